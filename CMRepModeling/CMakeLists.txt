@@ -1,0 +1,131 @@
+set(MODULE_NAME CMRepModeling)
+
+set(MODULE_PYTHON_SCRIPTS
+  CMRepModeling.py
+  CMRepModelingLib/Job.py
+  CMRepModelingLib/Logic/FitJob.py
+  CMRepModelingLib/Logic/Fitting.py
+  CMRepModelingLib/Logic/Jobs.py
+  CMRepModelingLib/Logic/__init__.py
+  CMRepModelingLib/Panels/FitPanel.py
+  CMRepModelingLib/Panels/InputPanel.py
+  CMRepModelingLib/Panels/Panel.py
+  CMRepModelingLib/Panels/ProgressPanel.py
+  CMRepModelingLib/Panels/ResultsPanel.py
+  CMRepModelingLib/Panels/Tabs.py
+  CMRepModelingLib/Panels/TemplatePicture.py
+  CMRepModelingLib/Panels/__init__.py
+  CMRepModelingLib/Process.py
+  CMRepModelingLib/Scene/Editor.py
+  CMRepModelingLib/Scene/Inputs.py
+  CMRepModelingLib/Scene/MedialDisplay.py
+  CMRepModelingLib/Scene/MedialModel.py
+  CMRepModelingLib/Scene/Nodes.py
+  CMRepModelingLib/Scene/Sample.py
+  CMRepModelingLib/Scene/Storage.py
+  CMRepModelingLib/Scene/Views.py
+  CMRepModelingLib/Scene/__init__.py
+  CMRepModelingLib/__init__.py
+  cmrep/__init__.py
+  cmrep/__main__.py
+  cmrep/arrays.py
+  cmrep/choices.py
+  cmrep/cli/__init__.py
+  cmrep/cli/arguments.py
+  cmrep/cli/displays.py
+  cmrep/cli/main.py
+  cmrep/errors.py
+  cmrep/fitting/__init__.py
+  cmrep/fitting/alignment.py
+  cmrep/fitting/automatic.py
+  cmrep/fitting/balls.py
+  cmrep/fitting/coefficients.py
+  cmrep/fitting/constraints.py
+  cmrep/fitting/fit.py
+  cmrep/fitting/image_terms.py
+  cmrep/fitting/metrics.py
+  cmrep/fitting/optimiser.py
+  cmrep/fitting/population.py
+  cmrep/fitting/prior.py
+  cmrep/fitting/remeshing.py
+  cmrep/fitting/schedule.py
+  cmrep/fitting/target.py
+  cmrep/geometry/__init__.py
+  cmrep/geometry/cleanup.py
+  cmrep/geometry/flattening.py
+  cmrep/geometry/laplacian.py
+  cmrep/geometry/mask.py
+  cmrep/geometry/meshing.py
+  cmrep/geometry/polydata.py
+  cmrep/geometry/proximity.py
+  cmrep/geometry/raster.py
+  cmrep/geometry/shape.py
+  cmrep/geometry/solvers.py
+  cmrep/geometry/stencils.py
+  cmrep/geometry/subdivision.py
+  cmrep/geometry/surface.py
+  cmrep/geometry/synthetic.py
+  cmrep/geometry/topology.py
+  cmrep/geometry/vectors.py
+  cmrep/io/__init__.py
+  cmrep/io/files.py
+  cmrep/io/images.py
+  cmrep/io/labels.py
+  cmrep/io/legacy_vtk.py
+  cmrep/io/meshes.py
+  cmrep/io/model_json.py
+  cmrep/io/models.py
+  cmrep/io/nifti.py
+  cmrep/io/registry.py
+  cmrep/io/results.py
+  cmrep/io/shapes.py
+  cmrep/io/text.py
+  cmrep/io/volume.py
+  cmrep/medial/__init__.py
+  cmrep/medial/atoms.py
+  cmrep/medial/biharmonic.py
+  cmrep/medial/boundary.py
+  cmrep/medial/edge_condition.py
+  cmrep/medial/model.py
+  cmrep/medial/sheet.py
+  cmrep/medial/validity.py
+  cmrep/medial/wellformed.py
+  cmrep/progress.py
+  cmrep/stats/__init__.py
+  cmrep/stats/procrustes.py
+  cmrep/threads.py
+  cmrep/version.py
+  cmrep/workflows/__init__.py
+  cmrep/workflows/assessment.py
+  cmrep/workflows/demo.py
+  cmrep/workflows/fit.py
+  cmrep/workflows/mesh.py
+  cmrep/workflows/model_folder.py
+  cmrep/workflows/reporting/__init__.py
+  cmrep/workflows/reporting/colours.py
+  cmrep/workflows/reporting/page.py
+  cmrep/workflows/reporting/pictures.py
+  cmrep/workflows/reporting/slices.py
+  )
+
+set(MODULE_PYTHON_RESOURCES
+  Resources/Icons/CMRepModeling.png
+  Resources/Scripts/cmrep_batch.py
+  Resources/UI/FitPanel.ui
+  Resources/UI/InputPanel.ui
+  Resources/UI/ProgressPanel.ui
+  Resources/UI/ResultsPanel.ui
+  cmrep/templates/hippocampus.cmrep
+  cmrep/templates/hippocampus.vtk
+  )
+
+slicerMacroBuildScriptedModule(
+  NAME ${MODULE_NAME}
+  SCRIPTS ${MODULE_PYTHON_SCRIPTS}
+  RESOURCES ${MODULE_PYTHON_RESOURCES}
+  WITH_GENERIC_TESTS
+  )
+
+if(BUILD_TESTING)
+  slicer_add_python_unittest(SCRIPT ${MODULE_NAME}.py)
+endif()

@@ -1,0 +1,47 @@
+"""Medial shape models. The public API is what `__all__` names; the subpackages may change."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from cmrep.errors import Cancelled, InputError
+from cmrep.progress import Progress
+from cmrep.version import __version__
+
+if TYPE_CHECKING:
+    from cmrep.io.models import load_model, save_model
+    from cmrep.io.results import Result
+    from cmrep.medial.model import Model
+    from cmrep.workflows.demo import demo
+    from cmrep.workflows.fit import fit
+    from cmrep.workflows.mesh import mesh
+
+# Imported on first use, so that the command line can set numpy's threads first and answer --help at once.
+_HOMES = {
+    "Model": "medial.model",
+    "Result": "io.results",
+    "demo": "workflows.demo",
+    "fit": "workflows.fit",
+    "load_model": "io.models",
+    "mesh": "workflows.mesh",
+    "save_model": "io.models",
+}
+
+__all__ = [
+    "Cancelled",
+    "InputError",
+    "Model",
+    "Progress",
+    "Result",
+    "__version__",
+    "demo",
+    "fit",
+    "load_model",
+    "mesh",
+    "save_model",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'cmrep' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"cmrep.{_HOMES[name]}"), name)

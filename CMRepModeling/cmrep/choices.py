@@ -1,0 +1,21 @@
+"""The options that every interface offers. Nothing heavy is imported here."""
+
+from collections.abc import Collection
+
+from cmrep.errors import InputError
+
+AUTO = "auto"
+METHODS = ("biharmonic",)
+PRESET_NAMES = ("fast", "standard", "fine")
+IMAGE_TERMS = ("overlap", "distance")
+DICE_FLOOR = 0.85
+
+
+def require_choice(what: str, value: object, options: Collection[object]) -> None:
+    if value not in options:
+        raise InputError(f"There is no {what} {value!r}: choose from {', '.join(map(str, options))}.")
+
+
+def require_range(what: str, value: float, low: float, high: float) -> None:
+    if not low <= value <= high:
+        raise InputError(f"The {what} is {value}: give a value from {low:,} to {high:,}.")

@@ -1,0 +1,68 @@
+"""The command line's grammar. Each command calls the public function of its name, with these arguments."""
+
+import argparse
+
+from cmrep.choices import DICE_FLOOR, IMAGE_TERMS, METHODS, PRESET_NAMES
+from cmrep.version import PRODUCT, __version__
+
+_STATUS = "exit status: 0 good; 2 bad input; 3 finished, but invalid or below the quality floor (the result is kept)"
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="cmrep", description="Medial shape models of segmented structures.", epilog=_STATUS, allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=f"{PRODUCT} {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, output: str = "DIR", required: bool = True) -> argparse.ArgumentParser:
+        # Options that are left out are not passed on, so the functions' defaults are the only ones.
+        sub = commands.add_parser(
+            name, help=summary, description=summary, epilog=_STATUS, allow_abbrev=False,
+            argument_default=argparse.SUPPRESS,
+        )  # fmt: skip
+        sub.add_argument("-o", "--output", metavar=output, required=required, help="where to write the result")
+        sub.add_argument(
+            "--progress", choices=("bar", "none", "json", "live"), default="bar",
+            help="a bar on a terminal (default), nothing, a JSON object a line, or that with previews",
+        )  # fmt: skip
+        return sub
+
+    command("demo", "fit the built-in synthetic sample, by default into cmrep-demo", required=False)
+
+    fit = command("fit", "fit a cm-rep to a segmented structure")
+    _add_input(fit)
+    _add_fit_options(fit)
+    fit.add_argument("--keep-pose", action="store_true", help="continue from the template where it lies")
+
+    mesh = command("mesh", "write and check the meshes of a stored model")
+    mesh.add_argument("model", metavar="MODEL.cmrep", help="a model, or a built-in template's name")
+    mesh.add_argument("--level", type=int, metavar="K", help="Loop subdivisions (default: the model's own)")
+    mesh.add_argument("--target", metavar="INPUT", help="also measure the model against this")
+    _add_object_choice(mesh)
+    _add_floor(mesh)
+    return parser
+
+
+def _add_input(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", metavar="INPUT", help="a label map, segmentation or closed surface")
+    _add_object_choice(parser)
+
+
+def _add_object_choice(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--label", metavar="N[,N...]", help="the object's label values, or 'all'")
+    parser.add_argument("--segment", metavar="NAME", help="the object's name in a .seg.nrrd file")
+
+
+def _add_fit_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--template", metavar="NAME|FILE|auto", help="a built-in name, a .cmrep file, or auto (default)"
+    )
+    parser.add_argument("--method", choices=METHODS, help=f"the kind of model (default: {METHODS[0]})")
+    parser.add_argument("--preset", choices=PRESET_NAMES, help="speed against closeness (default: standard)")
+    parser.add_argument("--image-term", choices=IMAGE_TERMS, help=f"what is optimised (default: {IMAGE_TERMS[0]})")
+    _add_floor(parser)
+
+
+def _add_floor(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--min-dice", type=float, metavar="D", help=f"the quality floor (default: {DICE_FLOOR})")

@@ -1,0 +1,74 @@
+"""How a job's progress and outcome are shown: to a person, or to another program."""
+
+import json
+import sys
+from typing import TYPE_CHECKING, Any
+
+from cmrep.progress import Progress
+
+if TYPE_CHECKING:
+    from cmrep.io.results import Result
+
+
+class TerminalDisplay:
+    def __init__(self, show_bar: bool) -> None:
+        self._bar: Any = None
+        if show_bar and sys.stderr.isatty():
+            try:
+                from tqdm import tqdm
+            except ImportError:  # Slicer's Python lacks it
+                return
+            self._bar = tqdm(total=1.0, leave=False, bar_format="{desc:<22}{percentage:3.0f}% |{bar:30}| {elapsed}")
+
+    def progress(self, step: Progress) -> None:
+        if self._bar is not None:
+            self._bar.n = min(step.fraction, 1.0)
+            self._bar.set_description_str(step.stage)
+
+    def finished(self, result: "Result") -> None:
+        from cmrep.workflows.assessment import figure_rows
+
+        self._close()
+        report = result.report
+        print(report["verdict"], file=sys.stdout if result.good else sys.stderr)
+        for name, value in figure_rows(report):
+            print(f"  {name:<19}{value}")
+        for warning in report.get("warnings", ()):
+            print(f"Warning: {warning}", file=sys.stderr)
+        for note in (*report.get("cleanup", ()), *report.get("notes", ())):
+            print(note)
+        print(f"Report: {result.folder / 'report.html'}")
+
+    def failed(self, message: str) -> None:
+        self._close()
+        print(f"cmrep: {message}", file=sys.stderr)
+
+    def _close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
+class JsonDisplay:
+    """One object a line. If the reader has gone, the broken pipe ends the job."""
+
+    def __init__(self, previews: bool) -> None:
+        self._previews = previews
+
+    def progress(self, step: Progress) -> None:
+        event: dict[str, Any] = {"event": "progress", "stage": step.stage, "fraction": step.fraction}
+        if step.preview and self._previews:
+            from cmrep.io.model_json import model_to_json
+
+            preview = step.preview()
+            event["preview"] = {"model": model_to_json(preview.model), "dice": preview.dice, "valid": preview.valid}
+        self._send(event)
+
+    def finished(self, result: "Result") -> None:
+        self._send({"event": "finished", "folder": str(result.folder), "good": result.good})
+
+    def failed(self, message: str) -> None:
+        self._send({"event": "failed", "message": message})
+
+    @staticmethod
+    def _send(event: dict[str, Any]) -> None:
+        print(json.dumps(event), flush=True)

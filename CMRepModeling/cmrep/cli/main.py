@@ -1,0 +1,45 @@
+"""The `cmrep` program."""
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+import cmrep
+from cmrep.cli.arguments import build_parser
+from cmrep.cli.displays import JsonDisplay, TerminalDisplay
+from cmrep.errors import InputError
+from cmrep.threads import ONE_THREAD
+
+GOOD, BAD_INPUT, POOR_RESULT, INTERRUPTED = 0, 2, 3, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """The entry point of a process of its own."""
+    for name, value in ONE_THREAD.items():
+        os.environ.setdefault(name, value)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a half-written folder is removed
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        return run(arguments)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return INTERRUPTED
+
+
+def run(arguments: Sequence[str] | None) -> int:
+    options = vars(build_parser().parse_args(arguments))
+    command, style = options.pop("command"), options.pop("progress")
+    display = JsonDisplay(style == "live") if style in ("json", "live") else TerminalDisplay(style == "bar")
+    try:
+        result = getattr(cmrep, command)(**options, progress=display.progress)
+    except InputError as error:
+        display.failed(str(error))
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        display.failed("Interrupted.")
+        return INTERRUPTED
+    display.finished(result)
+    return GOOD if result.good else POOR_RESULT

@@ -1,0 +1,80 @@
+"""Pose, scale and mirroring, from the shapes alone."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from cmrep.arrays import Floats
+from cmrep.fitting.target import Samples
+from cmrep.geometry.vectors import affine_matrix, transform_points
+from cmrep.stats.procrustes import procrustes
+
+_SAMPLES = 400
+_CANDIDATES = 8
+
+
+@dataclass(frozen=True)
+class Pose:
+    matrix: Floats  # (4, 4) a similarity, perhaps with a reflection
+    cost: float  # mean squared distance that an affine map near it leaves
+
+
+def principal_frame(samples: Samples) -> tuple[Floats, Floats, Floats]:
+    """The centroid, the axes as columns (longest first), and the spread along each."""
+    centre = samples.weights @ samples.points
+    offsets = samples.points - centre
+    variances, axes = np.linalg.eigh(offsets.T @ (samples.weights[:, None] * offsets))
+    axes = axes[:, ::-1]
+    # Skewness fixes the signs, so that the frame turns with the shape.
+    axes = axes * np.where(samples.weights @ (offsets @ axes) ** 3 < 0, -1, 1)
+    return centre, axes, np.sqrt(np.maximum(variances[::-1], 0))
+
+
+def find_poses(template: Samples, target: Samples) -> list[Pose]:
+    """Poses of the template on the target, best first. Every pairing of principal axes is tried."""
+    (from_centre, from_axes, from_spread), (to_centre, to_axes, to_spread) = map(principal_frame, (template, target))
+    scale = np.linalg.norm(to_spread) / np.linalg.norm(from_spread)
+    starts = []
+    for order, signs in itertools.product(itertools.permutations(range(3)), itertools.product((1, -1), repeat=3)):
+        linear = scale * (to_axes[:, order] * signs) @ from_axes.T
+        starts.append(affine_matrix(linear, to_centre - linear @ from_centre))
+    matcher = _Matcher(template, target)
+    starts.sort(key=matcher.cost)
+    poses = [matcher.refine(start) for start in starts[:_CANDIDATES]]
+    return sorted(poses, key=lambda pose: pose.cost)
+
+
+class _Matcher:
+    """Iterated closest points, both ways."""
+
+    def __init__(self, template: Samples, target: Samples) -> None:
+        self._template, self._target = template.thinned(5 * _SAMPLES).points, target.thinned(5 * _SAMPLES).points
+        self._template_tree, self._target_tree = cKDTree(self._template), cKDTree(self._target)
+        self._few_template, self._few_target = template.thinned(_SAMPLES).points, target.thinned(_SAMPLES).points
+
+    def pairs(self, matrix: Floats) -> tuple[Floats, Floats]:
+        forward = self._target_tree.query(transform_points(matrix, self._few_template))[1]
+        backward = self._template_tree.query(transform_points(np.linalg.inv(matrix), self._few_target))[1]
+        return np.r_[self._few_template, self._template[backward]], np.r_[self._target[forward], self._few_target]
+
+    def cost(self, matrix: Floats) -> float:
+        source, goal = self.pairs(matrix)
+        return float(((transform_points(matrix, source) - goal) ** 2).sum(1).mean())
+
+    def refine(self, matrix: Floats) -> Pose:
+        for _ in range(8):
+            matrix = procrustes(*self.pairs(matrix), scale=True, mirror=bool(np.linalg.det(matrix[:3, :3]) < 0))
+        stretched = matrix
+        for _ in range(6):
+            stretched = _affine_near(*self.pairs(stretched), matrix)
+        return Pose(matrix, self.cost(stretched))
+
+
+def _affine_near(source: Floats, goal: Floats, anchor: Floats) -> Floats:
+    source_centre, goal_centre = source.mean(0), goal.mean(0)
+    source, goal = source - source_centre, goal - goal_centre
+    pull = 0.002 * (source**2).sum()  # keeps a flat shape from collapsing
+    linear = np.linalg.solve(source.T @ source + pull * np.eye(3), source.T @ goal + pull * anchor[:3, :3].T).T
+    return affine_matrix(linear, goal_centre - linear @ source_centre)

@@ -1,0 +1,53 @@
+"""A model's coefficients as one vector, and the bases in which a stage of the fit may change it."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg, sparse
+
+from cmrep.arrays import Floats, Sparse
+from cmrep.geometry.laplacian import graph_eigenfunctions
+from cmrep.geometry.topology import find_edges, on_free_edge
+from cmrep.medial.model import Model
+
+
+class Coefficients:
+    """The layout: every point's x, y, z; then every rho; then tau on the free edge."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, count = model, len(model.points)
+        self.edge_vertices = np.flatnonzero(on_free_edge(find_edges(model.faces), count))
+        self.points, self.rho = slice(0, 3 * count), slice(3 * count, 4 * count)
+        self.tau = slice(4 * count, 4 * count + len(self.edge_vertices))
+        self.size = self.tau.stop
+
+    def of(self, model: Model) -> Floats:
+        return np.concatenate([model.points.ravel(), model.rho, model.tau[self.edge_vertices]])
+
+    def model(self, vector: Floats) -> Model:
+        tau = np.full(len(self._model.points), vector[self.tau].mean())
+        tau[self.edge_vertices] = vector[self.tau]
+        return replace(self._model, points=vector[self.points].reshape(-1, 3), rho=vector[self.rho], tau=tau)
+
+    def full_basis(self) -> Sparse:
+        return sparse.identity(self.size, format="csr")
+
+    def affine_basis(self) -> Sparse:
+        """Affine maps of the points, with one shift of rho and one factor on tau."""
+        points = self._model.points
+        linear = linalg.orth(np.c_[np.ones(len(points)), points - points.mean(0)], rcond=1e-6)
+        return self._basis(linear, np.ones((len(points), 1)), self._model.tau[self.edge_vertices, None])
+
+    def spectral_basis(self, modes: int) -> Sparse:
+        """The smoothest Laplace eigenfunctions of the control mesh (Yushkevich 2009, 3.3.2)."""
+        functions = graph_eigenfunctions(self._model.faces, len(self._model.points), modes)
+        return self._basis(functions, functions, linalg.orth(functions[self.edge_vertices], rcond=0.05))
+
+    @staticmethod
+    def _basis(for_points: Floats, for_rho: Floats, for_tau: Floats) -> Sparse:
+        return sparse.block_diag([sparse.kron(for_points, sparse.identity(3)), for_rho, for_tau], format="csr")
+
+    def at_atoms(self, subdivision: Sparse, basis: Sparse) -> tuple[Sparse, Sparse, Sparse]:
+        """How each basis vector changes the atoms' points, rho and tau."""
+        by_points = sparse.kron(subdivision, sparse.identity(3), format="csr") @ basis[self.points]
+        return by_points, subdivision @ basis[self.rho], subdivision[:, self.edge_vertices] @ basis[self.tau]

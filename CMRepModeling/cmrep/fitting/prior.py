@@ -1,0 +1,72 @@
+"""Keeps the sheet smooth, and each vertex on the anatomy that it has in the template."""
+
+from dataclasses import astuple, dataclass
+
+import numpy as np
+from scipy import sparse
+
+from cmrep.arrays import Floats, Sparse
+from cmrep.fitting.coefficients import Coefficients
+from cmrep.geometry.laplacian import hinge_matrix, squared_length_derivative, squared_lengths
+from cmrep.geometry.stencils import gather_matrix
+from cmrep.geometry.topology import find_edges, free_loops
+from cmrep.medial.model import Model
+
+_STEP_ROUGHNESS = 1e-3, 1e-5, 1e-3  # of points, rho and tau
+
+
+@dataclass(frozen=True)
+class PriorWeights:
+    stretch: float = 1e-2  # the mean squared log ratio of edge lengths to the template's
+    bending: float = 5e-5  # jumps in the map's gradient across edges: curvature, and uneven stretching
+    rho: float = 3e-7
+    tau: float = 5e-5
+
+    def times(self, factor: float) -> "PriorWeights":
+        return PriorWeights(*(factor * weight for weight in astuple(self)))
+
+
+class Prior:
+    """A sum of squares on the control mesh. It does not change when the model is moved or turned."""
+
+    def __init__(self, reference: Model, weights: PriorWeights) -> None:
+        self._layout = layout = Coefficients(reference)
+        count = len(reference.points)
+        self._ends = find_edges(reference.faces).ends
+        self._lengths2 = squared_lengths(reference.points, self._ends)
+        self._stretch = np.sqrt(weights.stretch / len(self._ends)) / 2
+        spacing = float(np.sqrt(self._lengths2.mean()))
+        # A change of rho over one edge's length tilts the boundary by about rho * spacing^3.
+        self._rho_unit = 1 / spacing**3
+
+        differences = gather_matrix(self._ends, np.array([-1, 1]), count)
+        triples = np.concatenate([np.c_[np.roll(v, 1), v, np.roll(v, -1)] for v in free_loops(reference.faces)])
+        along_edge = gather_matrix(triples, np.array([1, -2, 1]) / spacing, count)
+        bending = sparse.vstack([hinge_matrix(reference.points, reference.faces), 0.5 * along_edge])
+        blocks = [
+            sparse.kron(bending, sparse.identity(3)),
+            sparse.vstack([differences, 0.3 * sparse.identity(count)]) / self._rho_unit,
+            along_edge[:, layout.edge_vertices],
+        ]
+        self._linear, self._roughness = (
+            sparse.block_diag([np.sqrt(w) * block for w, block in zip(each, blocks, strict=True)], format="csr")
+            for each in ((weights.bending, weights.rho, weights.tau), _STEP_ROUGHNESS)
+        )
+
+    def residuals(self, vector: Floats) -> Floats:
+        lengths2 = squared_lengths(vector[self._layout.points].reshape(-1, 3), self._ends)
+        return np.r_[self._stretch * np.log(np.maximum(lengths2, 1e-300) / self._lengths2), self._linear @ vector]
+
+    def jacobian(self, vector: Floats) -> Sparse:
+        points = vector[self._layout.points].reshape(-1, 3)
+        scale = sparse.diags(self._stretch / squared_lengths(points, self._ends))
+        stretch = scale @ squared_length_derivative(points, self._ends)
+        stretch.resize(len(self._ends), self._layout.size)
+        return sparse.vstack([stretch, self._linear], format="csr")
+
+    def step_metric(self) -> Sparse:
+        """The cost of a step, for damping: mostly its roughness, and a little its size."""
+        layout = self._layout
+        size = np.ones(layout.size)
+        size[layout.rho] = 1e-3 / self._rho_unit**2
+        return sparse.diags(size / (layout.rho.stop - layout.rho.start)) + self._roughness.T @ self._roughness

@@ -1,0 +1,1 @@
+"""Meshes, masks and the linear operators on them."""

@@ -1,0 +1,34 @@
+"""Laying a sheet flat."""
+
+import numpy as np
+from scipy import sparse
+
+from cmrep.arrays import Floats
+from cmrep.geometry.solvers import factorise_general
+from cmrep.geometry.stencils import gather_matrix
+from cmrep.geometry.surface import Surface
+from cmrep.geometry.topology import free_loops
+from cmrep.geometry.vectors import dot, norm, unit
+
+
+def flatten(sheet: Surface, iterations: int = 30) -> Floats:
+    """(n, 2) positions, as rigid as possible (Liu 2008), starting from a conformal map."""
+    count, areas = len(sheet.points), np.maximum(sheet.face_areas(), 1e-12 * sheet.area())
+    first, second = (sheet.points[sheet.faces[:, k]] - sheet.points[sheet.faces[:, 0]] for k in (1, 2))
+    corners = np.c_[np.zeros(len(areas)), norm(first), dot(second, unit(first)) + 2j * areas / norm(first)]
+    # With positions as complex numbers, each triangle's map is  z -> a z + b conj(z).
+    facing = (np.roll(corners, -2, axis=1) - np.roll(corners, -1, axis=1)) / (4 * np.sqrt(areas)[:, None])
+    b = gather_matrix(sheet.faces, -facing.imag, count) + 1j * gather_matrix(sheet.faces, facing.real, count)
+    a = b.conj()
+    conformal = (b.conj().T @ b).tocsr()
+
+    outline = max(free_loops(sheet.faces), key=len)
+    one = outline[np.argmax(norm(sheet.points[outline] - sheet.points.mean(0)))]
+    other = outline[np.argmax(norm(sheet.points[outline] - sheet.points[one]))]
+    pins = sparse.csr_matrix(([1e6, 1e6], ([one, other], [one, other])), shape=(count, count))
+    flat = factorise_general(conformal + pins).solve(pins @ (np.arange(count) == other).astype(complex))
+
+    rigid = factorise_general(conformal + a.conj().T @ a + 1e-9 * sparse.identity(count))
+    for _ in range(iterations):
+        flat = rigid.solve(a.conj().T @ (np.sqrt(areas) * np.exp(1j * np.angle(a @ flat))))
+    return np.c_[flat.real, flat.imag]

@@ -1,0 +1,73 @@
+"""Distances to a surface, and a surface's intersections with itself."""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from cmrep.arrays import Bools, Floats, Ints
+from cmrep.geometry.polydata import to_polydata
+from cmrep.geometry.surface import Surface
+from cmrep.geometry.vectors import dot, norm
+
+_PAIR_BATCH = 200_000
+
+
+def signed_distance(surface: Surface, queries: Floats) -> Floats:
+    """Exact distances to the triangles; negative inside a closed surface."""
+    from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
+    from vtkmodules.vtkCommonCore import vtkDoubleArray
+    from vtkmodules.vtkFiltersCore import vtkImplicitPolyDataDistance
+
+    field, values = vtkImplicitPolyDataDistance(), vtkDoubleArray()
+    field.SetInput(to_polydata(surface.points, surface.faces))
+    field.FunctionValue(numpy_to_vtk(np.ascontiguousarray(queries, float), deep=True), values)
+    return vtk_to_numpy(values).copy()
+
+
+def crossing_faces(surface: Surface) -> Ints:
+    """The triangles that pierce another or are pierced, neighbours included."""
+    corners = surface.points[surface.faces]
+    low, high = corners.min(1), corners.max(1)
+    candidates = _pairs_within_reach(corners)
+    crossing = np.zeros(len(corners), bool)
+    for start in range(0, len(candidates), _PAIR_BATCH):
+        one, other = candidates[start : start + _PAIR_BATCH].T
+        for axis in range(3):
+            overlap = (low[one, axis] <= high[other, axis]) & (low[other, axis] <= high[one, axis])
+            one, other = one[overlap], other[overlap]
+        hit = _pierces(surface, one, other) | _pierces(surface, other, one)
+        crossing[one[hit]] = crossing[other[hit]] = True
+    return np.flatnonzero(crossing)
+
+
+def _pairs_within_reach(corners: Floats) -> Ints:
+    """Pairs whose bounding spheres may meet. Size classes keep a few large triangles from swamping the search."""
+    centres = corners.mean(1)
+    reach = norm(corners - centres[:, None]).max(1)
+    size_class = np.ceil(np.log(np.maximum(reach / (np.median(reach) + 1e-300), 1)) / np.log(1.5))
+    groups = [np.flatnonzero(size_class == size) for size in np.unique(size_class)]
+    trees = [cKDTree(centres[group]) for group in groups]
+    pairs = []
+    for k, (group, tree) in enumerate(zip(groups, trees, strict=True)):
+        pairs.append(group[tree.query_pairs(2 * reach[group].max(), output_type="ndarray")])
+        for smaller, smaller_tree in zip(groups[:k], trees, strict=False):
+            limit = reach[group].max() + reach[smaller].max()
+            near = tree.sparse_distance_matrix(smaller_tree, limit, output_type="ndarray")
+            pairs.append(np.c_[group[near["i"]], smaller[near["j"]]])
+    return np.concatenate(pairs)
+
+
+def _pierces(surface: Surface, one: Ints, other: Ints) -> Bools:
+    """Whether an edge of `one` passes through `other` without sharing a vertex with it."""
+    own, theirs = surface.faces[one], surface.faces[other]
+    heights = dot(surface.points[own] - surface.points[theirs[:, :1]], surface.area_normals()[other, None])
+    heights[(own == theirs[:, :1]) | (own == theirs[:, 1:2]) | (own == theirs[:, 2:])] = 0
+    pair, corner = np.nonzero(heights * np.roll(heights, -1, axis=1) < 0)
+    origin = surface.points[own[pair, corner]]
+    direction = surface.points[own[pair, (corner + 1) % 3]] - origin
+    arms = surface.points[theirs[pair]] - origin[:, None]
+    turns = dot(np.cross(arms, np.roll(arms, -1, axis=1)), direction[:, None])
+    # Rounding alone decides the turns of coplanar triangles.
+    noise = (1e-12 * norm(direction) * dot(arms, arms).max(1, initial=0))[:, None]
+    hit = np.zeros(len(one), bool)
+    hit[pair[(turns > noise).all(1) | (turns < -noise).all(1)]] = True
+    return hit

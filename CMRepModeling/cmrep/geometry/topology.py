@@ -1,0 +1,119 @@
+"""Connectivity of triangle meshes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from cmrep.arrays import Bools, Ints, Sparse
+
+
+@dataclass(frozen=True)
+class Edges:
+    """Undirected edges, numbered and directed as they are first met in the faces."""
+
+    ends: Ints  # (e, 2)
+    of_face: Ints  # (f, 3): the edge that faces each corner
+    face_count: Ints  # (e,)
+
+    @property
+    def free(self) -> Bools:
+        return self.face_count == 1
+
+
+def half_edges(faces: Ints) -> Ints:
+    """(3f, 2): row 3t + k is the directed edge that faces corner k of triangle t."""
+    return faces[:, [1, 2, 2, 0, 0, 1]].reshape(-1, 2).astype(np.int64)
+
+
+def find_edges(faces: Ints) -> Edges:
+    halves = half_edges(faces)
+    keys = halves.min(1) * (int(faces.max()) + 1) + halves.max(1)
+    _, first, inverse, counts = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
+    order = np.argsort(first)
+    rank = np.empty_like(order)
+    rank[order] = np.arange(len(order))
+    return Edges(halves[first[order]], rank[inverse].reshape(-1, 3), counts[order])
+
+
+def adjacency(ends: Ints, count: int) -> Sparse:
+    one_way = sparse.csr_matrix((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(count, count))
+    return one_way + one_way.T
+
+
+def on_free_edge(edges: Edges, count: int) -> Bools:
+    marked = np.zeros(count, bool)
+    marked[edges.ends[edges.free]] = True
+    return marked
+
+
+def free_loops(faces: Ints) -> list[Ints]:
+    """The vertices of each loop of free edges, in the direction of the winding."""
+    edges = find_edges(faces)
+    following = dict(edges.ends[edges.free].tolist())
+    loops = []
+    while following:
+        loop = [min(following)]
+        while (vertex := following.pop(loop[-1])) in following:
+            loop.append(vertex)
+        loops.append(np.array(loop))
+    return loops
+
+
+def ordered_rings(faces: Ints, count: int) -> Ints:
+    """(count, largest valence): neighbours counter-clockwise, padded with -1.
+
+    At a free edge the ring runs from one neighbour on that edge to the other.
+    """
+    centre, halves = faces.ravel().astype(np.int64), half_edges(faces)
+    keys = centre * count + halves[:, 0]
+    order = np.argsort(keys)
+    sorted_keys, successor = keys[order], halves[order, 1]
+    start = np.full(count, -1)
+    start[centre[::-1]] = halves[::-1, 0]
+    opens_fan = ~np.isin(keys, centre * count + halves[:, 1])
+    start[centre[opens_fan]] = halves[opens_fan, 0]
+    rings = [start]
+    for _ in range(np.bincount(centre).max()):
+        wanted = np.arange(count) * count + rings[-1]
+        at = np.minimum(np.searchsorted(sorted_keys, wanted), len(keys) - 1)
+        found = (rings[-1] >= 0) & (sorted_keys[at] == wanted) & (successor[at] != start)
+        if not found.any():
+            break
+        rings.append(np.where(found, successor[at], -1))
+    return np.stack(rings, axis=1)
+
+
+def is_consistently_wound(faces: Ints) -> bool:
+    halves = half_edges(faces)
+    return len(np.unique(halves[:, 0] * (int(faces.max()) + 1) + halves[:, 1])) == len(halves)
+
+
+def is_closed(faces: Ints) -> bool:
+    """Whether every edge is used once in each direction."""
+    return is_consistently_wound(faces) and bool((find_edges(faces).face_count == 2).all())
+
+
+def sheet_defect(faces: Ints, count: int) -> str | None:
+    """Why the mesh is not one manifold sheet with a free edge, or None if it is."""
+    if len(faces) == 0:
+        return "it has no triangles"
+    if faces.min() < 0 or faces.max() >= count:
+        return "a triangle names a vertex that does not exist"
+    if len(np.unique(faces)) < count:
+        return "some of its vertices belong to no triangle"
+    if (faces == np.roll(faces, 1, axis=1)).any():
+        return "a triangle names one vertex twice"
+    edges = find_edges(faces)
+    if edges.face_count.max() > 2:
+        return "more than two triangles meet at an edge"
+    if not is_consistently_wound(faces):
+        return "its triangles are not wound consistently"
+    if not edges.free.any():
+        return "it is a closed surface, where a sheet with a free edge is needed"
+    if csgraph.connected_components(adjacency(edges.ends, count))[0] > 1:
+        return "it is in several pieces"
+    if ((ordered_rings(faces, count) >= 0).sum(1) != np.bincount(edges.ends.ravel())).any():
+        return "it is pinched at a vertex"
+    return None

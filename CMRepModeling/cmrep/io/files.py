@@ -1,0 +1,68 @@
+"""Opening users' files, and replacing them safely."""
+
+import hashlib
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TypeAlias
+
+from cmrep.errors import InputError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+def existing_file(path: PathLike) -> Path:
+    path = Path(path).expanduser()
+    if path.is_dir():
+        raise InputError(f"{path} is a folder: name a file in it.")
+    if not path.is_file():
+        raise InputError(f"{path} does not exist: check the path.")
+    if not os.access(path, os.R_OK):
+        raise InputError(f"{path} cannot be opened: check its permissions.")
+    if path.stat().st_size == 0:
+        raise InputError(f"{path} is an empty file: copy or export it again.")
+    return path
+
+
+def damaged(path: Path, kind: str, cause: object = "") -> InputError:
+    detail = f" ({cause})" if str(cause) else ""
+    return InputError(
+        f"{path} cannot be read as {kind}{detail}; it may be truncated or damaged: copy or export it again."
+    )
+
+
+def describe_input(path: PathLike) -> dict[str, str]:
+    with open(path, "rb") as stream:
+        return {"path": str(path), "sha256": hashlib.file_digest(stream, "sha256").hexdigest()}
+
+
+def partial_name(path: Path) -> Path:
+    return path.with_name(f".{path.name[:100]}.partial-{secrets.token_hex(4)}")
+
+
+@contextmanager
+def reporting_write_errors(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path} ({error.strerror or error}): free some space or choose another place."
+        ) from error
+
+
+def write_together(contents: dict[Path, bytes]) -> None:
+    """No file is touched until all are on disk."""
+    staged = {path: partial_name(path) for path in contents}
+    try:
+        with reporting_write_errors(next(iter(contents))):
+            for path, content in contents.items():
+                path.parent.mkdir(parents=True, exist_ok=True)
+                staged[path].write_bytes(content)
+            for path, temporary in staged.items():
+                temporary.replace(path)
+    finally:
+        for temporary in staged.values():
+            if temporary.exists():
+                temporary.unlink()

@@ -1,0 +1,88 @@
+"""Reading an image of any supported format."""
+
+import importlib
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+
+from cmrep.errors import InputError
+from cmrep.geometry.vectors import affine_matrix
+from cmrep.io.files import PathLike, damaged, existing_file
+from cmrep.io.nifti import read_nifti
+from cmrep.io.volume import LPS_TO_RAS, Volume, as_layers, require_within_limit
+
+_NIFTI = (".nii", ".nii.gz", ".hdr", ".img", ".hdr.gz", ".img.gz")
+_ITK = {".nrrd": "NrrdImageIO", ".nhdr": "NrrdImageIO", ".mha": "MetaImageIO", ".mhd": "MetaImageIO"}
+_MGH = (".mgz", ".mgh")
+IMAGE_SUFFIXES = (*_NIFTI, *_ITK, *_MGH)
+
+
+def read_volume(path: PathLike) -> Volume:
+    path = existing_file(path)
+    name = path.name.lower()
+    if name.endswith(_NIFTI):
+        volume = read_nifti(path)
+    elif name.endswith(_MGH):
+        volume = _read_mgh(path)
+    elif name.endswith(tuple(_ITK)):
+        volume = _read_with_itk(path)
+    else:
+        raise InputError(f"{path} is not a known kind of image: save it as NIfTI, NRRD, MetaImage or MGZ.")
+    if not np.isfinite(volume.affine).all() or np.linalg.cond(volume.affine[:3, :3]) > 1e6:
+        raise InputError(f"{path} has a voxel size of zero or parallel axes: correct its header.")
+    return volume
+
+
+def optional_package(name: str, purpose: str) -> ModuleType:
+    try:
+        return importlib.import_module(name)
+    except ImportError as error:
+        raise InputError(f"{purpose} needs the Python package {name}: install it with pip.") from error
+
+
+def _read_mgh(path: Path) -> Volume:
+    import gzip
+
+    nibabel = optional_package("nibabel", "Reading MGZ")
+    try:
+        with gzip.open(path) if path.suffix.lower() == ".mgz" else open(path, "rb") as stream:
+            sizes = np.frombuffer(stream.read(20), ">i4")[1:]
+            require_within_limit(path, sizes.tolist(), 4)
+            stream.seek(0)
+            image = nibabel.MGHImage.from_bytes(stream.read())
+        return Volume(as_layers(np.asanyarray(image.dataobj)), image.affine.astype(float))
+    except InputError:
+        raise
+    except Exception as error:  # nibabel raises many kinds
+        raise damaged(path, "MGZ") from error
+
+
+def _read_with_itk(path: Path) -> Volume:
+    import SimpleITK
+
+    reader = SimpleITK.ImageFileReader()
+    reader.SetImageIO(_ITK[path.suffix.lower()])
+    reader.SetFileName(str(path))
+    try:
+        reader.ReadImageInformation()
+        bits = "".join(filter(str.isdigit, SimpleITK.GetPixelIDValueAsString(reader.GetPixelID())))
+        require_within_limit(path, reader.GetSize(), reader.GetNumberOfComponents() * int(bits or 64) // 8)
+        image = reader.Execute()
+    except RuntimeError as error:
+        raise damaged(path, "NRRD" if "Nrrd" in reader.GetImageIO() else "MetaImage") from error
+    rank, values = image.GetDimension(), SimpleITK.GetArrayFromImage(image)
+    values = (np.moveaxis(values, -1, 0) if image.GetNumberOfComponentsPerPixel() > 1 else values[None]).T
+    used = min(rank, 3)
+    affine = np.eye(4)
+    affine[:used, :used] = (np.reshape(image.GetDirection(), (rank, rank)) * image.GetSpacing())[:used, :used]
+    affine[:used, 3] = image.GetOrigin()[:used]
+    header = {key: image.GetMetaData(key) for key in image.GetMetaDataKeys()}
+    if rank == 4 and "Segmentation_Extent" in header:
+        # Slicer's old layout is in RAS, and its origin is that of index 0, not of the first voxel stored.
+        try:
+            start = np.array(header["Segmentation_Extent"].split(), float).reshape(3, 2)[:, 0]
+        except ValueError as error:
+            raise damaged(path, "a segmentation", "its extent is not six numbers") from error
+        return Volume(as_layers(values), affine @ affine_matrix(np.eye(3), start), header)
+    return Volume(as_layers(values[:, :, None] if rank == 2 else values), LPS_TO_RAS @ affine, header)

@@ -1,0 +1,142 @@
+"""Models on disk: a .cmrep file and the control mesh beside it."""
+
+from pathlib import Path
+
+import numpy as np
+
+from cmrep.errors import InputError
+from cmrep.io.files import PathLike, existing_file, write_together
+from cmrep.io.legacy_vtk import vtk_bytes
+from cmrep.io.meshes import read_mesh
+from cmrep.io.registry import format_registry, parse_registry
+from cmrep.io.text import decode
+from cmrep.medial.model import MIXED_FEM, Model
+from cmrep.medial.wellformed import model_defect
+from cmrep.version import PRODUCT
+
+FORMAT_VERSION = 1
+TEMPLATE_FOLDER = Path(__file__).parent.parent / "templates"
+_MOST_TEXT_BYTES = 2**26
+
+_LEVEL = "Grid.Model.Atom.SubdivisionLevel"
+_COEFFICIENT = "Grid.Model.Coefficient"
+
+
+def built_in_templates() -> list[str]:
+    return sorted(path.stem for path in TEMPLATE_FOLDER.glob("*.cmrep"))
+
+
+def template_path(template: PathLike) -> Path:
+    """The file of a built-in template, or else the file named."""
+    if (name := str(template).strip().lower()) in built_in_templates():
+        return TEMPLATE_FOLDER / f"{name}.cmrep"
+    if not Path(template).expanduser().exists():
+        names = ", ".join([*built_in_templates(), "auto"])
+        raise InputError(f"There is no template '{template}': give a .cmrep file, or one of {names}.")
+    return existing_file(template)
+
+
+def model_files(model: Model, stem: str) -> dict[str, bytes]:
+    """By file name, the mesh first: a .cmrep must never name a mesh that is not there."""
+    entries: dict[str, object] = {
+        "Grid.Type": "LoopSubdivision",
+        "Grid.Model.SolverType": "PDE",
+        _LEVEL: model.level,
+        f"{_COEFFICIENT}.FileName": f"{stem}.vtk",
+        f"{_COEFFICIENT}.FileType": "VTK",
+        f"{PRODUCT}.FormatVersion": FORMAT_VERSION,
+        f"{PRODUCT}.Scheme": model.scheme,
+        f"{PRODUCT}.Mirrored": int(model.mirrored),
+    }
+    if model.credit:
+        entries[f"{PRODUCT}.Credit"] = model.credit
+    mesh = vtk_bytes(model.points, faces=model.faces, point_arrays={"Radius": model.tau, "Rho": model.rho})
+    return {f"{stem}.vtk": mesh, f"{stem}.cmrep": format_registry(entries).encode()}
+
+
+def save_model(model: Model, path: PathLike) -> None:
+    """Writes NAME.cmrep, and the control mesh as NAME.vtk beside it."""
+    path = writable_model_path(path)
+    mesh, text = model_files(model, path.stem).values()
+    write_together({path.with_suffix(".vtk"): mesh, path: text})
+
+
+def writable_model_path(path: PathLike) -> Path:
+    path = Path(path).expanduser()
+    if path.suffix.lower() != ".cmrep":
+        raise InputError(f"{path} does not end in .cmrep: name the model's file that way.")
+    if (mesh := path.with_suffix(".vtk")).exists() and not path.exists():
+        raise InputError(f"The model's mesh would overwrite {mesh}: choose another name.")
+    return path
+
+
+def load_model(path: PathLike) -> Model:
+    """Reads a .cmrep file and its control mesh."""
+    keys = _Keys(existing_file(path))
+    if keys.number(f"{PRODUCT}.FormatVersion", 1) > FORMAT_VERSION:
+        raise InputError(f"{path} was written by a newer version of {PRODUCT}: upgrade to read it.")
+    keys.choice("Grid.Type", ["LoopSubdivision"])
+    mesh = read_mesh(keys.mesh_path(), untagged="RAS")
+    count = len(mesh.surface.points)
+    rho = mesh.point_arrays.get("Rho", np.full(count, keys.number(f"{_COEFFICIENT}.ConstantRho", 0)))
+    tau = np.full(count, keys.number(f"{_COEFFICIENT}.ConstantRadius.Boundary", 0.5))
+    model = Model(
+        mesh.surface.points,
+        mesh.surface.faces,
+        rho.astype(float),
+        mesh.point_arrays.get("Radius", tau).astype(float),
+        level=keys.whole_number(_LEVEL),
+        mirrored=keys.choice(f"{PRODUCT}.Mirrored", ["0", "1"], "0") == "1",
+        scheme=keys.choice(f"{PRODUCT}.Scheme", [MIXED_FEM]),
+        credit=keys.text(f"{PRODUCT}.Credit", ""),
+    )
+    if defect := model_defect(model):
+        raise InputError(f"{path} is not a usable model: {defect}.")
+    return model
+
+
+def model_paths(path: PathLike) -> list[Path]:
+    """The .cmrep file and its control mesh."""
+    path = existing_file(path)
+    return [path, _Keys(path).mesh_path()]
+
+
+class _Keys:
+    def __init__(self, path: Path) -> None:
+        if path.stat().st_size > _MOST_TEXT_BYTES:
+            raise InputError(f"{path} is far too large to be a .cmrep file: check the path.")
+        self._path, self._entries = path, parse_registry(decode(path.read_bytes()), str(path))
+
+    def text(self, key: str, default: str | None = None) -> str:
+        value = self._entries.get(key, default)
+        if value is None:
+            raise InputError(f"{self._path} lacks the key {key}: is it a complete .cmrep file?")
+        return value
+
+    def choice(self, key: str, options: list[str], default: str | None = None) -> str:
+        value = self.text(key, default)
+        for option in options:
+            if value.lower() == option.lower():
+                return option
+        raise InputError(f"{self._path} has {key} = {value}, which is not supported: use {' or '.join(options)}.")
+
+    def number(self, key: str, default: float | None = None) -> float:
+        value = self.text(key, None if default is None else str(default))
+        try:
+            return float(value)
+        except ValueError:
+            raise InputError(f"{self._path} has {key} = {value}: give a number, as in 0.5.") from None
+
+    def whole_number(self, key: str) -> int:
+        if not (value := self.number(key)).is_integer():
+            raise InputError(f"{self._path} has {key} = {value}: give a whole number.")
+        return int(value)
+
+    def mesh_path(self) -> Path:
+        name = self.text(f"{_COEFFICIENT}.FileName").replace("\\", "/")
+        try:
+            if (mesh := self._path.parent / name).is_file():
+                return mesh
+        except OSError:  # a name that no file can have
+            pass
+        raise InputError(f"{self._path} needs its control mesh {name}, which is missing: keep the two together.")

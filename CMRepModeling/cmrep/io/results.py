@@ -1,0 +1,129 @@
+"""Result folders, which appear whole or not at all."""
+
+import json
+import os
+import shutil
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cmrep.errors import InputError
+from cmrep.io.files import PathLike, partial_name, reporting_write_errors
+from cmrep.version import PRODUCT, __version__
+
+FORMAT_VERSION = 1
+REPORT = "report.json"
+_CLUTTER = (".DS_Store", "Thumbs.db", "desktop.ini")
+
+
+@dataclass(frozen=True)
+class Result:
+    """What a job wrote."""
+
+    folder: Path
+    report: dict[str, Any]  # the content of report.json
+
+    @property
+    def good(self) -> bool:
+        """False if the result is invalid or below the quality floor; `report["problems"]` says why."""
+        return not self.report["problems"]
+
+
+def read_result(folder: PathLike) -> Result:
+    folder = Path(folder).expanduser()
+    try:
+        report = json.loads((folder / REPORT).read_bytes())
+        ours, version = report["product"] == PRODUCT, int(report["format_version"])
+    except (OSError, ValueError, KeyError, TypeError):
+        ours, version = False, 0
+    if not ours:
+        raise InputError(f"{folder} is not a result folder of {PRODUCT}: it has no readable {REPORT}.")
+    if version > FORMAT_VERSION:
+        raise InputError(f"{folder} was written by a newer version of {PRODUCT}: upgrade to read it.")
+    return Result(folder, report)
+
+
+def check_destination(folder: PathLike, command: str) -> Path:
+    """Called before the work too, so that a refusal costs no time."""
+    folder = Path(folder).expanduser().resolve()
+    nearest = next(place for place in (folder, *folder.parents) if place.exists())
+    if not nearest.is_dir():
+        raise InputError(f"{nearest} is a file: name a folder for the result.")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"{nearest} cannot be written to: choose another folder for the result.")
+    if nearest == folder and any(p.name not in _CLUTTER and ".partial-" not in p.name for p in folder.iterdir()):
+        try:
+            earlier = read_result(folder).report.get("command")
+        except InputError:
+            earlier = None
+        if earlier != command:
+            holds = f"a result of '{earlier}'" if earlier else "other files"
+            raise InputError(f"{folder} already holds {holds}, which would be lost: choose a new or empty folder.")
+    return folder
+
+
+def stamped(command: str, report: Mapping[str, Any], files: list[str]) -> dict[str, Any]:
+    stamp = {"product": PRODUCT, "version": __version__, "format_version": FORMAT_VERSION, "command": command}
+    return json.loads(json.dumps({**stamp, **report, "files": sorted(files)}, allow_nan=False))
+
+
+def write_result(folder: PathLike, command: str, report: Mapping[str, Any], files: Mapping[str, bytes]) -> Result:
+    """Replaces an earlier result of the same command. Files that a user added to it are kept."""
+    folder = check_destination(folder, command)
+    report = stamped(command, report, list(files))
+    # A folder that cannot be renamed is filled in place, with the report last.
+    fixed = folder.exists() and (
+        os.path.ismount(folder) or Path.cwd().is_relative_to(folder) or not os.access(folder.parent, os.W_OK)
+    )
+    staging = partial_name(folder / "result" if fixed else folder)
+    try:
+        with reporting_write_errors(folder):
+            for name, content in {**files, REPORT: json.dumps(report, indent=2).encode() + b"\n"}.items():
+                (staging / name).parent.mkdir(parents=True, exist_ok=True)
+                (staging / name).write_bytes(content)
+            (_fill_in_place if fixed else _swap)(staging, folder)
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+    return Result(folder, report)
+
+
+def _own_files(folder: Path) -> list[Path]:
+    """What the result in `folder` consists of, its report first."""
+    if not (folder / REPORT).exists():
+        return []
+    listed = [folder / name for name in (REPORT, *read_result(folder).report["files"])]
+    return [path for path in listed if path.resolve().is_relative_to(folder) and path.is_file()]
+
+
+def _fill_in_place(staging: Path, folder: Path) -> None:
+    new = _own_files(staging)
+    for path in _own_files(folder):
+        path.unlink()
+    for path in reversed(new):
+        destination = folder / path.relative_to(staging)
+        destination.parent.mkdir(parents=True, exist_ok=True)
+        path.replace(destination)
+
+
+def _swap(staging: Path, folder: Path) -> None:
+    if not folder.exists():
+        staging.rename(folder)
+        return
+    own = set(_own_files(folder))
+    for path in folder.rglob("*"):
+        copy = staging / path.relative_to(folder)
+        if path.is_dir() and not path.is_symlink():
+            copy.mkdir(exist_ok=True)
+        elif path not in own:
+            if copy.exists():
+                raise InputError(f"{path} would be overwritten by the new result: move it, or choose another folder.")
+            shutil.copy2(path, copy, follow_symlinks=False)
+    retired = folder.with_name(partial_name(folder).name.replace(".partial-", ".replaced-"))
+    folder.rename(retired)
+    try:
+        staging.rename(folder)
+    except BaseException:
+        retired.rename(folder)
+        raise
+    shutil.rmtree(retired, ignore_errors=True)

@@ -1,0 +1,1 @@
+"""The continuous medial representation: radius, spokes, boundary and validity."""

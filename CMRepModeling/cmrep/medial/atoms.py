@@ -1,0 +1,124 @@
+"""Inverse skeletonisation: from the sheet and phi to the tips of the spokes (Yushkevich 2009, eq. 1 and 2).
+
+In terms of phi the tips are  X - grad(phi) / 2 +- h N,  with the height  h^2 = phi - |grad phi|^2 / 4.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+
+from cmrep.arrays import Floats, Ints, Sparse
+from cmrep.geometry.stencils import gather_matrix, point_rows, vector_rows
+from cmrep.geometry.vectors import dot, unit
+from cmrep.medial.biharmonic import MixedSolution
+from cmrep.medial.edge_condition import EdgeCondition
+from cmrep.medial.model import MIXED_FEM, Model
+from cmrep.medial.sheet import Sheet, sheet_of
+
+_SMALLEST_SINE2 = 1e-6  # floor of (h / R)^2, so that an invalid model still has tips
+
+
+class RadiusSolution(Protocol):
+    phi: Floats
+
+    def derivative(self, d_points: Sparse, d_rho: Sparse, d_tau: Sparse) -> Floats: ...
+
+
+SCHEMES = {MIXED_FEM: MixedSolution}
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The derivatives of k scalars by the atoms' positions and by their phi."""
+
+    by_points: Sparse  # (k, 3n)
+    by_phi: Sparse  # (k, n)
+
+    def __add__(self, other: "Rows") -> "Rows":
+        return Rows(self.by_points + other.by_points, self.by_phi + other.by_phi)
+
+    def mixed(self, matrix: Sparse) -> "Rows":
+        return Rows(matrix @ self.by_points, matrix @ self.by_phi)
+
+
+class Atoms:
+    """A model evaluated at the vertices of its subdivided sheet."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.sheet: Sheet = sheet_of(model)
+        sheet = self.sheet
+        self.points: Floats = sheet.subdivision @ model.points
+        self.rho: Floats = sheet.subdivision @ model.rho
+        self.tau: Floats = sheet.subdivision @ model.tau
+        self.solution: RadiusSolution = SCHEMES[model.scheme](sheet, self.points, self.rho, self.tau)
+        self.phi = self.solution.phi
+        self._floor = 1e-6 * float(np.abs(self.phi).max()) + 1e-300
+        self.radius = np.sqrt(np.maximum(self.phi, self._floor))
+
+        tangent_u, tangent_v = sheet.along_u @ self.points, sheet.along_v @ self.points
+        across = np.cross(tangent_u, tangent_v)
+        scaled_normal = across / np.maximum(dot(across, across), 1e-300)[:, None]
+        self._dual_u, self._dual_v = np.cross(tangent_v, scaled_normal), np.cross(scaled_normal, tangent_u)
+        self.normals = unit(across) * (-1 if model.mirrored else 1)
+
+        self.edge = EdgeCondition(sheet, self.points, self.phi)
+        phi_u, phi_v = sheet.along_u @ self.phi, sheet.along_v @ self.phi
+        self.grad_phi = phi_u[:, None] * self._dual_u + phi_v[:, None] * self._dual_v
+        at = sheet.edge_atoms
+        speed2 = np.maximum(dot(tangent_v[at], tangent_v[at]), 1e-300)
+        along = (phi_v[at] / speed2)[:, None] * tangent_v[at]
+        outward = (self.edge.scaled_outward_slope / np.sqrt(speed2))[:, None] * unit(self._dual_u[at])
+        self.grad_phi[at] = along + outward
+
+        self.height2 = self.phi - dot(self.grad_phi, self.grad_phi) / 4
+        self._raised = ~sheet.on_edge & (self.height2 > _SMALLEST_SINE2 * self.radius**2)
+        self.height = np.sqrt(np.maximum(self.height2, _SMALLEST_SINE2 * self.radius**2)) * ~sheet.on_edge
+        foot, rise = self.points - self.grad_phi / 2, self.height[:, None] * self.normals
+        self.tips: Floats = np.stack([foot - rise, foot + rise])  # (2, n, 3); the sides agree on the edge
+
+    def spoke_directions(self) -> Floats:
+        """(2, n, 3) unit vectors, which are also the boundary's outward normals."""
+        return unit(self.tips - self.points)
+
+    def ball_rows(self, atoms: Ints, weights: Floats, directions: Floats) -> Rows:
+        """Of directions[i] . X + R, with X and R averaged over atoms[i, :] by weights[i, :]."""
+        count = self.sheet.count
+        by_phi = weights * (self.phi[atoms] > self._floor) / (2 * self.radius[atoms])
+        by_points = point_rows(atoms, weights[:, :, None] * directions[:, None], count)
+        return Rows(by_points, gather_matrix(atoms, by_phi, count))
+
+    def tip_rows(self, sides: Ints, atoms: Ints, covectors: Floats) -> Rows:
+        """Of covectors[i] . tips[sides[i], atoms[i]]."""
+        sign, height = 2.0 * sides - 1, self.height[atoms]
+        raised = self._raised[atoms]
+        by_height2 = raised * sign * dot(covectors, self.normals[atoms]) / np.where(raised, 2 * height, 1)
+        return self._rows(atoms, covectors, -covectors / 2, (sign * height)[:, None] * covectors, by_height2)
+
+    def height2_rows(self, atoms: Ints) -> Rows:
+        none = np.zeros((len(atoms), 3))
+        return self._rows(atoms, none, none, none, np.ones(len(atoms)))
+
+    def _rows(self, atoms: Ints, by_point: Floats, by_gradient: Floats, by_normal: Floats, by_height2: Floats) -> Rows:
+        """The chain rule from X, G = grad phi, N and h^2 back to the stencils.
+
+        With the dual tangents E_a and  e_a = d(phi_a) - G . d(X_a),  summing over a = u, v:
+            dN = -(N . dX_a) E_a        dG = e_a E_a + (G . E_a) (N . dX_a) N
+        """
+        sheet, gradient, normal = self.sheet, self.grad_phi[atoms], self.normals[atoms]
+        duals = np.stack([self._dual_u[atoms], self._dual_v[atoms]])
+        by_gradient = by_gradient - by_height2[:, None] * gradient / 2
+        by_e, components = dot(duals, by_gradient), dot(duals, gradient)
+        by_tilt = components * dot(by_gradient, normal) - dot(duals, by_normal)
+
+        # On the edge e_u is not free: it keeps h^2 at zero.
+        tied = np.where(sheet.on_edge[atoms], by_e[0] / np.minimum(components[0], -1e-100), 0)
+        by_e = np.stack([by_e[0] * ~sheet.on_edge[atoms], by_e[1] - tied * components[1]])
+        by_phi = gather_matrix(atoms[:, None], (by_height2 + 2 * tied)[:, None], sheet.count)
+        rows = Rows(point_rows(atoms[:, None], by_point[:, None], sheet.count), by_phi)
+        for stencil, e, tilt in zip((sheet.along_u[atoms], sheet.along_v[atoms]), by_e, by_tilt, strict=True):
+            by_tangent = tilt[:, None] * normal - e[:, None] * gradient
+            rows += Rows(vector_rows(stencil, by_tangent), sparse.diags(e) @ stencil)
+        return rows

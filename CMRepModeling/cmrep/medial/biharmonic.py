@@ -1,0 +1,58 @@
+"""The biharmonic equation for phi = R^2 (Yushkevich 2009, eq. 7), by mixed finite elements.
+
+With stiffness K, lumped mass M and edge flux g, the interior rows of
+
+    K M^-1 (K phi - g) = M rho
+
+are solved with phi = tau^2 on the free edge. The matrix is positive definite on every mesh.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from cmrep.arrays import Floats, Sparse
+from cmrep.geometry.laplacian import cotangent_stiffness, lumped_mass, squared_length_derivative, squared_lengths
+from cmrep.geometry.solvers import factorise_positive_definite
+from cmrep.medial.edge_condition import EdgeCondition
+from cmrep.medial.sheet import Sheet
+
+
+class MixedSolution:
+    """Solves for `phi` from the position, rho and tau of each atom."""
+
+    def __init__(self, sheet: Sheet, points: Floats, rho: Floats, tau: Floats) -> None:
+        self._sheet, self._points, self._rho, self._tau = sheet, points, rho, tau
+        lengths2 = squared_lengths(points, sheet.edges.ends)
+        self._stiffness = cotangent_stiffness(sheet.faces, sheet.edges, lengths2)
+        self._mass = lumped_mass(sheet.faces, sheet.edges, lengths2)
+        self.phi = np.where(sheet.on_edge, tau**2, 0.0)
+        self._edge = EdgeCondition(sheet, points, self.phi)
+        # An edge atom's share of the edge's length is half of its tangent |Xv|.
+        self._flux = np.zeros(sheet.count)
+        self._flux[sheet.edge_atoms] = self._edge.scaled_outward_slope / 2
+
+        interior = sheet.interior_atoms
+        rows = self._stiffness.matrix[interior]
+        self._outer = rows @ sparse.diags(1 / self._mass.values)
+        self._factor = factorise_positive_definite(self._outer @ rows.T)
+        load = (self._mass.values * rho)[interior] - self._outer @ (self._stiffness.matrix @ self.phi - self._flux)
+        self.phi[interior] = self._factor.solve(load)
+
+    def derivative(self, d_points: Sparse, d_rho: Sparse, d_tau: Sparse) -> Floats:
+        """(n, k): how phi moves for k changes of the points (3n, k), rho (n, k) and tau (n, k)."""
+        sheet, stiffness, mass = self._sheet, self._stiffness, self._mass.values
+        interior = sheet.interior_atoms
+        omega = (stiffness.matrix @ self.phi - self._flux) / mass
+        d_lengths2 = squared_length_derivative(self._points, sheet.edges.ends)
+        d_mass = self._mass.derivative()
+        inner = (stiffness.product_derivative(self.phi) - sparse.diags(omega) @ d_mass) @ d_lengths2
+        direct = (stiffness.product_derivative(omega) - sparse.diags(self._rho) @ d_mass)[interior] @ d_lengths2
+
+        d_edge_phi = sparse.diags(2 * self._tau * sheet.on_edge) @ d_tau
+        slope_by_points, slope_by_phi = self._edge.derivative()
+        by_points = self._outer @ (inner - slope_by_points / 2) + direct
+        by_edge_phi = self._outer @ ((stiffness.matrix - slope_by_phi / 2) @ d_edge_phi)
+        load = (sparse.diags(mass) @ d_rho)[interior] - by_edge_phi - by_points @ d_points
+        result = d_edge_phi.toarray()
+        result[interior] = self._factor.solve(load.toarray())
+        return result

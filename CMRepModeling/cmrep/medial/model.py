@@ -1,0 +1,36 @@
+"""The cm-rep's coefficients."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cmrep.arrays import Floats, Ints
+from cmrep.geometry.vectors import transform_points
+
+MIXED_FEM = "MixedFEM"
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A control mesh, whose Loop subdivision is the skeleton."""
+
+    points: Floats  # (n, 3) RAS millimetres
+    faces: Ints  # (f, 3)
+    rho: Floats  # (n,) the bi-Laplacian of the squared radius, in 1 / mm^2
+    tau: Floats  # (n,) the radius in mm on the free edge; other entries have no effect
+    level: int = 2  # Loop steps from the control mesh to the atoms
+    mirrored: bool = False  # swaps the sheet's sides, so that a mirror image keeps its template's numbering
+    scheme: str = MIXED_FEM
+    credit: str = ""  # for the data that its template was made from
+
+    def transformed(self, affine: Floats) -> "Model":
+        """Exact for rotation, reflection, translation and uniform scaling."""
+        determinant = np.linalg.det(affine[:3, :3])
+        scale = abs(determinant) ** (1 / 3)
+        return replace(
+            self,
+            points=transform_points(affine, self.points),
+            rho=self.rho / scale**2,
+            tau=self.tau * scale,
+            mirrored=self.mirrored != bool(determinant < 0),
+        )

@@ -1,0 +1,29 @@
+"""Whether coefficients can be evaluated at all. Validity is a further question."""
+
+import numpy as np
+
+from cmrep.geometry.surface import Surface
+from cmrep.geometry.topology import sheet_defect
+from cmrep.medial.model import Model
+from cmrep.medial.sheet import sheet_of
+
+MOST_TRIANGLES = 2_000_000
+
+
+def model_defect(model: Model) -> str | None:
+    """The reason why not, or None."""
+    count = len(model.points)
+    if model.rho.shape != (count,) or model.tau.shape != (count,):
+        return "Rho and Radius must each hold one value per vertex"
+    if not all((np.abs(values) < 1e30).all() for values in (model.points, model.rho, model.tau)):
+        return "some of its coefficients are not finite"
+    if defect := sheet_defect(model.faces, count):
+        return f"its control mesh must be one sheet, but {defect}"
+    if not 0 <= model.level <= 10 or len(model.faces) * 4**model.level > MOST_TRIANGLES:
+        return f"the subdivision level must be 0 or more and give at most {MOST_TRIANGLES:,} triangles"
+    if Surface(model.points, model.faces).area() == 0:
+        return "its control mesh has no area"
+    sheet = sheet_of(model)
+    if sheet.on_edge[sheet.edges.ends[~sheet.edges.free]].all(1).any() or sheet.on_edge.all():
+        return "an inner edge joins two vertices of the free edge, which would pinch the boundary; split that edge"
+    return None

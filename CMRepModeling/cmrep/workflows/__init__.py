@@ -1,0 +1,1 @@
+"""One function per job: files in, result folder out."""

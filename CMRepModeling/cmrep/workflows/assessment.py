@@ -1,0 +1,129 @@
+"""A model's meshes, figures and verdict: the same for a fit, a stored model and an edited one."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cmrep.arrays import Floats, Ints
+from cmrep.choices import DICE_FLOOR
+from cmrep.errors import InputError
+from cmrep.fitting.metrics import compare
+from cmrep.geometry.proximity import signed_distance
+from cmrep.geometry.shape import Shape
+from cmrep.medial.atoms import Atoms
+from cmrep.medial.boundary import Meshes, build_meshes
+from cmrep.medial.model import Model
+from cmrep.medial.validity import CHECKS, Violation, find_violations
+
+_MOST_PLACES = 500
+
+
+@dataclass(frozen=True)
+class Part:
+    """One delivered mesh."""
+
+    points: Floats  # (n, 3)
+    cells: Ints  # (k, 3) triangles or (k, 2) lines
+    arrays: dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Assessment:
+    meshes: Meshes
+    distance: Floats | None  # from each boundary point to the target, positive outside it
+    violations: list[Violation]
+    report: dict[str, Any]
+
+
+def evaluate(model: Model) -> Meshes:
+    try:
+        return build_meshes(Atoms(model))
+    except np.linalg.LinAlgError as error:
+        raise InputError("The model's radius equation has no solution: its control mesh is degenerate.") from error
+
+
+def parts_of(meshes: Meshes, distance: Floats | None = None) -> dict[str, Part]:
+    medial, boundary, parent = meshes.medial, meshes.boundary, meshes.parent
+    on_sheet = {"Radius": meshes.radius, "Thickness": 2 * meshes.radius, "Rho": meshes.rho}
+    at_tips = {name: values[parent] for name, values in on_sheet.items()}
+    if distance is not None:
+        at_tips["Distance"] = distance
+        on_sheet["Distance"] = np.bincount(parent, distance) / np.bincount(parent)
+    spokes = np.arange(len(parent))
+    return {
+        "medial": Part(medial.points, medial.faces, {**on_sheet, "GradR": meshes.grad_r}),
+        "boundary": Part(boundary.points, boundary.faces, {**at_tips, "MedialIndex": parent, "Side": meshes.side}),
+        "spokes": Part(
+            np.r_[medial.points[parent], boundary.points],
+            np.c_[spokes, spokes + len(spokes)],
+            {name: np.tile(values, 2) for name, values in {**at_tips, "Side": meshes.side}.items()},
+        ),
+    }
+
+
+def assess(model: Model, shape: Shape | None = None, min_dice: float = DICE_FLOOR) -> Assessment:
+    meshes = evaluate(model)
+    violations = find_violations(meshes)
+    areas = meshes.medial.vertex_areas()
+    figures = {
+        "volume_mm3": meshes.boundary.volume(),
+        "mean_thickness_mm": float(2 * areas @ meshes.radius / areas.sum()),
+        "max_thickness_mm": float(2 * meshes.radius.max()),
+        "skeleton_area_mm2": float(areas.sum()),
+    }
+    problems = [f"The model is not valid: {violation.describe()}." for violation in violations]
+    distance, warnings = None, []
+    if shape is not None:
+        figures = {**compare(meshes.boundary, shape), **figures}
+        distance = signed_distance(shape.surface(), meshes.boundary.points)
+        if figures["dice"] < min_dice:
+            problems.append(
+                f"The overlap is poor: Dice is {figures['dice']:.3f}, below the floor of {min_dice:g}. "
+                "Check the segmentation, or try another template."
+            )
+        if figures["max_distance_mm"] > max(figures["mean_thickness_mm"], 2 * shape.mask.spacing.max()):
+            warnings.append(
+                f"Model and target are up to {figures['max_distance_mm']:.3g} mm apart, more than the mean "
+                "thickness: a branch or a speck is not covered."
+            )
+    matches = f" and overlaps the target with Dice {figures['dice']:.3f}" if shape is not None else ""
+    report = {
+        "valid": not violations,
+        "verdict": " ".join(problems) or f"The model is valid{matches}.",
+        "problems": problems,
+        "warnings": warnings,
+        **figures,
+        "checks": {check: all(violation.check != check for violation in violations) for check in CHECKS},
+        "violations": [
+            {
+                "check": violation.check,
+                "message": violation.describe(),
+                "count": len(violation.places),
+                "places_ras": violation.places[:: len(violation.places) // _MOST_PLACES + 1].round(4).tolist(),
+            }
+            for violation in violations
+        ],
+    }
+    return Assessment(meshes, distance, violations, report)
+
+
+FIGURE_NAMES = {
+    "dice": ("Dice overlap", ""),
+    "mean_distance_mm": ("Mean distance", "mm"),
+    "max_distance_mm": ("Largest distance", "mm"),
+    "volume_mm3": ("Model volume", "mm³"),
+    "target_volume_mm3": ("Target volume", "mm³"),
+    "mean_thickness_mm": ("Mean thickness", "mm"),
+    "max_thickness_mm": ("Largest thickness", "mm"),
+    "skeleton_area_mm2": ("Skeleton area", "mm²"),
+}
+
+
+def figure_rows(report: dict[str, Any]) -> list[tuple[str, str]]:
+    """The figures that a report has, in words."""
+    return [
+        (name, f"{report[key]:{',.0f' if abs(report[key]) >= 100 else '#.3g'}} {unit}".strip())
+        for key, (name, unit) in FIGURE_NAMES.items()
+        if report.get(key) is not None
+    ]

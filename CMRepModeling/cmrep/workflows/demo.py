@@ -1,0 +1,20 @@
+"""The `demo` job."""
+
+from cmrep.geometry.shape import Shape
+from cmrep.geometry.synthetic import SAMPLE_NOTE, sample_mask
+from cmrep.io.files import PathLike
+from cmrep.io.nifti import nifti_bytes
+from cmrep.io.results import Result, check_destination, write_result
+from cmrep.progress import Listener, ignore_progress
+from cmrep.workflows.fit import FitSettings, fit_files
+
+
+def demo(output: PathLike = "cmrep-demo", *, progress: Listener | None = None) -> Result:
+    """Fits the hippocampus template to a synthetic sample, which is saved with the result as sample.nii.gz."""
+    check_destination(output, "demo")
+    mask = sample_mask()
+    shape = Shape(mask, notes=(SAMPLE_NOTE,))
+    source: dict[str, object] = {"inputs": [], "settings": {}}
+    title = "Fit of the synthetic sample"
+    report, files = fit_files(title, shape, FitSettings("hippocampus"), source, progress or ignore_progress)
+    return write_result(output, "demo", report, {**files, "sample.nii.gz": nifti_bytes(mask.voxels, mask.affine)})

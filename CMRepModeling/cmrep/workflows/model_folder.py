@@ -1,0 +1,54 @@
+"""The files of a result folder that holds a model."""
+
+from typing import Any
+
+import numpy as np
+
+from cmrep.geometry.shape import Shape
+from cmrep.io.legacy_vtk import vtk_bytes
+from cmrep.io.models import model_files
+from cmrep.medial.model import Model
+from cmrep.workflows.assessment import Assessment, figure_rows, parts_of
+from cmrep.workflows.reporting import page
+from cmrep.workflows.reporting.colours import DIVERGING, colours_of
+from cmrep.workflows.reporting.pictures import BONE, Layer, principal_views, render
+from cmrep.workflows.reporting.slices import slice_drawings
+
+
+def model_folder_files(
+    title: str, model: Model, assessment: Assessment, report: dict[str, Any], shape: Shape | None
+) -> dict[str, bytes]:
+    files = model_files(model, "model")
+    for name, part in parts_of(assessment.meshes, assessment.distance).items():
+        faces, lines = (part.cells, None) if part.cells.shape[1] == 3 else (None, part.cells)
+        files[f"{name}.vtk"] = vtk_bytes(part.points, faces=faces, lines=lines, point_arrays=part.arrays)
+    files["report.html"] = page.page(title, report, [page.table(figure_rows(report)), *_figures(assessment, shape)])
+    return files
+
+
+def _figures(assessment: Assessment, shape: Shape | None) -> list[str]:
+    meshes, distance = assessment.meshes, assessment.distance
+    views = principal_views(meshes.boundary.points)
+    marks = np.concatenate([np.empty((0, 3)), *(violation.places for violation in assessment.violations)])
+    limits = float(meshes.radius.min()), float(meshes.radius.max())
+    skeleton = [Layer(meshes.boundary, BONE, 0.35), Layer(meshes.medial, colours_of(meshes.radius, *limits))]
+    caption = "The skeleton inside the boundary" + ("; red dots mark violations" if len(marks) else "") + ". Radius:"
+    figures = [
+        page.figure([page.image(render(skeleton, v, marks=marks)) for v in views], caption, page.legend(*limits))
+    ]
+    if shape is not None and distance is not None:
+        reach = float(np.abs(distance).max())
+        coloured = [Layer(meshes.boundary, colours_of(distance, -reach, reach, DIVERGING))]
+        outlines = [(meshes.boundary, "#ff7043"), (meshes.medial, "#ffee58")]
+        figures += [
+            page.figure(
+                [page.image(render(coloured, view)) for view in views],
+                "The boundary's distance from the target, positive outside it:",
+                page.legend(-reach, reach, colour_map=DIVERGING),
+            ),
+            page.figure(
+                slice_drawings(shape.mask, outlines),
+                "Slices: the target grey, the boundary orange, the skeleton yellow.",
+            ),
+        ]
+    return figures

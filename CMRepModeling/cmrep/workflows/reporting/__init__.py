@@ -1,0 +1,1 @@
+"""Self-contained HTML reports, drawn without a display or a plotting package."""

@@ -1,0 +1,60 @@
+"""Runs the command line in a process of its own, and scores what it wrote."""
+
+import json
+import os
+import subprocess
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+
+from support.data import ROOT, data, score
+from support.process import command, environment
+
+RESULTS = ROOT / "benchmark-results"
+
+
+def hippocampi():
+    return sorted(data("hippocampus_msd/labels").glob("*.nii.gz"))
+
+
+def measure(*arguments):
+    """The exit status, CPU seconds and peak memory of the whole process, imports included."""
+    # A go-between that stays small: a child's peak memory starts from its parent's.
+    watcher = (
+        "import os,subprocess,sys;p=subprocess.Popen(sys.argv[1:],stdout=subprocess.DEVNULL);_,s,u=os.wait4(p.pid,0);"
+        "print(os.waitstatus_to_exitcode(s),u.ru_utime+u.ru_stime,u.ru_maxrss)"
+    )
+    line = command(*arguments)
+    done = subprocess.run([line[0], "-S", "-c", watcher, *line], env=environment(), capture_output=True, text=True)
+    status, seconds, kilobytes = done.stdout.split()
+    return {"status": int(status), "cpu_s": float(seconds), "peak_mb": int(kilobytes) / 1024, "said": done.stderr}
+
+
+def fit_and_score(name, path, labels, *options, scored_on=None):
+    folder = RESULTS / name
+    chosen = ["--label", ",".join(map(str, labels))] if labels else []
+    row = {"name": name, **measure("fit", path, *chosen, *options, "-o", folder)}
+    if row["status"] not in (0, 3):
+        return {**row, "valid": False, "dice": 0.0}
+    report = json.loads((folder / "report.json").read_text())
+    row |= score(scored_on or path, folder, labels)
+    return {**row, "valid": row["valid"] and report["valid"], "mirrored": report["mirrored"]}
+
+
+def in_parallel(function, cases):
+    with ProcessPoolExecutor(int(os.environ.get("JOBS", os.cpu_count()))) as pool:
+        return list(pool.map(function, cases))
+
+
+def summarise(title, rows):
+    print(f"\n{title}: {len(rows)} cases, {sum(row.get('valid', True) for row in rows)} valid")
+    for key in dict.fromkeys(key for row in rows for key in row):
+        values = np.array([row[key] for row in rows if key in row])
+        if values.dtype.kind == "f":
+            print(f"  {key:<22}mean {values.mean():<10.4f}min {values.min():<10.4f}max {values.max():.4f}")
+    if "dice" in rows[0]:
+        print("  worst:", ", ".join(f"{r['name']} {r['dice']}" for r in sorted(rows, key=lambda r: r["dice"])[:3]))
+    for row in rows:
+        if row.get("status"):
+            print(f"  {row['name']} exited with {row['status']}: {row['said'].strip()[:200]}")
+    print(end="", flush=True)

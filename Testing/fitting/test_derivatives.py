@@ -1,0 +1,100 @@
+"""Every analytic derivative against central differences, through the Delaunay flips and the radius equation."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from cmrep.fitting.balls import match_balls
+from cmrep.fitting.coefficients import Coefficients
+from cmrep.fitting.constraints import Clearance, EdgeSlope, InteriorSlope, PositiveRadius, Unfolded
+from cmrep.fitting.image_terms import ModelToTarget, Overlap, TargetToModel
+from cmrep.fitting.optimiser import Linearisation, Objective
+from cmrep.fitting.prior import Prior, PriorWeights
+from cmrep.fitting.target import make_target
+from cmrep.geometry.laplacian import cotangent_stiffness, squared_lengths
+from cmrep.geometry.proximity import signed_distance
+from cmrep.medial.atoms import Atoms
+from cmrep.medial.boundary import build_meshes
+from support.shapes import bent_model, ellipsoid_mask
+
+TARGET = make_target(ellipsoid_mask((15.0, 7.0, 3.0)))
+STEP = 1e-6
+
+
+@pytest.fixture(params=[{}, {"mirrored": True}], ids=["plain", "mirrored"])
+def atoms(request):
+    return Atoms(replace(bent_model().transformed(np.linalg.inv(TARGET.to_world)), **request.param))
+
+
+def check(atoms, values, rows):
+    layout = Coefficients(atoms.model)
+    vector, at_atoms = layout.of(atoms.model), layout.at_atoms(atoms.sheet.subdivision, layout.full_basis())
+    jacobian = rows.by_phi @ atoms.solution.derivative(*at_atoms) + (rows.by_points @ at_atoms[0]).toarray()
+    for part in (layout.points, layout.rho, layout.tau):
+        direction = np.zeros(layout.size)
+        direction[part] = np.random.default_rng(0).normal(size=layout.size)[part]
+        ahead, behind = (values(Atoms(layout.model(vector + step * direction))) for step in (STEP, -STEP))
+        expected = (ahead - behind) / (2 * STEP)
+        assert jacobian @ direction == pytest.approx(expected, rel=1e-4, abs=1e-5 * np.abs(expected).max() + 1e-7)
+
+
+def test_the_test_model_needs_flips(atoms):
+    edges = atoms.sheet.edges
+    assert len(cotangent_stiffness(atoms.sheet.faces, edges, squared_lengths(atoms.points, edges.ends)).flips) > 1
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda atoms: TargetToModel(atoms, TARGET.samples, 1.0),
+        lambda atoms: ModelToTarget(atoms, TARGET.samples, 1.0, 10_000),
+        lambda atoms: Overlap(atoms, TARGET, 1.0, 2000, 0.3),
+    ],
+    ids=["target to model", "model to target", "overlap"],
+)
+def test_image_terms(atoms, make):
+    term = make(atoms)
+    check(atoms, term.residuals, term.rows(atoms))
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda atoms: PositiveRadius(),
+        lambda atoms: InteriorSlope(atoms, 0.04),
+        lambda atoms: EdgeSlope(),
+        lambda atoms: Unfolded(0.1),
+        lambda atoms: Clearance(Atoms(replace(atoms.model, rho=atoms.model.rho + 3)), 1.0),
+    ],
+    ids=["radius", "interior slope", "edge slope", "folds", "clearance"],
+)
+def test_constraints(atoms, make):
+    constraint = make(atoms)
+    count = len(constraint.values(atoms))
+    assert count > 5
+    check(atoms, constraint.values, constraint.rows(atoms, np.arange(count)))
+
+
+def test_the_whole_gradient_in_a_spectral_basis(atoms):
+    layout = Coefficients(atoms.model)
+    prior = Prior(replace(atoms.model, points=atoms.model.points * [1.2, 0.9, 1]), PriorWeights().times(100))
+    objective = Objective([TargetToModel(atoms, TARGET.samples, 1.0)], prior, [Unfolded(1.1)], 0.01)
+    basis, vector = layout.spectral_basis(6), layout.of(atoms.model)
+    local = Linearisation(objective, atoms, vector, basis, layout.at_atoms(atoms.sheet.subdivision, basis))
+    assert (local.slack < 0).any()
+    gradient = 2 * (local.gradient + np.minimum(local.slack, 0) @ local.slopes)
+    for column, slope in zip(basis.toarray().T, gradient, strict=True):
+        ahead, behind = (
+            objective.value(Atoms(layout.model(v)), v) for v in (vector + STEP * column, vector - STEP * column)
+        )
+        assert slope == pytest.approx((ahead - behind) / (2 * STEP), rel=1e-4, abs=1e-7)
+
+
+def test_the_distance_to_the_nearest_ball_is_the_distance_to_the_boundary():
+    atoms = Atoms(replace(bent_model(), level=3))
+    generator = np.random.default_rng(0)
+    sides, near = generator.integers(2, size=300), generator.integers(atoms.sheet.count, size=300)
+    points = atoms.tips[sides, near] + 0.15 * generator.normal(size=(300, 3))
+    expected = signed_distance(build_meshes(atoms).boundary, points)
+    assert match_balls(atoms, points, sides, near).distances(atoms) == pytest.approx(expected, abs=0.03)

@@ -1,0 +1,1 @@
+"""Shapes and data that tests and benchmarks share."""

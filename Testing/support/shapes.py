@@ -1,0 +1,72 @@
+"""Shapes whose answers are known."""
+
+import nibabel
+import numpy as np
+from scipy.spatial import ConvexHull
+from scipy.spatial.transform import Rotation
+
+from cmrep.geometry.mask import Mask
+from cmrep.geometry.meshing import mesh_polygon
+from cmrep.geometry.surface import Surface
+from cmrep.geometry.vectors import affine_matrix, transform_points
+from cmrep.medial.model import Model
+
+SEMI_AXES = (20.0, 9.0, 4.0)
+
+
+def ellipsoid_sheet_axes(a, b, c):
+    return np.array([(a * a - c * c) / a, (b * b - c * c) / b])
+
+
+def ellipsoid_phi(points, a, b, c):
+    return c * c * (1 - points[:, 0] ** 2 / (a * a - c * c) - points[:, 1] ** 2 / (b * b - c * c))
+
+
+def ellipsoid_model(vertices=120, level=1, axes=SEMI_AXES):
+    angles = np.linspace(0, 2 * np.pi, 600, endpoint=False)
+    flat, faces = mesh_polygon(np.c_[np.cos(angles), np.sin(angles)] * ellipsoid_sheet_axes(*axes), vertices)
+    points = np.c_[flat, np.zeros(len(flat))]
+    return Model(points, faces, np.zeros(len(flat)), np.sqrt(ellipsoid_phi(points, *axes)), level=level)
+
+
+def bent_model(seed=0, vertices=50):
+    """Curved, sheared enough to need Delaunay flips, and without symmetry."""
+    model, generator = ellipsoid_model(vertices, axes=(12.0, 8.0, 3.0)), np.random.default_rng(seed)
+    x, y, _ = model.points.T
+    points = np.c_[1.2 * x + 1.2 * y, 0.7 * y, 0.015 * x * x + 0.01 * x * y] + 0.03 * generator.normal(size=(len(x), 3))
+    return Model(points, model.faces, 0.002 * generator.normal(size=len(x)), model.tau, level=1)
+
+
+def sphere_surface(count=600, radius=1.0):
+    index = np.arange(count) + 0.5
+    z, angle = 1 - 2 * index / count, np.pi * (1 + 5**0.5) * index
+    points = np.c_[np.sqrt(1 - z * z) * np.cos(angle), np.sqrt(1 - z * z) * np.sin(angle), z]
+    faces = ConvexHull(points).simplices.astype(np.int64)
+    inward = np.linalg.det(points[faces]) < 0
+    faces[inward] = faces[inward, ::-1]
+    return Surface(radius * points, faces)
+
+
+def mask_where(inside, extent, spacing=1.0):
+    """`inside` takes x, y and z."""
+    spacing = np.broadcast_to(spacing, 3).astype(float)
+    shape = np.ceil(2 * np.array(extent) / spacing).astype(int) + 1
+    affine = affine_matrix(np.diag(spacing), -np.array(extent, float) + 0.137 * spacing)
+    points = transform_points(affine, np.indices(shape).reshape(3, -1).T)
+    return Mask(inside(*points.T).reshape(shape), affine)
+
+
+def ellipsoid_mask(axes=SEMI_AXES, spacing=1.0):
+    a, b, c = axes
+    return mask_where(lambda x, y, z: (x / a) ** 2 + (y / b) ** 2 + (z / c) ** 2 < 1, np.add(axes, 2), spacing)
+
+
+def random_pose(seed, mirror=False):
+    linear = Rotation.random(random_state=seed).as_matrix() * [-1 if mirror else 1, 1, 1]
+    return affine_matrix(linear, np.random.default_rng(seed).normal(size=3) * 30)
+
+
+def save_nifti(path, values, affine):
+    """With nibabel, so that the product's reader is checked against other code."""
+    nibabel.save(nibabel.Nifti1Image(values.astype(np.uint8) if values.dtype == bool else values, affine), path)
+    return path
