@@ -1,0 +1,89 @@
+"""The 3D Slicer module. The work is in CMRepModelingLib and in the numerical package cmrep."""
+
+from pathlib import Path
+from typing import Any
+
+import slicer
+from slicer.i18n import tr as _
+from slicer.i18n import translate
+from slicer.ScriptedLoadableModule import (
+    ScriptedLoadableModule,
+    ScriptedLoadableModuleLogic,
+    ScriptedLoadableModuleTest,
+    ScriptedLoadableModuleWidget,
+)
+
+from CMRepModelingLib.Logic.Fitting import FitLogic
+
+
+class CMRepModeling(ScriptedLoadableModule):
+    def __init__(self, parent: Any) -> None:
+        ScriptedLoadableModule.__init__(self, parent)
+        parent.title = _("CM-Rep Modeling")
+        parent.categories = [translate("qSlicerAbstractCoreModule", "Shape Analysis")]
+        parent.dependencies = ["Colors", "Markups", "Models", "Segmentations", "Tables"]
+        parent.contributors = ["The CMRepModeling contributors"]
+        parent.helpText = _(
+            "Fits a continuous medial representation (cm-rep) to a segmented structure: a skeleton, the radius "
+            "along it, and the boundary that they imply. Choose a segment and a template, and press Fit. "
+            "Use one template for all subjects that you want to compare."
+        )
+        parent.acknowledgementText = _(
+            "The model is that of Yushkevich (2009). The built-in templates were computed from the SynthSeg "
+            "training label maps (Billot, Iglesias et al.)."
+        )
+        slicer.app.connect("startupCompleted()", registerSampleData)
+
+
+def registerSampleData() -> None:
+    import SampleData
+
+    SampleData.SampleDataLogic.registerCustomSampleDataSource(
+        category="CMRepModeling",
+        sampleName="CMRepSyntheticSample",
+        thumbnailFileName=str(Path(__file__).parent / "Resources" / "Icons" / "CMRepModeling.png"),
+        customDownloader=lambda _source=None: CMRepModelingLogic().loadSample(),  # generated, so it works offline
+    )
+
+
+class CMRepModelingLogic(ScriptedLoadableModuleLogic, FitLogic):
+    """Everything that the panels do, without them."""
+
+    def __init__(self) -> None:
+        ScriptedLoadableModuleLogic.__init__(self)
+        FitLogic.__init__(self)
+
+
+class CMRepModelingWidget(ScriptedLoadableModuleWidget):
+    def setup(self) -> None:
+        from CMRepModelingLib.Panels.Tabs import Tabs  # needs Qt, which the logic does not
+
+        ScriptedLoadableModuleWidget.setup(self)
+        self.logic = CMRepModelingLogic()
+        self.tabs = Tabs(self.logic)
+        self.layout.addWidget(self.tabs.widget)
+
+    def enter(self) -> None:
+        self.tabs.enter()
+
+    def cleanup(self) -> None:
+        self.logic.cancelAll()
+        self.logic.stopEditing()
+        self.tabs.cleanup()
+
+
+class CMRepModelingTest(ScriptedLoadableModuleTest):
+    def setUp(self) -> None:
+        slicer.mrmlScene.Clear()
+
+    def runTest(self) -> None:
+        self.setUp()
+        self.test_fitTheSample()
+
+    def test_fitTheSample(self) -> None:
+        logic = CMRepModelingLogic()
+        fitted = logic.fit(logic.loadSample(), template="hippocampus", preset="fast")
+        self.assertTrue(fitted.good, fitted.report["verdict"])
+        self.assertGreater(fitted.report["dice"], 0.95)
+        self.assertGreater(fitted.part("boundary").GetPolyData().GetNumberOfPolys(), 1000)
+        self.delayDisplay("Test passed")

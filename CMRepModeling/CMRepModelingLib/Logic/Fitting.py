@@ -1,0 +1,171 @@
+"""Fitting, and what can be done with a fit."""
+
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from slicer.i18n import tr as _
+
+from cmrep.choices import AUTO, DICE_FLOOR, IMAGE_TERMS, METHODS
+from cmrep.errors import InputError
+from cmrep.geometry.mask import rasterise
+from cmrep.geometry.shape import shape_of_surface
+from cmrep.io.labels import Label
+from cmrep.io.meshes import read_mesh
+from cmrep.io.models import load_model, template_path
+from cmrep.io.results import Result, check_destination, read_result, write_result
+from cmrep.workflows.assessment import evaluate
+from cmrep.workflows.fit import FitSettings
+from cmrep.workflows.model_folder import model_folder_files
+from CMRepModelingLib.Job import Job
+from CMRepModelingLib.Logic.FitJob import FitJob, requireTarget
+from CMRepModelingLib.Logic.Jobs import JobLogic
+from CMRepModelingLib.Scene import Sample
+from CMRepModelingLib.Scene.Editor import Editor
+from CMRepModelingLib.Scene.Inputs import inputFile
+from CMRepModelingLib.Scene.MedialModel import MedialModel, medialModels
+
+
+class FitLogic(JobLogic):
+    """Wherever a call takes a MedialModel, its skeleton node will do."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._editor: Editor | None = None
+
+    def loadSample(self) -> Any:
+        """Adds the synthetic sample to the scene, and returns its segmentation node."""
+        return Sample.loadSample()
+
+    def fit(
+        self,
+        segmentationNode: Any,
+        segmentId: str | None = None,
+        template: Any = AUTO,
+        *,
+        onProgress: Callable[[Job], None] | None = None,
+        **options: Any,
+    ) -> MedialModel:
+        """Fits a cm-rep and waits for it. Check the result's `good`.
+
+        The input is a segmentation with a segment's ID or name, a label map with `label`, or a model.
+        The template is a built-in name, "auto", a .cmrep file or a MedialModel. The other options are
+        `preset`, `method`, `imageTerm` and `minDice`. Bad input raises cmrep.InputError.
+        """
+        return self._wait(self._fitJob(segmentationNode, segmentId, template, **options), onProgress)
+
+    def startFit(
+        self, segmentationNode: Any, segmentId: str | None = None, template: Any = AUTO, **options: Any
+    ) -> Job:
+        """As `fit`, but returns at once, and the scene follows the fit."""
+        return self._start(self._fitJob(segmentationNode, segmentId, template, **options))
+
+    def refit(
+        self, medialModel: Any, *, onProgress: Callable[[Job], None] | None = None, **options: Any
+    ) -> MedialModel:
+        """Continues from the model as it is now, edits included, on the target that it was fitted to."""
+        return self._wait(self._refitJob(MedialModel.of(medialModel), **options), onProgress)
+
+    def startRefit(self, medialModel: Any, **options: Any) -> Job:
+        """As `refit`, but returns at once."""
+        return self._start(self._refitJob(MedialModel.of(medialModel), **options))
+
+    def medialModels(self) -> list[MedialModel]:
+        """All that are in the scene."""
+        return medialModels()
+
+    def loadModel(self, source: str | PathLike[str]) -> MedialModel:
+        """Adds a result folder, a .cmrep file or a built-in template to the scene."""
+        if Path(source).is_dir():
+            result = read_result(source)
+            model = load_model(result.folder / "model.cmrep")
+            distance = read_mesh(result.folder / "boundary.vtk").point_arrays.get("Distance")
+            medial = MedialModel.create(result.folder.resolve().name, None)
+            medial.show(model, result.report, distance)
+            return medial
+        path = template_path(source)
+        model = load_model(path)
+        evaluate(model)  # refuses a degenerate model before any node is made
+        medial = MedialModel.create(path.stem, None)
+        medial.show(model, medial.report)
+        medial.check()
+        return medial
+
+    def setDisplay(
+        self, medialModel: Any, *, colorBy: str | None = None, spokeDensity: float | None = None, **visible: bool
+    ) -> None:
+        """`colorBy` is "Radius", "Thickness", "Rho" or "Distance"; `spokeDensity` is in per cent.
+
+        Parts are shown or hidden by name: `skeleton`, `mesh`, `boundary`, `spokes`, `violations`.
+        """
+        display = MedialModel.of(medialModel).display
+        if colorBy is not None:
+            display.setColouring(colorBy)
+        if spokeDensity is not None:
+            display.setSpokeDensity(spokeDensity)
+        for part, shown in visible.items():
+            display.setVisible(part, shown)
+
+    def startEditing(self, medialModel: Any) -> Any:
+        """Returns a markups node of the control vertices. Moving its points changes the model."""
+        medial = self._idle(medialModel)
+        self.stopEditing()
+        self._editor = Editor(medial)
+        return self._editor.points
+
+    def stopEditing(self) -> None:
+        """Removes the points, and checks the edited model."""
+        editor, self._editor = self._editor, None
+        if editor is not None:
+            editor.close()
+
+    def isEditing(self, medialModel: Any) -> bool:
+        editor = self._editor
+        return editor is not None and editor.active and editor.medial.node is MedialModel.of(medialModel).node
+
+    def export(self, medialModel: Any, folder: str | PathLike[str]) -> Result:
+        """Writes the result folder of the model as it is now."""
+        medial = self._idle(medialModel)
+        check_destination(folder, "fit")
+        assessment, report = medial.assess()
+        files = model_folder_files(medial.name, medial.model, assessment, report, medial.shape())
+        return write_result(folder, "fit", report, files)
+
+    def toSegment(self, medialModel: Any, segmentationNode: Any = None) -> tuple[Any, str]:
+        """Adds the inside of the boundary as a segment, by default to a new segmentation. Returns node and ID."""
+        medial = self._idle(medialModel)
+        boundary, shape = evaluate(medial.model).boundary, medial.shape()
+        mask = rasterise(boundary, shape.mask.affine) if shape else shape_of_surface(boundary).mask
+        name = medial.name if medial.good else _("{name} (not a good fit)").format(name=medial.name)
+        return Sample.addSegment(mask, name, (1.0, 0.62, 0.35), segmentationNode)
+
+    def _fitJob(self, node: Any, segmentId: str | None, template: Any, label: Label = None, **options: Any) -> FitJob:
+        inScene = None if isinstance(template, str | PathLike) else self._idle(template)
+        settings = _settings(f"'{inScene.name}' in the scene" if inScene else str(template), False, **options)
+        return FitJob(inputFile(node, segmentId, label), node, inScene, settings)
+
+    def _refitJob(self, medial: MedialModel, **options: Any) -> FitJob:
+        target = requireTarget(self._idle(medial))
+        settings = _settings(f"'{medial.name}' in the scene", True, **options)
+        if self._editor is not None:
+            editor, self._editor = self._editor, None
+            editor.close(check=editor.medial.node is not medial.node)
+        return FitJob(target, None, medial, settings, continued=medial)
+
+    def _idle(self, medialModel: Any) -> MedialModel:
+        medial = MedialModel.of(medialModel)
+        if any(job.result is not None and job.result.node is medial.node for job in self._runningJobs()):
+            raise InputError(_("'{name}' is still being fitted: wait for it, or cancel.").format(name=medial.name))
+        return medial
+
+
+def _settings(
+    template: str,
+    keepPose: bool,
+    preset: str = "standard",
+    method: str = METHODS[0],
+    imageTerm: str = IMAGE_TERMS[0],
+    minDice: float = DICE_FLOOR,
+) -> FitSettings:
+    return FitSettings(template, method, preset, imageTerm, keepPose, minDice)

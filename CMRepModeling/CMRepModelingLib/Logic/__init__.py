@@ -1,0 +1,1 @@
+"""The calls of CMRepModelingLogic, one file for each panel."""

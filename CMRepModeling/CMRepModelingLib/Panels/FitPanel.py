@@ -1,0 +1,115 @@
+"""Pick a segment, pick a template, press Fit."""
+
+from typing import Any
+
+from slicer.i18n import tr as _
+
+from cmrep.choices import AUTO, IMAGE_TERMS, PRESET_NAMES
+from cmrep.errors import InputError
+from cmrep.io.models import built_in_templates, template_path
+from CMRepModelingLib.Job import RUNNING, Job
+from CMRepModelingLib.Panels.InputPanel import InputPanel
+from CMRepModelingLib.Panels.Panel import Panel
+from CMRepModelingLib.Panels.ProgressPanel import ProgressPanel
+from CMRepModelingLib.Panels.ResultsPanel import ResultsPanel
+from CMRepModelingLib.Panels.TemplatePicture import pictureOfFile, pictureOfModel
+from CMRepModelingLib.Scene import Nodes
+from CMRepModelingLib.Scene.MedialDisplay import SKELETON
+from CMRepModelingLib.Scene.MedialModel import MedialModel
+from CMRepModelingLib.Scene.Views import lookAt
+
+_FILE, _SCENE = "<file>", "<scene>"
+
+
+class FitPanel(Panel):
+    @staticmethod
+    def title() -> str:
+        return _("Fit")
+
+    def setup(self) -> None:
+        self.input, self.progress = InputPanel(self.logic, self), ProgressPanel(self.logic, self)
+        self.results = ResultsPanel(self.logic, self)
+        self.ui.inputSlot.layout().addWidget(self.input.widget)
+        self.ui.progressSlot.layout().addWidget(self.progress.widget)
+        self.ui.resultsSlot.layout().addWidget(self.results.widget)
+        self._scenePicture: tuple[Any, str] = (None, "")
+        self._lookedAt: Job | None = None
+
+        templates = {AUTO: _("Automatic, from the input itself")}
+        templates |= {name: name.replace("-", " ").capitalize() for name in built_in_templates()}
+        templates |= {_FILE: _("From a file…"), _SCENE: _("A medial model in the scene…")}
+        self.bindChoice(self.ui.templateCombo, "Template", templates, AUTO)
+        self.bind(self.ui.templatePathEdit, "TemplateFile")
+        self.ui.templateSelector.addAttribute("vtkMRMLModelNode", Nodes.ROLE, SKELETON)
+        self.bindNode(self.ui.templateSelector, "TemplateModel")
+        presets = dict(zip(PRESET_NAMES, (_("Fast"), _("Standard"), _("Fine")), strict=True))
+        self.bindChoice(self.ui.presetCombo, "Preset", presets, "standard")
+        terms = dict(zip(IMAGE_TERMS, (_("Overlap"), _("Boundary distance")), strict=True))
+        self.bindChoice(self.ui.imageTermCombo, "ImageTerm", terms, IMAGE_TERMS[0])
+        self.bind(self.ui.minDiceSpinBox, "MinDice")
+        self.onClick(self.ui.sampleButton, self._onSample)
+        self.onClick(self.ui.fitButton, self._onFit)
+        self.onClick(self.results.ui.refitButton, self._onRefit)
+
+    def refresh(self) -> None:
+        choice = self.ui.templateCombo.currentData
+        self.ui.templatePathEdit.visible, self.ui.templateSelector.visible = choice == _FILE, choice == _SCENE
+        try:
+            picture, templateObstacle = self._picture(), ""
+        except InputError as error:
+            picture, templateObstacle = "", str(error)
+        if self.ui.templatePreview.text != picture:
+            self.ui.templatePreview.text = picture
+        self.ui.templatePreview.visible = bool(picture)
+        busy, missing = self.progress.obstacle(), self.input.obstacle() or templateObstacle
+        self.allow(self.ui.fitButton, busy or missing)
+        self.ui.hintLabel.text = missing
+        self.ui.hintLabel.visible = bool(missing) and not busy
+        self.results.allowActions(busy)
+
+    def _template(self) -> Any:
+        choice = self.ui.templateCombo.currentData
+        if choice == _SCENE:
+            if self.node("TemplateModel") is None:
+                raise InputError(_("Choose the medial model to use as the template."))
+            return MedialModel(self.node("TemplateModel"))
+        if choice == _FILE and not self.setting("TemplateFile").strip():
+            raise InputError(_("Choose the template's .cmrep file."))
+        return self.setting("TemplateFile") if choice == _FILE else choice
+
+    def _picture(self) -> str:
+        template = self._template()
+        if not isinstance(template, MedialModel):
+            return "" if template == AUTO else pictureOfFile(template_path(template))
+        # Not redrawn while the model is changing under a fit or a drag.
+        version = template.node.GetID(), template.node.GetPolyData().GetMTime()
+        if version != self._scenePicture[0] and template.report["valid"] is not None:
+            self._scenePicture = version, pictureOfModel(template.model)
+        return self._scenePicture[1]
+
+    def _options(self) -> dict[str, Any]:
+        return {
+            "preset": self.ui.presetCombo.currentData,
+            "imageTerm": self.ui.imageTermCombo.currentData,
+            "minDice": self.ui.minDiceSpinBox.value,
+        }
+
+    def _onSample(self) -> None:
+        self.setNode("Input", self.logic.loadSample())
+        self.setSetting("Template", "hippocampus")
+
+    def _onFit(self) -> None:
+        node, segmentId, label = self.input.choice()
+        job = self.logic.startFit(node, segmentId, self._template(), label=label, **self._options())
+        self.results.select(job.result)
+        self.progress.follow(job, self._lookAtFirstPreview)
+
+    def _onRefit(self) -> None:
+        self.progress.follow(self.logic.startRefit(self.results.current(), **self._options()))
+
+    def _lookAtFirstPreview(self, job: Job) -> None:
+        if job.state == RUNNING and job.dice is not None and job is not self._lookedAt:
+            self._lookedAt = job
+            lookAt(job.result.model.points)
+        elif job.state != RUNNING and job.result is None:
+            self.results.selectLatest()

@@ -1,0 +1,1 @@
+"""One file for each panel, beside one .ui file in Resources/UI."""

@@ -1,0 +1,134 @@
+"""A segment, label map or model as a shape in world coordinates."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import slicer
+import vtk
+from slicer.i18n import tr as _
+from vtkmodules.util.numpy_support import vtk_to_numpy
+
+from cmrep.errors import InputError
+from cmrep.geometry.mask import Mask
+from cmrep.geometry.polydata import surface_of
+from cmrep.geometry.vectors import affine_matrix
+from cmrep.io.labels import Label, choose_object
+from cmrep.io.legacy_vtk import vtk_bytes
+from cmrep.io.nifti import nifti_bytes
+from cmrep.io.volume import Volume
+
+
+@dataclass(frozen=True)
+class InputFile:
+    """The input as the command line reads it."""
+
+    name: str
+    suffix: str
+    content: bytes
+
+    def write(self, folder: Path, stem: str = "input") -> Path:
+        path = folder / (stem + self.suffix)
+        path.write_bytes(self.content)
+        return path
+
+
+def inputFile(node: Any, segmentId: str | None = None, label: Label = None) -> InputFile:
+    if node is None:
+        raise InputError(_("No input was given: choose a segmentation, a label map or a model."))
+    if node.IsA("vtkMRMLModelNode"):
+        return InputFile(node.GetName(), ".vtk", _modelBytes(node))
+    if node.IsA("vtkMRMLSegmentationNode"):
+        segmentId = findSegment(node, segmentId)
+        name, mask = node.GetSegmentation().GetSegment(segmentId).GetName(), _segmentMask(node, segmentId)
+    elif node.IsA("vtkMRMLScalarVolumeNode"):
+        name, mask = node.GetName() + ("" if label is None else f" {label}"), _labelMask(node, label)
+    else:
+        raise InputError(_("'{name}' is not a segmentation, a label map or a model.").format(name=node.GetName()))
+    if mask is None or not mask.voxels.any():
+        raise InputError(_("'{name}' is empty: segment the structure first.").format(name=name))
+    mask = mask.cropped()
+    return InputFile(name, ".nii.gz", nifti_bytes(mask.voxels, mask.affine))
+
+
+def findSegment(node: Any, wanted: str | None) -> str:
+    """By ID or by name. The only segment needs neither."""
+    segmentation = node.GetSegmentation()
+    names = {each: segmentation.GetSegment(each).GetName() for each in segmentation.GetSegmentIDs()}
+    if wanted in names:
+        return str(wanted)
+    matches = [each for each, name in names.items() if not wanted or name == wanted]
+    if len(matches) == 1:
+        return matches[0]
+    if not names:
+        raise InputError(_("'{name}' has no segments: segment the structure first.").format(name=node.GetName()))
+    choices = ", ".join(f"'{name}' (ID {each})" for each, name in names.items())
+    raise InputError(_("Choose one segment of '{name}': {choices}.").format(name=node.GetName(), choices=choices))
+
+
+def labelsOf(node: Any) -> list[int]:
+    if node.GetImageData() is None:
+        return []
+    values = vtk_to_numpy(node.GetImageData().GetPointData().GetScalars()).ravel()
+    changes = values[np.r_[True, values[1:] != values[:-1]]]  # far fewer to sort
+    return np.unique(np.rint(changes[changes > 0.5])).astype(int).tolist()
+
+
+def _segmentMask(node: Any, segmentId: str) -> Mask | None:
+    segmentation = node.GetSegmentation()
+    if not segmentation.ContainsRepresentation("Binary labelmap"):
+        node.CreateBinaryLabelmapRepresentation()
+    # The node's own getter gives this segment alone; the logic's gives the whole shared layer.
+    image = slicer.vtkOrientedImageData()
+    if not node.GetBinaryLabelmapRepresentation(segmentId, image) or image.IsEmpty():
+        return None
+    return _inWorld(node, image)
+
+
+def _labelMask(node: Any, label: Label) -> Mask | None:
+    if node.GetImageData() is None:
+        return None
+    matrix = vtk.vtkMatrix4x4()
+    node.GetIJKToRASMatrix(matrix)
+    values = slicer.util.arrayFromVolume(node).T
+    voxels, _notes = choose_object(Volume(values[..., None], np.eye(4)), f"'{node.GetName()}'", label, None)
+    return _inWorld(node, orientedImage(Mask(voxels, slicer.util.arrayFromVTKMatrix(matrix)).cropped()))
+
+
+def orientedImage(mask: Mask) -> Any:
+    image = slicer.vtkOrientedImageData()
+    image.SetDimensions(*mask.voxels.shape)
+    image.AllocateScalars(vtk.VTK_UNSIGNED_CHAR, 1)
+    vtk_to_numpy(image.GetPointData().GetScalars())[:] = mask.voxels.ravel("F")
+    image.SetImageToWorldMatrix(slicer.util.vtkMatrixFromArray(mask.affine))
+    return image
+
+
+def _inWorld(node: Any, image: Any) -> Mask | None:
+    """A linear parent transform only changes the grid; a warp resamples."""
+    parent, toWorld, matrix = node.GetParentTransformNode(), vtk.vtkMatrix4x4(), vtk.vtkMatrix4x4()
+    if parent is not None and parent.IsTransformToWorldLinear():
+        parent.GetMatrixTransformToWorld(toWorld)
+    elif parent is not None:
+        slicer.vtkSlicerSegmentationsModuleLogic.ApplyParentTransformToOrientedImageData(node, image)
+    if image.IsEmpty() or image.GetPointData().GetScalars() is None:
+        return None
+    image.GetImageToWorldMatrix(matrix)
+    voxels = vtk_to_numpy(image.GetPointData().GetScalars()).reshape(image.GetDimensions(), order="F") > 0
+    start = affine_matrix(np.eye(3), np.array(image.GetExtent()[::2], float))
+    return Mask(voxels, slicer.util.arrayFromVTKMatrix(toWorld) @ slicer.util.arrayFromVTKMatrix(matrix) @ start)
+
+
+def _modelBytes(node: Any) -> bytes:
+    mesh = node.GetMesh()
+    if mesh is None or not mesh.GetNumberOfCells():
+        raise InputError(_("'{name}' is empty: choose a closed surface.").format(name=node.GetName()))
+    outside, toWorld, moved = vtk.vtkGeometryFilter(), vtk.vtkGeneralTransform(), vtk.vtkTransformPolyDataFilter()
+    outside.SetInputData(mesh)
+    slicer.vtkMRMLTransformNode.GetTransformBetweenNodes(node.GetParentTransformNode(), None, toWorld)
+    moved.SetInputConnection(outside.GetOutputPort())
+    moved.SetTransform(toWorld)
+    moved.Update()
+    surface = surface_of(moved.GetOutput())
+    return vtk_bytes(surface.points, faces=surface.faces)

@@ -1,0 +1,135 @@
+"""How a cm-rep's nodes look."""
+
+from typing import Any
+
+import numpy as np
+from slicer.i18n import tr as _
+
+from cmrep.choices import require_choice, require_range
+from cmrep.geometry.polydata import point_arrays_of, surface_of, to_polydata
+from cmrep.workflows.assessment import Part
+from CMRepModelingLib.Scene import Nodes
+from CMRepModelingLib.Scene.Storage import store, stored
+
+SKELETON = "skeleton"
+PARTS = (SKELETON, "mesh", "boundary", "spokes")
+COLOURINGS = ("Radius", "Thickness", "Rho", "Distance")
+_BOUNDARY_OPACITY = 0.25
+
+
+def colouringTitles() -> dict[str, str]:
+    titles = _("Radius (mm)"), _("Thickness (mm)"), _("Rho (1/mm²)"), _("Distance to target (mm)")
+    return dict(zip(COLOURINGS, titles, strict=True))
+
+
+class MedialDisplay:
+    def __init__(self, skeleton: Any) -> None:
+        self._skeleton = skeleton
+
+    @staticmethod
+    def createNodes(name: str) -> Any:
+        folder = Nodes.addFolder(name)
+        others = {
+            "mesh": Nodes.addModel(_("{name} medial mesh").format(name=name), folder, "mesh", (0.1, 0.1, 0.1), 0.15),
+            "boundary": Nodes.addModel(
+                _("{name} boundary").format(name=name), folder, "boundary", (1.0, 0.62, 0.35), _BOUNDARY_OPACITY
+            ),
+            "spokes": Nodes.addModel(_("{name} spokes").format(name=name), folder, "spokes", (1, 1, 1), 0.7),
+            "table": Nodes.addNode("vtkMRMLTableNode", _("{name} metrics").format(name=name), folder),
+        }
+        mesh, spokes = others["mesh"].GetDisplayNode(), others["spokes"].GetDisplayNode()
+        mesh.SetRepresentation(mesh.WireframeRepresentation)
+        mesh.SetVisibility2D(False)
+        for display in (mesh, spokes):
+            display.SetLighting(False)
+        skeleton = Nodes.addModel(_("{name} skeleton").format(name=name), folder, SKELETON, (1, 0.9, 0.3))
+        skeleton.GetDisplayNode().SetAmbient(0.35)
+        skeleton.GetDisplayNode().SetDiffuse(0.65)
+        store(skeleton, "Name", name)
+        for part, node in others.items():
+            MedialDisplay(skeleton).setPart(part, node)
+        return skeleton
+
+    @property
+    def name(self) -> str:
+        return stored(self._skeleton, "Name", self._skeleton.GetName())
+
+    @property
+    def colouring(self) -> str:
+        return stored(self._skeleton, "Colouring", COLOURINGS[0])
+
+    @property
+    def spokeDensity(self) -> float:
+        return stored(self._skeleton, "SpokeDensity", 5.0)
+
+    def part(self, name: str) -> Any:
+        return self._skeleton if name == SKELETON else self._skeleton.GetNodeReference(f"CMRepModeling{name.title()}")
+
+    def setPart(self, name: str, node: Any) -> None:
+        self._skeleton.SetNodeReferenceID(f"CMRepModeling{name.title()}", node.GetID())
+
+    def isVisible(self, name: str) -> bool:
+        node = self.part(name)
+        return node is not None and node.GetDisplayNode() is not None and bool(node.GetDisplayNode().GetVisibility())
+
+    def setVisible(self, name: str, visible: bool) -> None:
+        require_choice("part", name, (*PARTS, "violations"))
+        if (node := self.part(name)) is not None:
+            node.SetDisplayVisibility(visible)
+        self._colour()
+        self._skeleton.Modified()
+
+    def setAllVisible(self, visible: bool) -> None:
+        for name in (*PARTS, "violations"):
+            self.setVisible(name, visible)
+
+    def setColouring(self, array: str) -> None:
+        require_choice("colouring", array, COLOURINGS)
+        if (boundary := self.part("boundary")) is not None and "Distance" in (array, self.colouring):
+            boundary.GetDisplayNode().SetOpacity(1.0 if array == "Distance" else _BOUNDARY_OPACITY)
+        store(self._skeleton, "Colouring", array)
+        self._colour()
+
+    def setSpokeDensity(self, percent: float) -> None:
+        require_range("spoke density", percent, 0, 100)
+        store(self._skeleton, "SpokeDensity", float(percent))
+        self._drawSpokes()
+
+    def draw(self, parts: dict[str, Part]) -> None:
+        for name, source in ((SKELETON, "medial"), ("mesh", "medial"), ("boundary", "boundary")):
+            if (node := self.part(name)) is not None:
+                part = parts[source]
+                node.SetAndObservePolyData(to_polydata(part.points, part.cells, part.arrays, normals=True))
+        self._drawSpokes()
+        self._colour()
+
+    def _drawSpokes(self) -> None:
+        spokes, boundary = self.part("spokes"), self.part("boundary")
+        if spokes is None or boundary is None or not boundary.GetPolyData().GetNumberOfPoints():
+            return
+        roots, tips = surface_of(self._skeleton.GetPolyData()).points, surface_of(boundary.GetPolyData()).points
+        parent = point_arrays_of(boundary.GetPolyData())["MedialIndex"].astype(int)
+        # Coarser levels come first in the numbering, so the first atoms are spread evenly.
+        shown = np.flatnonzero(parent < len(roots) * self.spokeDensity / 100)
+        lines = np.arange(2 * len(shown)).reshape(2, -1).T
+        spokes.SetAndObservePolyData(to_polydata(np.r_[roots[parent[shown]], tips[shown]], lines))
+
+    def _colour(self) -> None:
+        """Distance is shown on the boundary, the rest on the skeleton. Until it is known, the radius stands in."""
+        array, boundary = self.colouring, self.part("boundary")
+        onBoundary = array == "Distance" and boundary is not None and array in point_arrays_of(boundary.GetPolyData())
+        if array == "Distance" and not onBoundary:
+            array = COLOURINGS[0]
+        coloured, plain = (boundary, self._skeleton) if onBoundary else (self._skeleton, boundary)
+        if plain is not None:
+            plain.GetDisplayNode().SetScalarVisibility(False)
+            Nodes.showLegend(plain, None)
+        values = point_arrays_of(coloured.GetPolyData()).get(array)
+        if values is None:
+            return
+        if array in ("Rho", "Distance"):
+            reach = float(np.abs(values).max()) or 1.0
+            Nodes.colourBy(coloured, array, (-reach, reach), "diverging")
+        else:
+            Nodes.colourBy(coloured, array, (float(values.min()), float(values.max())))
+        Nodes.showLegend(coloured, colouringTitles()[array] if coloured.GetDisplayVisibility() else None)

@@ -1,0 +1,133 @@
+"""Making and arranging nodes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import slicer
+import vtk
+
+from cmrep.workflows.reporting.colours import DIVERGING, SEQUENTIAL, colours_of
+
+ROLE = "CMRepModeling.Role"
+_COLOUR_MAPS = {"sequential": SEQUENTIAL, "diverging": DIVERGING}
+
+
+def hierarchy() -> Any:
+    return slicer.vtkMRMLSubjectHierarchyNode.GetSubjectHierarchyNode(slicer.mrmlScene)
+
+
+def addFolder(name: str) -> int:
+    return int(hierarchy().CreateFolderItem(hierarchy().GetSceneItemID(), name))
+
+
+def folderOf(node: Any) -> int:
+    item = hierarchy().GetItemByDataNode(node)
+    return int(hierarchy().GetItemParent(item) if item else hierarchy().GetSceneItemID())
+
+
+def addNode(className: str, name: str, folder: int, role: str = "") -> Any:
+    node = slicer.mrmlScene.CreateNodeByClass(className)
+    node.UnRegister(None)
+    node.SetName(name)
+    if role:  # before it is added, so that selectors that filter by role see it
+        node.SetAttribute(ROLE, role)
+    slicer.mrmlScene.AddNode(node)
+    # The application makes the item itself; a bare scene does not.
+    if item := hierarchy().GetItemByDataNode(node):
+        hierarchy().SetItemParent(item, folder)
+    else:
+        hierarchy().CreateItem(folder, node)
+    return node
+
+
+def addModel(name: str, folder: int, role: str, colour: Sequence[float], opacity: float = 1.0) -> Any:
+    node = addNode("vtkMRMLModelNode", name, folder, role)
+    node.SetAndObservePolyData(vtk.vtkPolyData())
+    node.CreateDefaultDisplayNodes()
+    display = node.GetDisplayNode()
+    display.SetColor(*colour)
+    display.SetOpacity(opacity)
+    display.SetBackfaceCulling(False)
+    display.SetBackfaceColorHSVOffset(0, 0, 0)
+    display.SetVisibility2D(True)
+    display.SetSliceIntersectionThickness(2)
+    return node
+
+
+def addPoints(name: str, folder: int, colour: Sequence[float], glyphScale: float) -> Any:
+    node = addNode("vtkMRMLMarkupsFiducialNode", name, folder)
+    node.CreateDefaultDisplayNodes()
+    display = node.GetDisplayNode()
+    display.SetSelectedColor(*colour)
+    display.SetPointLabelsVisibility(False)
+    display.SetPropertiesLabelVisibility(False)
+    display.SetGlyphScale(glyphScale)
+    display.SetOccludedVisibility(True)
+    display.SetOccludedOpacity(0.8)
+    return node
+
+
+def removeNode(node: Any) -> None:
+    if node is None or not slicer.mrmlScene.IsNodePresent(node):
+        return
+    count = node.GetNumberOfDisplayNodes() if node.IsA("vtkMRMLDisplayableNode") else 0
+    displays = [node.GetNthDisplayNode(index) for index in range(count)]
+    item = hierarchy().GetItemByDataNode(node)
+    if item:
+        hierarchy().RemoveItem(item, False, False)
+    for each in (node, *displays):
+        if each is not None and slicer.mrmlScene.IsNodePresent(each):
+            slicer.mrmlScene.RemoveNode(each)
+
+
+def fillTable(node: Any, columns: dict[str, Sequence[Any]]) -> None:
+    table = vtk.vtkTable()
+    for title, values in columns.items():
+        column = vtk.vtkStringArray() if any(isinstance(value, str) for value in values) else vtk.vtkDoubleArray()
+        column.SetName(title)
+        for value in values:
+            column.InsertNextValue(value)
+        table.AddColumn(column)
+    node.SetAndObserveTable(table)
+    node.SetUseColumnTitleAsColumnHeader(True)
+
+
+def colourTable(kind: str) -> Any:
+    """Made here, so that the scene and the reports share their colours."""
+    tag = f"CMRepModeling{kind.title()}"
+    node = slicer.mrmlScene.GetFirstNodeByName(tag)
+    if node is None:
+        node = slicer.vtkMRMLColorTableNode()
+        node.SetName(tag)
+        node.SetTypeToUser()
+        node.SetHideFromEditors(True)
+        node.SetNumberOfColors(256)
+        for index, colour in enumerate(colours_of(np.arange(256.0), 0, 255, _COLOUR_MAPS[kind]).tolist()):
+            node.SetColor(index, str(index), *colour, 1.0)
+        slicer.mrmlScene.AddNode(node)
+    return node
+
+
+def colourBy(node: Any, array: str, limits: tuple[float, float], kind: str = "sequential", cells: bool = False) -> None:
+    display = node.GetDisplayNode()
+    with slicer.util.NodeModify(display):
+        display.SetActiveScalar(array, vtk.vtkAssignAttribute.CELL_DATA if cells else vtk.vtkAssignAttribute.POINT_DATA)
+        display.SetAndObserveColorNodeID(colourTable(kind).GetID())
+        display.SetScalarRangeFlag(display.UseManualScalarRange)
+        display.SetScalarRange(*limits)
+        display.SetScalarVisibility(True)
+
+
+def showLegend(node: Any, title: str | None) -> None:
+    """None hides it."""
+    colours = slicer.modules.colors.logic()
+    legend = colours.GetColorLegendDisplayNode(node)
+    if legend is None and title is not None:
+        legend = colours.AddDefaultColorLegendDisplayNode(node)
+        legend.SetLabelFormat("%.3g")
+        legend.AddViewNodeID("vtkMRMLViewNode1")
+    if legend is not None:
+        with slicer.util.NodeModify(legend):
+            legend.SetTitleText(title or "")
+            legend.SetVisibility(title is not None)

@@ -1,0 +1,42 @@
+"""The synthetic sample, and masks as segments."""
+
+from typing import Any
+
+import numpy as np
+import slicer
+import vtk
+from scipy import ndimage
+from slicer.i18n import tr as _
+
+from cmrep.geometry.mask import Mask
+from cmrep.geometry.synthetic import SAMPLE_NOTE, sample_mask
+from CMRepModelingLib.Scene.Inputs import orientedImage
+from CMRepModelingLib.Scene.Views import lookAt
+
+
+def addSegment(mask: Mask, name: str, colour: tuple[float, float, float], node: Any = None) -> tuple[Any, str]:
+    """Into a new segmentation, unless one is given. Other segments are left as they are."""
+    if node is None:
+        node = slicer.mrmlScene.AddNewNodeByClass("vtkMRMLSegmentationNode", slicer.mrmlScene.GenerateUniqueName(name))
+        node.CreateDefaultDisplayNodes()
+    image = orientedImage(mask)
+    if (parent := node.GetParentTransformNode()) is not None:
+        fromWorld = vtk.vtkGeneralTransform()
+        parent.GetTransformFromWorld(fromWorld)
+        slicer.vtkOrientedImageDataResample.TransformOrientedImage(image, fromWorld)
+    return node, node.AddSegmentFromBinaryLabelmapRepresentation(image, name, colour)
+
+
+def loadSample() -> Any:
+    mask = sample_mask()
+    grey = 40 + 120 * ndimage.gaussian_filter(mask.voxels.astype(float), 1.2)
+    grey += np.random.default_rng(0).normal(0, 6, grey.shape)
+    volume = slicer.util.addVolumeFromArray(grey.T.astype(np.int16), mask.affine, _("Synthetic image"))
+    volume.GetDisplayNode().SetAutoWindowLevel(False)
+    volume.GetDisplayNode().SetWindowLevelMinMax(0, 300)
+    node, _segmentId = addSegment(mask, _("Synthetic sample"), (0.45, 0.75, 0.55))
+    node.SetReferenceImageGeometryParameterFromVolumeNode(volume)
+    node.SetDescription(SAMPLE_NOTE)
+    slicer.util.setSliceViewerLayers(background=volume)
+    lookAt(mask.centres())
+    return node

@@ -1,0 +1,1 @@
+"""Between MRML nodes and the numerical package. Nothing here needs Qt."""

@@ -1,0 +1,161 @@
+"""The window, and the `qt`, `ctk` and `slicer.app` that module code sees."""
+
+import atexit
+import importlib
+import os
+import subprocess
+import sys
+import threading
+import time
+import types
+from functools import cache
+
+import slicer
+from PySide6 import QtCore, QtWidgets
+
+from host import core, widgets
+from host.api import CLASSES
+from host.proxy import ClassProxy, wrap
+from host.ui_files import child_widget_variables, load_ui
+
+MODULE = "CMRepModeling"
+
+
+class qSlicerApplication(QtCore.QObject):
+    startupCompleted = QtCore.Signal()
+
+    def applicationLogic(self):
+        return core.start()
+
+    def layoutManager(self):
+        return None
+
+
+class qSlicerScriptedLoadableModule(QtCore.QObject):
+    title = helpText = acknowledgementText = ""
+    categories = contributors = dependencies = ()
+
+
+def _start_virtual_screen():
+    reader, writer = os.pipe()
+    line = ["Xvfb", "-displayfd", str(writer), "-screen", "0", "1500x1000x24", "-nolisten", "tcp", "-terminate"]
+    server = subprocess.Popen(line, pass_fds=[writer], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    os.close(writer)
+    with os.fdopen(reader) as stream:
+        os.environ["DISPLAY"] = f":{stream.readline().strip()}"
+    return server
+
+
+def _forbid_threads():
+    start = threading.Thread.start
+
+    def guarded(thread):
+        frame = sys._getframe(1)
+        while frame is not None:
+            if frame.f_globals.get("__name__", "").startswith(MODULE):
+                raise RuntimeError("Python threads starve inside Slicer")
+            frame = frame.f_back
+        start(thread)
+
+    threading.Thread.start = guarded
+
+
+@cache
+def application(virtual=True):
+    return Application(virtual)
+
+
+class Application:
+    def __init__(self, virtual):
+        if virtual or not os.environ.get("DISPLAY"):
+            self._screen = _start_virtual_screen()  # it ends with its last client
+        if sys.platform == "linux":
+            os.environ["QT_QPA_PLATFORM"] = "xcb"
+        self.qt = QtWidgets.QApplication.instance() or QtWidgets.QApplication([])
+        self.logic, self.errors, self.samples = core.start(), [], []
+        self._provide_namespaces()
+        _forbid_threads()
+        self._build_window()
+        self.widget = self.container = None
+        self.module = wrap(qSlicerScriptedLoadableModule())
+        importlib.import_module(MODULE).CMRepModeling(self.module)
+        self._app.startupCompleted.emit()
+        self.reload()
+        atexit.register(self.close)
+
+    def _provide_namespaces(self):
+        listed = [name for name, entry in CLASSES.items() if entry.get("python_module") == "qt"]
+        classes = {name: getattr(QtWidgets, name, None) or getattr(QtCore, name, None) for name in listed}
+        core.provide("qt", **{name: ClassProxy(each) for name, each in classes.items() if each})
+        core.provide(
+            "ctk", **{name: ClassProxy(each) for name, each in vars(widgets).items() if name.startswith("ctk")}
+        )
+        register = types.SimpleNamespace(registerCustomSampleDataSource=lambda **source: self.samples.append(source))
+        core.provide("SampleData", SampleDataLogic=register)
+        self._app = qSlicerApplication()
+        slicer.app = wrap(self._app)
+        slicer.util.loadUI, slicer.util.childWidgetVariables = load_ui, child_widget_variables
+
+    def _build_window(self):
+        from host.views import SliceView, ThreeDView
+
+        self.window, self.panel = QtWidgets.QWidget(), QtWidgets.QScrollArea(widgetResizable=True)
+        self.window.setWindowTitle(f"{MODULE} in the test host")
+        self.panel.setFixedWidth(470)
+        self.view3d = ThreeDView(self.logic)
+        orientations = {"Red": "Axial", "Green": "Coronal", "Yellow": "Sagittal"}
+        self.slices = [SliceView(self.logic, *each) for each in orientations.items()]
+        grid = QtWidgets.QGridLayout(self.window)
+        grid.setSpacing(2)
+        grid.addWidget(self.panel, 0, 0, 2, 1)
+        grid.addWidget(self.view3d, 0, 1, 1, 3)
+        for column, view in enumerate(self.slices, 1):
+            grid.addWidget(view, 1, column)
+        grid.setRowStretch(0, 2)
+        grid.setRowStretch(1, 1)
+        self.window.resize(1280, 860)
+        self.window.show()
+        self.qt.processEvents()
+
+    def reload(self):
+        """As Slicer's Reload button does: clean up, run the module's file again, and build a new widget."""
+        if self.widget is not None:
+            self.widget.cleanup()
+        module = importlib.reload(importlib.import_module(MODULE))
+        self.container = QtWidgets.QWidget()
+        QtWidgets.QVBoxLayout(self.container).setContentsMargins(0, 0, 0, 0)
+        self.widget = module.CMRepModelingWidget(wrap(self.container))
+        self.widget.setup()
+        self.panel.setWidget(self.container)
+        self.widget.enter()
+
+    def close(self):
+        self.widget.cleanup()
+        for view in (self.view3d, *self.slices):
+            view.timer.stop()
+            view.Finalize()
+
+    def collect_errors(self, kind, error, traceback):
+        """For sys.excepthook: both Qt and VTK print an exception in a slot, and carry on."""
+        self.errors.append(error)
+
+    def wait(self, condition=lambda: True, seconds=180):
+        deadline = time.monotonic() + seconds
+        while True:
+            self.qt.processEvents()
+            if self.errors:
+                raise self.errors.pop()
+            if condition():
+                return
+            if time.monotonic() > deadline:
+                raise TimeoutError("The window never reached the expected state")
+            time.sleep(0.005)
+
+    def screenshot(self, path):
+        settled = time.monotonic() + 0.3
+        self.wait(lambda: time.monotonic() > settled)
+        for view in (self.view3d, *self.slices):
+            view.draw()
+        self.window.repaint()
+        self.wait()
+        self.window.screen().grabWindow(self.window.winId()).save(str(path))

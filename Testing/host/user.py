@@ -1,0 +1,57 @@
+"""What a user does, by mouse and keyboard."""
+
+from PySide6 import QtCore, QtWidgets
+from PySide6.QtTest import QTest
+
+from host.proxy import real
+
+LEFT = QtCore.Qt.MouseButton.LeftButton
+
+
+def _usable(widget):
+    widget = real(widget)
+    QtWidgets.QApplication.processEvents()
+    assert widget.isVisible(), f"{widget.objectName()} is hidden"
+    assert widget.isEnabled(), f"{widget.objectName()} is disabled: {widget.toolTip()}"
+    return widget
+
+
+def click(widget):
+    widget = _usable(widget)
+    QTest.mouseClick(getattr(widget, "header", widget), LEFT, pos=QtCore.QPoint(8, min(widget.height() // 2, 12)))
+
+
+def choose(widget, text):
+    widget = _usable(widget)
+    combo = getattr(widget, "combo", widget)
+    index = combo.findText(text, QtCore.Qt.MatchFlag.MatchStartsWith)
+    assert index >= 0, f"{text} is not among {[combo.itemText(n) for n in range(combo.count())]}"
+    combo.setCurrentIndex(index)
+
+
+def type_into(widget, text):
+    edit = _usable(widget).edit
+    edit.selectAll()
+    edit.insert(str(text))
+
+
+def screen_position(view, point):
+    view.renderer.SetWorldPoint(*point, 1)
+    view.renderer.WorldToDisplay()
+    x, y, _ = view.renderer.GetDisplayPoint()
+    return QtCore.QPoint(round(x), round(view.height() - 1 - y))
+
+
+def drag(view, point, offset, while_held=lambda: None):
+    """From a place in the 3D view, by an offset in pixels."""
+    view.draw()
+    start = screen_position(view, point)
+    for nudge in (1, 0):
+        QTest.mouseMove(view, start + QtCore.QPoint(nudge, 0))
+        QTest.qWait(30)
+    QTest.mousePress(view, LEFT, pos=start)
+    for share in (0.25, 0.5, 0.75, 1):
+        QTest.mouseMove(view, start + QtCore.QPoint(*offset) * share)
+        QTest.qWait(10)
+    while_held()
+    QTest.mouseRelease(view, LEFT, pos=start + QtCore.QPoint(*offset))

@@ -1,0 +1,177 @@
+"""Clicking through the Fit panel as a user would."""
+
+import os
+import signal
+import sys
+
+import numpy as np
+import pytest
+import slicer
+
+from cmrep.geometry.synthetic import sample_mask
+from cmrep.io.results import read_result
+from host import user
+from support.scenes import boundary_of, children, label_map
+
+
+def start_fit(host, panel, previews=1, preset="Fine"):
+    if panel.node("Input") is None:
+        user.click(panel.ui.sampleButton)
+    user.choose(panel.ui.presetCombo, preset)
+    user.click(panel.ui.fitButton)
+    job = panel.progress.job
+    host.wait(lambda: job.previewCount >= previews or job.state != "running")
+    assert job.state == "running", job.message
+    return job
+
+
+def finish(host, panel):
+    host.wait(lambda: panel.progress.job.state != "running")
+    assert panel.progress.job.state == "finished", panel.progress.job.message
+    return panel.results.current()
+
+
+def test_load_fit_cancel_refit_drag_save_and_reopen(host, panel, tmp_path):
+    results = panel.results.ui
+    assert not panel.ui.fitButton.enabled and "Choose an input" in panel.ui.fitButton.toolTip
+    assert panel.ui.advancedSection.collapsed
+
+    job = start_fit(host, panel)
+    assert "data:image/png" in panel.ui.templatePreview.text
+    assert not panel.ui.fitButton.enabled and "running" in panel.ui.fitButton.toolTip
+    volumes = set()
+    host.wait(lambda: volumes.add(boundary_of(job.result).volume()) or len(volumes) >= 5)
+    assert "overlap 0." in panel.progress.ui.stageLabel.text and panel.progress.ui.progressBar.value > 0
+    assert len(children()) == 1
+    user.click(panel.progress.ui.cancelButton)
+    assert job.state == "cancelled" and not children() and not job.folder.exists()
+    medial = panel.results.current()
+    assert "stopped before it finished" in results.verdictLabel.text and not medial.good
+    assert medial.assess()[1]["valid"]
+
+    user.choose(panel.ui.presetCombo, "Fast")
+    user.click(results.refitButton)
+    assert finish(host, panel).node is medial.node
+    assert medial.good and medial.model.level == 2 and "is valid" in results.verdictLabel.text
+    assert "Mean thickness" in results.figuresLabel.text
+
+    fitted, fine_count = medial.model, len(boundary_of(medial).points)
+    user.click(results.editButton)
+    held = []
+    nearest = np.argmax(fitted.points[:, 1])
+    user.drag(host.view3d, fitted.points[nearest], (25, 0), lambda: held.append(len(boundary_of(medial).points)))
+    moved = np.linalg.norm(medial.model.points - fitted.points, axis=1)
+    assert (moved > 1e-6).sum() == 1 and moved.max() > 0.5
+    assert held[0] < fine_count == len(boundary_of(medial).points)
+    assert "edited by hand" in results.verdictLabel.text
+
+    edited, report = medial.model, medial.report
+    user.choose(results.colourCombo, "Thickness")
+    assert slicer.mrmlScene.WriteToMRB(str(tmp_path / "scene.mrb"))
+    slicer.mrmlScene.Clear()
+    host.wait()
+    assert not panel.results.widget.visible and panel.ui.presetCombo.currentText == "Standard"
+    assert slicer.mrmlScene.ReadFromMRB(str(tmp_path / "scene.mrb"), True)
+    host.wait()
+    reopened = panel.results.current()
+    assert np.array_equal(reopened.model.points, edited.points) and reopened.report == report
+    assert panel.ui.presetCombo.currentText == "Fast" and panel.node("Input").GetName() == "Synthetic sample"
+    assert results.colourCombo.currentData == "Thickness" and not results.editButton.checked
+    assert reopened.node.GetDisplayNode().GetColorNode().GetNumberOfColors() == 256
+    assert len(boundary_of(reopened).points) == fine_count
+
+    slicer.mrmlScene.RemoveNode(panel.node("Input"))
+    user.click(results.refitButton)
+    assert finish(host, panel).good
+    user.choose(results.colourCombo, "Distance")
+    assert reopened.part("boundary").GetDisplayNode().GetActiveScalarName() == "Distance"
+    assert not results.exportButton.enabled
+    user.type_into(results.exportPathEdit, tmp_path / "résultat 1")
+    user.click(results.exportButton)
+    assert read_result(tmp_path / "résultat 1").report["dice"] == pytest.approx(reopened.report["dice"])
+    user.click(results.segmentButton)
+    assert "Added the segmentation" in results.messageLabel.text
+
+
+def test_display_controls(host, panel, logic):
+    medial, results = logic.loadModel("hippocampus"), panel.results.ui
+    host.widget.enter()
+    user.choose(results.resultSelector, "hippocampus")
+    user.click(results.boundaryBox)
+    assert not medial.part("boundary").GetDisplayVisibility()
+    spokes = medial.part("spokes").GetPolyData().GetNumberOfLines()
+    results.spokeSlider.value = 50
+    assert medial.part("spokes").GetPolyData().GetNumberOfLines() == pytest.approx(10 * spokes, rel=0.15)
+    user.choose(results.colourCombo, "Rho")
+    assert slicer.modules.colors.logic().GetColorLegendDisplayNode(medial.node).GetTitleText().startswith("Rho")
+    logic.setDisplay(medial, boundary=True, colorBy="Radius")
+    assert results.boundaryBox.checked and results.colourCombo.currentData == "Radius"
+    assert not results.refitButton.enabled and "no target" in results.refitButton.toolTip
+
+
+def test_a_label_map_with_a_template_from_the_scene(host, panel, logic):
+    mask = sample_mask()
+    values = 53 * mask.voxels
+    values[:5, :5, :5] = 4
+    label_map(values, mask.affine)
+    user.choose(panel.input.ui.inputSelector, "Labels")
+    user.choose(panel.input.ui.labelCombo, "53")
+    user.choose(panel.ui.templateCombo, "From a file")
+    user.type_into(panel.ui.templatePathEdit, "nowhere.cmrep")
+    assert "no template" in panel.ui.hintLabel.text and not panel.ui.fitButton.enabled
+    user.choose(panel.ui.templateCombo, "A medial model")
+    assert "Choose the medial model" in panel.ui.fitButton.toolTip
+    template = logic.loadModel("hippocampus")
+    user.choose(panel.ui.templateSelector, "hippocampus")
+    start_fit(host, panel, preset="Fast")
+    medial = finish(host, panel)
+    assert medial.report["dice"] > 0.95 and np.array_equal(medial.model.faces, template.model.faces)
+
+
+@pytest.mark.parametrize("event", ["crash", "close", "delete input", "delete result", "reload"])
+def test_trouble_in_mid_fit_leaves_no_process_and_a_working_panel(host, panel, event):
+    job = start_fit(host, panel)
+    {
+        "crash": lambda: os.kill(children()[0], signal.SIGSEGV),
+        "close": slicer.mrmlScene.Clear,
+        "delete input": lambda: slicer.mrmlScene.RemoveNode(panel.node("Input")),
+        "delete result": lambda: slicer.mrmlScene.RemoveNode(job.result.node),
+        "reload": host.reload,
+    }[event]()
+    host.wait(lambda: job.state != "running")
+    assert job.state == ("failed" if event == "crash" else "cancelled")
+    assert not children() and not job.folder.exists()
+    panel = host.widget.tabs.panels["FitPanel"]
+    assert not panel.progress.widget.visible
+    if event == "crash":
+        assert "stopped unexpectedly" in panel.ui.messageLabel.text and not job.result.good
+    start_fit(host, panel)
+
+
+def test_a_child_that_cannot_start_is_reported(host, panel, logic, monkeypatch):
+    monkeypatch.setattr(sys, "executable", "/no/such/python")
+    user.click(panel.ui.sampleButton)
+    user.click(panel.ui.fitButton)
+    host.wait(lambda: panel.progress.job.state == "failed")
+    assert "could not be started" in panel.ui.messageLabel.text
+    assert panel.ui.fitButton.enabled and not logic.medialModels()
+
+
+def test_the_childs_refusal_is_shown_in_the_panel(host, panel):
+    values = np.zeros((30, 12, 12))
+    values[1:10, 2:9, 2:9] = values[18:27, 2:9, 2:9] = 1
+    label_map(values, np.eye(4))
+    user.choose(panel.input.ui.inputSelector, "Labels")
+    user.click(panel.ui.fitButton)
+    host.wait(lambda: panel.progress.job.state == "failed")
+    assert "2 separate pieces" in panel.ui.messageLabel.text
+
+
+def test_the_module_describes_itself_and_registers_its_sample(host):
+    assert all(
+        (host.module.categories, host.module.contributors, host.module.helpText, host.module.acknowledgementText)
+    )
+    (source,) = host.samples
+    assert os.path.isfile(source["thumbnailFileName"])
+    source["customDownloader"](source)
+    assert slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLSegmentationNode").GetName() == "Synthetic sample"
