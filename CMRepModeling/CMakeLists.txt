@@ -41,6 +41,8 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/fitting/balls.py
   cmrep/fitting/coefficients.py
   cmrep/fitting/constraints.py
+  cmrep/fitting/conversion.py
+  cmrep/fitting/first_sheets.py
   cmrep/fitting/fit.py
   cmrep/fitting/image_terms.py
   cmrep/fitting/metrics.py
@@ -52,14 +54,19 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/fitting/target.py
   cmrep/geometry/__init__.py
   cmrep/geometry/cleanup.py
+  cmrep/geometry/digital_topology.py
   cmrep/geometry/flattening.py
+  cmrep/geometry/handles.py
   cmrep/geometry/laplacian.py
   cmrep/geometry/mask.py
+  cmrep/geometry/mending.py
   cmrep/geometry/meshing.py
+  cmrep/geometry/outline.py
   cmrep/geometry/polydata.py
   cmrep/geometry/proximity.py
   cmrep/geometry/raster.py
   cmrep/geometry/shape.py
+  cmrep/geometry/smoothing.py
   cmrep/geometry/solvers.py
   cmrep/geometry/stencils.py
   cmrep/geometry/subdivision.py
@@ -68,6 +75,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/geometry/topology.py
   cmrep/geometry/vectors.py
   cmrep/io/__init__.py
+  cmrep/io/brain_surfaces.py
   cmrep/io/files.py
   cmrep/io/images.py
   cmrep/io/labels.py
@@ -81,12 +89,15 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/io/shapes.py
   cmrep/io/text.py
   cmrep/io/volume.py
+  cmrep/io/vtk_readers.py
   cmrep/medial/__init__.py
   cmrep/medial/atoms.py
   cmrep/medial/biharmonic.py
   cmrep/medial/boundary.py
   cmrep/medial/edge_condition.py
   cmrep/medial/model.py
+  cmrep/medial/reference_schemes.py
+  cmrep/medial/rim.py
   cmrep/medial/sheet.py
   cmrep/medial/validity.py
   cmrep/medial/wellformed.py
@@ -95,9 +106,16 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/stats/procrustes.py
   cmrep/threads.py
   cmrep/version.py
+  cmrep/voronoi/__init__.py
+  cmrep/voronoi/diagram.py
+  cmrep/voronoi/pruning.py
+  cmrep/voronoi/sheets.py
+  cmrep/voronoi/skeleton.py
+  cmrep/words.py
   cmrep/workflows/__init__.py
   cmrep/workflows/assessment.py
   cmrep/workflows/demo.py
+  cmrep/workflows/export.py
   cmrep/workflows/fit.py
   cmrep/workflows/mesh.py
   cmrep/workflows/model_folder.py
@@ -106,6 +124,8 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/workflows/reporting/page.py
   cmrep/workflows/reporting/pictures.py
   cmrep/workflows/reporting/slices.py
+  cmrep/workflows/skeleton.py
+  cmrep/workflows/template.py
   )
 
 set(MODULE_PYTHON_RESOURCES

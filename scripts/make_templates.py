@@ -1,37 +1,58 @@
-"""Builds the built-in templates from SynthSeg's training label maps.
+"""Builds the built-in templates.
 
-    ./run python scripts/make_templates.py FOLDER [NAME...]
+    ./run python scripts/make_templates.py DATA [NAME...]
 
-FOLDER holds training_seg_01.nii.gz and the rest. Subjects 01 to 07 are used, both sides, so that
-08 to 14 stay unseen for the benchmarks.
+DATA holds brain_synthseg/, brain_spl_atlas/ and atlases_mricron/. Of SynthSeg, subjects 01 to 07 are
+used, both sides, so that 08 to 14 stay unseen for the benchmarks. It has no corpus callosum.
 """
 
 import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from cmrep.fitting.population import population_template
+from cmrep.fitting.population import make_template
 from cmrep.geometry.cleanup import clean
 from cmrep.io.models import TEMPLATE_FOLDER, save_model
 from cmrep.io.shapes import read_shape
+from cmrep.workflows.assessment import assess
 
 SYNTHSEG = "computed from the SynthSeg training label maps (Billot, Iglesias et al.; Apache-2.0)."
-LEFT_AND_RIGHT_LABELS = {"hippocampus": (17, 53)}
+ATLASES = (
+    "computed from the SPL/PNL brain atlas (Brigham and Women's Hospital; 3D Slicer licence) "
+    "and the JHU white-matter atlas (Mori et al.; BSD-3)."
+)
+LEFT_AND_RIGHT_LABELS = {
+    "hippocampus": (17, 53),
+    "amygdala": (18, 54),
+    "caudate": (11, 50),
+    "putamen": (12, 51),
+    "pallidum": (13, 52),
+    "thalamus": (10, 49),
+    "lateral-ventricle": (4, 43),
+}
+CALLOSA = {"brain_spl_atlas/hncma-atlas.nrrd": "3004", "atlases_mricron/JHU-WhiteMatter-labels-1mm.nii.gz": "3,4,5"}
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("names", nargs="*")
-    options = parser.parse_args()
-    for name in options.names or LEFT_AND_RIGHT_LABELS:
-        masks = [
-            clean(read_shape(options.folder / f"training_seg_{subject:02}.nii.gz", label).mask)[0]
-            for subject in range(1, 8)
-            for label in LEFT_AND_RIGHT_LABELS[name]
-        ]
-        save_model(replace(population_template(masks, 220), credit=SYNTHSEG), TEMPLATE_FOLDER / f"{name}.cmrep")
+def build(data: Path, name: str) -> None:
+    if name == "corpus-callosum":
+        sources, credit = [(path, label, False) for path, label in CALLOSA.items()], ATLASES
+    else:
+        left, right = LEFT_AND_RIGHT_LABELS[name]
+        paths = [f"brain_synthseg/training_seg_{subject:02}.nii.gz" for subject in range(1, 8)]
+        sources, credit = [(path, str(label), label == right) for path in paths for label in (left, right)], SYNTHSEG
+    masks = [clean(read_shape(data / path, label).mask)[0] for path, label, _ in sources]
+    model = replace(make_template(masks, mirrored=[right for *_, right in sources]), credit=credit)
+    report = assess(model).report
+    if not report["valid"]:
+        raise SystemExit(f"{name}: {report['verdict']}")
+    save_model(model, TEMPLATE_FOLDER / f"{name}.cmrep")
+    print(f"{name}: {len(model.points)} control vertices, {report['volume_mm3']:.0f} mm3")
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("names", nargs="*")
+    options = parser.parse_args()
+    for each in options.names or [*LEFT_AND_RIGHT_LABELS, "corpus-callosum"]:
+        build(options.data, each)

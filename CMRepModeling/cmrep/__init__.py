@@ -12,18 +12,25 @@ if TYPE_CHECKING:
     from cmrep.io.results import Result
     from cmrep.medial.model import Model
     from cmrep.workflows.demo import demo
+    from cmrep.workflows.export import export
     from cmrep.workflows.fit import fit
     from cmrep.workflows.mesh import mesh
+    from cmrep.workflows.skeleton import skeleton
+    from cmrep.workflows.template import remesh, template
 
 # Imported on first use, so that the command line can set numpy's threads first and answer --help at once.
 _HOMES = {
     "Model": "medial.model",
     "Result": "io.results",
     "demo": "workflows.demo",
+    "export": "workflows.export",
     "fit": "workflows.fit",
     "load_model": "io.models",
     "mesh": "workflows.mesh",
+    "remesh": "workflows.template",
     "save_model": "io.models",
+    "skeleton": "workflows.skeleton",
+    "template": "workflows.template",
 }
 
 __all__ = [
@@ -34,10 +41,14 @@ __all__ = [
     "Result",
     "__version__",
     "demo",
+    "export",
     "fit",
     "load_model",
     "mesh",
+    "remesh",
     "save_model",
+    "skeleton",
+    "template",
 ]
 
 

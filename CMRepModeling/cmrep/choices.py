@@ -8,7 +8,12 @@ AUTO = "auto"
 METHODS = ("biharmonic",)
 PRESET_NAMES = ("fast", "standard", "fine")
 IMAGE_TERMS = ("overlap", "distance")
+SIDES = ("left", "right")
+SPACES = ("LPS", "RAS")
 DICE_FLOOR = 0.85
+LEAST_CONTRIBUTION = 0.01
+VERTEX_RANGE = (60, 1000)
+MOST_FITTED_VERTICES = 1600
 
 
 def require_choice(what: str, value: object, options: Collection[object]) -> None:

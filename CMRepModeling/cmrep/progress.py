@@ -22,3 +22,7 @@ def ignore_progress(progress: Progress) -> None:
 def part_of(listener: Listener, start: float, end: float) -> Listener:
     """A listener for a step that takes the job from `start` to `end`."""
     return lambda progress: listener(replace(progress, fraction=start + (end - start) * progress.fraction))
+
+
+def without_previews(listener: Listener) -> Listener:
+    return lambda progress: listener(replace(progress, preview=None))

@@ -7,7 +7,7 @@ import pytest
 
 from cmrep.fitting.balls import match_balls
 from cmrep.fitting.coefficients import Coefficients
-from cmrep.fitting.constraints import Clearance, EdgeSlope, InteriorSlope, PositiveRadius, Unfolded
+from cmrep.fitting.constraints import Clearance, EdgeSlope, Facing, InteriorSlope, PositiveRadius, Unfolded
 from cmrep.fitting.image_terms import ModelToTarget, Overlap, TargetToModel
 from cmrep.fitting.optimiser import Linearisation, Objective
 from cmrep.fitting.prior import Prior, PriorWeights
@@ -48,7 +48,7 @@ def test_the_test_model_needs_flips(atoms):
     "make",
     [
         lambda atoms: TargetToModel(atoms, TARGET.samples, 1.0),
-        lambda atoms: ModelToTarget(atoms, TARGET.samples, 1.0, 10_000),
+        lambda atoms: ModelToTarget(atoms, TARGET.samples, 1.0),
         lambda atoms: Overlap(atoms, TARGET, 1.0, 2000, 0.3),
     ],
     ids=["target to model", "model to target", "overlap"],
@@ -65,9 +65,10 @@ def test_image_terms(atoms, make):
         lambda atoms: InteriorSlope(atoms, 0.04),
         lambda atoms: EdgeSlope(),
         lambda atoms: Unfolded(0.1),
-        lambda atoms: Clearance(Atoms(replace(atoms.model, rho=atoms.model.rho + 3)), 1.0),
+        lambda atoms: Facing(atoms, 0.1),
+        lambda atoms: Clearance(Atoms(replace(atoms.model, rho=atoms.model.rho + 3)), 1.0, True),
     ],
-    ids=["radius", "interior slope", "edge slope", "folds", "clearance"],
+    ids=["radius", "interior slope", "edge slope", "folds", "facing", "clearance"],
 )
 def test_constraints(atoms, make):
     constraint = make(atoms)
@@ -81,12 +82,13 @@ def test_the_whole_gradient_in_a_spectral_basis(atoms):
     prior = Prior(replace(atoms.model, points=atoms.model.points * [1.2, 0.9, 1]), PriorWeights().times(100))
     objective = Objective([TargetToModel(atoms, TARGET.samples, 1.0)], prior, [Unfolded(1.1)], 0.01)
     basis, vector = layout.spectral_basis(6), layout.of(atoms.model)
-    local = Linearisation(objective, atoms, vector, basis, layout.at_atoms(atoms.sheet.subdivision, basis))
-    assert (local.slack < 0).any()
-    gradient = 2 * (local.gradient + np.minimum(local.slack, 0) @ local.slopes)
+    here = objective.at(atoms, vector)
+    local = Linearisation(objective, here, basis, layout.at_atoms(atoms.sheet.subdivision, basis))
+    assert (local.slack(here) < 0).any()
+    gradient = 2 * (local.gradient + np.minimum(local.slack(here), 0) @ local.slopes)
     for column, slope in zip(basis.toarray().T, gradient, strict=True):
         ahead, behind = (
-            objective.value(Atoms(layout.model(v)), v) for v in (vector + STEP * column, vector - STEP * column)
+            objective.at(Atoms(layout.model(v)), v).value for v in (vector + STEP * column, vector - STEP * column)
         )
         assert slope == pytest.approx((ahead - behind) / (2 * STEP), rel=1e-4, abs=1e-7)
 

@@ -20,7 +20,7 @@ from support.shapes import SEMI_AXES, ellipsoid_mask, ellipsoid_model, ellipsoid
 @pytest.mark.parametrize("image_term", IMAGE_TERMS)
 def test_the_fit_finds_an_ellipsoids_true_skeleton(image_term):
     template = ellipsoid_model(120, level=2, axes=(10.0, 6.0, 2.0)).transformed(random_pose(1))
-    meshes = evaluate(fit_model(ellipsoid_mask(spacing=0.5), template, FitSettings(image_term=image_term)))
+    meshes = evaluate(fit_model(ellipsoid_mask(spacing=0.5), template, FitSettings(image_term=image_term))[0])
     assert not find_violations(meshes)
     assert np.abs(meshes.medial.points[:, 2]).max() < 0.25
     exact = np.sqrt(np.maximum(ellipsoid_phi(meshes.medial.points, *SEMI_AXES), 0))
@@ -30,8 +30,8 @@ def test_the_fit_finds_an_ellipsoids_true_skeleton(image_term):
 def test_pose_mirroring_and_units_do_not_change_the_fit():
     template, mask, settings = load_model(template_path("hippocampus")), sample_mask(), FitSettings(preset="fast")
     pose = np.diag([0.02, 0.02, 0.02, 1]) @ random_pose(7, mirror=True)
-    plain = fit_model(mask, template, settings)
-    moved = fit_model(replace(mask, affine=pose @ mask.affine), template, settings)
+    plain, _ = fit_model(mask, template, settings)
+    moved, _ = fit_model(replace(mask, affine=pose @ mask.affine), template, settings)
     assert moved.mirrored != plain.mirrored
     back = transform_points(np.linalg.inv(pose), evaluate(moved).boundary.points)
     assert norm(back - evaluate(plain).boundary.points).mean() < 0.02

@@ -118,7 +118,7 @@ def test_a_label_map_with_a_template_from_the_scene(host, panel, logic):
     user.choose(panel.input.ui.labelCombo, "53")
     user.choose(panel.ui.templateCombo, "From a file")
     user.type_into(panel.ui.templatePathEdit, "nowhere.cmrep")
-    assert "no template" in panel.ui.hintLabel.text and not panel.ui.fitButton.enabled
+    assert "does not exist" in panel.ui.hintLabel.text and not panel.ui.fitButton.enabled
     user.choose(panel.ui.templateCombo, "A medial model")
     assert "Choose the medial model" in panel.ui.fitButton.toolTip
     template = logic.loadModel("hippocampus")

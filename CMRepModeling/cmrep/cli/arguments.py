@@ -2,7 +2,7 @@
 
 import argparse
 
-from cmrep.choices import DICE_FLOOR, IMAGE_TERMS, METHODS, PRESET_NAMES
+from cmrep.choices import DICE_FLOOR, IMAGE_TERMS, LEAST_CONTRIBUTION, METHODS, PRESET_NAMES, SIDES, SPACES
 from cmrep.version import PRODUCT, __version__
 
 _STATUS = "exit status: 0 good; 2 bad input; 3 finished, but invalid or below the quality floor (the result is kept)"
@@ -36,12 +36,36 @@ def build_parser() -> argparse.ArgumentParser:
     fit.add_argument("--keep-pose", action="store_true", help="continue from the template where it lies")
 
     mesh = command("mesh", "write and check the meshes of a stored model")
-    mesh.add_argument("model", metavar="MODEL.cmrep", help="a model, or a built-in template's name")
+    _add_model(mesh)
     mesh.add_argument("--level", type=int, metavar="K", help="Loop subdivisions (default: the model's own)")
     mesh.add_argument("--target", metavar="INPUT", help="also measure the model against this")
     _add_object_choice(mesh)
     _add_floor(mesh)
+
+    template = command("template", "make a template from one shape, or the mean of several", "FILE.cmrep")
+    template.add_argument("inputs", metavar="INPUT", nargs="+", help="label maps, segmentations or closed surfaces")
+    _add_object_choice(template)
+    template.add_argument("--vertices", type=int, metavar="N", help="control vertices (default: by the shape)")
+
+    remesh = command("remesh", "give a model a new or a finer control mesh", "FILE.cmrep")
+    _add_model(remesh)
+    how = remesh.add_mutually_exclusive_group()
+    how.add_argument("--vertices", type=int, metavar="N", help="for an even mesh (default: as many as it has)")
+    how.add_argument("--refine", action="store_true", help="split each triangle in four, keeping the shape")
+
+    _add_model(command("export", "refit a model so that the C++ program cmrep can load it"))
+
+    skeleton = command("skeleton", "compute the pruned Voronoi skeleton of a structure")
+    _add_input(skeleton)
+    skeleton.add_argument(
+        "--min-contribution", type=float, metavar="SHARE",
+        help=f"prune sheets that add less of the volume (default: {LEAST_CONTRIBUTION})",
+    )  # fmt: skip
     return parser
+
+
+def _add_model(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL.cmrep", help="a model, or a built-in template's name")
 
 
 def _add_input(parser: argparse.ArgumentParser) -> None:
@@ -52,12 +76,14 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
 def _add_object_choice(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--label", metavar="N[,N...]", help="the object's label values, or 'all'")
     parser.add_argument("--segment", metavar="NAME", help="the object's name in a .seg.nrrd file")
+    parser.add_argument("--space", choices=SPACES, type=str.upper, help="of a surface that does not say (default: LPS)")
 
 
 def _add_fit_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--template", metavar="NAME|FILE|auto", help="a built-in name, a .cmrep file, or auto (default)"
     )
+    parser.add_argument("--side", choices=SIDES, type=str.lower, help="right mirrors the template (default: by shape)")
     parser.add_argument("--method", choices=METHODS, help=f"the kind of model (default: {METHODS[0]})")
     parser.add_argument("--preset", choices=PRESET_NAMES, help="speed against closeness (default: standard)")
     parser.add_argument("--image-term", choices=IMAGE_TERMS, help=f"what is optimised (default: {IMAGE_TERMS[0]})")

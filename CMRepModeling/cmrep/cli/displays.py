@@ -32,12 +32,12 @@ class TerminalDisplay:
         report = result.report
         print(report["verdict"], file=sys.stdout if result.good else sys.stderr)
         for name, value in figure_rows(report):
-            print(f"  {name:<19}{value}")
+            print(f"  {name:<21}{value}")
         for warning in report.get("warnings", ()):
             print(f"Warning: {warning}", file=sys.stderr)
         for note in (*report.get("cleanup", ()), *report.get("notes", ())):
             print(note)
-        print(f"Report: {result.folder / 'report.html'}")
+        print(f"See {result.folder / ('report.html' if 'report.html' in report['files'] else report['files'][0])}")
 
     def failed(self, message: str) -> None:
         self._close()

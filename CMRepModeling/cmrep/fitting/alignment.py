@@ -11,14 +11,21 @@ from cmrep.fitting.target import Samples
 from cmrep.geometry.vectors import affine_matrix, transform_points
 from cmrep.stats.procrustes import procrustes
 
-_SAMPLES = 400
-_CANDIDATES = 8
+_SAMPLES = 300
+_CANDIDATES = 6
+_TIE, _DOUBT = 1.3, 1.1  # ratios of cost
 
 
 @dataclass(frozen=True)
 class Pose:
     matrix: Floats  # (4, 4) a similarity, perhaps with a reflection
     cost: float  # mean squared distance that an affine map near it leaves
+
+
+@dataclass(frozen=True)
+class Placement:
+    matrix: Floats
+    doubtful: bool  # a quite different pose is nearly as good
 
 
 def principal_frame(samples: Samples) -> tuple[Floats, Floats, Floats]:
@@ -32,18 +39,36 @@ def principal_frame(samples: Samples) -> tuple[Floats, Floats, Floats]:
     return centre, axes, np.sqrt(np.maximum(variances[::-1], 0))
 
 
-def find_poses(template: Samples, target: Samples) -> list[Pose]:
-    """Poses of the template on the target, best first. Every pairing of principal axes is tried."""
+def find_pose(template: Samples, target: Samples, mirror: bool | None = None) -> Placement:
+    """Tries every pairing of principal axes, with or without mirroring unless `mirror` says which.
+
+    A blunt shape fits about as well in several poses. Then the one is taken that leaves the template
+    upright, since template and scan both lie in anatomical coordinates as a rule.
+    """
     (from_centre, from_axes, from_spread), (to_centre, to_axes, to_spread) = map(principal_frame, (template, target))
     scale = np.linalg.norm(to_spread) / np.linalg.norm(from_spread)
-    starts = []
-    for order, signs in itertools.product(itertools.permutations(range(3)), itertools.product((1, -1), repeat=3)):
-        linear = scale * (to_axes[:, order] * signs) @ from_axes.T
-        starts.append(affine_matrix(linear, to_centre - linear @ from_centre))
+
+    def starts(turns: list[Floats]) -> list[Floats]:
+        allowed = [scale * turn for turn in turns if mirror in (None, bool(np.linalg.det(turn) < 0))]
+        return [affine_matrix(linear, to_centre - linear @ from_centre) for linear in allowed]
+
+    pairings = itertools.product(itertools.permutations(range(3)), itertools.product((1, -1), repeat=3))
     matcher = _Matcher(template, target)
-    starts.sort(key=matcher.cost)
-    poses = [matcher.refine(start) for start in starts[:_CANDIDATES]]
-    return sorted(poses, key=lambda pose: pose.cost)
+    turned = sorted(starts([(to_axes[:, order] * signs) @ from_axes.T for order, signs in pairings]), key=matcher.cost)
+    poses = sorted(map(matcher.refine, turned[:_CANDIDATES]), key=lambda pose: pose.cost)
+    unturned = starts([np.eye(3), np.diag([-1.0, 1, 1])])
+    upright = [pose for start in unturned if _alike((pose := matcher.refine(start)).matrix, start)]
+    tied = sorted((pose for pose in upright if pose.cost < _TIE * poses[0].cost), key=lambda pose: pose.cost)
+    best = tied[0] if tied and not _alike(tied[0].matrix, poses[0].matrix) else poses[0]
+    rivals = [pose.cost for pose in tied or poses if not _alike(pose.matrix, best.matrix)]
+    return Placement(best.matrix, min(rivals, default=np.inf) < _DOUBT * best.cost)
+
+
+def _alike(one: Floats, other: Floats) -> bool:
+    """Of the same handedness, and within 45 degrees."""
+    relative = np.linalg.solve(one[:3, :3], other[:3, :3])
+    determinant = np.linalg.det(relative)
+    return bool(determinant > 0 and np.trace(relative) / determinant ** (1 / 3) > 1 + np.sqrt(2))
 
 
 class _Matcher:

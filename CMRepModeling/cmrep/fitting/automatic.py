@@ -1,27 +1,50 @@
 """A template made from the shape itself."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from cmrep.fitting.alignment import principal_frame
+from cmrep.errors import InputError
+from cmrep.fitting.first_sheets import dominant_sheet, ribbon
 from cmrep.fitting.fit import deform
-from cmrep.fitting.remeshing import remesh
-from cmrep.fitting.schedule import COARSE, MIDDLE
+from cmrep.fitting.metrics import dice
+from cmrep.fitting.remeshing import model_on_sheet, remesh
+from cmrep.fitting.schedule import COARSE, DETAIL, MIDDLE
 from cmrep.fitting.target import Target
-from cmrep.geometry.meshing import mesh_polygon
+from cmrep.geometry.smoothing import smooth_shape
+from cmrep.medial.atoms import Atoms
+from cmrep.medial.boundary import build_meshes
 from cmrep.medial.model import Model
-from cmrep.progress import Listener, ignore_progress
+from cmrep.medial.validity import find_violations
+from cmrep.progress import Listener, Progress, ignore_progress, part_of
 
-CONTROL_VERTICES = 220
+_DRAFT = (COARSE, MIDDLE, replace(DETAIL, steps=5, samples=2000, prior=MIDDLE.prior, fine=False))
 
 
-def automatic_template(target: Target, vertices: int = CONTROL_VERTICES, listener: Listener = ignore_progress) -> Model:
-    """An ellipse, bent along the shape and roughly fitted, in the target's units."""
-    centre, axes, spread = principal_frame(target.samples)
-    inside = (target.mask.centres() - centre) @ axes
-    angles = np.linspace(0, 2 * np.pi, 200, endpoint=False)
-    outline = np.c_[1.6 * spread[0] * np.cos(angles), max(spread[1], 0.1 * spread[0]) * np.sin(angles)]
-    flat, faces = mesh_polygon(outline, vertices)
-    sideways, upwards = (np.polyval(np.polyfit(inside[:, 0], inside[:, k], 2), flat[:, 0]) for k in (1, 2))
-    points = np.c_[flat[:, 0], flat[:, 1] + sideways, upwards] @ axes.T + centre
-    start = Model(points, faces, np.zeros(len(points)), np.full(len(points), 0.6))
-    return remesh(deform(start, target, (COARSE, COARSE, MIDDLE), listener=listener), vertices)
+def automatic_template(target: Target, vertices: int | None = None, listener: Listener = ignore_progress) -> Model:
+    """In the target's units. Two first sheets are roughly fitted, and the better is meshed anew."""
+    listener(Progress("Finding the skeleton", 0.0))
+    shape = smooth_shape(target.mask, blur=0.7, swell=1.1)
+    vertices = vertices or vertices_for(target)
+    drafts = []
+    for index, guess in enumerate((ribbon, dominant_sheet)):
+        try:
+            start = model_on_sheet(*guess(shape), max(int(0.6 * vertices), min(vertices, 100)), smoothing=0.05)
+            draft = deform(start, target, _DRAFT, listener=part_of(listener, 0.5 * index, 0.5 * index + 0.5))
+            drafts.append((_merit(draft, target), remesh(draft, vertices)))
+        except (np.linalg.LinAlgError, InputError):
+            continue  # the other guess may serve
+    if not drafts:
+        raise InputError("No sheet could be found in the object: check the segmentation, or give a template.")
+    return max(drafts, key=lambda draft: draft[0])[1]
+
+
+def vertices_for(target: Target) -> int:
+    """More for a shape that is broad for its thickness. In the target's units, volume equals area."""
+    return int(np.clip(220 * np.sqrt(target.mask.volume() / 700), 220, 380))
+
+
+def _merit(model: Model, target: Target) -> float:
+    meshes = build_meshes(Atoms(replace(model, level=1)))
+    flawed = sum(len(violation.places) for violation in find_violations(meshes)) / len(meshes.boundary.faces)
+    return dice(meshes.boundary, target.mask) - 0.3 * flawed

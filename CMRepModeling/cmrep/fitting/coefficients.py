@@ -7,7 +7,9 @@ from scipy import linalg, sparse
 
 from cmrep.arrays import Floats, Sparse
 from cmrep.geometry.laplacian import graph_eigenfunctions
-from cmrep.geometry.topology import find_edges, on_free_edge
+from cmrep.geometry.stencils import point_rows
+from cmrep.geometry.surface import Surface
+from cmrep.geometry.topology import adjacency, find_edges, on_free_edge
 from cmrep.medial.model import Model
 
 
@@ -32,6 +34,23 @@ class Coefficients:
     def full_basis(self) -> Sparse:
         return sparse.identity(self.size, format="csr")
 
+    def local_basis(self) -> Sparse:
+        """Every coefficient that changes the shape. Inner vertices move along their normals, and follow the edge.
+
+        Sliding within the sheet would add half as many unknowns again, and only loosen the correspondence.
+        """
+        model, count = self._model, len(self._model.points)
+        inner = np.delete(np.arange(count), self.edge_vertices)
+        normals = Surface(model.points, model.faces).vertex_normals()[inner]
+        links = adjacency(find_edges(model.faces).ends, count)
+        spread = sparse.diags(np.isin(np.arange(count), inner) / np.asarray(links.sum(1)).ravel()) @ links
+        held = following = sparse.identity(count, format="csr")[:, self.edge_vertices]
+        for _ in range(2):
+            following = held + 1.3 * spread @ following
+        along_normals = point_rows(inner[:, None], normals[:, None], count).T
+        for_points = sparse.hstack([sparse.kron(following, sparse.identity(3)), along_normals])
+        return sparse.block_diag([for_points, sparse.identity(count + len(self.edge_vertices))], format="csr")
+
     def affine_basis(self) -> Sparse:
         """Affine maps of the points, with one shift of rho and one factor on tau."""
         points = self._model.points
@@ -48,6 +67,12 @@ class Coefficients:
         return sparse.block_diag([sparse.kron(for_points, sparse.identity(3)), for_rho, for_tau], format="csr")
 
     def at_atoms(self, subdivision: Sparse, basis: Sparse) -> tuple[Sparse, Sparse, Sparse]:
-        """How each basis vector changes the atoms' points, rho and tau."""
-        by_points = sparse.kron(subdivision, sparse.identity(3), format="csr") @ basis[self.points]
-        return by_points, subdivision @ basis[self.rho], subdivision[:, self.edge_vertices] @ basis[self.tau]
+        """How each basis vector changes the atoms' points, rho and tau. A global basis gives dense arrays."""
+        by_points = sparse.kron(subdivision, sparse.identity(3), format="csr")
+        if basis.nnz > 20 * basis.shape[0] or basis.shape[1] < 100:
+            basis = basis.toarray()
+        return (
+            by_points @ basis[self.points],
+            subdivision @ basis[self.rho],
+            subdivision[:, self.edge_vertices] @ basis[self.tau],
+        )

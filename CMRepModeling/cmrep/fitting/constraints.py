@@ -10,9 +10,10 @@ from scipy import sparse
 from scipy.spatial import cKDTree
 
 from cmrep.arrays import Floats, Ints
-from cmrep.geometry.stencils import gather_matrix, point_rows
+from cmrep.geometry.stencils import gather_matrix, point_rows, vector_rows
 from cmrep.geometry.vectors import dot, norm, unit
 from cmrep.medial.atoms import Atoms, Rows
+from cmrep.medial.rim import RefinedAtoms
 
 
 class Constraint(Protocol):
@@ -27,40 +28,35 @@ def _phi_rows(atoms: Atoms, at: Ints, factors: Floats) -> Rows:
 
 
 class PositiveRadius:
-    """R stays above a share of the target's unit of length. On the edge it is tau, whose sign phi hides."""
+    """R stays above a share of the target's unit of length."""
 
-    _SMALLEST = 0.15
+    _SMALLEST, _GAIN = 0.17, 4.0
 
     def values(self, atoms: Atoms) -> Floats:
-        signed_phi = np.where(atoms.sheet.on_edge, atoms.tau * np.abs(atoms.tau), atoms.phi)
-        return np.arcsinh(signed_phi / self._SMALLEST**2 - 1) / 4
+        # On the edge R is tau, whose sign phi hides.
+        on_edge = 2 * self._SMALLEST * (atoms.tau - self._SMALLEST)
+        return self._GAIN * np.where(atoms.sheet.on_edge, 4 * on_edge, atoms.phi - self._SMALLEST**2)
 
     def rows(self, atoms: Atoms, chosen: Ints) -> Rows:
-        sign = np.where(atoms.sheet.on_edge & (atoms.tau < 0), -1, 1)[chosen]
-        slope = 1 / (4 * self._SMALLEST**2 * np.cosh(4 * self.values(atoms)[chosen]))
-        return _phi_rows(atoms, chosen, sign * slope)
+        tau = atoms.tau[chosen]
+        by_phi = np.where(atoms.sheet.on_edge[chosen], 4 * self._SMALLEST * tau / np.maximum(tau**2, 1e-24), 1)
+        return _phi_rows(atoms, chosen, self._GAIN * by_phi)
 
 
 class InteriorSlope:
     """1 - |grad R|^2 = h^2 / phi stays positive inside the sheet."""
 
-    _GAIN = 3.0
-
     def __init__(self, atoms: Atoms, margin: float) -> None:
         self._margin, self._at = margin, atoms.sheet.interior_atoms
+        self._scale = 3 / (np.abs(atoms.phi[self._at]) + 0.3)  # held for the step, which keeps this near linear
 
     def values(self, atoms: Atoms) -> Floats:
-        return self._GAIN * (atoms.height2[self._at] / self._scale(atoms, self._at) - self._margin)
+        return self._scale * (atoms.height2 - self._margin * atoms.phi)[self._at]
 
     def rows(self, atoms: Atoms, chosen: Ints) -> Rows:
         at = self._at[chosen]
-        scale = self._scale(atoms, at)
-        rows = atoms.height2_rows(at) + _phi_rows(atoms, at, -atoms.height2[at] * atoms.phi[at] / scale**2)
-        return rows.mixed(sparse.diags(self._GAIN / scale))
-
-    @staticmethod
-    def _scale(atoms: Atoms, at: Ints) -> Floats:
-        return np.hypot(atoms.phi[at], 0.05)  # phi, but bounded away from zero
+        rows = atoms.height2_rows(at) + _phi_rows(atoms, at, np.full(len(at), -self._margin))
+        return rows.mixed(sparse.diags(self._scale[chosen]))
 
 
 class EdgeSlope:
@@ -100,7 +96,7 @@ class Unfolded:
         tip_step = np.einsum("ij,ijk->ik", blend, atoms.tips[sides[:, None], corners])
         by_step = tip_step - 2 * dot(step, tip_step)[:, None] * step
         rows = atoms.tip_rows(np.repeat(sides, 3), corners.ravel(), (blend[:, :, None] * step[:, None]).reshape(-1, 3))
-        rows = rows.mixed(gather_matrix(np.arange(corners.size).reshape(-1, 3), np.ones(1), corners.size))
+        rows = _summed_in_threes(rows)
         direct = point_rows(corners, blend[:, :, None] * by_step[:, None], atoms.sheet.count)
         return Rows(rows.by_points + direct, rows.by_phi)
 
@@ -125,22 +121,74 @@ class Unfolded:
         return dot(tip_x, x), (dot(tip_x, y) + dot(tip_y, x)) / 2, dot(tip_y, y), (to_x, to_y)
 
 
+class Facing:
+    """Each delivered boundary triangle faces the way of its spokes: the Jacobian penalty of Yushkevich 2009.
+
+    `Unfolded` does not see a sliver that rolls over about its long side.
+    """
+
+    def __init__(self, atoms: Atoms, margin: float) -> None:
+        refined = RefinedAtoms(atoms)
+        self._margin, self._faces = margin, refined.sheet.faces
+        # Scaled to be the triangle's height over that of the medial triangle below it.
+        medial = refined.points[self._faces]
+        heights = norm(_doubled_normals(medial)) / _longest_side(medial)
+        winding = np.array([[-1], [1]]) * (-1 if atoms.model.mirrored else 1)
+        self._scale = winding / np.maximum(_longest_side(refined.tips[:, self._faces]) * heights, 1e-12)
+
+    def values(self, atoms: Atoms) -> Floats:
+        refined = RefinedAtoms(atoms)
+        tips = refined.tips[:, self._faces]
+        spokes = (tips - refined.points[self._faces]).sum(2)
+        return (self._scale * dot(_doubled_normals(tips), unit(spokes)) - self._margin).ravel()
+
+    def rows(self, atoms: Atoms, chosen: Ints) -> Rows:
+        refined = RefinedAtoms(atoms)
+        sides, triangles = np.divmod(chosen, len(self._faces))
+        corners, scale = self._faces[triangles], self._scale[sides, triangles, None]
+        tips = refined.tips[sides[:, None], corners]
+        normal, spokes = _doubled_normals(tips), (tips - refined.points[corners]).sum(1)
+        outward = unit(spokes)
+        by_spokes = scale * (normal - dot(normal, outward)[:, None] * outward) / norm(spokes)[:, None]
+        facing_sides = np.roll(tips, -2, axis=1) - np.roll(tips, -1, axis=1)
+        by_tips = np.cross((scale * outward)[:, None], facing_sides) + by_spokes[:, None]
+        rows = _summed_in_threes(refined.tip_rows(np.repeat(sides, 3), corners.ravel(), by_tips.reshape(-1, 3)))
+        roots = gather_matrix(corners, np.ones(1), len(refined.points)) @ refined.sheet.interpolation
+        return Rows(rows.by_points - vector_rows(roots, by_spokes), rows.by_phi)
+
+
+def _doubled_normals(corners: Floats) -> Floats:
+    return np.cross(corners[..., 1, :] - corners[..., 0, :], corners[..., 2, :] - corners[..., 0, :])
+
+
+def _longest_side(corners: Floats) -> Floats:
+    return norm(corners - np.roll(corners, 1, axis=-2)).max(-1)
+
+
+def _summed_in_threes(rows: Rows) -> Rows:
+    count = rows.by_phi.shape[0]
+    return rows.mixed(gather_matrix(np.arange(count).reshape(-1, 3), np.ones(1), count))
+
+
 class Clearance:
     """A probe just outside each tip stays clear of every ball, so distant parts of the boundary never meet."""
 
     _PROBE = 0.04  # of the largest radius
 
-    def __init__(self, atoms: Atoms, margin: float) -> None:
+    def __init__(self, atoms: Atoms, margin: float, every_tip: bool) -> None:
         self._reach = margin * self._PROBE * float(atoms.radius.max())
-        self._offsets = self._reach * atoms.spoke_directions().reshape(-1, 3)
-        probes = atoms.tips.reshape(-1, 3) + self._offsets
+        directions, count = atoms.spoke_directions(), atoms.sheet.count
         # The least |probe - X|^2 - phi is a nearest neighbour in four dimensions.
         lifted = cKDTree(np.c_[atoms.points, np.sqrt(atoms.phi.max() - atoms.phi)])
-        balls = lifted.query(np.c_[probes, np.zeros(len(probes))])[1]
-        self._sides, self._tips = np.divmod(np.arange(len(probes)), atoms.sheet.count)
-        foreign = balls != self._tips
-        self._sides, self._tips, self._balls = self._sides[foreign], self._tips[foreign], balls[foreign]
-        self._offsets = self._offsets[foreign]
+        # A few long probes see a collision coming; the short ones find those that have happened.
+        few, found = len(atoms.model.points), []
+        for length, used in ((0.7, few), (self._reach, count if every_tip else few)):
+            sides, tips = np.divmod(np.arange(2 * used), used)
+            probes = atoms.tips[sides, tips] + length * directions[sides, tips]
+            found.append(np.c_[sides, tips, lifted.query(np.c_[probes, np.zeros(len(probes))])[1]])
+        pairs = np.concatenate(found)
+        self._sides, self._tips, self._balls = np.unique(pairs[pairs[:, 1] != pairs[:, 2]], axis=0).T
+        self._offsets = self._reach * directions[self._sides, self._tips]
 
     def values(self, atoms: Atoms) -> Floats:
         gaps = norm(self._from_ball(atoms)) - atoms.radius[self._balls]

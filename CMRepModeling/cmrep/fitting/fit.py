@@ -6,9 +6,9 @@ from dataclasses import replace
 from functools import partial
 
 from cmrep.arrays import Sparse
-from cmrep.fitting.alignment import find_poses
+from cmrep.fitting.alignment import find_pose
 from cmrep.fitting.coefficients import Coefficients
-from cmrep.fitting.constraints import Clearance, Constraint, EdgeSlope, InteriorSlope, PositiveRadius, Unfolded
+from cmrep.fitting.constraints import Clearance, Constraint, EdgeSlope, Facing, InteriorSlope, PositiveRadius, Unfolded
 from cmrep.fitting.image_terms import ModelToTarget, Overlap, TargetToModel, Term
 from cmrep.fitting.optimiser import Objective, descend
 from cmrep.fitting.prior import Prior
@@ -21,10 +21,11 @@ from cmrep.medial.validity import find_violations
 from cmrep.progress import Listener, Progress, ignore_progress
 
 
-def place(template: Model, target: Target) -> Model:
-    """The template, moved, scaled and perhaps mirrored onto the target, in the target's units."""
+def place(template: Model, target: Target, mirror: bool | None = None) -> tuple[Model, bool]:
+    """The template, moved, scaled and perhaps mirrored onto the target; and whether that pose is in doubt."""
     boundary = build_meshes(Atoms(replace(template, level=_working_level(template))), rim=False).boundary
-    return template.transformed(find_poses(samples_of(boundary), target.samples)[0].matrix)
+    placement = find_pose(samples_of(boundary), target.samples, mirror)
+    return template.transformed(placement.matrix), placement.doubtful
 
 
 def deform(
@@ -83,18 +84,19 @@ def _run(stage: Stage, model: Model, reference: Model, target: Target, image_ter
             terms = [
                 Overlap(atoms, target, 1.0, stage.samples, stage.softness),
                 TargetToModel(atoms, target.samples.thinned(stage.samples // 4), 0.1),
-                ModelToTarget(atoms, target.samples, 0.1, 440),
+                ModelToTarget(atoms, target.samples, 0.1),
             ]
         else:
-            terms = [TargetToModel(atoms, samples, 0.7), ModelToTarget(atoms, target.samples, 0.5, 440)]
+            terms = [TargetToModel(atoms, samples, 0.7), ModelToTarget(atoms, target.samples, 0.5)]
         constraints: list[Constraint] = [
             PositiveRadius(),
             InteriorSlope(atoms, 0.04 * stage.margin),
             EdgeSlope(),
             Unfolded(0.1 * stage.margin),
+            Clearance(atoms, min(stage.margin, 1.5), every_tip=stage.delivered),
         ]
         if stage.delivered:
-            constraints.append(Clearance(atoms, min(stage.margin, 1.5)))
+            constraints.append(Facing(atoms, 0.08 * stage.margin))
         return Objective(terms, prior, constraints, stage.penalty / atoms.sheet.count)
 
     return itertools.islice(descend(atoms, _basis(stage, atoms.model), objective_at, stage.tolerance), stage.steps)
@@ -104,4 +106,4 @@ def _basis(stage: Stage, model: Model) -> Sparse:
     layout = Coefficients(model)
     if stage.basis == "affine":
         return layout.affine_basis()
-    return layout.full_basis() if stage.basis == "all" else layout.spectral_basis(stage.basis)
+    return layout.local_basis() if stage.basis == "all" else layout.spectral_basis(stage.basis)

@@ -49,10 +49,9 @@ class TargetToModel:
 class ModelToTarget:
     """The mean squared distance from the spokes' tips to the target's surface."""
 
-    def __init__(self, atoms: Atoms, samples: Samples, weight: float, count: int) -> None:
+    def __init__(self, atoms: Atoms, samples: Samples, weight: float) -> None:
         areas = np.concatenate([Surface(tips, atoms.sheet.faces).vertex_areas() for tips in atoms.tips])
-        # The first atoms are those of the coarser levels: an even subset.
-        used = min(count // 2, atoms.sheet.count)
+        used = len(atoms.model.points)  # the first atoms are the control vertices' own: an even subset
         self._tips = np.repeat([0, 1], used), np.tile(np.arange(used), 2)
         areas = areas.reshape(2, -1)[self._tips]
         # Only the crest can draw the sheet's edge in. Without this, an overhang is pinched into a fin instead.

@@ -7,15 +7,16 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import blas
 
-from cmrep.arrays import Floats, Sparse
+from cmrep.arrays import Floats, Ints, Sparse
 from cmrep.fitting.coefficients import Coefficients
 from cmrep.fitting.constraints import Constraint
 from cmrep.fitting.image_terms import Term
 from cmrep.fitting.prior import Prior
 from cmrep.medial.atoms import Atoms, Rows
+from cmrep.medial.validity import count_tangles
 
-_NEARLY_ACTIVE = 0.25  # constraints below this value are linearised
-_MOST_CONSTRAINT_ROWS = 1500
+_NEARLY_ACTIVE = 0.2  # constraints below this value are linearised
+_MOST_NEW_ROWS = 1500
 _LEAST_DAMPING = 1e-3
 
 
@@ -28,70 +29,105 @@ class Objective:
     constraints: Sequence[Constraint]
     penalty: float
 
-    def value(self, atoms: Atoms, vector: Floats) -> float:
+    def at(self, atoms: Atoms, vector: Floats) -> "Point":
+        margins = [constraint.values(atoms) for constraint in self.constraints]
         parts = [term.residuals(atoms) for term in self.terms] + [self.prior.residuals(vector)]
-        parts += [np.sqrt(self.penalty) * np.minimum(each.values(atoms), 0) for each in self.constraints]
-        return float(sum(part @ part for part in parts))
+        parts += [np.sqrt(self.penalty) * np.minimum(each, 0) for each in margins]
+        return Point(atoms, vector, margins, float(sum(part @ part for part in parts)))
+
+
+@dataclass(frozen=True)
+class Point:
+    atoms: Atoms
+    vector: Floats
+    margins: list[Floats]  # each constraint's values
+    value: float
 
 
 class Linearisation:
     """The objective's model near one point, in the coordinates of a basis."""
 
-    def __init__(self, objective: Objective, atoms: Atoms, vector: Floats, basis: Sparse, at_atoms: tuple) -> None:
-        d_phi = atoms.solution.derivative(*at_atoms)
-
-        def dense(rows: Rows) -> Floats:
-            jacobian = rows.by_phi @ d_phi
-            direct = rows.by_points @ at_atoms[0]
-            jacobian[np.repeat(np.arange(len(jacobian)), np.diff(direct.indptr)), direct.indices] += direct.data
-            return jacobian
-
-        prior = objective.prior.jacobian(vector) @ basis
-        self.gradient = prior.T @ objective.prior.residuals(vector)  # half of the true one, as is the Hessian
-        self._hessian = (prior.T @ prior).toarray(order="F")
+    def __init__(self, objective: Objective, point: Point, basis: Sparse, at_atoms: tuple) -> None:
+        self._objective, self._point, atoms = objective, point, point.atoms
+        self._d_points, self._d_phi = at_atoms[0], atoms.solution.derivative(*at_atoms)
+        prior = objective.prior.jacobian(point.vector)
+        # Half of the true gradient, as the Hessian is half of Gauss-Newton's.
+        self.gradient = basis.T @ (prior.T @ objective.prior.residuals(point.vector))
+        self._hessian = _in_basis(prior.T @ prior, basis)
         for term in objective.terms:
-            jacobian = dense(term.rows(atoms))
-            self.gradient += term.residuals(atoms) @ jacobian
-            self._hessian = _plus_gram(self._hessian, jacobian)
+            rows, residuals = term.rows(atoms), term.residuals(atoms)
+            self.gradient += (residuals @ rows.by_phi) @ self._d_phi + (residuals @ rows.by_points) @ self._d_points
+            self._hessian = _plus_gram(self._hessian, self._dense(_telling(rows)))
+        self._watched: Ints = np.empty(0, int)
+        self.slopes: Floats = np.empty((0, basis.shape[1]))
+        self.watch(point, _NEARLY_ACTIVE)
 
-        values = [constraint.values(atoms) for constraint in objective.constraints]
-        ranked = np.sort(np.concatenate([*values, np.full(_MOST_CONSTRAINT_ROWS + 1, _NEARLY_ACTIVE)]))
-        limit = min(_NEARLY_ACTIVE, ranked[_MOST_CONSTRAINT_ROWS])
-        slack: list[Floats] = [np.empty(0)]
-        slopes: list[Floats] = [np.empty((0, basis.shape[1]))]
-        for constraint, value in zip(objective.constraints, values, strict=True):
-            if len(chosen := np.flatnonzero(value < limit)):
-                slack.append(value[chosen])
-                slopes.append(dense(constraint.rows(atoms, chosen)))
-        self.slack, self.slopes = (np.sqrt(objective.penalty) * np.concatenate(part) for part in (slack, slopes))
+    def watch(self, point: Point, limit: float) -> None:
+        """Also linearises the constraints that are below `limit` at `point`."""
+        margins = np.concatenate(point.margins)
+        margins[self._watched] = np.inf
+        new = np.flatnonzero(margins < limit)
+        new = np.sort(new[np.argsort(margins[new], kind="stable")[:_MOST_NEW_ROWS]])
+        slopes, start = [self.slopes], 0
+        for constraint, values in zip(self._objective.constraints, point.margins, strict=True):
+            if len(chosen := new[(new >= start) & (new < start + len(values))] - start):
+                slopes.append(
+                    np.sqrt(self._objective.penalty) * self._dense(constraint.rows(self._point.atoms, chosen))
+                )
+            start += len(values)
+        self._watched, self.slopes = np.r_[self._watched, new], np.concatenate(slopes)
 
-    def decrease(self, step: Floats) -> float:
-        before, after = np.minimum(self.slack, 0), np.minimum(self.slack + self.slopes @ step, 0)
+    def slack(self, point: Point) -> Floats:
+        return np.sqrt(self._objective.penalty) * np.concatenate(point.margins)[self._watched]
+
+    def decrease(self, step: Floats, slack: Floats) -> float:
+        before, after = np.minimum(slack, 0), np.minimum(slack + self.slopes @ step, 0)
         smooth = step @ (2 * self.gradient + blas.dsymv(1.0, self._hessian, step))
         return float(before @ before - after @ after - smooth)
 
-    def step(self, damping: Floats) -> Floats:
+    def step(self, damping: Floats, slack: Floats) -> Floats:
         """Minimises the model, which is piecewise quadratic, by Newton steps on the active constraints."""
-        step, active = np.zeros(len(self.gradient)), self.slack < 0
-        cost = 0.0
-        for _ in range(6):
+        step, active, cost = np.zeros(len(self.gradient)), slack < 0, 0.0
+        for _ in range(8):
             matrix = _plus_gram(self._hessian + damping, self.slopes[active])
             factor = linalg.cho_factor(matrix, overwrite_a=True, check_finite=False)
-            pull = self.gradient + self.slack[active] @ self.slopes[active]
+            pull = self.gradient + slack[active] @ self.slopes[active]
             direction = -linalg.cho_solve(factor, pull, check_finite=False) - step
-            for fraction in (1, 0.5, 0.25, 0.1, 0.03):
+            for fraction in (1, 0.5, 0.25, 0.1, 0.03, 0.01, 0.001):
                 trial = step + fraction * direction
-                trial_cost = trial @ damping @ trial - self.decrease(trial)
+                trial_cost = trial @ damping @ trial - self.decrease(trial, slack)
                 if trial_cost < cost:
                     break
             else:
                 break
-            settled = fraction == 1 and trial_cost > 1.02 * cost
+            settled = fraction >= 0.5 and trial_cost > 1.02 * cost
             step, cost, was_active = trial, trial_cost, active
-            active = self.slack + self.slopes @ step < 0
+            active = slack + self.slopes @ step < 0
             if settled or (fraction == 1 and np.array_equal(active, was_active)):
                 break
         return step
+
+    def _dense(self, rows: Rows) -> Floats:
+        jacobian, direct = rows.by_phi @ self._d_phi, rows.by_points @ self._d_points
+        if isinstance(direct, np.ndarray):
+            return jacobian + direct
+        starts = np.repeat(np.arange(len(jacobian)) * jacobian.shape[1], np.diff(direct.indptr))
+        jacobian.ravel()[starts + direct.indices] += direct.data
+        return jacobian
+
+
+def _in_basis(matrix: Sparse, basis: Sparse) -> Floats:
+    if basis.nnz < 20 * basis.shape[0]:
+        return (basis.T @ matrix @ basis).toarray(order="F")
+    columns = basis.toarray()
+    return np.asfortranarray(columns.T @ (matrix @ columns))
+
+
+def _telling(rows: Rows) -> Rows:
+    """Without the rows that add next to nothing to the Hessian, such as those of voxels far from the boundary."""
+    strength = np.asarray(rows.by_points.power(2).sum(1)).ravel()
+    kept = np.flatnonzero(strength > 0.03 * strength.mean())
+    return Rows(rows.by_points[kept], rows.by_phi[kept])
 
 
 def _plus_gram(upper: Floats, rows: Floats) -> Floats:
@@ -104,30 +140,48 @@ def descend(
 ) -> Iterator[Atoms]:
     """Yields the model after each step, until a step gains less than `tolerance` of the objective."""
     layout = Coefficients(atoms.model)
-    vector, at_atoms = layout.of(atoms.model), layout.at_atoms(atoms.sheet.subdivision, basis)
-    metric = None
+    at_atoms, metric = layout.at_atoms(atoms.sheet.subdivision, basis), None
+    tangles = count_tangles(atoms.model)
     while True:
         objective = objective_at(atoms)
         if metric is None:
-            metric = (basis.T @ objective.prior.step_metric() @ basis).toarray(order="F")
-        value = objective.value(atoms, vector)
-        local = Linearisation(objective, atoms, vector, basis, at_atoms)
+            metric = _in_basis(objective.prior.step_metric(), basis)
+        here = objective.at(atoms, layout.of(atoms.model))
+        local = Linearisation(objective, here, basis, at_atoms)
+
+        def moved(step: Floats, objective: Objective = objective, here: Point = here) -> Point:
+            vector = here.vector + basis @ step
+            return objective.at(Atoms(layout.model(vector)), vector)
+
         for _ in range(8):
-            try:
-                step = local.step(damping * metric)
-                trial_vector = vector + basis @ step
-                trial = Atoms(layout.model(trial_vector))
-                gain = value - objective.value(trial, trial_vector)
-            except np.linalg.LinAlgError:
-                gain = -1.0
-            if gain > 0:
+            trial, agreement = _try_step(local, here, damping * metric, moved)
+            # No penalty can pull a sheet back out once it has passed through itself.
+            if trial.value < here.value and (now := count_tangles(trial.atoms.model)) <= tangles:
+                tangles = now
                 break
             damping *= 5
         else:
             return
-        agreement = gain / max(local.decrease(step), 1e-300)
-        damping = max(_LEAST_DAMPING, damping * (0.3 if agreement > 0.7 else 1.0 if agreement > 0.3 else 2.5))
-        atoms, vector = trial, trial_vector
+        atoms = trial.atoms
         yield atoms
-        if gain < tolerance * value and agreement > 0.3:
+        if here.value - trial.value < tolerance * here.value and agreement > 0.3 and damping < 1:
             return
+        damping = max(_LEAST_DAMPING, damping * (0.25 if agreement > 0.7 else 1.0 if agreement > 0.3 else 2.5))
+
+
+def _try_step(
+    local: Linearisation, here: Point, damping: Floats, moved: Callable[[Floats], Point]
+) -> tuple[Point, float]:
+    """The point reached, and its share of the gain that was expected."""
+    try:
+        step = local.step(damping, local.slack(here))
+        expected = max(local.decrease(step, local.slack(here)), 1e-300)
+        trial = moved(step)
+        if here.value - trial.value < 0.3 * expected:
+            # Usually a constraint bent away from its tangent. Aim again, allowing for what it really did.
+            local.watch(trial, 0.05)
+            corrected = moved(local.step(damping, local.slack(trial) - local.slopes @ step))
+            trial = min(trial, corrected, key=lambda point: point.value)
+    except np.linalg.LinAlgError:
+        return here, 0.0
+    return trial, (here.value - trial.value) / expected

@@ -1,4 +1,4 @@
-"""A template that is the mean of several shapes, and favours none of them."""
+"""A template for one shape, or the mean of several that favours none of them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,40 +6,57 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from cmrep.fitting.alignment import find_poses, principal_frame
-from cmrep.fitting.automatic import automatic_template
+from cmrep.fitting.alignment import find_pose, principal_frame
+from cmrep.fitting.automatic import automatic_template, vertices_for
+from cmrep.fitting.conversion import refitted
 from cmrep.fitting.fit import deform, place
 from cmrep.fitting.remeshing import model_through, remesh
-from cmrep.fitting.schedule import AFFINE, COARSE, MIDDLE, SMOOTH
+from cmrep.fitting.schedule import AFFINE, COARSE, ROUNDED, SMOOTH
 from cmrep.fitting.target import Target, make_target
 from cmrep.geometry.cleanup import largest_piece
 from cmrep.geometry.mask import Mask
-from cmrep.geometry.shape import shape_of_surface
 from cmrep.geometry.vectors import affine_matrix, norm
 from cmrep.medial.atoms import Atoms
-from cmrep.medial.boundary import build_meshes
 from cmrep.medial.model import Model
-from cmrep.progress import Listener, Progress, ignore_progress
+from cmrep.progress import Listener, Progress, ignore_progress, part_of, without_previews
 from cmrep.stats.procrustes import generalised_procrustes, size_of
 
-_ROUNDS = 2
 
+def make_template(
+    masks: Sequence[Mask],
+    vertices: int | None = None,
+    listener: Listener = ignore_progress,
+    mirrored: Sequence[bool] | None = None,
+) -> Model:
+    """In world coordinates, on the same side as the first shape.
 
-def population_template(masks: Sequence[Mask], vertices: int, listener: Listener = ignore_progress) -> Model:
-    """In world coordinates, on the same side as the first shape. Mirror images count as the same shape."""
-    targets = [make_target(mask) for mask in masks]
+    Mirror images count as the same shape. Which shapes those are is found out, unless `mirrored` says.
+    The averaged masks give a first template; the mean of its fits to every shape gives the result.
+    """
+    targets, listener = [make_target(mask) for mask in masks], without_previews(listener)
+    if len(targets) == 1:
+        return _smooth_fit(targets[0], vertices, listener)
     listener(Progress("Averaging the shapes", 0.0))
-    average = make_target(_average_mask(targets))
-    template = deform(automatic_template(average, vertices), average, SMOOTH, "distance").transformed(average.to_world)
-    for done in range(_ROUNDS):
-        fits = []
-        for index, target in enumerate(targets):
-            fraction = 0.1 + 0.9 * (done + index / len(targets)) / _ROUNDS
-            listener(Progress(f"Shape {index + 1} of {len(targets)}", fraction))
-            fit = deform(place(template, target), target, (AFFINE, COARSE, MIDDLE, SMOOTH[1]), "distance")
-            fits.append(fit.transformed(target.to_world))
-        template = made_valid(remesh(mean_model(fits), vertices))
-    return template
+    spreads = np.log([principal_frame(target.samples)[2] for target in targets])
+    typical = int(np.argmin(norm(spreads - np.median(spreads, axis=0))))
+    mirrors = [each != mirrored[typical] for each in mirrored] if mirrored else [None] * len(targets)
+    average = make_target(_average_mask(targets[typical], targets, mirrors))
+    vertices = vertices or vertices_for(average)
+    first = _smooth_fit(average, vertices, part_of(listener, 0.05, 0.2))
+    fits = []
+    for index, (target, mirror) in enumerate(zip(targets, mirrors, strict=True)):
+        listener(Progress(f"Shape {index + 1} of {len(targets)}", 0.2 + 0.7 * index / len(targets)))
+        fit = deform(place(first, target, mirror)[0], target, (AFFINE, COARSE, *SMOOTH[:2]), "distance")
+        fits.append(fit.transformed(target.to_world))
+    mean = mean_model(fits)
+    # Notches and fins that the shapes happen to share would hinder the fit to any shape that lacks them.
+    rounded = refitted(mean, mean, (ROUNDED,), part_of(listener, 0.9, 0.95))
+    return refitted(remesh(rounded, vertices), rounded, SMOOTH[1:], part_of(listener, 0.95, 1.0))
+
+
+def _smooth_fit(target: Target, vertices: int | None, listener: Listener) -> Model:
+    start = automatic_template(target, vertices, part_of(listener, 0.0, 0.6))
+    return deform(start, target, SMOOTH, "distance", part_of(listener, 0.6, 1.0)).transformed(target.to_world)
 
 
 def mean_model(models: Sequence[Model]) -> Model:
@@ -54,26 +71,16 @@ def mean_model(models: Sequence[Model]) -> Model:
     return replace(model_through(atoms[0].model, points, radius), level=models[0].level)
 
 
-def made_valid(model: Model) -> Model:
-    """A valid model of the shape that `model` encloses."""
-    mask = shape_of_surface(build_meshes(Atoms(model)).boundary).mask
-    target = make_target(largest_piece(mask))
-    start = model.transformed(np.linalg.inv(target.to_world))
-    return deform(start, target, SMOOTH[1:], "distance").transformed(target.to_world)
-
-
-def _average_mask(targets: Sequence[Target]) -> Mask:
+def _average_mask(typical: Target, targets: Sequence[Target], mirrors: Sequence[bool | None]) -> Mask:
     """The shapes, posed on the most typical of them and averaged."""
-    spreads = np.log([principal_frame(target.samples)[2] for target in targets])
-    typical = targets[int(np.argmin(norm(spreads - np.median(spreads, axis=0))))]
     centre, axes, _ = principal_frame(typical.samples)
     along_axes = (typical.samples.points - centre) @ axes
-    low, high = 1.3 * along_axes.min(0) - 1, 1.3 * along_axes.max(0) + 1
+    low, high = 1.3 * along_axes.min(0) - 3, 1.3 * along_axes.max(0) + 3
     spacing = max(0.35, float((high - low).prod() / 2e6) ** (1 / 3))
     grid, shape = affine_matrix(spacing * axes, centre + axes @ low), tuple(np.ceil((high - low) / spacing).astype(int))
     total, volumes = np.zeros(shape, np.float32), []
-    for target in targets:
-        to_voxels = np.linalg.inv(target.mask.affine) @ find_poses(typical.samples, target.samples)[0].matrix @ grid
+    for target, mirror in zip(targets, mirrors, strict=True):
+        to_voxels = np.linalg.inv(target.mask.affine) @ find_pose(typical.samples, target.samples, mirror).matrix @ grid
         posed = ndimage.affine_transform(target.mask.voxels.astype(np.float32), to_voxels, output_shape=shape, order=1)
         total += posed
         volumes.append(posed.sum())

@@ -17,10 +17,10 @@ _STEP_ROUGHNESS = 1e-3, 1e-5, 1e-3  # of points, rho and tau
 
 @dataclass(frozen=True)
 class PriorWeights:
-    stretch: float = 1e-2  # the mean squared log ratio of edge lengths to the template's
-    bending: float = 5e-5  # jumps in the map's gradient across edges: curvature, and uneven stretching
-    rho: float = 3e-7
-    tau: float = 5e-5
+    stretch: float = 8e-3  # the mean squared log ratio of edge lengths to the template's
+    bending: float = 3e-5  # jumps in the map's gradient across edges: curvature, and uneven stretching
+    rho: float = 1.5e-7
+    tau: float = 3e-5
 
     def times(self, factor: float) -> "PriorWeights":
         return PriorWeights(*(factor * weight for weight in astuple(self)))

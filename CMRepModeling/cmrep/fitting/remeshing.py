@@ -4,40 +4,58 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial import cKDTree
 
 from cmrep.arrays import Floats, Sparse
 from cmrep.geometry.flattening import flatten
-from cmrep.geometry.meshing import locate, mesh_polygon, resample_closed
+from cmrep.geometry.laplacian import hinge_matrix
+from cmrep.geometry.meshing import locate, mesh_polygon, signed_areas
+from cmrep.geometry.outline import smooth_outline
 from cmrep.geometry.solvers import factorise_general
 from cmrep.geometry.stencils import gather_matrix
 from cmrep.geometry.surface import Surface
-from cmrep.geometry.topology import find_edges, free_loops
+from cmrep.geometry.topology import find_edges, free_loops, sheet_defect
 from cmrep.medial.atoms import Atoms
-from cmrep.medial.model import Model
+from cmrep.medial.model import MIXED_FEM, Model
 from cmrep.medial.sheet import sheet_of
+from cmrep.medial.validity import count_tangles
+
+_SAMPLES = (1 + 3 * np.eye(3)) / 6  # three points in a triangle
 
 
 def remesh(model: Model, vertices: int) -> Model:
     """About the same shape on about `vertices` control vertices. It should be refitted before use."""
-    atoms = Atoms(replace(model, level=max(model.level, 1)))
-    medial = Surface(atoms.points, atoms.sheet.faces)
-    flat = flatten(medial)
-    outline = flat[max(free_loops(medial.faces), key=len)]
-    control, faces = mesh_polygon(outline, vertices)
-    draft = Model(np.c_[control, np.zeros(len(control))], faces, np.zeros(len(control)), np.ones(len(control)), level=1)
-    sheet = sheet_of(draft)
-    queries = sheet.subdivision @ control
-    dense_outline = resample_closed(outline, 4000)
-    queries[sheet.on_edge] = dense_outline[cKDTree(dense_outline).query(queries[sheet.on_edge])[1]]
-    triangles, weights = locate(flat, medial.faces, queries)
-    lift = gather_matrix(medial.faces[triangles], weights, len(flat))
-    return replace(
-        model_through(draft, lift @ atoms.points, lift @ atoms.radius),
-        level=2,
-        mirrored=model.mirrored,
-        credit=model.credit,
-    )
+    atoms = Atoms(replace(model, level=model.level if model.scheme != MIXED_FEM else max(model.level, 1)))
+    remeshed = model_on_sheet(Surface(atoms.points, atoms.sheet.faces), atoms.radius, vertices)
+    return replace(remeshed, mirrored=model.mirrored, credit=model.credit)
+
+
+def model_on_sheet(sheet: Surface, radius: Floats, vertices: int, smoothing: float = 0.005) -> Model:
+    """Flattens the sheet, which may be ragged, meshes it evenly, and lifts that mesh back."""
+    flat = flatten(sheet)
+    area = float(np.abs(signed_areas(flat, sheet.faces)).sum())
+    for detail in np.sqrt(area / vertices) * np.array([1, 1.5, 2.5, 5]):
+        control, faces = mesh_polygon(smooth_outline(flat, sheet.faces, detail), vertices)
+        if len(control) > vertices / 2 and not sheet_defect(faces, len(control)) and len(free_loops(faces)) == 1:
+            break
+    else:
+        raise np.linalg.LinAlgError("the sheet cannot be laid flat")
+    plane = np.c_[control, np.zeros(len(control))]
+    draft = Model(plane, faces, np.zeros(len(control)), np.ones(len(control)), level=1)
+    fine = sheet_of(draft)
+
+    # Position and radius, as thin plates through the sheet's own values.
+    samples = gather_matrix(np.repeat(sheet.faces, 3, axis=0), np.tile(_SAMPLES, (len(sheet.faces), 1)), len(flat))
+    weights = np.sqrt(np.repeat(sheet.face_areas(), 3) * vertices / (3 * sheet.area()))[:, None]
+    triangles, barycentric = locate(fine.subdivision @ control, fine.faces, samples @ flat)
+    lookup = gather_matrix(fine.faces[triangles], weights * barycentric, fine.count) @ fine.subdivision
+    hinges = hinge_matrix(plane, faces)
+    goal = weights * (samples @ np.c_[sheet.points, radius])
+    for stiffness in smoothing * 5.0 ** np.arange(7):
+        lifted = fine.subdivision @ _least_squares(lookup, goal, stiffness * area / vertices * hinges.T @ hinges)
+        model = model_through(draft, lifted[:, :3], np.maximum(lifted[:, 3], radius.min()))
+        if not count_tangles(model):
+            return replace(model, level=2 if vertices <= 600 else 1)
+    raise np.linalg.LinAlgError("the sheet passes through itself")
 
 
 def model_through(draft: Model, points: Floats, radius: Floats, smoothing: float = 1e-3) -> Model:

@@ -8,6 +8,7 @@ from scipy import ndimage, sparse
 from scipy.spatial import cKDTree
 
 from cmrep.arrays import Bools, Floats, Ints
+from cmrep.geometry.cleanup import largest_piece
 from cmrep.geometry.mask import Mask
 from cmrep.geometry.surface import Surface
 from cmrep.geometry.topology import adjacency, half_edges
@@ -78,9 +79,21 @@ class Target:
 
 def make_target(mask: Mask) -> Target:
     mask = mask.cropped(5)
-    surface = mask.surface()
+    tidy = _without_whiskers_and_pores(mask)
+    surface = tidy.surface()
     samples = samples_of(surface, normal_smoothing=3).thinned(_MOST_SURFACE_POINTS)
-    to_world = affine_matrix(np.eye(3) * mask.volume() / surface.area(), samples.weights @ samples.points)
+    to_world = affine_matrix(np.eye(3) * tidy.volume() / surface.area(), samples.weights @ samples.points)
     from_world = np.linalg.inv(to_world)
     samples = replace(samples, points=transform_points(from_world, samples.points))
     return Target(to_world, replace(mask, affine=from_world @ mask.affine), samples)
+
+
+def _without_whiskers_and_pores(mask: Mask) -> Mask:
+    """They add little volume but much surface, and would pull on the model out of all proportion.
+
+    At this blur a sheet one voxel thick peaks at 0.5, and a whisker at 0.25.
+    """
+    blurred = ndimage.gaussian_filter(mask.voxels.astype(np.float32), 0.8 * mask.spacing.min() / mask.spacing)
+    kept = (blurred > 0.48) | mask.voxels & (blurred > 0.3)
+    tidy = largest_piece(replace(mask, voxels=ndimage.binary_fill_holes(kept))) if kept.any() else mask
+    return tidy if (tidy.voxels & mask.voxels).sum() > 0.9 * mask.voxels.sum() else mask

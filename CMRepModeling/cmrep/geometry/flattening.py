@@ -7,13 +7,12 @@ from cmrep.arrays import Floats
 from cmrep.geometry.solvers import factorise_general
 from cmrep.geometry.stencils import gather_matrix
 from cmrep.geometry.surface import Surface
-from cmrep.geometry.topology import free_loops
 from cmrep.geometry.vectors import dot, norm, unit
 
 
 def flatten(sheet: Surface, iterations: int = 30) -> Floats:
     """(n, 2) positions, as rigid as possible (Liu 2008), starting from a conformal map."""
-    count, areas = len(sheet.points), np.maximum(sheet.face_areas(), 1e-12 * sheet.area())
+    count, areas = len(sheet.points), np.maximum(sheet.face_areas(), 0.02 * sheet.area() / len(sheet.faces))
     first, second = (sheet.points[sheet.faces[:, k]] - sheet.points[sheet.faces[:, 0]] for k in (1, 2))
     corners = np.c_[np.zeros(len(areas)), norm(first), dot(second, unit(first)) + 2j * areas / norm(first)]
     # With positions as complex numbers, each triangle's map is  z -> a z + b conj(z).
@@ -22,9 +21,8 @@ def flatten(sheet: Surface, iterations: int = 30) -> Floats:
     a = b.conj()
     conformal = (b.conj().T @ b).tocsr()
 
-    outline = max(free_loops(sheet.faces), key=len)
-    one = outline[np.argmax(norm(sheet.points[outline] - sheet.points.mean(0)))]
-    other = outline[np.argmax(norm(sheet.points[outline] - sheet.points[one]))]
+    one = np.argmax(norm(sheet.points - sheet.points.mean(0)))
+    other = np.argmax(norm(sheet.points - sheet.points[one]))
     pins = sparse.csr_matrix(([1e6, 1e6], ([one, other], [one, other])), shape=(count, count))
     flat = factorise_general(conformal + pins).solve(pins @ (np.arange(count) == other).astype(complex))
 

@@ -47,6 +47,19 @@ class Mask:
         low, high = self.bounds()
         return self.window(low - margin, high + margin)
 
+    def coarsened(self, most_voxels: int) -> "Mask":
+        """By majority in blocks, the finest axis first."""
+        factors = np.ones(3, int)
+        while self.voxels.size / factors.prod() > most_voxels:
+            factors[np.argmin(self.spacing * factors)] += 1
+        blocks = -(-np.array(self.voxels.shape) // factors)
+        padded = self.window(np.zeros(3, int), blocks * factors).voxels
+        votes = padded.reshape(np.c_[blocks, factors].ravel()).sum((1, 3, 5), dtype=np.uint16)
+        # Ties go either way in turn, so that the object neither swells nor shrinks.
+        ties = np.arange(blocks[2]) % 2 ^ np.arange(blocks[1])[:, None] % 2
+        affine = self.affine @ affine_matrix(np.diag(factors).astype(float), (factors - 1) / 2)
+        return Mask(2 * votes + ties > factors.prod(), affine).cropped()
+
     def surface(self) -> Surface:
         """Marching cubes, halfway between voxels inside and outside."""
         box = self.cropped(1)

@@ -25,3 +25,8 @@ def point_rows(vertices: Ints, covectors: Floats, count: int) -> Sparse:
     """(k, 3 count): row i is the derivative of the sum over j of covectors[i, j] . points[vertices[i, j]]."""
     shape = len(vertices), 3 * vertices.shape[1]
     return gather_matrix((3 * vertices[:, :, None] + np.arange(3)).reshape(shape), covectors.reshape(shape), 3 * count)
+
+
+def dense(matrix: Sparse) -> Floats:
+    """Takes an array too."""
+    return matrix.toarray() if sparse.issparse(matrix) else np.asarray(matrix)

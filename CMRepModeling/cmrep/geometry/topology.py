@@ -117,3 +117,21 @@ def sheet_defect(faces: Ints, count: int) -> str | None:
     if ((ordered_rings(faces, count) >= 0).sum(1) != np.bincount(edges.ends.ravel())).any():
         return "it is pinched at a vertex"
     return None
+
+
+def orient_consistently(faces: Ints) -> Ints:
+    """Reverses triangles so that neighbours agree, across every edge that exactly two share."""
+    edges, count = find_edges(faces), len(faces)
+    facing = edges.of_face.ravel()
+    corners = np.flatnonzero(edges.face_count[facing] == 2)
+    one, other = corners[np.argsort(facing[corners], kind="stable")].reshape(-1, 2).T
+    starts = half_edges(faces)[:, 0]
+    clash = starts[one] == starts[other]
+    # A spanning forest, so that a one-sided surface still gets an answer. Weight 2 marks a clash.
+    links = sparse.csr_matrix((1.0 + clash, (one // 3, other // 3)), shape=(count, count))
+    forest = csgraph.minimum_spanning_tree(links).tocoo()
+    flips = count * (forest.data == 2)
+    # Node t is triangle t as it is, and node t + count is it reversed.
+    pairs = np.r_[np.c_[forest.row, forest.col + flips], np.c_[forest.row + count, forest.col + count - flips]]
+    sides = csgraph.connected_components(adjacency(pairs, 2 * count))[1]
+    return np.where((sides[:count] > sides[count:])[:, None], faces[:, ::-1], faces)

@@ -1,6 +1,7 @@
 """Reading an image of any supported format."""
 
 import importlib
+import re
 from pathlib import Path
 from types import ModuleType
 
@@ -9,11 +10,18 @@ import numpy as np
 from cmrep.errors import InputError
 from cmrep.geometry.vectors import affine_matrix
 from cmrep.io.files import PathLike, damaged, existing_file
-from cmrep.io.nifti import read_nifti
+from cmrep.io.nifti import header_and_data, read_nifti
+from cmrep.io.text import decode
 from cmrep.io.volume import LPS_TO_RAS, Volume, as_layers, require_within_limit
 
 _NIFTI = (".nii", ".nii.gz", ".hdr", ".img", ".hdr.gz", ".img.gz")
-_ITK = {".nrrd": "NrrdImageIO", ".nhdr": "NrrdImageIO", ".mha": "MetaImageIO", ".mhd": "MetaImageIO"}
+_ITK = {
+    ".nrrd": "NrrdImageIO",
+    ".nhdr": "NrrdImageIO",
+    ".mha": "MetaImageIO",
+    ".mhd": "MetaImageIO",
+    ".vtk": "VTKImageIO",
+}
 _MGH = (".mgz", ".mgh")
 IMAGE_SUFFIXES = (*_NIFTI, *_ITK, *_MGH)
 
@@ -32,6 +40,16 @@ def read_volume(path: PathLike) -> Volume:
     if not np.isfinite(volume.affine).all() or np.linalg.cond(volume.affine[:3, :3]) > 1e6:
         raise InputError(f"{path} has a voxel size of zero or parallel axes: correct its header.")
     return volume
+
+
+def data_files(path: Path) -> list[Path]:
+    """The other half of an image that is stored as a header and its voxels."""
+    if path.name.lower().endswith(_NIFTI):
+        return [each for each in header_and_data(path) if each != path]
+    if path.suffix.lower() not in (".nhdr", ".mhd"):
+        return []
+    named = re.findall(r"^(?:data ?file:|ElementDataFile *=) *(.+?)\s*$", decode(path.read_bytes()), re.MULTILINE)
+    return [path.parent / name for name in named if (path.parent / name).is_file()]
 
 
 def optional_package(name: str, purpose: str) -> ModuleType:
@@ -70,7 +88,7 @@ def _read_with_itk(path: Path) -> Volume:
         require_within_limit(path, reader.GetSize(), reader.GetNumberOfComponents() * int(bits or 64) // 8)
         image = reader.Execute()
     except RuntimeError as error:
-        raise damaged(path, "NRRD" if "Nrrd" in reader.GetImageIO() else "MetaImage") from error
+        raise damaged(path, f"a {path.suffix[1:].upper()} image") from error
     rank, values = image.GetDimension(), SimpleITK.GetArrayFromImage(image)
     values = (np.moveaxis(values, -1, 0) if image.GetNumberOfComponentsPerPixel() > 1 else values[None]).T
     used = min(rank, 3)

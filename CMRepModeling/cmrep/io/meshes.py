@@ -1,18 +1,20 @@
-"""Mesh files."""
+"""Reading a mesh of any supported format."""
 
-import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from cmrep.errors import InputError
 from cmrep.geometry.polydata import point_arrays_of, surface_of
 from cmrep.geometry.surface import Surface
+from cmrep.io.brain_surfaces import is_freesurfer_surface, read_freesurfer_surface, read_gifti_surface
 from cmrep.io.files import PathLike, damaged, existing_file
 from cmrep.io.volume import LPS_TO_RAS
+from cmrep.io.vtk_readers import VTK_SUFFIXES, read_with_vtk
 
-SURFACE_SUFFIXES = (".vtk",)
+MOST_MESH_BYTES = 2**30
+_GIFTI = (".gii", ".gii.gz")
 
 
 @dataclass(frozen=True)
@@ -22,27 +24,30 @@ class MeshFile:
     space: str | None = None  # as the file declares it
 
 
+def is_mesh_file(path: Path) -> bool:
+    if path.suffix.lower() == ".vtk":
+        with open(path, "rb") as stream:
+            return b"STRUCTURED_POINTS" not in stream.read(512)
+    return path.name.lower().endswith(VTK_SUFFIXES + _GIFTI) or is_freesurfer_surface(path)
+
+
 def read_mesh(path: PathLike, untagged: str = "LPS") -> MeshFile:
     """`untagged` is the space of a file that declares none. Slicer takes that to be LPS."""
     path = existing_file(path)
-    content = path.read_bytes()
-    polydata = _read_legacy(path, content)
-    tag = re.search(rb"SPACE=(RAS|LPS)", content[:1024])
-    space = tag[1].decode() if tag else None
-    surface = surface_of(polydata)
-    if (space or untagged) == "LPS":
-        surface = surface.transformed(LPS_TO_RAS)
-    return MeshFile(surface, point_arrays_of(polydata), space)
-
-
-def _read_legacy(path: Path, content: bytes) -> Any:
-    from vtkmodules.vtkIOLegacy import vtkPolyDataReader
-
-    reader = vtkPolyDataReader()
-    reader.ReadFromInputStringOn()
-    reader.SetBinaryInputString(content, len(content))
-    reader.ReadAllScalarsOn()
-    reader.Update()
-    if not reader.GetOutput().GetNumberOfPoints():
-        raise damaged(path, "a VTK mesh")
-    return reader.GetOutput()
+    if path.stat().st_size > MOST_MESH_BYTES:
+        raise InputError(f"{path} is over the limit of {MOST_MESH_BYTES // 2**30} GiB for a mesh: decimate it.")
+    if path.name.lower().endswith(VTK_SUFFIXES):
+        polydata, space = read_with_vtk(path)
+        mesh = MeshFile(surface_of(polydata), point_arrays_of(polydata), space)
+    elif path.name.lower().endswith(_GIFTI):
+        mesh = MeshFile(read_gifti_surface(path), space="RAS")
+    elif is_freesurfer_surface(path):
+        mesh = MeshFile(read_freesurfer_surface(path), space="RAS")
+    else:
+        raise InputError(f"{path} is not a known kind of mesh: save it as VTK, VTP, STL, PLY, OBJ or GIfTI.")
+    faces = mesh.surface.faces
+    if len(faces) and not 0 <= faces.min() <= faces.max() < len(mesh.surface.points):
+        raise damaged(path, "a mesh", "a triangle names a point that is not there")
+    if (mesh.space or untagged) == "LPS":
+        return MeshFile(mesh.surface.transformed(LPS_TO_RAS), mesh.point_arrays, mesh.space)
+    return mesh

@@ -5,12 +5,13 @@ from pathlib import Path
 import numpy as np
 
 from cmrep.errors import InputError
+from cmrep.geometry.topology import find_edges, on_free_edge
 from cmrep.io.files import PathLike, existing_file, write_together
 from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.meshes import read_mesh
 from cmrep.io.registry import format_registry, parse_registry
 from cmrep.io.text import decode
-from cmrep.medial.model import MIXED_FEM, Model
+from cmrep.medial.model import BRUTE_FORCE, COLLOCATION, MIXED_FEM, Model
 from cmrep.medial.wellformed import model_defect
 from cmrep.version import PRODUCT
 
@@ -19,6 +20,7 @@ TEMPLATE_FOLDER = Path(__file__).parent.parent / "templates"
 _MOST_TEXT_BYTES = 2**26
 
 _LEVEL = "Grid.Model.Atom.SubdivisionLevel"
+_SOLVER = "Grid.Model.SolverType"
 _COEFFICIENT = "Grid.Model.Coefficient"
 
 
@@ -30,7 +32,7 @@ def template_path(template: PathLike) -> Path:
     """The file of a built-in template, or else the file named."""
     if (name := str(template).strip().lower()) in built_in_templates():
         return TEMPLATE_FOLDER / f"{name}.cmrep"
-    if not Path(template).expanduser().exists():
+    if not name.endswith(".cmrep") and not Path(template).expanduser().exists():
         names = ", ".join([*built_in_templates(), "auto"])
         raise InputError(f"There is no template '{template}': give a .cmrep file, or one of {names}.")
     return existing_file(template)
@@ -40,7 +42,7 @@ def model_files(model: Model, stem: str) -> dict[str, bytes]:
     """By file name, the mesh first: a .cmrep must never name a mesh that is not there."""
     entries: dict[str, object] = {
         "Grid.Type": "LoopSubdivision",
-        "Grid.Model.SolverType": "PDE",
+        _SOLVER: BRUTE_FORCE if model.scheme == BRUTE_FORCE else "PDE",
         _LEVEL: model.level,
         f"{_COEFFICIENT}.FileName": f"{stem}.vtk",
         f"{_COEFFICIENT}.FileType": "VTK",
@@ -80,6 +82,11 @@ def load_model(path: PathLike) -> Model:
     count = len(mesh.surface.points)
     rho = mesh.point_arrays.get("Rho", np.full(count, keys.number(f"{_COEFFICIENT}.ConstantRho", 0)))
     tau = np.full(count, keys.number(f"{_COEFFICIENT}.ConstantRadius.Boundary", 0.5))
+    scheme = keys.choice(f"{PRODUCT}.Scheme", [MIXED_FEM, COLLOCATION, BRUTE_FORCE], COLLOCATION)
+    if keys.choice(_SOLVER, ["PDE", BRUTE_FORCE], "PDE") == BRUTE_FORCE and len(mesh.surface.faces):
+        scheme = BRUTE_FORCE
+        inside = ~on_free_edge(find_edges(mesh.surface.faces), count)
+        tau[inside] = keys.number(f"{_COEFFICIENT}.ConstantRadius.Inside", 1.0)
     model = Model(
         mesh.surface.points,
         mesh.surface.faces,
@@ -87,7 +94,7 @@ def load_model(path: PathLike) -> Model:
         mesh.point_arrays.get("Radius", tau).astype(float),
         level=keys.whole_number(_LEVEL),
         mirrored=keys.choice(f"{PRODUCT}.Mirrored", ["0", "1"], "0") == "1",
-        scheme=keys.choice(f"{PRODUCT}.Scheme", [MIXED_FEM]),
+        scheme=scheme,
         credit=keys.text(f"{PRODUCT}.Credit", ""),
     )
     if defect := model_defect(model):

@@ -46,7 +46,7 @@ def _bytes_at(path: Path, start: int, count: int) -> bytes:
     return content
 
 
-def _pair(path: Path) -> tuple[Path, Path]:
+def header_and_data(path: Path) -> tuple[Path, Path]:
     """The header's file and the voxels' file."""
     for own, other in ((".hdr", ".img"), (".HDR", ".IMG"), (".img", ".hdr"), (".IMG", ".HDR")):
         if path.name.removesuffix(".gz").endswith(own):
@@ -56,7 +56,7 @@ def _pair(path: Path) -> tuple[Path, Path]:
 
 
 def _read(path: Path) -> Volume:
-    header_path, data_path = _pair(path)
+    header_path, data_path = header_and_data(path)
     head = _bytes_at(header_path, 0, 540)
     order = next((order for order in "<>" if struct.unpack_from(order + "i", head)[0] in _LAYOUTS), None)
     if order is None:

@@ -3,6 +3,7 @@
 In terms of phi the tips are  X - grad(phi) / 2 +- h N,  with the height  h^2 = phi - |grad phi|^2 / 4.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -14,7 +15,8 @@ from cmrep.geometry.stencils import gather_matrix, point_rows, vector_rows
 from cmrep.geometry.vectors import dot, unit
 from cmrep.medial.biharmonic import MixedSolution
 from cmrep.medial.edge_condition import EdgeCondition
-from cmrep.medial.model import MIXED_FEM, Model
+from cmrep.medial.model import BRUTE_FORCE, COLLOCATION, MIXED_FEM, Model
+from cmrep.medial.reference_schemes import BruteForceSolution, CollocationSolution
 from cmrep.medial.sheet import Sheet, sheet_of
 
 _SMALLEST_SINE2 = 1e-6  # floor of (h / R)^2, so that an invalid model still has tips
@@ -23,10 +25,17 @@ _SMALLEST_SINE2 = 1e-6  # floor of (h / R)^2, so that an invalid model still has
 class RadiusSolution(Protocol):
     phi: Floats
 
+    def slopes(self) -> tuple[Floats, Floats]:
+        """Of phi, along the tangent stencils u and v."""
+
     def derivative(self, d_points: Sparse, d_rho: Sparse, d_tau: Sparse) -> Floats: ...
 
 
-SCHEMES = {MIXED_FEM: MixedSolution}
+SCHEMES: dict[str, Callable[[Sheet, Floats, Floats, Floats], RadiusSolution]] = {
+    MIXED_FEM: MixedSolution,
+    COLLOCATION: CollocationSolution,
+    BRUTE_FORCE: BruteForceSolution,
+}
 
 
 @dataclass(frozen=True)
@@ -64,8 +73,8 @@ class Atoms:
         self._dual_u, self._dual_v = np.cross(tangent_v, scaled_normal), np.cross(scaled_normal, tangent_u)
         self.normals = unit(across) * (-1 if model.mirrored else 1)
 
-        self.edge = EdgeCondition(sheet, self.points, self.phi)
-        phi_u, phi_v = sheet.along_u @ self.phi, sheet.along_v @ self.phi
+        phi_u, phi_v = self.solution.slopes()
+        self.edge = EdgeCondition(sheet, self.points, self.phi, phi_v)
         self.grad_phi = phi_u[:, None] * self._dual_u + phi_v[:, None] * self._dual_v
         at = sheet.edge_atoms
         speed2 = np.maximum(dot(tangent_v[at], tangent_v[at]), 1e-300)

@@ -13,6 +13,7 @@ from scipy import sparse
 from cmrep.arrays import Floats, Sparse
 from cmrep.geometry.laplacian import cotangent_stiffness, lumped_mass, squared_length_derivative, squared_lengths
 from cmrep.geometry.solvers import factorise_positive_definite
+from cmrep.geometry.stencils import dense
 from cmrep.medial.edge_condition import EdgeCondition
 from cmrep.medial.sheet import Sheet
 
@@ -38,8 +39,14 @@ class MixedSolution:
         load = (self._mass.values * rho)[interior] - self._outer @ (self._stiffness.matrix @ self.phi - self._flux)
         self.phi[interior] = self._factor.solve(load)
 
+    def slopes(self) -> tuple[Floats, Floats]:
+        return self._sheet.along_u @ self.phi, self._sheet.along_v @ self.phi
+
     def derivative(self, d_points: Sparse, d_rho: Sparse, d_tau: Sparse) -> Floats:
-        """(n, k): how phi moves for k changes of the points (3n, k), rho (n, k) and tau (n, k)."""
+        """(n, k): how phi moves for k changes of the points (3n, k), rho (n, k) and tau (n, k).
+
+        The changes are all sparse or all dense.
+        """
         sheet, stiffness, mass = self._sheet, self._stiffness, self._mass.values
         interior = sheet.interior_atoms
         omega = (stiffness.matrix @ self.phi - self._flux) / mass
@@ -53,6 +60,6 @@ class MixedSolution:
         by_points = self._outer @ (inner - slope_by_points / 2) + direct
         by_edge_phi = self._outer @ ((stiffness.matrix - slope_by_phi / 2) @ d_edge_phi)
         load = (sparse.diags(mass) @ d_rho)[interior] - by_edge_phi - by_points @ d_points
-        result = d_edge_phi.toarray()
-        result[interior] = self._factor.solve(load.toarray())
+        result = dense(d_edge_phi)
+        result[interior] = self._factor.solve(dense(load))
         return result

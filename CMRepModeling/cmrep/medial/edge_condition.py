@@ -14,10 +14,11 @@ _SMALLEST_SINE2 = 1e-4  # keeps the slope real where |dR/ds| >= 1, so that a fit
 class EdgeCondition:
     """Values at `sheet.edge_atoms`. Only the edge's entries of phi are read."""
 
-    def __init__(self, sheet: Sheet, points: Floats, phi: Floats) -> None:
+    def __init__(self, sheet: Sheet, points: Floats, phi: Floats, phi_v: Floats | None = None) -> None:
         self._sheet = sheet
         self._stencil = sheet.along_v[sheet.edge_atoms]
-        self._tangent, self._phi_v = self._stencil @ points, self._stencil @ phi
+        self._tangent = self._stencil @ points
+        self._phi_v = self._stencil @ phi if phi_v is None else phi_v[sheet.edge_atoms]
         self._phi = np.maximum(phi[sheet.edge_atoms], 1e-30)
         self._speed2 = np.maximum(dot(self._tangent, self._tangent), 1e-300)
         self.slope2 = self._phi_v**2 / (4 * self._phi * self._speed2)  # (dR/ds)^2

@@ -8,6 +8,7 @@ from cmrep.arrays import Floats, Ints
 from cmrep.geometry.vectors import transform_points
 
 MIXED_FEM = "MixedFEM"
+COLLOCATION, BRUTE_FORCE = "Collocation", "BruteForce"  # the schemes of the reference program
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +18,7 @@ class Model:
     points: Floats  # (n, 3) RAS millimetres
     faces: Ints  # (f, 3)
     rho: Floats  # (n,) the bi-Laplacian of the squared radius, in 1 / mm^2
-    tau: Floats  # (n,) the radius in mm on the free edge; other entries have no effect
+    tau: Floats  # (n,) the radius in mm on the free edge; other entries count only under BruteForce
     level: int = 2  # Loop steps from the control mesh to the atoms
     mirrored: bool = False  # swaps the sheet's sides, so that a mirror image keeps its template's numbering
     scheme: str = MIXED_FEM

@@ -1,6 +1,6 @@
 """Whether the delivered meshes are a shape and its skeleton."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -11,6 +11,8 @@ from cmrep.geometry.surface import Surface
 from cmrep.geometry.topology import is_closed
 from cmrep.geometry.vectors import dot
 from cmrep.medial.boundary import Meshes
+from cmrep.medial.model import Model
+from cmrep.medial.sheet import sheet_of
 
 BALL_TOLERANCE = 0.04  # of the largest radius: how far a ball may reach past a boundary vertex
 _EDGE_TOLERANCE = 1e-6
@@ -50,13 +52,20 @@ def find_violations(meshes: Meshes) -> list[Violation]:
         "interior_slope": medial.points[~meshes.on_edge & ~(meshes.grad_r < 1)],
         "edge_slope": medial.points[meshes.on_edge & ~(np.abs(meshes.grad_r - 1) < _EDGE_TOLERANCE)],
         "skeleton_folds": _folded(medial, medial.vertex_normals()),
-        "boundary_folds": _folded(boundary, meshes.spoke_directions()),
+        "boundary_folds": _folded(boundary, boundary.points - medial.points[meshes.parent]),
         "skeleton_crossings": medial.points[medial.faces[crossing_faces(medial)]].mean(1),
         "boundary_crossings": boundary.points[boundary.faces[crossing_faces(boundary)]].mean(1),
         "balls_inside": medial.points[clearance < -BALL_TOLERANCE * meshes.radius.max()],
         "closed": np.empty((0, 3)) if encloses else boundary.points.mean(0, keepdims=True),
     }
     return [Violation(check, found) for check, found in places.items() if len(found)]
+
+
+def count_tangles(model: Model) -> int:
+    """Triangles of the skeleton that are folded or crossed, at a coarse level."""
+    sheet = sheet_of(replace(model, level=min(model.level, 1)))
+    medial = Surface(sheet.subdivision @ model.points, sheet.faces)
+    return len(crossing_faces(medial)) + len(_folded(medial, medial.vertex_normals()))
 
 
 def _folded(surface: Surface, outward: Floats) -> Floats:

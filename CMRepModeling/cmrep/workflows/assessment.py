@@ -1,5 +1,7 @@
 """A model's meshes, figures and verdict: the same for a fit, a stored model and an edited one."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,11 +38,24 @@ class Assessment:
     report: dict[str, Any]
 
 
-def evaluate(model: Model) -> Meshes:
+@contextmanager
+def solvable(subject: str) -> Iterator[None]:
     try:
-        return build_meshes(Atoms(model))
+        yield
     except np.linalg.LinAlgError as error:
-        raise InputError("The model's radius equation has no solution: its control mesh is degenerate.") from error
+        raise InputError(
+            f"{subject} cannot be solved ({error}): its control mesh is degenerate or tangled, or, in a model "
+            "of the reference program, the ring inside the edge has no more vertices than the edge."
+        ) from error
+
+
+def evaluate(model: Model) -> Meshes:
+    with solvable("The model"):
+        return build_meshes(Atoms(model))
+
+
+def credits_of(model: Model) -> list[str]:
+    return [f"Template: {model.credit}"] if model.credit else []
 
 
 def parts_of(meshes: Meshes, distance: Floats | None = None) -> dict[str, Part]:
@@ -117,13 +132,19 @@ FIGURE_NAMES = {
     "mean_thickness_mm": ("Mean thickness", "mm"),
     "max_thickness_mm": ("Largest thickness", "mm"),
     "skeleton_area_mm2": ("Skeleton area", "mm²"),
+    "control_vertices": ("Control vertices", ""),
+    "sheets": ("Sheets", ""),
+    "ball_overlap": ("Filled by the balls", ""),
 }
 
 
 def figure_rows(report: dict[str, Any]) -> list[tuple[str, str]]:
     """The figures that a report has, in words."""
     return [
-        (name, f"{report[key]:{',.0f' if abs(report[key]) >= 100 else '#.3g'}} {unit}".strip())
+        (
+            name,
+            f"{report[key]:{',.0f' if abs(report[key]) >= 100 or isinstance(report[key], int) else '#.3g'}} {unit}".strip(),
+        )
         for key, (name, unit) in FIGURE_NAMES.items()
         if report.get(key) is not None
     ]

@@ -5,6 +5,7 @@ from cmrep.geometry.synthetic import SAMPLE_NOTE, sample_mask
 from cmrep.io.files import PathLike
 from cmrep.io.nifti import nifti_bytes
 from cmrep.io.results import Result, check_destination, write_result
+from cmrep.io.shapes import Source
 from cmrep.progress import Listener, ignore_progress
 from cmrep.workflows.fit import FitSettings, fit_files
 
@@ -13,8 +14,7 @@ def demo(output: PathLike = "cmrep-demo", *, progress: Listener | None = None) -
     """Fits the hippocampus template to a synthetic sample, which is saved with the result as sample.nii.gz."""
     check_destination(output, "demo")
     mask = sample_mask()
-    shape = Shape(mask, notes=(SAMPLE_NOTE,))
-    source: dict[str, object] = {"inputs": [], "settings": {}}
-    title = "Fit of the synthetic sample"
-    report, files = fit_files(title, shape, FitSettings("hippocampus"), source, progress or ignore_progress)
+    source = Source(Shape(mask, notes=(SAMPLE_NOTE,)), [], {})
+    settings = FitSettings("hippocampus")
+    report, files = fit_files("Fit of the synthetic sample", source, settings, progress or ignore_progress)
     return write_result(output, "demo", report, {**files, "sample.nii.gz": nifti_bytes(mask.voxels, mask.affine)})

@@ -8,9 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from cmrep.choices import AUTO, DICE_FLOOR, IMAGE_TERMS, METHODS, PRESET_NAMES, require_choice, require_range
+from cmrep.choices import (
+    AUTO,
+    DICE_FLOOR,
+    IMAGE_TERMS,
+    METHODS,
+    MOST_FITTED_VERTICES,
+    PRESET_NAMES,
+    SIDES,
+    require_choice,
+    require_range,
+)
 from cmrep.errors import InputError
 from cmrep.fitting.automatic import automatic_template
+from cmrep.fitting.conversion import as_template
 from cmrep.fitting.fit import deform, place
 from cmrep.fitting.metrics import dice
 from cmrep.fitting.schedule import AFFINE, PRESETS
@@ -18,15 +29,15 @@ from cmrep.fitting.target import make_target
 from cmrep.geometry.cleanup import clean
 from cmrep.geometry.mask import Mask
 from cmrep.geometry.shape import Shape
-from cmrep.io.files import PathLike, describe_input, existing_file
-from cmrep.io.labels import Label, parse_label
+from cmrep.io.files import PathLike, describe_input
+from cmrep.io.labels import Label
 from cmrep.io.models import load_model, model_paths, template_path
 from cmrep.io.results import Result, check_destination, write_result
-from cmrep.io.shapes import read_shape
+from cmrep.io.shapes import Source, read_source
 from cmrep.medial.model import Model
 from cmrep.medial.validity import find_violations
 from cmrep.progress import Listener, Progress, ignore_progress, part_of
-from cmrep.workflows.assessment import assess, evaluate
+from cmrep.workflows.assessment import assess, credits_of, evaluate, solvable
 from cmrep.workflows.model_folder import model_folder_files
 
 
@@ -47,11 +58,13 @@ class FitSettings:
     image_term: str = IMAGE_TERMS[0]
     keep_pose: bool = False
     min_dice: float = DICE_FLOOR
+    side: str | None = None
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, METHODS)
         require_choice("preset", self.preset, PRESET_NAMES)
         require_choice("image term", self.image_term, IMAGE_TERMS)
+        require_choice("side", self.side or SIDES[0], SIDES)
         require_range("Dice floor", self.min_dice, 0, 1)
         if self.keep_pose and self.automatic:
             raise InputError("An automatic template has no pose to keep: give the model to continue from as template.")
@@ -67,7 +80,9 @@ def fit(
     *,
     label: Label = None,
     segment: str | None = None,
+    space: str | None = None,
     template: PathLike = AUTO,
+    side: str | None = None,
     method: str = METHODS[0],
     preset: str = "standard",
     image_term: str = IMAGE_TERMS[0],
@@ -81,8 +96,12 @@ def fit(
     ----------
     label, segment
         Which object: label values (17, [1, 2] or "all"), or a segment's name.
+    space
+        "LPS" or "RAS", for a surface file that does not say.
     template
         A built-in template's name, a .cmrep file, or "auto".
+    side
+        "right" mirrors the template and "left" does not. By default the shape decides.
     preset
         "fast", "standard" or "fine".
     image_term
@@ -96,43 +115,64 @@ def fit(
 
     Raises `InputError` for bad input. A poor or invalid fit is written, and is not `good`.
     """
-    settings = FitSettings(str(template), method, preset, image_term, keep_pose, min_dice)
+    settings = FitSettings(str(template), method, preset, image_term, keep_pose, min_dice, side)
     check_destination(output, "fit")
     listener = progress or ignore_progress
     listener(Progress("Reading", 0.0))
-    path = existing_file(input)
-    shape = read_shape(path, label, segment)
-    source = {"inputs": [describe_input(path)], "settings": {"label": parse_label(label), "segment": segment}}
-    report, files = fit_files(f"Fit of {path.name}", shape, settings, source, listener)
-    return write_result(output, "fit", report, files)
+    source = read_source(input, label, segment, space)
+    return write_result(output, "fit", *fit_files(f"Fit of {Path(input).name}", source, settings, listener))
 
 
 def fit_files(
-    title: str, shape: Shape, settings: FitSettings, source: dict[str, Any], listener: Listener
+    title: str, source: Source, settings: FitSettings, listener: Listener
 ) -> tuple[dict[str, Any], dict[str, bytes]]:
-    """The report and the other files of a fit. `source` gives the shape's own inputs and settings."""
+    """The report and the other files of a fit."""
+    shape, notes = source.shape, list(source.shape.notes)
     template_files: list[Path] = [] if settings.automatic else model_paths(template_path(settings.template))
-    template = load_model(template_files[0]) if template_files else None
+    template = _usable_template(template_files[0], notes) if template_files else None
     mask, cleanup = clean(shape.mask)
-    model = fit_model(mask, template, settings, part_of(_with_previews(listener, shape), 0.0, 0.95))
+    model, doubtful = fit_model(mask, template, settings, part_of(_with_previews(listener, shape), 0.0, 0.95))
     listener(Progress("Checking", 0.95))
     assessment = assess(model, shape, settings.min_dice)
     report = {
         **assessment.report,
         "mirrored": template is not None and model.mirrored != template.mirrored,
+        "pose_doubtful": doubtful,
         "cleanup": cleanup,
-        "notes": [*shape.notes, *([f"Template: {model.credit}"] if model.credit else [])],
-        "inputs": [*source["inputs"], *map(describe_input, template_files)],
-        "settings": {**source["settings"], **asdict(settings)},
+        "notes": [*notes, *credits_of(model)],
+        "inputs": [*source.inputs, *map(describe_input, template_files)],
+        "settings": {**source.settings, **asdict(settings)},
     }
+    if doubtful:
+        advice = "" if settings.side else " Giving the side may settle it."
+        report["warnings"].append(
+            f"The template fits almost as well turned or mirrored, so its points may not match other fits'.{advice}"
+        )
     files = model_folder_files(title, model, assessment, report, shape)
     listener(Progress("Writing", 1.0))
     return report, files
 
 
-def fit_model(mask: Mask, template: Model | None, settings: FitSettings, listener: Listener = ignore_progress) -> Model:
-    """From a clean mask to a model in the same coordinates."""
-    target, stages = make_target(mask), PRESETS[settings.preset]
+def _usable_template(path: Path, notes: list[str]) -> Model:
+    stored = load_model(path)
+    with solvable(f"The template {path}"):
+        template = as_template(stored)
+        evaluate(template)
+    if len(template.points) > MOST_FITTED_VERTICES:
+        raise InputError(
+            f"The template {path} has {len(template.points):,} control vertices, over the limit of "
+            f"{MOST_FITTED_VERTICES:,} for a fit: reduce them with `cmrep remesh --vertices`."
+        )
+    if template.scheme != stored.scheme:
+        notes.append(f"The template, a {stored.scheme} model, was remeshed to {len(template.points)} control vertices.")
+    return template
+
+
+def fit_model(
+    mask: Mask, template: Model | None, settings: FitSettings, listener: Listener = ignore_progress
+) -> tuple[Model, bool]:
+    """From a clean mask to a model in the same coordinates; and whether its pose is in doubt."""
+    target, stages, doubtful = make_target(mask), PRESETS[settings.preset], False
     if template is None:
         start, begun = automatic_template(target, listener=part_of(listener, 0.0, 0.4)), 0.4
         stages = stages[1:]
@@ -141,11 +181,10 @@ def fit_model(mask: Mask, template: Model | None, settings: FitSettings, listene
         stages = stages[1:]
     else:
         listener(Progress("Finding the pose", 0.02))
-        start, begun = place(template, target), 0.08
-        stages = (AFFINE, *stages)
-    return deform(start, target, stages, settings.image_term, part_of(listener, begun, 1.0)).transformed(
-        target.to_world
-    )
+        start, doubtful = place(template, target, settings.side == "right" if settings.side else None)
+        stages, begun = (AFFINE, *stages), 0.08
+    model = deform(start, target, stages, settings.image_term, part_of(listener, begun, 1.0))
+    return model.transformed(target.to_world), doubtful
 
 
 def _with_previews(listener: Listener, shape: Shape) -> Listener:

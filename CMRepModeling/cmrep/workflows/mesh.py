@@ -4,14 +4,14 @@ from dataclasses import replace
 
 from cmrep.choices import DICE_FLOOR, require_range
 from cmrep.errors import InputError
-from cmrep.io.files import PathLike, describe_input, existing_file
-from cmrep.io.labels import Label, parse_label
+from cmrep.io.files import PathLike, describe_input
+from cmrep.io.labels import Label
 from cmrep.io.models import load_model, model_paths, template_path
 from cmrep.io.results import Result, check_destination, write_result
-from cmrep.io.shapes import read_shape
+from cmrep.io.shapes import read_source
 from cmrep.medial.wellformed import model_defect
 from cmrep.progress import Listener, Progress, ignore_progress
-from cmrep.workflows.assessment import assess
+from cmrep.workflows.assessment import assess, credits_of
 from cmrep.workflows.model_folder import model_folder_files
 
 
@@ -23,6 +23,7 @@ def mesh(
     target: PathLike | None = None,
     label: Label = None,
     segment: str | None = None,
+    space: str | None = None,
     min_dice: float = DICE_FLOOR,
     progress: Listener | None = None,
 ) -> Result:
@@ -37,21 +38,19 @@ def mesh(
         raise InputError("A label or segment was given without a target to find it in: add --target.")
     listener = progress or ignore_progress
     listener(Progress("Solving", 0.0))
-    paths = model_paths(model if str(model).lower().endswith(".cmrep") else template_path(model))
+    paths = model_paths(template_path(model))
     stored = load_model(paths[0])
     chosen = stored if level is None else replace(stored, level=level)
     if defect := model_defect(chosen):
         raise InputError(f"{model} cannot be meshed at level {level}: {defect}.")
-    shape = None
-    if target is not None:
-        paths.append(existing_file(target))
-        shape = read_shape(target, label, segment)
+    source = None if target is None else read_source(target, label, segment, space)
+    shape = source.shape if source else None
     assessment = assess(chosen, shape, min_dice)
     report = {
         **assessment.report,
-        "notes": [*(shape.notes if shape else ()), *([f"Template: {chosen.credit}"] if chosen.credit else [])],
-        "inputs": [describe_input(path) for path in paths],
-        "settings": {"level": chosen.level, "label": parse_label(label), "segment": segment, "min_dice": min_dice},
+        "notes": [*(shape.notes if shape else ()), *credits_of(chosen)],
+        "inputs": [*map(describe_input, paths), *(source.inputs if source else ())],
+        "settings": {"level": chosen.level, **(source.settings if source else {}), "min_dice": min_dice},
     }
     if chosen.level != stored.level and not report["valid"]:
         report["warnings"].append(f"The model was made for level {stored.level}. Validity holds level by level.")
