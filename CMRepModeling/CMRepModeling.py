@@ -14,6 +14,8 @@ from slicer.ScriptedLoadableModule import (
 )
 
 from CMRepModelingLib.Logic.Fitting import FitLogic
+from CMRepModelingLib.Logic.Skeletons import SkeletonLogic
+from CMRepModelingLib.Logic.Templates import TemplateLogic
 
 
 class CMRepModeling(ScriptedLoadableModule):
@@ -29,8 +31,9 @@ class CMRepModeling(ScriptedLoadableModule):
             "Use one template for all subjects that you want to compare."
         )
         parent.acknowledgementText = _(
-            "The model is that of Yushkevich (2009). The built-in templates were computed from the SynthSeg "
-            "training label maps (Billot, Iglesias et al.)."
+            "The methods are those of Yushkevich (2009) and Styner (2001)."
+            " The built-in templates were computed from the SynthSeg "
+            "training label maps (Billot, Iglesias et al.), the SPL/PNL brain atlas and the JHU atlas (Mori et al.)."
         )
         slicer.app.connect("startupCompleted()", registerSampleData)
 
@@ -46,7 +49,7 @@ def registerSampleData() -> None:
     )
 
 
-class CMRepModelingLogic(ScriptedLoadableModuleLogic, FitLogic):
+class CMRepModelingLogic(ScriptedLoadableModuleLogic, FitLogic, TemplateLogic, SkeletonLogic):
     """Everything that the panels do, without them."""
 
     def __init__(self) -> None:

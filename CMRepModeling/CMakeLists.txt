@@ -6,14 +6,20 @@ set(MODULE_PYTHON_SCRIPTS
   CMRepModelingLib/Logic/FitJob.py
   CMRepModelingLib/Logic/Fitting.py
   CMRepModelingLib/Logic/Jobs.py
+  CMRepModelingLib/Logic/Skeletons.py
+  CMRepModelingLib/Logic/Templates.py
   CMRepModelingLib/Logic/__init__.py
   CMRepModelingLib/Panels/FitPanel.py
   CMRepModelingLib/Panels/InputPanel.py
+  CMRepModelingLib/Panels/JobPanel.py
   CMRepModelingLib/Panels/Panel.py
   CMRepModelingLib/Panels/ProgressPanel.py
   CMRepModelingLib/Panels/ResultsPanel.py
+  CMRepModelingLib/Panels/SkeletonsPanel.py
   CMRepModelingLib/Panels/Tabs.py
   CMRepModelingLib/Panels/TemplatePicture.py
+  CMRepModelingLib/Panels/TemplatesPanel.py
+  CMRepModelingLib/Panels/Verdict.py
   CMRepModelingLib/Panels/__init__.py
   CMRepModelingLib/Process.py
   CMRepModelingLib/Scene/Editor.py
@@ -24,6 +30,7 @@ set(MODULE_PYTHON_SCRIPTS
   CMRepModelingLib/Scene/Sample.py
   CMRepModelingLib/Scene/Storage.py
   CMRepModelingLib/Scene/Views.py
+  CMRepModelingLib/Scene/VoronoiSkeleton.py
   CMRepModelingLib/Scene/__init__.py
   CMRepModelingLib/__init__.py
   cmrep/__init__.py
@@ -84,6 +91,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/io/model_json.py
   cmrep/io/models.py
   cmrep/io/nifti.py
+  cmrep/io/ply.py
   cmrep/io/registry.py
   cmrep/io/results.py
   cmrep/io/shapes.py
@@ -135,8 +143,24 @@ set(MODULE_PYTHON_RESOURCES
   Resources/UI/InputPanel.ui
   Resources/UI/ProgressPanel.ui
   Resources/UI/ResultsPanel.ui
+  Resources/UI/SkeletonsPanel.ui
+  Resources/UI/TemplatesPanel.ui
+  cmrep/templates/amygdala.cmrep
+  cmrep/templates/amygdala.vtk
+  cmrep/templates/caudate.cmrep
+  cmrep/templates/caudate.vtk
+  cmrep/templates/corpus-callosum.cmrep
+  cmrep/templates/corpus-callosum.vtk
   cmrep/templates/hippocampus.cmrep
   cmrep/templates/hippocampus.vtk
+  cmrep/templates/lateral-ventricle.cmrep
+  cmrep/templates/lateral-ventricle.vtk
+  cmrep/templates/pallidum.cmrep
+  cmrep/templates/pallidum.vtk
+  cmrep/templates/putamen.cmrep
+  cmrep/templates/putamen.vtk
+  cmrep/templates/thalamus.cmrep
+  cmrep/templates/thalamus.vtk
   )
 
 slicerMacroBuildScriptedModule(

@@ -42,7 +42,8 @@ class Job:
         self._process: Process | None = None
         self._watchers: list[Callable[[Job], None]] = []
         self._sceneObservers: list[int] = []
-        self._pending, self._wrote = b"", False
+        self._pending = b""
+        self.report: dict[str, Any] = {}
         self._names: dict[str, str] = {}
 
     def watch(self, watcher: Callable[["Job"], None]) -> None:
@@ -113,7 +114,7 @@ class Job:
             elif event["event"] == "failed":
                 self._error = cmrep.InputError(self._inSceneTerms(event["message"]))
             else:
-                self._wrote = True
+                self.report = json.loads(self._inSceneTerms(json.dumps(event["report"]), asJson=True))
         if events and self.state == RUNNING:
             self.previews([event["preview"] for event in events if "preview" in event])
             self._notify()
@@ -124,7 +125,7 @@ class Job:
             self.preview(previews[-1])
 
     def exited(self, errorOutput: str) -> None:
-        if self._error is None and self._wrote:
+        if self._error is None and self.report:
             try:
                 self.finish()
             except Exception as error:
@@ -139,9 +140,10 @@ class Job:
             self._error = RuntimeError(_("The computation stopped unexpectedly: {cause}").format(cause=cause))
         self._end(FAILED, str(self._error))
 
-    def _inSceneTerms(self, message: str) -> str:
+    def _inSceneTerms(self, message: str, asJson: bool = False) -> str:
         for path, name in self._names.items():
-            message = message.replace(path, f"'{name}'")
+            old, new = (json.dumps(text)[1:-1] if asJson else text for text in (path, f"'{name}'"))
+            message = message.replace(old, new)
         return message
 
     def _onNodeRemoved(self, *_event: Any) -> None:

@@ -32,12 +32,12 @@ def measure(*arguments):
 
 def fit_and_score(name, path, labels, *options, scored_on=None):
     folder = RESULTS / name
-    chosen = ["--label", ",".join(map(str, labels))] if labels else []
+    chosen = ["--label", labels if labels == "all" else ",".join(map(str, labels))] if labels else []
     row = {"name": name, **measure("fit", path, *chosen, *options, "-o", folder)}
     if row["status"] not in (0, 3):
         return {**row, "valid": False, "dice": 0.0}
     report = json.loads((folder / "report.json").read_text())
-    row |= score(scored_on or path, folder, labels)
+    row |= score(scored_on or path, folder, None if labels == "all" else labels)
     return {**row, "valid": row["valid"] and report["valid"], "mirrored": report["mirrored"]}
 
 

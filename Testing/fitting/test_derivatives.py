@@ -8,6 +8,7 @@ import pytest
 from cmrep.fitting.balls import match_balls
 from cmrep.fitting.coefficients import Coefficients
 from cmrep.fitting.constraints import Clearance, EdgeSlope, Facing, InteriorSlope, PositiveRadius, Unfolded
+from cmrep.fitting.conversion import with_wider_ring
 from cmrep.fitting.image_terms import ModelToTarget, Overlap, TargetToModel
 from cmrep.fitting.optimiser import Linearisation, Objective
 from cmrep.fitting.prior import Prior, PriorWeights
@@ -22,9 +23,10 @@ TARGET = make_target(ellipsoid_mask((15.0, 7.0, 3.0)))
 STEP = 1e-6
 
 
-@pytest.fixture(params=[{}, {"mirrored": True}], ids=["plain", "mirrored"])
+@pytest.fixture(params=["plain", "mirrored", "collocation"])
 def atoms(request):
-    return Atoms(replace(bent_model().transformed(np.linalg.inv(TARGET.to_world)), **request.param))
+    model = replace(bent_model().transformed(np.linalg.inv(TARGET.to_world)), mirrored=request.param == "mirrored")
+    return Atoms(replace(with_wider_ring(model), scheme="Collocation") if request.param == "collocation" else model)
 
 
 def check(atoms, values, rows):

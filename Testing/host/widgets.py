@@ -78,6 +78,9 @@ class qMRMLNodeComboBox(QtWidgets.QWidget, _Chooser):
         self._attributes[name] = value
         self._refill()
 
+    def nodeCount(self):
+        return len(self._keys) - self.noneEnabled
+
     def currentNode(self):
         return self._scene.GetNodeByID(self._current) if self._current else None
 

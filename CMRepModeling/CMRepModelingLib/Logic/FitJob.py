@@ -10,7 +10,6 @@ from cmrep.errors import InputError
 from cmrep.io.meshes import read_mesh
 from cmrep.io.model_json import model_from_json
 from cmrep.io.models import load_model, save_model, template_path
-from cmrep.io.results import read_result
 from cmrep.medial.model import Model
 from cmrep.workflows.fit import FitSettings
 from CMRepModelingLib.Job import Job
@@ -54,6 +53,7 @@ class FitJob(Job):
             "fit", str(path), "--output", str(self.folder / "result"), f"--template={template}",
             "--method", settings.method, "--preset", settings.preset, "--image-term", settings.image_term,
             "--min-dice", str(settings.min_dice), *(["--keep-pose"] if settings.keep_pose else []),
+            *(["--side", settings.side] if settings.side else []),
         ]  # fmt: skip
 
     def neededNodes(self) -> list[Any]:
@@ -74,9 +74,7 @@ class FitJob(Job):
 
     def finish(self) -> None:
         folder = self.folder / "result"
-        report, model = read_result(folder).report, load_model(folder / "model.cmrep")
-        for each in report["inputs"]:
-            each["path"] = self._names.get(each["path"], each["path"])
+        report, model = self.report, load_model(folder / "model.cmrep")
         report["settings"]["template"] = self._settings.template
         store(self.result.node, "Level", model.level)
         self.result.show(model, report, read_mesh(folder / "boundary.vtk").point_arrays["Distance"])

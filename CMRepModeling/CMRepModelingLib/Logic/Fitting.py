@@ -8,7 +8,6 @@ from typing import Any
 from slicer.i18n import tr as _
 
 from cmrep.choices import AUTO, DICE_FLOOR, IMAGE_TERMS, METHODS
-from cmrep.errors import InputError
 from cmrep.geometry.mask import rasterise
 from cmrep.geometry.shape import shape_of_surface
 from cmrep.io.labels import Label
@@ -51,7 +50,7 @@ class FitLogic(JobLogic):
 
         The input is a segmentation with a segment's ID or name, a label map with `label`, or a model.
         The template is a built-in name, "auto", a .cmrep file or a MedialModel. The other options are
-        `preset`, `method`, `imageTerm` and `minDice`. Bad input raises cmrep.InputError.
+        `preset`, `side`, `method`, `imageTerm` and `minDice`. Bad input raises cmrep.InputError.
         """
         return self._wait(self._fitJob(segmentationNode, segmentId, template, **options), onProgress)
 
@@ -153,12 +152,6 @@ class FitLogic(JobLogic):
             editor.close(check=editor.medial.node is not medial.node)
         return FitJob(target, None, medial, settings, continued=medial)
 
-    def _idle(self, medialModel: Any) -> MedialModel:
-        medial = MedialModel.of(medialModel)
-        if any(job.result is not None and job.result.node is medial.node for job in self._runningJobs()):
-            raise InputError(_("'{name}' is still being fitted: wait for it, or cancel.").format(name=medial.name))
-        return medial
-
 
 def _settings(
     template: str,
@@ -167,5 +160,6 @@ def _settings(
     method: str = METHODS[0],
     imageTerm: str = IMAGE_TERMS[0],
     minDice: float = DICE_FLOOR,
+    side: str | None = None,
 ) -> FitSettings:
-    return FitSettings(template, method, preset, imageTerm, keepPose, minDice)
+    return FitSettings(template, method, preset, imageTerm, keepPose, minDice, side)

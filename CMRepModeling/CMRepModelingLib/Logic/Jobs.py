@@ -3,8 +3,12 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from slicer.i18n import tr as _
+
+from cmrep.errors import InputError
 from CMRepModelingLib.Job import RUNNING, Job
 from CMRepModelingLib.Process import BlockingProcess, QtProcess
+from CMRepModelingLib.Scene.MedialModel import MedialModel
 
 AnyJob = TypeVar("AnyJob", bound=Job)
 
@@ -32,3 +36,9 @@ class JobLogic:
             job.watch(onProgress)
         job.run(BlockingProcess(), previews=onProgress is not None)
         return job.outcome()
+
+    def _idle(self, medialModel: Any) -> MedialModel:
+        medial = MedialModel.of(medialModel)
+        if any(job.result is not None and job.result.node is medial.node for job in self._runningJobs()):
+            raise InputError(_("'{name}' is still being fitted: wait for it, or cancel.").format(name=medial.name))
+        return medial

@@ -4,13 +4,11 @@ from typing import Any
 
 from slicer.i18n import tr as _
 
-from cmrep.choices import AUTO, IMAGE_TERMS, PRESET_NAMES
+from cmrep.choices import AUTO, IMAGE_TERMS, PRESET_NAMES, SIDES
 from cmrep.errors import InputError
 from cmrep.io.models import built_in_templates, template_path
 from CMRepModelingLib.Job import RUNNING, Job
-from CMRepModelingLib.Panels.InputPanel import InputPanel
-from CMRepModelingLib.Panels.Panel import Panel
-from CMRepModelingLib.Panels.ProgressPanel import ProgressPanel
+from CMRepModelingLib.Panels.JobPanel import JobPanel
 from CMRepModelingLib.Panels.ResultsPanel import ResultsPanel
 from CMRepModelingLib.Panels.TemplatePicture import pictureOfFile, pictureOfModel
 from CMRepModelingLib.Scene import Nodes
@@ -18,19 +16,17 @@ from CMRepModelingLib.Scene.MedialDisplay import SKELETON
 from CMRepModelingLib.Scene.MedialModel import MedialModel
 from CMRepModelingLib.Scene.Views import lookAt
 
-_FILE, _SCENE = "<file>", "<scene>"
+_FILE, _SCENE, _EITHER = "<file>", "<scene>", "<either>"
 
 
-class FitPanel(Panel):
+class FitPanel(JobPanel):
     @staticmethod
     def title() -> str:
         return _("Fit")
 
     def setup(self) -> None:
-        self.input, self.progress = InputPanel(self.logic, self), ProgressPanel(self.logic, self)
+        super().setup()
         self.results = ResultsPanel(self.logic, self)
-        self.ui.inputSlot.layout().addWidget(self.input.widget)
-        self.ui.progressSlot.layout().addWidget(self.progress.widget)
         self.ui.resultsSlot.layout().addWidget(self.results.widget)
         self._scenePicture: tuple[Any, str] = (None, "")
         self._lookedAt: Job | None = None
@@ -46,6 +42,8 @@ class FitPanel(Panel):
         self.bindChoice(self.ui.presetCombo, "Preset", presets, "standard")
         terms = dict(zip(IMAGE_TERMS, (_("Overlap"), _("Boundary distance")), strict=True))
         self.bindChoice(self.ui.imageTermCombo, "ImageTerm", terms, IMAGE_TERMS[0])
+        sides = {_EITHER: _("Decide by shape"), **dict(zip(SIDES, (_("Left"), _("Right")), strict=True))}
+        self.bindChoice(self.ui.sideCombo, "Side", sides, _EITHER)
         self.bind(self.ui.minDiceSpinBox, "MinDice")
         self.onClick(self.ui.sampleButton, self._onSample)
         self.onClick(self.ui.fitButton, self._onFit)
@@ -61,11 +59,8 @@ class FitPanel(Panel):
         if self.ui.templatePreview.text != picture:
             self.ui.templatePreview.text = picture
         self.ui.templatePreview.visible = bool(picture)
-        busy, missing = self.progress.obstacle(), self.input.obstacle() or templateObstacle
-        self.allow(self.ui.fitButton, busy or missing)
-        self.ui.hintLabel.text = missing
-        self.ui.hintLabel.visible = bool(missing) and not busy
-        self.results.allowActions(busy)
+        self.allowStart(self.ui.fitButton, templateObstacle)
+        self.results.allowActions(self.progress.obstacle())
 
     def _template(self) -> Any:
         choice = self.ui.templateCombo.currentData
@@ -91,6 +86,7 @@ class FitPanel(Panel):
         return {
             "preset": self.ui.presetCombo.currentData,
             "imageTerm": self.ui.imageTermCombo.currentData,
+            "side": None if self.ui.sideCombo.currentData == _EITHER else self.ui.sideCombo.currentData,
             "minDice": self.ui.minDiceSpinBox.value,
         }
 

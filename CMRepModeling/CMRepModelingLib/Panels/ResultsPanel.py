@@ -1,13 +1,12 @@
 """A medial model's verdict and figures, its look, and what can be done with it."""
 
-import html
 from typing import Any
 
 from slicer.i18n import tr as _
 
 from cmrep.errors import InputError
-from cmrep.workflows.assessment import figure_rows
-from CMRepModelingLib.Panels.Panel import BAD, GOOD, NEUTRAL, Panel, showMessage
+from CMRepModelingLib.Panels.Panel import BAD, Panel
+from CMRepModelingLib.Panels.Verdict import showReport
 from CMRepModelingLib.Scene import Nodes
 from CMRepModelingLib.Scene.MedialDisplay import PARTS, SKELETON, colouringTitles
 from CMRepModelingLib.Scene.MedialModel import MedialModel, medialModels
@@ -71,14 +70,7 @@ class ResultsPanel(Panel):
             self.ui.details.visible = False
             self.say(str(error), BAD)
             return
-        tone = NEUTRAL if report["valid"] is None else BAD if report["problems"] else GOOD
-        marked = [_("Red points mark where.")] if report.get("violations") else []
-        remarks = [*marked, *report.get("warnings", ()), *report.get("cleanup", ())]
-        showMessage(self.ui.verdictLabel, "\n".join([report["verdict"], *remarks]), tone)
-        rows = (
-            f"<tr><td>{html.escape(name)}&nbsp;&nbsp;</td><td>{value}</td></tr>" for name, value in figure_rows(report)
-        )
-        self.ui.figuresLabel.text = f"<table>{''.join(rows)}</table>"
+        showReport(self.ui.verdictLabel, self.ui.figuresLabel, report)
         for part, box in self._boxes.items():
             box.checked = medial.display.isVisible(part)
         self.ui.colourCombo.currentIndex = self.ui.colourCombo.findData(medial.display.colouring)

@@ -6,9 +6,11 @@ import qt
 import slicer
 
 from CMRepModelingLib.Panels.FitPanel import FitPanel
+from CMRepModelingLib.Panels.SkeletonsPanel import SkeletonsPanel
+from CMRepModelingLib.Panels.TemplatesPanel import TemplatesPanel
 from CMRepModelingLib.Scene.Storage import SCENE_VERSION
 
-PANELS = (FitPanel,)
+PANELS = (FitPanel, TemplatesPanel, SkeletonsPanel)
 
 
 class Tabs:
@@ -16,7 +18,6 @@ class Tabs:
         self._logic = logic
         self._parameterObserver: tuple[Any, int] | None = None
         self.widget = qt.QTabWidget()
-        self.widget.tabBarAutoHide = True
         self.panels = {panel.__name__: panel(logic) for panel in PANELS}
         for panel in self.panels.values():
             self.widget.addTab(panel.widget, panel.title())

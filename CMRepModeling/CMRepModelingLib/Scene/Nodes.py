@@ -7,7 +7,7 @@ import numpy as np
 import slicer
 import vtk
 
-from cmrep.workflows.reporting.colours import DIVERGING, SEQUENTIAL, colours_of
+from cmrep.workflows.reporting.colours import CATEGORIES, DIVERGING, SEQUENTIAL, colours_of, rgb
 
 ROLE = "CMRepModeling.Role"
 _COLOUR_MAPS = {"sequential": SEQUENTIAL, "diverging": DIVERGING}
@@ -103,7 +103,10 @@ def colourTable(kind: str) -> Any:
         node.SetTypeToUser()
         node.SetHideFromEditors(True)
         node.SetNumberOfColors(256)
-        for index, colour in enumerate(colours_of(np.arange(256.0), 0, 255, _COLOUR_MAPS[kind]).tolist()):
+        steps = np.arange(256)
+        ramp = _COLOUR_MAPS.get(kind)
+        colours = colours_of(steps, 0, 255, ramp) if ramp else rgb(CATEGORIES)[steps % len(CATEGORIES)]
+        for index, colour in enumerate(colours.tolist()):
             node.SetColor(index, str(index), *colour, 1.0)
         slicer.mrmlScene.AddNode(node)
     return node

@@ -64,7 +64,7 @@ class JsonDisplay:
         self._send(event)
 
     def finished(self, result: "Result") -> None:
-        self._send({"event": "finished", "folder": str(result.folder), "good": result.good})
+        self._send({"event": "finished", "folder": str(result.folder), "good": result.good, "report": result.report})
 
     def failed(self, message: str) -> None:
         self._send({"event": "failed", "message": message})

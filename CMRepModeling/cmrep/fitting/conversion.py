@@ -46,16 +46,19 @@ def under_collocation(model: Model, listener: Listener = ignore_progress) -> Mod
     """The model, refitted under the reference program's scheme."""
     if model.scheme == COLLOCATION:
         return model
-    widened = _with_wider_ring(as_template(model))
+    widened = with_wider_ring(as_template(model))
     atoms = Atoms(replace(widened, level=1))
     start = model_through(replace(atoms.model, scheme=COLLOCATION), atoms.points, atoms.radius)
     return refitted(replace(start, level=widened.level), model, CLOSELY, listener)
 
 
-def _with_wider_ring(model: Model) -> Model:
-    """Splits a few edges of the ring inside the free edge, which collocation needs to be the larger."""
+def with_wider_ring(model: Model) -> Model:
+    """Gives each vertex of the free edge an inner neighbour of its own.
+
+    Along a regular stretch of edge, collocation's errors alternate in sign and grow exponentially.
+    """
     outline = np.concatenate(free_loops(model.faces))
-    for vertex in outline[:: max(len(outline) // 3, 1)][:3]:
+    for vertex in outline:
         halves, edges = half_edges(model.faces), find_edges(model.faces)
         corners = np.flatnonzero((model.faces.ravel() == vertex) & ~np.isin(halves, outline).any(1))
         if not len(corners):
@@ -63,9 +66,9 @@ def _with_wider_ring(model: Model) -> Model:
         both = np.flatnonzero(edges.of_face.ravel() == edges.of_face.ravel()[corners[0]])
         apex, middle, ends = model.faces.ravel()[both], np.full(2, len(model.points)), halves[corners[0]]
         halved = np.r_[np.c_[apex, halves[both, 0], middle], np.c_[apex, middle, halves[both, 1]]]
-        values = {
-            name: np.concatenate([getattr(model, name), getattr(model, name)[ends].mean(0, keepdims=True)])
-            for name in ("points", "rho", "tau")
-        }
-        model = replace(model, faces=np.r_[np.delete(model.faces, both // 3, axis=0), halved], **values)
+        points, rho, tau = (
+            np.concatenate([v, v[ends].mean(0, keepdims=True)]) for v in (model.points, model.rho, model.tau)
+        )
+        faces = np.r_[np.delete(model.faces, both // 3, axis=0), halved]
+        model = replace(model, points=points, faces=faces, rho=rho, tau=tau)
     return model

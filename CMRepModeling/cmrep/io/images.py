@@ -1,7 +1,10 @@
 """Reading an image of any supported format."""
 
 import importlib
+import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 
@@ -76,6 +79,23 @@ def _read_mgh(path: Path) -> Volume:
         raise damaged(path, "MGZ") from error
 
 
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """The MetaImage library prints its complaints, as well as failing."""
+    try:
+        kept = os.dup(2)
+    except OSError:  # a process without a console
+        yield
+        return
+    try:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+            yield
+    finally:
+        os.dup2(kept, 2)
+        os.close(kept)
+
+
 def _read_with_itk(path: Path) -> Volume:
     import SimpleITK
 
@@ -83,10 +103,12 @@ def _read_with_itk(path: Path) -> Volume:
     reader.SetImageIO(_ITK[path.suffix.lower()])
     reader.SetFileName(str(path))
     try:
-        reader.ReadImageInformation()
+        with _silenced():
+            reader.ReadImageInformation()
         bits = "".join(filter(str.isdigit, SimpleITK.GetPixelIDValueAsString(reader.GetPixelID())))
         require_within_limit(path, reader.GetSize(), reader.GetNumberOfComponents() * int(bits or 64) // 8)
-        image = reader.Execute()
+        with _silenced():
+            image = reader.Execute()
     except RuntimeError as error:
         raise damaged(path, f"a {path.suffix[1:].upper()} image") from error
     rank, values = image.GetDimension(), SimpleITK.GetArrayFromImage(image)

@@ -10,8 +10,9 @@ from cmrep.geometry.polydata import point_arrays_of, surface_of
 from cmrep.geometry.surface import Surface
 from cmrep.io.brain_surfaces import is_freesurfer_surface, read_freesurfer_surface, read_gifti_surface
 from cmrep.io.files import PathLike, damaged, existing_file
+from cmrep.io.ply import read_ply
 from cmrep.io.volume import LPS_TO_RAS
-from cmrep.io.vtk_readers import VTK_SUFFIXES, read_with_vtk
+from cmrep.io.vtk_readers import VTK_SUFFIXES, as_plain_text, declared_space, read_with_vtk
 
 MOST_MESH_BYTES = 2**30
 _GIFTI = (".gii", ".gii.gz")
@@ -28,7 +29,7 @@ def is_mesh_file(path: Path) -> bool:
     if path.suffix.lower() == ".vtk":
         with open(path, "rb") as stream:
             return b"STRUCTURED_POINTS" not in stream.read(512)
-    return path.name.lower().endswith(VTK_SUFFIXES + _GIFTI) or is_freesurfer_surface(path)
+    return path.name.lower().endswith((*VTK_SUFFIXES, ".ply", *_GIFTI)) or is_freesurfer_surface(path)
 
 
 def read_mesh(path: PathLike, untagged: str = "LPS") -> MeshFile:
@@ -39,6 +40,9 @@ def read_mesh(path: PathLike, untagged: str = "LPS") -> MeshFile:
     if path.name.lower().endswith(VTK_SUFFIXES):
         polydata, space = read_with_vtk(path)
         mesh = MeshFile(surface_of(polydata), point_arrays_of(polydata), space)
+    elif path.suffix.lower() == ".ply":
+        content = as_plain_text(path.read_bytes())
+        mesh = MeshFile(read_ply(path, content), space=declared_space(content))
     elif path.name.lower().endswith(_GIFTI):
         mesh = MeshFile(read_gifti_surface(path), space="RAS")
     elif is_freesurfer_surface(path):

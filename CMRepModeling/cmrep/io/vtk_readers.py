@@ -18,17 +18,16 @@ _READERS = {
     ".stl": ("vtkIOGeometry", "vtkSTLReader"),
     ".obj": ("vtkIOGeometry", "vtkOBJReader"),
     ".byu": ("vtkIOGeometry", "vtkBYUReader"),
-    ".ply": ("vtkIOPLY", "vtkPLYReader"),
 }
 VTK_SUFFIXES = tuple(_READERS)
-_COUNTS = re.compile(rb"(?:^(?:POINTS|POLYGONS|TRIANGLE_STRIPS|CELLS|element vertex|element face) )(\d+)", re.MULTILINE)
+_COUNTS = re.compile(rb"(?:^(?:POINTS|POLYGONS|TRIANGLE_STRIPS|CELLS) )(\d+)", re.MULTILINE)
 
 
 def read_with_vtk(path: Path) -> tuple[Any, str | None]:
     """The polygonal data, and "RAS" or "LPS" if the file says which."""
     suffix, kind = path.suffix.lower(), f"a {path.suffix[1:].upper()} mesh"
     original = path.read_bytes()
-    content = _as_plain_text(original)
+    content = as_plain_text(original)
     if cause := _missing_content(suffix, content):
         raise damaged(path, kind, cause)
     module, name = _READERS[suffix]
@@ -45,14 +44,18 @@ def read_with_vtk(path: Path) -> tuple[Any, str | None]:
     mesh = reader.GetOutput()
     if re.search("error|unexpected end|mismatch", complaints, re.I) or mesh is None or not mesh.GetNumberOfPoints():
         raise damaged(path, kind)
-    tag = re.search(rb"SPACE=(RAS|LPS)", content[:1024])
-    space = tag[1].decode() if tag else None
+    space = declared_space(content)
     if (array := mesh.GetFieldData().GetAbstractArray("SPACE")) is not None and array.GetNumberOfValues():
         space = array.GetVariantValue(0).ToString()
     return _outside_of(mesh), space if space in ("RAS", "LPS") else None
 
 
-def _as_plain_text(content: bytes) -> bytes:
+def declared_space(content: bytes) -> str | None:
+    tag = re.search(rb"SPACE=(RAS|LPS)", content[:1024])
+    return tag[1].decode() if tag else None
+
+
+def as_plain_text(content: bytes) -> bytes:
     """Without the byte-order mark, wide characters or line ends that an editor may have given a text format."""
     if content.startswith((b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff")) and not _is_binary_stl(content):
         return decode(content).encode()
@@ -70,7 +73,7 @@ def _missing_content(suffix: str, content: bytes) -> str:
             return "" if b"endsolid" in content[-2000:].lower() else "it has no last line"
         declared = struct.unpack_from("<I", content.ljust(84, b"\xff"), 80)[0]
         return "it is shorter than it declares" if 84 + 50 * declared > len(content) else ""
-    if suffix in (".vtk", ".ply") and any(3 * int(count) > len(content) for count in _COUNTS.findall(content)):
+    if suffix == ".vtk" and any(3 * int(count) > len(content) for count in _COUNTS.findall(content)):
         return "it is shorter than it declares"
     return ""
 

@@ -68,17 +68,19 @@ def inner_diagram(points: Floats, contains: Callable[[Floats], Bools]) -> Diagra
     offsets = sum(dot(p, p)[:, None] * np.cross(q, r) for p, q, r in ((a, b, c), (b, c, a), (c, a, b)))
     offsets = offsets / np.where(volume == 0, 1e-100, volume)[:, None]
     centres = points[cells[:, 0]] + offsets + origin
-    inner = contains(centres) & (delaunay.neighbors >= 0).all(1)
+    inner = contains(centres)
 
     def keys(corners: Ints) -> Ints:
         pairs = np.sort(corners[:, list(itertools.combinations(range(corners.shape[1]), 2))], axis=2)
         return pairs[..., 0] * count + pairs[..., 1]
 
-    face_keys = np.setdiff1d(keys(cells[inner]), keys(cells[~inner]))
+    face_keys = np.setdiff1d(
+        keys(cells[inner]), np.r_[keys(cells[~inner]).ravel(), keys(delaunay.convex_hull.astype(np.int64)).ravel()]
+    )
     cell, corner = np.nonzero(
         inner[:, None] & inner[delaunay.neighbors] & (delaunay.neighbors > np.arange(len(cells))[:, None])
     )
-    triangles = np.take_along_axis(cells[cell], (corner[:, None] + [1, 2, 3]) % 4, axis=1)
+    triangles = np.take_along_axis(cells[cell], (corner[:, None] + np.arange(1, 4)) % 4, axis=1)
     edge, slot = np.nonzero(np.isin(sides := keys(triangles), face_keys))
     faces = sparse.csr_matrix(
         (np.ones(len(edge)), (np.searchsorted(face_keys, sides[edge, slot]), edge)), (len(face_keys), len(cell))

@@ -140,11 +140,9 @@ FIGURE_NAMES = {
 
 def figure_rows(report: dict[str, Any]) -> list[tuple[str, str]]:
     """The figures that a report has, in words."""
-    return [
-        (
-            name,
-            f"{report[key]:{',.0f' if abs(report[key]) >= 100 or isinstance(report[key], int) else '#.3g'}} {unit}".strip(),
-        )
-        for key, (name, unit) in FIGURE_NAMES.items()
-        if report.get(key) is not None
-    ]
+    present = [(*words, report[key]) for key, words in FIGURE_NAMES.items() if key in report]
+    return [(name, f"{_rounded(value)} {unit}".strip()) for name, unit, value in present]
+
+
+def _rounded(value: float) -> str:
+    return f"{value:,.0f}" if isinstance(value, int) or abs(value) >= 100 else f"{value:#.3g}"
