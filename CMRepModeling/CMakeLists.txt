@@ -145,6 +145,7 @@ set(MODULE_PYTHON_RESOURCES
   Resources/UI/ResultsPanel.ui
   Resources/UI/SkeletonsPanel.ui
   Resources/UI/TemplatesPanel.ui
+  cmrep/templates/CREDITS.md
   cmrep/templates/amygdala.cmrep
   cmrep/templates/amygdala.vtk
   cmrep/templates/caudate.cmrep

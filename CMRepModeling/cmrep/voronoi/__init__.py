@@ -1,1 +1,1 @@
-"""Pruned Voronoi skeletons (Styner and Gerig 2001, 3.3)."""
+"""Pruned Voronoi skeletons (Styner 2001, 3.3)."""
