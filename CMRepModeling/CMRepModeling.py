@@ -14,6 +14,8 @@ from slicer.ScriptedLoadableModule import (
 )
 
 from CMRepModelingLib.Logic.Fitting import FitLogic
+from CMRepModelingLib.Logic.Population import PopulationLogic
+from CMRepModelingLib.Logic.Sampling import SamplingLogic
 from CMRepModelingLib.Logic.Skeletons import SkeletonLogic
 from CMRepModelingLib.Logic.Templates import TemplateLogic
 
@@ -31,7 +33,7 @@ class CMRepModeling(ScriptedLoadableModule):
             "Use one template for all subjects that you want to compare."
         )
         parent.acknowledgementText = _(
-            "The methods are those of Yushkevich (2009) and Styner (2001)."
+            "The methods are those of Yushkevich (2005, 2009) and Styner (2001)."
             " The built-in templates were computed from the SynthSeg "
             "training label maps (Billot, Iglesias et al.), the SPL/PNL brain atlas and the JHU atlas (Mori et al.)."
         )
@@ -49,7 +51,9 @@ def registerSampleData() -> None:
     )
 
 
-class CMRepModelingLogic(ScriptedLoadableModuleLogic, FitLogic, TemplateLogic, SkeletonLogic):
+class CMRepModelingLogic(
+    ScriptedLoadableModuleLogic, FitLogic, SamplingLogic, TemplateLogic, PopulationLogic, SkeletonLogic
+):
     """Everything that the panels do, without them."""
 
     def __init__(self) -> None:

@@ -6,16 +6,22 @@ set(MODULE_PYTHON_SCRIPTS
   CMRepModelingLib/Logic/FitJob.py
   CMRepModelingLib/Logic/Fitting.py
   CMRepModelingLib/Logic/Jobs.py
+  CMRepModelingLib/Logic/Population.py
+  CMRepModelingLib/Logic/Sampling.py
   CMRepModelingLib/Logic/Skeletons.py
   CMRepModelingLib/Logic/Templates.py
   CMRepModelingLib/Logic/__init__.py
+  CMRepModelingLib/Panels/Choices.py
   CMRepModelingLib/Panels/FitPanel.py
   CMRepModelingLib/Panels/InputPanel.py
   CMRepModelingLib/Panels/JobPanel.py
+  CMRepModelingLib/Panels/ModesPanel.py
   CMRepModelingLib/Panels/Panel.py
+  CMRepModelingLib/Panels/PopulationPanel.py
   CMRepModelingLib/Panels/ProgressPanel.py
   CMRepModelingLib/Panels/ResultsPanel.py
   CMRepModelingLib/Panels/SkeletonsPanel.py
+  CMRepModelingLib/Panels/StatisticsPanel.py
   CMRepModelingLib/Panels/Tabs.py
   CMRepModelingLib/Panels/TemplatePicture.py
   CMRepModelingLib/Panels/TemplatesPanel.py
@@ -28,6 +34,8 @@ set(MODULE_PYTHON_SCRIPTS
   CMRepModelingLib/Scene/MedialModel.py
   CMRepModelingLib/Scene/Nodes.py
   CMRepModelingLib/Scene/Sample.py
+  CMRepModelingLib/Scene/ShapeModes.py
+  CMRepModelingLib/Scene/StatisticMap.py
   CMRepModelingLib/Scene/Storage.py
   CMRepModelingLib/Scene/Views.py
   CMRepModelingLib/Scene/VoronoiSkeleton.py
@@ -54,16 +62,19 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/fitting/image_terms.py
   cmrep/fitting/metrics.py
   cmrep/fitting/optimiser.py
+  cmrep/fitting/poisson_start.py
   cmrep/fitting/population.py
   cmrep/fitting/prior.py
   cmrep/fitting/remeshing.py
   cmrep/fitting/schedule.py
+  cmrep/fitting/shape_space.py
   cmrep/fitting/target.py
   cmrep/geometry/__init__.py
   cmrep/geometry/cleanup.py
   cmrep/geometry/digital_topology.py
   cmrep/geometry/flattening.py
   cmrep/geometry/handles.py
+  cmrep/geometry/image.py
   cmrep/geometry/laplacian.py
   cmrep/geometry/mask.py
   cmrep/geometry/mending.py
@@ -75,6 +86,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/geometry/shape.py
   cmrep/geometry/smoothing.py
   cmrep/geometry/solvers.py
+  cmrep/geometry/square_map.py
   cmrep/geometry/stencils.py
   cmrep/geometry/subdivision.py
   cmrep/geometry/surface.py
@@ -95,6 +107,8 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/io/registry.py
   cmrep/io/results.py
   cmrep/io/shapes.py
+  cmrep/io/subjects.py
+  cmrep/io/tables.py
   cmrep/io/text.py
   cmrep/io/volume.py
   cmrep/io/vtk_readers.py
@@ -102,8 +116,11 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/medial/atoms.py
   cmrep/medial/biharmonic.py
   cmrep/medial/boundary.py
+  cmrep/medial/coordinates.py
   cmrep/medial/edge_condition.py
+  cmrep/medial/fourier.py
   cmrep/medial/model.py
+  cmrep/medial/poisson.py
   cmrep/medial/reference_schemes.py
   cmrep/medial/rim.py
   cmrep/medial/sheet.py
@@ -111,6 +128,8 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/medial/wellformed.py
   cmrep/progress.py
   cmrep/stats/__init__.py
+  cmrep/stats/components.py
+  cmrep/stats/linear_model.py
   cmrep/stats/procrustes.py
   cmrep/threads.py
   cmrep/version.py
@@ -122,17 +141,28 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/words.py
   cmrep/workflows/__init__.py
   cmrep/workflows/assessment.py
+  cmrep/workflows/cohort.py
+  cmrep/workflows/cohorts/__init__.py
+  cmrep/workflows/cohorts/design.py
+  cmrep/workflows/cohorts/executors.py
+  cmrep/workflows/cohorts/gallery.py
+  cmrep/workflows/cohorts/study.py
+  cmrep/workflows/cohorts/subject_job.py
   cmrep/workflows/demo.py
   cmrep/workflows/export.py
   cmrep/workflows/fit.py
   cmrep/workflows/mesh.py
   cmrep/workflows/model_folder.py
+  cmrep/workflows/pca.py
   cmrep/workflows/reporting/__init__.py
   cmrep/workflows/reporting/colours.py
+  cmrep/workflows/reporting/figures.py
   cmrep/workflows/reporting/page.py
   cmrep/workflows/reporting/pictures.py
   cmrep/workflows/reporting/slices.py
+  cmrep/workflows/sample.py
   cmrep/workflows/skeleton.py
+  cmrep/workflows/stats.py
   cmrep/workflows/template.py
   )
 
@@ -141,9 +171,12 @@ set(MODULE_PYTHON_RESOURCES
   Resources/Scripts/cmrep_batch.py
   Resources/UI/FitPanel.ui
   Resources/UI/InputPanel.ui
+  Resources/UI/ModesPanel.ui
+  Resources/UI/PopulationPanel.ui
   Resources/UI/ProgressPanel.ui
   Resources/UI/ResultsPanel.ui
   Resources/UI/SkeletonsPanel.ui
+  Resources/UI/StatisticsPanel.ui
   Resources/UI/TemplatesPanel.ui
   cmrep/templates/CREDITS.md
   cmrep/templates/amygdala.cmrep

@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -38,6 +39,7 @@ class Job:
         self.dice: float | None = None
         self.result: Any = None
         self.folder = Path(tempfile.mkdtemp(prefix="cmrep-"))
+        self.needed: list[Any] = []  # deleting one of these nodes cancels the job
         self._error: Exception | None = None
         self._process: Process | None = None
         self._watchers: list[Callable[[Job], None]] = []
@@ -86,10 +88,6 @@ class Job:
         """Writes the inputs into `folder`, and returns the command's arguments."""
         raise NotImplementedError
 
-    def neededNodes(self) -> list[Any]:
-        """Deleting one of these cancels the job."""
-        return []
-
     def preview(self, preview: dict[str, Any]) -> None:
         self.dice = preview["dice"]
 
@@ -134,6 +132,8 @@ class Job:
             else:
                 self._end(FINISHED, "")
                 return
+        if self._error is None and (usage := re.search(r"^cmrep.*?: error: (.*)", errorOutput, re.MULTILINE)):
+            self._error = cmrep.InputError(usage[1])
         if self._error is None:
             logging.error("The cmrep process ended unexpectedly:\n%s", errorOutput)
             cause = errorOutput.strip().rpartition("\n")[2] or _("it was killed, perhaps for lack of memory")
@@ -147,7 +147,7 @@ class Job:
         return message
 
     def _onNodeRemoved(self, *_event: Any) -> None:
-        if not all(slicer.mrmlScene.IsNodePresent(node) for node in self.neededNodes()):
+        if not all(slicer.mrmlScene.IsNodePresent(node) for node in self.needed):
             self.cancel(_("Stopped, because its input or its result was deleted."))
 
     def _end(self, state: str, message: str) -> None:

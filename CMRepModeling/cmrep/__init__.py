@@ -10,44 +10,61 @@ from cmrep.version import __version__
 if TYPE_CHECKING:
     from cmrep.io.models import load_model, save_model
     from cmrep.io.results import Result
+    from cmrep.medial.coordinates import MedialCoordinates
     from cmrep.medial.model import Model
+    from cmrep.workflows.cohort import cohort
     from cmrep.workflows.demo import demo
     from cmrep.workflows.export import export
     from cmrep.workflows.fit import fit
     from cmrep.workflows.mesh import mesh
+    from cmrep.workflows.pca import pca, synthesize
+    from cmrep.workflows.sample import sample
     from cmrep.workflows.skeleton import skeleton
+    from cmrep.workflows.stats import compare
     from cmrep.workflows.template import remesh, template
 
 # Imported on first use, so that the command line can set numpy's threads first and answer --help at once.
 _HOMES = {
+    "MedialCoordinates": "medial.coordinates",
     "Model": "medial.model",
     "Result": "io.results",
+    "cohort": "workflows.cohort",
     "demo": "workflows.demo",
     "export": "workflows.export",
     "fit": "workflows.fit",
     "load_model": "io.models",
     "mesh": "workflows.mesh",
+    "pca": "workflows.pca",
     "remesh": "workflows.template",
+    "sample": "workflows.sample",
     "save_model": "io.models",
     "skeleton": "workflows.skeleton",
+    "compare": "workflows.stats",
+    "synthesize": "workflows.pca",
     "template": "workflows.template",
 }
 
 __all__ = [
     "Cancelled",
     "InputError",
+    "MedialCoordinates",
     "Model",
     "Progress",
     "Result",
     "__version__",
+    "cohort",
     "demo",
     "export",
     "fit",
     "load_model",
     "mesh",
+    "pca",
     "remesh",
+    "sample",
     "save_model",
     "skeleton",
+    "compare",
+    "synthesize",
     "template",
 ]
 

@@ -5,11 +5,14 @@ from collections.abc import Collection
 from cmrep.errors import InputError
 
 AUTO = "auto"
-METHODS = ("biharmonic",)
+METHODS = ("biharmonic", "poisson")
 PRESET_NAMES = ("fast", "standard", "fine")
 IMAGE_TERMS = ("overlap", "distance")
 SIDES = ("left", "right")
 SPACES = ("LPS", "RAS")
+INTERPOLATIONS = ("linear", "cubic")
+PCA_FEATURES = ("shape", "appearance", "both")
+PERMUTATIONS = 10_000
 DICE_FLOOR = 0.85
 LEAST_CONTRIBUTION = 0.01
 VERTEX_RANGE = (60, 1000)

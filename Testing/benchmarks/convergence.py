@@ -8,13 +8,13 @@ from benchmarks.harness import RESULTS
 from cmrep.geometry.vectors import norm
 from cmrep.io.models import load_model
 from cmrep.medial.atoms import Atoms
-from support.exact import ellipsoid_radius_error
+from support.exact import ellipsoid_radius_error, poisson_radius_error
 
 
 def main():
-    print("Ellipsoid: vertices, mean error in R")
+    print("Ellipsoid: vertices; mean error in R, biharmonic and Poisson")
     for level in range(5):
-        print("  {:>7}  {:.6f}".format(*ellipsoid_radius_error(level)))
+        print("  {:>7}  {:.6f}  {:.6f}".format(*ellipsoid_radius_error(level), poisson_radius_error(level)[1]))
     rows = []
     for path in sorted(RESULTS.glob("msd/*/model.cmrep"))[:30]:
         *coarser, finest = (Atoms(replace(load_model(path), level=level)) for level in (1, 2, 3, 4))

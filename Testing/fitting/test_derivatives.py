@@ -11,6 +11,7 @@ from cmrep.fitting.constraints import Clearance, EdgeSlope, Facing, InteriorSlop
 from cmrep.fitting.conversion import with_wider_ring
 from cmrep.fitting.image_terms import ModelToTarget, Overlap, TargetToModel
 from cmrep.fitting.optimiser import Linearisation, Objective
+from cmrep.fitting.poisson_start import as_poisson
 from cmrep.fitting.prior import Prior, PriorWeights
 from cmrep.fitting.target import make_target
 from cmrep.geometry.laplacian import cotangent_stiffness, squared_lengths
@@ -23,9 +24,11 @@ TARGET = make_target(ellipsoid_mask((15.0, 7.0, 3.0)))
 STEP = 1e-6
 
 
-@pytest.fixture(params=["plain", "mirrored", "collocation"])
+@pytest.fixture(params=["plain", "mirrored", "collocation", "poisson"])
 def atoms(request):
     model = replace(bent_model().transformed(np.linalg.inv(TARGET.to_world)), mirrored=request.param == "mirrored")
+    if request.param == "poisson":
+        return Atoms(as_poisson(model))
     return Atoms(replace(with_wider_ring(model), scheme="Collocation") if request.param == "collocation" else model)
 
 
@@ -68,7 +71,9 @@ def test_image_terms(atoms, make):
         lambda atoms: EdgeSlope(),
         lambda atoms: Unfolded(0.1),
         lambda atoms: Facing(atoms, 0.1),
-        lambda atoms: Clearance(Atoms(replace(atoms.model, rho=atoms.model.rho + 3)), 1.0, True),
+        lambda atoms: Clearance(
+            Atoms(replace(atoms.model, rho=atoms.model.rho + (-3 if atoms.model.scheme == "Poisson" else 3))), 1.0, True
+        ),
     ],
     ids=["radius", "interior slope", "edge slope", "folds", "facing", "clearance"],
 )
@@ -86,6 +91,8 @@ def test_the_whole_gradient_in_a_spectral_basis(atoms):
     basis, vector = layout.spectral_basis(6), layout.of(atoms.model)
     here = objective.at(atoms, vector)
     local = Linearisation(objective, here, basis, layout.at_atoms(atoms.sheet.subdivision, basis))
+    for _ in range(4):  # one call takes only so many
+        local.watch(here, 0.0)
     assert (local.slack(here) < 0).any()
     gradient = 2 * (local.gradient + np.minimum(local.slack(here), 0) @ local.slopes)
     for column, slope in zip(basis.toarray().T, gradient, strict=True):

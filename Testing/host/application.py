@@ -15,7 +15,7 @@ from PySide6 import QtCore, QtWidgets
 
 from host import core, widgets
 from host.api import CLASSES
-from host.proxy import ClassProxy, wrap
+from host.proxy import ClassProxy, Opaque, wrap
 from host.ui_files import child_widget_variables, load_ui
 
 MODULE = "CMRepModeling"
@@ -86,7 +86,12 @@ class Application:
     def _provide_namespaces(self):
         listed = [name for name, entry in CLASSES.items() if entry.get("python_module") == "qt"]
         classes = {name: getattr(QtWidgets, name, None) or getattr(QtCore, name, None) for name in listed}
-        core.provide("qt", **{name: ClassProxy(each) for name, each in classes.items() if each})
+        # Not a QObject, so it is not listed. Module code may only make one and hand it over.
+        core.provide(
+            "qt",
+            QTableWidgetItem=lambda text: Opaque(QtWidgets.QTableWidgetItem(text)),
+            **{name: ClassProxy(each) for name, each in classes.items() if each},
+        )
         core.provide(
             "ctk", **{name: ClassProxy(each) for name, each in vars(widgets).items() if name.startswith("ctk")}
         )

@@ -27,6 +27,11 @@ class ByteArray:
         return self._content
 
 
+class Opaque:
+    def __init__(self, target):
+        self._real = target
+
+
 def wrap(value):
     if isinstance(value, QObject):
         if not hasattr(value, "host_proxy"):
@@ -44,7 +49,7 @@ def wrap(value):
 
 
 def real(value):
-    return object.__getattribute__(value, "_real") if isinstance(value, Proxy) else value
+    return object.__getattribute__(value, "_real") if isinstance(value, Proxy | Opaque) else value
 
 
 def _class_name(target):

@@ -21,6 +21,13 @@ def click(widget):
     QTest.mouseClick(getattr(widget, "header", widget), LEFT, pos=QtCore.QPoint(8, min(widget.height() // 2, 12)))
 
 
+def click_row(table, text):
+    table = _usable(table)
+    (item,) = table.findItems(text, QtCore.Qt.MatchFlag.MatchExactly)
+    table.scrollToItem(item)
+    QTest.mouseClick(table.viewport(), LEFT, pos=table.visualItemRect(item).center())
+
+
 def choose(widget, text):
     widget = _usable(widget)
     combo = getattr(widget, "combo", widget)
@@ -30,7 +37,8 @@ def choose(widget, text):
 
 
 def type_into(widget, text):
-    edit = _usable(widget).edit
+    widget = _usable(widget)
+    edit = getattr(widget, "edit", widget)
     edit.selectAll()
     edit.insert(str(text))
 

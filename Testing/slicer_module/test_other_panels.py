@@ -6,23 +6,8 @@ import slicer
 
 import cmrep
 from host import user
-from host.proxy import real
-from support.scenes import boundary_of, label_map, segmentation_of
+from support.scenes import boundary_of, label_map, open_tab, run_job, segmentation_of
 from support.shapes import ellipsoid_mask, mask_where
-
-
-def open_tab(host, name):
-    panel = host.widget.tabs.panels[name]
-    real(host.widget.tabs.widget).setCurrentWidget(real(panel.widget))
-    return panel
-
-
-def run(host, panel, button):
-    user.click(button)
-    job = panel.progress.job
-    host.wait(lambda: job.state != "running")
-    assert job.state == "finished", job.message
-    return job.result
 
 
 def test_make_inspect_refine_save_and_open_a_template(host, tmp_path):
@@ -31,12 +16,12 @@ def test_make_inspect_refine_save_and_open_a_template(host, tmp_path):
     panel = open_tab(host, "TemplatesPanel")
     assert not panel.ui.saveButton.enabled and "template first" in panel.ui.saveButton.toolTip
     panel.ui.verticesSpinBox.value = 80
-    made = run(host, panel, panel.ui.makeButton)
+    made = run_job(host, panel, panel.ui.makeButton)
     assert made.good and 65 < len(made.model.points) < 100
     assert boundary_of(made).volume() == pytest.approx(mask.volume(), rel=0.03)
     assert "Control vertices" in panel.ui.figuresLabel.text and "cmrep-" not in str(made.report)
 
-    refined = run(host, panel, panel.ui.refineButton)
+    refined = run_job(host, panel, panel.ui.refineButton)
     assert len(refined.model.faces) == 4 * len(made.model.faces)
     assert not made.node.GetDisplayVisibility()
     user.type_into(panel.ui.pathEdit, tmp_path / "mine")
@@ -51,7 +36,7 @@ def test_make_inspect_refine_save_and_open_a_template(host, tmp_path):
     user.choose(panel.ui.templateSelector, made.node.GetName())
     user.click(panel.ui.advancedSection)
     user.type_into(panel.ui.folderEdit, tmp_path / "exported")
-    assert run(host, panel, panel.ui.referenceButton).good
+    assert run_job(host, panel, panel.ui.referenceButton).good
     assert cmrep.load_model(tmp_path / "exported" / "model.cmrep").scheme == "Collocation"
 
     user.choose(panel.ui.builtInCombo, "Putamen")
@@ -63,7 +48,7 @@ def test_a_voronoi_skeleton_is_shown_and_survives_the_scene(host, tmp_path):
     mask = mask_where(lambda x, y, z: (x / 14) ** 2 + (y / 9) ** 2 + (z / 4) ** 2 < 1, (16, 11, 6))
     segmentation_of(label_map(mask.voxels, mask.affine))
     panel = open_tab(host, "SkeletonsPanel")
-    skeleton = run(host, panel, panel.ui.computeButton)
+    skeleton = run_job(host, panel, panel.ui.computeButton)
     assert skeleton.good and "1 sheet" in panel.ui.verdictLabel.text
     assert np.abs(slicer.util.arrayFromModelPoints(skeleton.node)[:, 2]).mean() < 0.3
     user.choose(panel.ui.colourCombo, "Sheet")

@@ -26,3 +26,10 @@ def exact_ellipsoid(level):
 def ellipsoid_radius_error(level):
     model = exact_ellipsoid(level)
     return len(model.points), np.abs(Atoms(model).radius - model.tau).mean()
+
+
+def poisson_radius_error(level):
+    model, (a, b, c) = exact_ellipsoid(level), SEMI_AXES
+    laplacian = -2 * c * c * (1 / (a * a - c * c) + 1 / (b * b - c * c))
+    atoms = Atoms(replace(model, scheme="Poisson", rho=np.full(len(model.points), laplacian), tau=model.tau * 0))
+    return len(model.points), np.abs(atoms.radius - model.tau).mean()

@@ -8,6 +8,8 @@ import slicer
 
 from cmrep.geometry.polydata import surface_of
 from cmrep.geometry.proximity import signed_distance
+from host import user
+from host.proxy import real
 
 
 def children():
@@ -49,3 +51,17 @@ def put_under(node, transform):
     else:
         parent.SetAndObserveTransformToParent(transform)
     node.SetAndObserveTransformNodeID(parent.GetID())
+
+
+def open_tab(host, name):
+    panel = host.widget.tabs.panels[name]
+    real(host.widget.tabs.widget).setCurrentWidget(real(panel.widget))
+    return panel
+
+
+def run_job(host, panel, button):
+    user.click(button)
+    job = panel.progress.job
+    host.wait(lambda: job.state != "running")
+    assert job.state == "finished", job.message
+    return job.result

@@ -49,15 +49,13 @@ class FitJob(Job):
             template_path(template)
         if self.result is None:
             self.result = MedialModel.create(_("{name} cm-rep").format(name=self._target.name), self._target)
+        self.needed = [node for node in (self._inputNode, self.result.node) if node is not None]
         return [
             "fit", str(path), "--output", str(self.folder / "result"), f"--template={template}",
             "--method", settings.method, "--preset", settings.preset, "--image-term", settings.image_term,
             "--min-dice", str(settings.min_dice), *(["--keep-pose"] if settings.keep_pose else []),
             *(["--side", settings.side] if settings.side else []),
         ]  # fmt: skip
-
-    def neededNodes(self) -> list[Any]:
-        return [node for node in (self._inputNode, self.result.node) if node is not None]
 
     def previews(self, previews: list[dict[str, Any]]) -> None:
         for preview in previews:

@@ -14,6 +14,7 @@ from cmrep.io.labels import Label
 from cmrep.io.meshes import read_mesh
 from cmrep.io.models import load_model, template_path
 from cmrep.io.results import Result, check_destination, read_result, write_result
+from cmrep.medial.model import POISSON
 from cmrep.workflows.assessment import evaluate
 from cmrep.workflows.fit import FitSettings
 from cmrep.workflows.model_folder import model_folder_files
@@ -146,6 +147,7 @@ class FitLogic(JobLogic):
 
     def _refitJob(self, medial: MedialModel, **options: Any) -> FitJob:
         target = requireTarget(self._idle(medial))
+        options["method"] = "poisson" if medial.model.scheme == POISSON else METHODS[0]
         settings = _settings(f"'{medial.name}' in the scene", True, **options)
         if self._editor is not None:
             editor, self._editor = self._editor, None

@@ -25,17 +25,14 @@ class VoronoiJob(Job):
         minContribution: float = LEAST_CONTRIBUTION,
         folder: str | PathLike[str] | None = None,
     ) -> None:
-        self._node, self._source, self._least = node, inputFile(node, segmentId, label), minContribution
+        self._source, self._least = inputFile(node, segmentId, label), minContribution
         kept = check_destination(folder, "skeleton") if folder else None
         super().__init__()
-        self._output = kept or self.folder / "result"
+        self._output, self.needed = kept or self.folder / "result", [node]
 
     def prepare(self) -> list[str]:
         self.callIt(path := self._source.write(self.folder), self._source.name)
         return ["skeleton", str(path), "--output", str(self._output), f"--min-contribution={self._least}"]
-
-    def neededNodes(self) -> list[Any]:
-        return [self._node]
 
     def finish(self) -> None:
         name = slicer.mrmlScene.GenerateUniqueName(_("{name} Voronoi skeleton").format(name=self._source.name))

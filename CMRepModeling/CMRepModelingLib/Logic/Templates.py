@@ -23,7 +23,7 @@ class ModelJob(Job):
         self, command: str, name: str, sources: Sequence[InputFile | MedialModel], nodes: list[Any], options: list[str]
     ) -> None:
         super().__init__()
-        self._command, self._name, self._sources, self._nodes, self._options = command, name, sources, nodes, options
+        self._command, self._name, self._sources, self.needed, self._options = command, name, sources, nodes, options
         self.output = self.modelPath = self.folder / "made.cmrep"
 
     def prepare(self) -> list[str]:
@@ -37,9 +37,6 @@ class ModelJob(Job):
             self.callIt(path, source.name)
             paths.append(str(path))
         return [self._command, *paths, "--output", str(self.output), *self._options]
-
-    def neededNodes(self) -> list[Any]:
-        return self._nodes
 
     def finish(self) -> None:
         only = self._sources[0] if len(self._sources) == 1 else None

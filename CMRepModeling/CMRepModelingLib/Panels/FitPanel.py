@@ -4,11 +4,13 @@ from typing import Any
 
 from slicer.i18n import tr as _
 
-from cmrep.choices import AUTO, IMAGE_TERMS, PRESET_NAMES, SIDES
+from cmrep.choices import AUTO, IMAGE_TERMS, SIDES
 from cmrep.errors import InputError
-from cmrep.io.models import built_in_templates, template_path
-from CMRepModelingLib.Job import RUNNING, Job
+from cmrep.io.models import template_path
+from CMRepModelingLib.Job import FINISHED, RUNNING, Job
+from CMRepModelingLib.Panels.Choices import methodTitles, presetTitles, templateTitles
 from CMRepModelingLib.Panels.JobPanel import JobPanel
+from CMRepModelingLib.Panels.Panel import BAD, NEUTRAL
 from CMRepModelingLib.Panels.ResultsPanel import ResultsPanel
 from CMRepModelingLib.Panels.TemplatePicture import pictureOfFile, pictureOfModel
 from CMRepModelingLib.Scene import Nodes
@@ -32,14 +34,14 @@ class FitPanel(JobPanel):
         self._lookedAt: Job | None = None
 
         templates = {AUTO: _("Automatic, from the input itself")}
-        templates |= {name: name.replace("-", " ").capitalize() for name in built_in_templates()}
+        templates |= templateTitles()
         templates |= {_FILE: _("From a file…"), _SCENE: _("A medial model in the scene…")}
         self.bindChoice(self.ui.templateCombo, "Template", templates, AUTO)
         self.bind(self.ui.templatePathEdit, "TemplateFile")
         self.ui.templateSelector.addAttribute("vtkMRMLModelNode", Nodes.ROLE, SKELETON)
         self.bindNode(self.ui.templateSelector, "TemplateModel")
-        presets = dict(zip(PRESET_NAMES, (_("Fast"), _("Standard"), _("Fine")), strict=True))
-        self.bindChoice(self.ui.presetCombo, "Preset", presets, "standard")
+        self.bindChoice(self.ui.methodCombo, "Method", methodTitles(), "biharmonic")
+        self.bindChoice(self.ui.presetCombo, "Preset", presetTitles(), "standard")
         terms = dict(zip(IMAGE_TERMS, (_("Overlap"), _("Boundary distance")), strict=True))
         self.bindChoice(self.ui.imageTermCombo, "ImageTerm", terms, IMAGE_TERMS[0])
         sides = {_EITHER: _("Decide by shape"), **dict(zip(SIDES, (_("Left"), _("Right")), strict=True))}
@@ -48,6 +50,7 @@ class FitPanel(JobPanel):
         self.onClick(self.ui.sampleButton, self._onSample)
         self.onClick(self.ui.fitButton, self._onFit)
         self.onClick(self.results.ui.refitButton, self._onRefit)
+        self.onClick(self.results.ui.sampleVolumeButton, self._onSampleVolume)
 
     def refresh(self) -> None:
         choice = self.ui.templateCombo.currentData
@@ -85,6 +88,7 @@ class FitPanel(JobPanel):
     def _options(self) -> dict[str, Any]:
         return {
             "preset": self.ui.presetCombo.currentData,
+            "method": self.ui.methodCombo.currentData,
             "imageTerm": self.ui.imageTermCombo.currentData,
             "side": None if self.ui.sideCombo.currentData == _EITHER else self.ui.sideCombo.currentData,
             "minDice": self.ui.minDiceSpinBox.value,
@@ -102,6 +106,17 @@ class FitPanel(JobPanel):
 
     def _onRefit(self) -> None:
         self.progress.follow(self.logic.startRefit(self.results.current(), **self._options()))
+
+    def _onSampleVolume(self) -> None:
+        def changed(job: Job) -> None:
+            if job.state == FINISHED:
+                report = job.report
+                self.results.say(
+                    "\n".join([report["verdict"], *report["warnings"]]), BAD if report["problems"] else NEUTRAL
+                )
+
+        options = {"interpolation": self.results.ui.interpolationCombo.currentData, "onto": self.node("Onto")}
+        self.progress.follow(self.logic.startSample(self.results.current(), self.node("Volume"), **options), changed)
 
     def _lookAtFirstPreview(self, job: Job) -> None:
         if job.state == RUNNING and job.dice is not None and job is not self._lookedAt:

@@ -33,7 +33,7 @@ class InputPanel(Panel):
             return _("The label map is empty.")
         return ""
 
-    def chooseIfObvious(self) -> None:
+    def enter(self) -> None:
         if self.parameters is not None and self.node("Input") is None:
             self.setNode("Input", slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLSegmentationNode"))
 

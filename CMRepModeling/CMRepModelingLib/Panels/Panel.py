@@ -56,6 +56,13 @@ class Panel:
     def refresh(self) -> None:
         raise NotImplementedError
 
+    def prepareRefresh(self) -> None:
+        """Called before the panels within this one refresh."""
+
+    def enter(self) -> None:
+        for child in self._children:
+            child.enter()
+
     def cleanup(self) -> None:
         for child in self._children:
             child.cleanup()
@@ -168,6 +175,7 @@ class Panel:
     def _load(self) -> None:
         for load in self._loaders:
             load()
+        self.prepareRefresh()
         for child in self._children:
             child._load()
         self.refresh()

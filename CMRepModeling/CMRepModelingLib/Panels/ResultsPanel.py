@@ -25,6 +25,12 @@ class ResultsPanel(Panel):
             self._onDisplay(box, "toggled(bool)", part, "checked")
         self._onDisplay(self.ui.colourCombo, "currentIndexChanged(int)", "colorBy", "currentData")
         self._onDisplay(self.ui.spokeSlider, "valueChanged(double)", "spokeDensity", "value")
+        self.bindNode(self.ui.volumeSelector, "Volume")
+        self.ui.ontoSelector.addAttribute("vtkMRMLModelNode", Nodes.ROLE, SKELETON)
+        self.bindNode(self.ui.ontoSelector, "Onto")
+        self.bindChoice(
+            self.ui.interpolationCombo, "Interpolation", {"linear": _("Linear"), "cubic": _("Cubic")}, "linear"
+        )
         self.bind(self.ui.exportPathEdit, "ExportFolder")
         self.onClick(self.ui.editButton, self._onEdit)
         self.onClick(self.ui.segmentButton, self._onSegment)
@@ -84,6 +90,7 @@ class ResultsPanel(Panel):
             self.allow(button, obstacle)
         untargeted = medial is not None and not medial.hasTarget
         self.allow(self.ui.refitButton, obstacle or (_("This model has no target to fit.") if untargeted else ""))
+        self.allow(self.ui.sampleVolumeButton, obstacle or ("" if self.node("Volume") else _("Choose a volume first.")))
         unnamed = not self.setting("ExportFolder").strip()
         self.allow(self.ui.exportButton, obstacle or (_("Choose a folder to export to.") if unnamed else ""))
 

@@ -6,11 +6,12 @@ import qt
 import slicer
 
 from CMRepModelingLib.Panels.FitPanel import FitPanel
+from CMRepModelingLib.Panels.PopulationPanel import PopulationPanel
 from CMRepModelingLib.Panels.SkeletonsPanel import SkeletonsPanel
 from CMRepModelingLib.Panels.TemplatesPanel import TemplatesPanel
 from CMRepModelingLib.Scene.Storage import SCENE_VERSION
 
-PANELS = (FitPanel, TemplatesPanel, SkeletonsPanel)
+PANELS = (FitPanel, TemplatesPanel, PopulationPanel, SkeletonsPanel)
 
 
 class Tabs:
@@ -36,7 +37,7 @@ class Tabs:
 
     def enter(self, *_event: Any) -> None:
         for panel in self.panels.values():
-            panel.input.chooseIfObvious()
+            panel.enter()
         self._update()
 
     def cleanup(self) -> None:

@@ -5,8 +5,8 @@ from pathlib import Path
 from slicer.i18n import tr as _
 
 from cmrep.errors import InputError
-from cmrep.io.models import built_in_templates
 from CMRepModelingLib.Job import FINISHED, Job
+from CMRepModelingLib.Panels.Choices import templateTitles
 from CMRepModelingLib.Panels.JobPanel import JobPanel
 from CMRepModelingLib.Panels.Panel import BAD
 from CMRepModelingLib.Panels.Verdict import showReport
@@ -25,8 +25,7 @@ class TemplatesPanel(JobPanel):
         super().setup()
         self.ui.templateSelector.addAttribute("vtkMRMLModelNode", Nodes.ROLE, SKELETON)
         self.bindNode(self.ui.templateSelector, "Template")
-        names = {name: name.replace("-", " ").capitalize() for name in built_in_templates()}
-        self.bindChoice(self.ui.builtInCombo, "BuiltIn", names, "hippocampus")
+        self.bindChoice(self.ui.builtInCombo, "BuiltIn", templateTitles(), "hippocampus")
         self.bind(self.ui.verticesSpinBox, "Vertices")
         self.bind(self.ui.allSegmentsBox, "AllSegments")
         self.bind(self.ui.pathEdit, "File")

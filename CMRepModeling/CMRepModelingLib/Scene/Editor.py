@@ -51,7 +51,7 @@ class Editor:
         unfinished = bool(self.medial.report.get("unfinished"))
         report = self.medial.provisionalReport(_("Edited, and not checked yet."), edited=True, unfinished=unfinished)
         try:
-            self.medial.show(edited, report, level=max(edited.level - 1, min(edited.level, 1)))
+            self.medial.preview(edited, report)
         except InputError:  # no solution with the point just here; the last model stays
             return
         self._model = edited

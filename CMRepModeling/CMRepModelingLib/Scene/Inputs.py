@@ -10,14 +10,17 @@ import vtk
 from slicer.i18n import tr as _
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
+from cmrep.arrays import Floats
 from cmrep.errors import InputError
 from cmrep.geometry.mask import Mask
 from cmrep.geometry.polydata import surface_of
-from cmrep.geometry.vectors import affine_matrix
+from cmrep.geometry.vectors import affine_matrix, transform_points
 from cmrep.io.labels import Label, choose_object
 from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.nifti import nifti_bytes
 from cmrep.io.volume import Volume
+
+_MARGIN = 14  # voxels, enough for cubic interpolation
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,11 @@ class InputFile:
     name: str
     suffix: str
     content: bytes
+
+    @classmethod
+    def ofMask(cls, name: str, mask: Mask) -> "InputFile":
+        mask = mask.cropped()
+        return cls(name, ".nii.gz", nifti_bytes(mask.voxels, mask.affine))
 
     def write(self, folder: Path, stem: str = "input") -> Path:
         path = folder / (stem + self.suffix)
@@ -48,8 +56,26 @@ def inputFile(node: Any, segmentId: str | None = None, label: Label = None) -> I
         raise InputError(_("'{name}' is not a segmentation, a label map or a model.").format(name=node.GetName()))
     if mask is None or not mask.voxels.any():
         raise InputError(_("'{name}' is empty: segment the structure first.").format(name=name))
-    mask = mask.cropped()
-    return InputFile(name, ".nii.gz", nifti_bytes(mask.voxels, mask.affine))
+    return InputFile.ofMask(name, mask)
+
+
+def imageFile(node: Any, around: Floats) -> InputFile:
+    """The part of a volume near some points, in world coordinates."""
+    if node is None or not node.IsA("vtkMRMLScalarVolumeNode") or node.GetImageData() is None:
+        raise InputError(_("Choose a volume to sample."))
+    parent, toWorld, toLocal = node.GetParentTransformNode(), vtk.vtkMatrix4x4(), vtk.vtkMatrix4x4()
+    if parent is not None and not parent.GetMatrixTransformToWorld(toWorld):
+        raise InputError(_("'{name}' is under a warp: harden that transform first.").format(name=node.GetName()))
+    node.GetIJKToRASMatrix(toLocal)
+    affine = slicer.util.arrayFromVTKMatrix(toWorld) @ slicer.util.arrayFromVTKMatrix(toLocal)
+    values, indices = slicer.util.arrayFromVolume(node).T, transform_points(np.linalg.inv(affine), around)
+    if values.ndim != 3:
+        raise InputError(
+            _("'{name}' has several values per voxel: choose a scalar volume.").format(name=node.GetName())
+        )
+    low = np.clip(indices.min(0).astype(int) - _MARGIN, 0, np.array(values.shape) - 1)
+    box = values[tuple(map(slice, low, np.maximum(indices.max(0).astype(int) + _MARGIN, low + 1)))]
+    return InputFile(node.GetName(), ".nii.gz", nifti_bytes(box, affine @ affine_matrix(np.eye(3), low.astype(float))))
 
 
 def findSegment(node: Any, wanted: str | None) -> str:

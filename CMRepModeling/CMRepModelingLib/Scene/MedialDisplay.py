@@ -18,7 +18,7 @@ _BOUNDARY_OPACITY = 0.25
 
 
 def colouringTitles() -> dict[str, str]:
-    titles = _("Radius (mm)"), _("Thickness (mm)"), _("Rho (1/mm²)"), _("Distance to target (mm)")
+    titles = _("Radius (mm)"), _("Thickness (mm)"), _("Rho"), _("Distance to target (mm)")
     return dict(zip(COLOURINGS, titles, strict=True))
 
 
@@ -67,6 +67,9 @@ class MedialDisplay:
 
     def setPart(self, name: str, node: Any) -> None:
         self._skeleton.SetNodeReferenceID(f"CMRepModeling{name.title()}", node.GetID())
+
+    def boundaryPoints(self) -> np.ndarray:
+        return surface_of((self.part("boundary") or self._skeleton).GetPolyData()).points
 
     def isVisible(self, name: str) -> bool:
         node = self.part(name)

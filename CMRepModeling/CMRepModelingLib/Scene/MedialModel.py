@@ -113,6 +113,10 @@ class MedialModel:
             store(self.node, "Model", model_to_json(model))
             store(self.node, "Report", report)
 
+    def preview(self, model: Model, report: dict[str, Any]) -> None:
+        """As `show`, but drawn one level coarser, which is quick enough to follow the mouse."""
+        self.show(model, report, level=max(model.level - 1, min(model.level, 1)))
+
     def provisionalReport(self, verdict: str, valid: bool | None = None, **known: Any) -> dict[str, Any]:
         """For a model that is not the outcome of a finished fit, and so is not called good."""
         return {**self._provenance(), "valid": valid, "verdict": verdict, "problems": [verdict], **known}

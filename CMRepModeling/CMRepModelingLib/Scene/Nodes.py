@@ -33,12 +33,16 @@ def addNode(className: str, name: str, folder: int, role: str = "") -> Any:
     if role:  # before it is added, so that selectors that filter by role see it
         node.SetAttribute(ROLE, role)
     slicer.mrmlScene.AddNode(node)
+    putInFolder(node, folder)
+    return node
+
+
+def putInFolder(node: Any, folder: int) -> None:
     # The application makes the item itself; a bare scene does not.
     if item := hierarchy().GetItemByDataNode(node):
         hierarchy().SetItemParent(item, folder)
     else:
         hierarchy().CreateItem(folder, node)
-    return node
 
 
 def addModel(name: str, folder: int, role: str, colour: Sequence[float], opacity: float = 1.0) -> Any:

@@ -1,8 +1,20 @@
 """The command line's grammar. Each command calls the public function of its name, with these arguments."""
 
 import argparse
+from collections.abc import Callable
 
-from cmrep.choices import DICE_FLOOR, IMAGE_TERMS, LEAST_CONTRIBUTION, METHODS, PRESET_NAMES, SIDES, SPACES
+from cmrep.choices import (
+    DICE_FLOOR,
+    IMAGE_TERMS,
+    INTERPOLATIONS,
+    LEAST_CONTRIBUTION,
+    METHODS,
+    PCA_FEATURES,
+    PERMUTATIONS,
+    PRESET_NAMES,
+    SIDES,
+    SPACES,
+)
 from cmrep.version import PRODUCT, __version__
 
 _STATUS = "exit status: 0 good; 2 bad input; 3 finished, but invalid or below the quality floor (the result is kept)"
@@ -33,6 +45,7 @@ def build_parser() -> argparse.ArgumentParser:
     fit = command("fit", "fit a cm-rep to a segmented structure")
     _add_input(fit)
     _add_fit_options(fit)
+    fit.add_argument("--side", choices=SIDES, type=str.lower, help="right mirrors the template (default: by shape)")
     fit.add_argument("--keep-pose", action="store_true", help="continue from the template where it lies")
 
     mesh = command("mesh", "write and check the meshes of a stored model")
@@ -61,7 +74,51 @@ def build_parser() -> argparse.ArgumentParser:
         "--min-contribution", type=float, metavar="SHARE",
         help=f"prune sheets that add less of the volume (default: {LEAST_CONTRIBUTION})",
     )  # fmt: skip
+    _add_study_commands(command)
     return parser
+
+
+def _add_study_commands(command: Callable[[str, str], argparse.ArgumentParser]) -> None:
+    sample = command("sample", "put an image in a model's medial coordinates")
+    _add_model(sample)
+    sample.add_argument("image", metavar="IMAGE", help="an image in the model's space")
+    sample.add_argument("--onto", metavar="MODEL.cmrep", help="also carry the image into this model's shape")
+
+    cohort = command("cohort", "fit one template to many subjects; run it again to resume")
+    cohort.add_argument("subjects", metavar="SUBJECTS.csv", help="columns id and segmentation; or a folder of them")
+    _add_object_choice(cohort)
+    _add_fit_options(cohort)
+    cohort.add_argument("--encoding", metavar="NAME", help="of the table, as in cp1251 (default: detected)")
+    where = cohort.add_mutually_exclusive_group()
+    where.add_argument("--jobs", type=int, metavar="N", help="local processes (default: one for each core)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster that shares these files")
+    for each in (sample, cohort):
+        each.add_argument("--interpolation", choices=INTERPOLATIONS, help=f"of images (default: {INTERPOLATIONS[0]})")
+
+    stats = command("stats", "test a column of a cohort's table at every vertex")
+    pca = command("pca", "find the principal modes of a cohort")
+    for each in (stats, pca):
+        each.add_argument("cohort", metavar="COHORT_DIR", help="a folder that `cmrep cohort` wrote")
+        each.add_argument("--include-poor", action="store_true", help="keep valid fits below the Dice floor")
+    stats.add_argument("--test", metavar="COLUMN", required=True, help="two groups, or a number")
+    stats.add_argument("--covariates", metavar="A,B", help="columns to adjust for")
+    stats.add_argument("--feature", metavar="NAME", help="Radius (default), Displacement, Intensity or any point array")
+    stats.add_argument("--groups", metavar="A,B", help="the two groups to compare; t is for B minus A")
+    pairs = stats.add_mutually_exclusive_group()
+    pairs.add_argument("--paired", metavar="COLUMN", help="names each pair, whose rows differ in the tested column")
+    pairs.add_argument("--asymmetry", metavar="COLUMN", help="names each person; analyses right minus left")
+    stats.add_argument("--permutations", type=int, metavar="N", help=f"(default: {PERMUTATIONS})")
+    stats.add_argument("--cluster-p", type=float, metavar="P", help="the threshold that forms clusters (default: 0.01)")
+    pca.add_argument("--features", choices=PCA_FEATURES, help=f"(default: {PCA_FEATURES[0]})")
+    pca.add_argument("--scale", action="store_true", help="remove size as well as pose")
+    pca.add_argument("--modes", type=int, metavar="N", help="how many to store and check (default: 10)")
+
+    synthesize = command("synthesize", "write the model at given scores of the principal modes")
+    synthesize.add_argument("pca", metavar="PCA_DIR", help="a folder that `cmrep pca` wrote")
+    synthesize.add_argument("--scores", metavar="S1,S2,...", help="in standard deviations, as in --scores=-2,0,1")
+    synthesize.add_argument(
+        "--nearest-valid", action="store_true", help="if that model is invalid, a valid one near it"
+    )
 
 
 def _add_model(parser: argparse.ArgumentParser) -> None:
@@ -83,7 +140,6 @@ def _add_fit_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--template", metavar="NAME|FILE|auto", help="a built-in name, a .cmrep file, or auto (default)"
     )
-    parser.add_argument("--side", choices=SIDES, type=str.lower, help="right mirrors the template (default: by shape)")
     parser.add_argument("--method", choices=METHODS, help=f"the kind of model (default: {METHODS[0]})")
     parser.add_argument("--preset", choices=PRESET_NAMES, help="speed against closeness (default: standard)")
     parser.add_argument("--image-term", choices=IMAGE_TERMS, help=f"what is optimised (default: {IMAGE_TERMS[0]})")

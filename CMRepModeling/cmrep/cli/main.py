@@ -12,6 +12,7 @@ from cmrep.errors import InputError
 from cmrep.threads import ONE_THREAD
 
 GOOD, BAD_INPUT, POOR_RESULT, INTERRUPTED = 0, 2, 3, 130
+_FUNCTIONS = {"stats": "compare"}  # cmrep.stats is a subpackage
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -34,7 +35,7 @@ def run(arguments: Sequence[str] | None) -> int:
     command, style = options.pop("command"), options.pop("progress")
     display = JsonDisplay(style == "live") if style in ("json", "live") else TerminalDisplay(style == "bar")
     try:
-        result = getattr(cmrep, command)(**options, progress=display.progress)
+        result = getattr(cmrep, _FUNCTIONS.get(command, command))(**options, progress=display.progress)
     except InputError as error:
         display.failed(str(error))
         return BAD_INPUT

@@ -13,7 +13,7 @@ from cmrep.stats.procrustes import procrustes
 
 _SAMPLES = 300
 _CANDIDATES = 6
-_TIE, _DOUBT = 1.3, 1.1  # ratios of cost
+_TIE, _DOUBT, _MIRROR_HANDICAP = 1.3, 1.1, 1.15  # ratios of cost
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,9 @@ def find_pose(template: Samples, target: Samples, mirror: bool | None = None) ->
     poses = sorted(map(matcher.refine, turned[:_CANDIDATES]), key=lambda pose: pose.cost)
     unturned = starts([np.eye(3), np.diag([-1.0, 1, 1])])
     upright = [pose for start in unturned if _alike((pose := matcher.refine(start)).matrix, start)]
-    tied = sorted((pose for pose in upright if pose.cost < _TIE * poses[0].cost), key=lambda pose: pose.cost)
+    # A shape that is its own mirror image must not be mirrored by chance, or a cohort of them would not correspond.
+    tied = [pose for pose in upright if pose.cost < _TIE * poses[0].cost]
+    tied.sort(key=lambda pose: pose.cost * (_MIRROR_HANDICAP if np.linalg.det(pose.matrix) < 0 else 1))
     best = tied[0] if tied and not _alike(tied[0].matrix, poses[0].matrix) else poses[0]
     rivals = [pose.cost for pose in tied or poses if not _alike(pose.matrix, best.matrix)]
     return Placement(best.matrix, min(rivals, default=np.inf) < _DOUBT * best.cost)

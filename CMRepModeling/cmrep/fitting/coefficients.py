@@ -7,9 +7,10 @@ from scipy import linalg, sparse
 
 from cmrep.arrays import Floats, Sparse
 from cmrep.geometry.laplacian import graph_eigenfunctions
-from cmrep.geometry.stencils import point_rows
+from cmrep.geometry.stencils import dense, point_rows
 from cmrep.geometry.surface import Surface
 from cmrep.geometry.topology import adjacency, find_edges, on_free_edge
+from cmrep.medial.fourier import cosine_basis
 from cmrep.medial.model import Model
 
 
@@ -62,6 +63,11 @@ class Coefficients:
         functions = graph_eigenfunctions(self._model.faces, len(self._model.points), modes)
         return self._basis(functions, functions, linalg.orth(functions[self.edge_vertices], rcond=0.05))
 
+    def fourier_basis(self, orders: tuple[int, int]) -> Sparse:
+        """For a Poisson model: cosines up to these orders, for position and for rho."""
+        functions = linalg.orth(cosine_basis(orders))
+        return self._basis(functions, functions, np.empty((len(self.edge_vertices), 0)))
+
     @staticmethod
     def _basis(for_points: Floats, for_rho: Floats, for_tau: Floats) -> Sparse:
         return sparse.block_diag([sparse.kron(for_points, sparse.identity(3)), for_rho, for_tau], format="csr")
@@ -69,8 +75,8 @@ class Coefficients:
     def at_atoms(self, subdivision: Sparse, basis: Sparse) -> tuple[Sparse, Sparse, Sparse]:
         """How each basis vector changes the atoms' points, rho and tau. A global basis gives dense arrays."""
         by_points = sparse.kron(subdivision, sparse.identity(3), format="csr")
-        if basis.nnz > 20 * basis.shape[0] or basis.shape[1] < 100:
-            basis = basis.toarray()
+        if not sparse.issparse(basis) or basis.nnz > 20 * basis.shape[0] or basis.shape[1] < 100:
+            basis = dense(basis)
         return (
             by_points @ basis[self.points],
             subdivision @ basis[self.rho],

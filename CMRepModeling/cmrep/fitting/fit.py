@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from cmrep.arrays import Sparse
 from cmrep.fitting.alignment import find_pose
 from cmrep.fitting.coefficients import Coefficients
@@ -16,7 +18,8 @@ from cmrep.fitting.schedule import AFFINE, Stage, repairs
 from cmrep.fitting.target import Target, samples_of
 from cmrep.medial.atoms import Atoms
 from cmrep.medial.boundary import build_meshes
-from cmrep.medial.model import Model
+from cmrep.medial.fourier import ORDERS
+from cmrep.medial.model import POISSON, Model
 from cmrep.medial.validity import find_violations
 from cmrep.progress import Listener, Progress, ignore_progress
 
@@ -70,7 +73,7 @@ def _work(stage: Stage) -> float:
 
 
 def _working_level(model: Model) -> int:
-    return max(model.level - 1, 1)
+    return max(model.level - 1, min(model.level, 1))
 
 
 def _run(stage: Stage, model: Model, reference: Model, target: Target, image_term: str) -> Iterator[Atoms]:
@@ -106,4 +109,8 @@ def _basis(stage: Stage, model: Model) -> Sparse:
     layout = Coefficients(model)
     if stage.basis == "affine":
         return layout.affine_basis()
+    if model.scheme == POISSON:
+        # About as many cosines as the stage has eigenfunctions.
+        across = ORDERS[1] if stage.basis == "all" else int(np.sqrt(stage.basis / 1.5) + 0.5)
+        return layout.fourier_basis((across * ORDERS[0] // ORDERS[1], across))
     return layout.local_basis() if stage.basis == "all" else layout.spectral_basis(stage.basis)

@@ -35,7 +35,7 @@ class TargetToModel:
 
     def __init__(self, atoms: Atoms, samples: Samples, weight: float) -> None:
         tips = cKDTree(oriented(atoms.tips, atoms.spoke_directions()).reshape(-1, 6))
-        nearest = tips.query(oriented(samples.points, samples.normals), eps=0.1)[1]
+        nearest = tips.query(oriented(samples.points, samples.normals))[1]
         self._matches = match_balls(atoms, samples.points, *_tip_index(atoms, nearest))
         self._factors = np.sqrt(weight * samples.weights)
 
@@ -57,7 +57,7 @@ class ModelToTarget:
         # Only the crest can draw the sheet's edge in. Without this, an overhang is pinched into a fin instead.
         crest = atoms.sheet.on_edge[self._tips[1]]
         areas[crest] += _CREST_SHARE * areas.sum() / crest.sum()
-        nearest = samples.tree.query(oriented(atoms.tips, atoms.spoke_directions())[self._tips], eps=0.1)[1]
+        nearest = samples.tree.query(oriented(atoms.tips, atoms.spoke_directions())[self._tips])[1]
         # Each sample stands for a small disc, not a whole plane: a fin far from it must be drawn back in.
         normals, offsets = samples.normals[nearest], atoms.tips[self._tips] - samples.points[nearest]
         sideways = offsets - dot(offsets, normals)[:, None] * normals
@@ -85,7 +85,7 @@ class Overlap:
         if len(centres) > count:
             chosen = weighted_choice(np.ones(len(centres)), count)
             centres, inside = centres[chosen], inside[chosen]
-        nearest = cKDTree(atoms.tips.reshape(-1, 3)).query(centres, eps=0.1)[1]
+        nearest = cKDTree(atoms.tips.reshape(-1, 3)).query(centres)[1]
         self._matches = match_balls(atoms, centres, *_tip_index(atoms, nearest))
         # On a fine grid, a mask as sharp as the voxels would not see the model from where it starts.
         voxel = max(target.mask.voxel_volume ** (1 / 3), 0.55)

@@ -12,6 +12,7 @@ from cmrep.fitting.conversion import refitted
 from cmrep.fitting.fit import deform, place
 from cmrep.fitting.remeshing import model_through, remesh
 from cmrep.fitting.schedule import AFFINE, COARSE, ROUNDED, SMOOTH
+from cmrep.fitting.shape_space import MIRROR
 from cmrep.fitting.target import Target, make_target
 from cmrep.geometry.cleanup import largest_piece
 from cmrep.geometry.mask import Mask
@@ -61,8 +62,7 @@ def _smooth_fit(target: Target, vertices: int | None, listener: Listener) -> Mod
 
 def mean_model(models: Sequence[Model]) -> Model:
     """Of models on one mesh, after Procrustes alignment with scale. It need not be valid."""
-    flip = np.diag([-1.0, 1, 1, 1])
-    alike = [model if model.mirrored == models[0].mirrored else model.transformed(flip) for model in models]
+    alike = [model if model.mirrored == models[0].mirrored else model.transformed(MIRROR) for model in models]
     atoms = [Atoms(replace(model, level=1)) for model in alike]
     points, _ = generalised_procrustes([each.points for each in atoms], scale=True)
     radius = np.mean([each.radius / size_of(each.points) for each in atoms], axis=0) * size_of(points)

@@ -10,7 +10,7 @@ from cmrep.fitting.coefficients import Coefficients
 from cmrep.geometry.laplacian import hinge_matrix, squared_length_derivative, squared_lengths
 from cmrep.geometry.stencils import gather_matrix
 from cmrep.geometry.topology import find_edges, free_loops
-from cmrep.medial.model import Model
+from cmrep.medial.model import POISSON, Model
 
 _STEP_ROUGHNESS = 1e-3, 1e-5, 1e-3  # of points, rho and tau
 
@@ -36,8 +36,8 @@ class Prior:
         self._lengths2 = squared_lengths(reference.points, self._ends)
         self._stretch = np.sqrt(weights.stretch / len(self._ends)) / 2
         spacing = float(np.sqrt(self._lengths2.mean()))
-        # A change of rho over one edge's length tilts the boundary by about rho * spacing^3.
-        self._rho_unit = 1 / spacing**3
+        # A change of rho over one edge's length tilts the boundary by about rho * spacing^3, or rho * spacing.
+        self._rho_unit = 1 / spacing ** (1 if reference.scheme == POISSON else 3)
 
         differences = gather_matrix(self._ends, np.array([-1, 1]), count)
         triples = np.concatenate([np.c_[np.roll(v, 1), v, np.roll(v, -1)] for v in free_loops(reference.faces)])

@@ -135,3 +135,10 @@ def orient_consistently(faces: Ints) -> Ints:
     pairs = np.r_[np.c_[forest.row, forest.col + flips], np.c_[forest.row + count, forest.col + count - flips]]
     sides = csgraph.connected_components(adjacency(pairs, 2 * count))[1]
     return np.where((sides[:count] > sides[count:])[:, None], faces[:, ::-1], faces)
+
+
+def neighbouring_faces(faces: Ints) -> Ints:
+    """(f, 3): the triangle across the edge that faces each corner, or the triangle itself at a free edge."""
+    edges, own = find_edges(faces), np.arange(faces.size) // 3
+    both = np.bincount(edges.of_face.ravel(), own).astype(np.int64)[edges.of_face]
+    return np.where(edges.free[edges.of_face], both, both - own.reshape(-1, 3))

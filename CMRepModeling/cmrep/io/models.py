@@ -11,7 +11,7 @@ from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.meshes import read_mesh
 from cmrep.io.registry import format_registry, parse_registry
 from cmrep.io.text import decode
-from cmrep.medial.model import BRUTE_FORCE, COLLOCATION, MIXED_FEM, Model
+from cmrep.medial.model import BRUTE_FORCE, COLLOCATION, MIXED_FEM, POISSON, Model
 from cmrep.medial.wellformed import model_defect
 from cmrep.version import PRODUCT
 
@@ -42,7 +42,7 @@ def model_files(model: Model, stem: str) -> dict[str, bytes]:
     """By file name, the mesh first: a .cmrep must never name a mesh that is not there."""
     entries: dict[str, object] = {
         "Grid.Type": "LoopSubdivision",
-        _SOLVER: BRUTE_FORCE if model.scheme == BRUTE_FORCE else "PDE",
+        _SOLVER: model.scheme if model.scheme in (BRUTE_FORCE, POISSON) else "PDE",
         _LEVEL: model.level,
         f"{_COEFFICIENT}.FileName": f"{stem}.vtk",
         f"{_COEFFICIENT}.FileType": "VTK",
@@ -82,8 +82,8 @@ def load_model(path: PathLike) -> Model:
     count = len(mesh.surface.points)
     rho = mesh.point_arrays.get("Rho", np.full(count, keys.number(f"{_COEFFICIENT}.ConstantRho", 0)))
     tau = np.full(count, keys.number(f"{_COEFFICIENT}.ConstantRadius.Boundary", 0.5))
-    scheme = keys.choice(f"{PRODUCT}.Scheme", [MIXED_FEM, COLLOCATION, BRUTE_FORCE], COLLOCATION)
-    if keys.choice(_SOLVER, ["PDE", BRUTE_FORCE], "PDE") == BRUTE_FORCE and len(mesh.surface.faces):
+    scheme = keys.choice(f"{PRODUCT}.Scheme", [MIXED_FEM, POISSON, COLLOCATION, BRUTE_FORCE], COLLOCATION)
+    if keys.choice(_SOLVER, ["PDE", BRUTE_FORCE, POISSON], "PDE") == BRUTE_FORCE and len(mesh.surface.faces):
         scheme = BRUTE_FORCE
         inside = ~on_free_edge(find_edges(mesh.surface.faces), count)
         tau[inside] = keys.number(f"{_COEFFICIENT}.ConstantRadius.Inside", 1.0)

@@ -14,6 +14,7 @@ from cmrep.version import PRODUCT, __version__
 
 FORMAT_VERSION = 1
 REPORT = "report.json"
+UNFINISHED = "UNFINISHED.txt"  # marks a folder that a resumable command is filling; its first line is that command
 _CLUTTER = (".DS_Store", "Thumbs.db", "desktop.ini")
 
 
@@ -56,7 +57,8 @@ def check_destination(folder: PathLike, command: str) -> Path:
         try:
             earlier = read_result(folder).report.get("command")
         except InputError:
-            earlier = None
+            marker = folder / UNFINISHED
+            earlier = marker.read_text().partition("\n")[0] if marker.is_file() else None
         if earlier != command:
             holds = f"a result of '{earlier}'" if earlier else "other files"
             raise InputError(f"{folder} already holds {holds}, which would be lost: choose a new or empty folder.")

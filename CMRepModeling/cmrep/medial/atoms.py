@@ -15,7 +15,8 @@ from cmrep.geometry.stencils import gather_matrix, point_rows, vector_rows
 from cmrep.geometry.vectors import dot, unit
 from cmrep.medial.biharmonic import MixedSolution
 from cmrep.medial.edge_condition import EdgeCondition
-from cmrep.medial.model import BRUTE_FORCE, COLLOCATION, MIXED_FEM, Model
+from cmrep.medial.model import BRUTE_FORCE, COLLOCATION, MIXED_FEM, POISSON, Model
+from cmrep.medial.poisson import PoissonSolution
 from cmrep.medial.reference_schemes import BruteForceSolution, CollocationSolution
 from cmrep.medial.sheet import Sheet, sheet_of
 
@@ -33,6 +34,7 @@ class RadiusSolution(Protocol):
 
 SCHEMES: dict[str, Callable[[Sheet, Floats, Floats, Floats], RadiusSolution]] = {
     MIXED_FEM: MixedSolution,
+    POISSON: PoissonSolution,
     COLLOCATION: CollocationSolution,
     BRUTE_FORCE: BruteForceSolution,
 }
@@ -66,6 +68,8 @@ class Atoms:
         self.phi = self.solution.phi
         self._floor = 1e-6 * float(np.abs(self.phi).max()) + 1e-300
         self.radius = np.sqrt(np.maximum(self.phi, self._floor))
+        if model.scheme == POISSON:
+            self.tau = self.radius
 
         tangent_u, tangent_v = sheet.along_u @ self.points, sheet.along_v @ self.points
         across = np.cross(tangent_u, tangent_v)
@@ -102,15 +106,25 @@ class Atoms:
     def tip_rows(self, sides: Ints, atoms: Ints, covectors: Floats) -> Rows:
         """Of covectors[i] . tips[sides[i], atoms[i]]."""
         sign, height = 2.0 * sides - 1, self.height[atoms]
+        by_height2 = sign * dot(covectors, self.normals[atoms]) * (height > 0) / np.where(height > 0, 2 * height, 1)
         raised = self._raised[atoms]
-        by_height2 = raised * sign * dot(covectors, self.normals[atoms]) / np.where(raised, 2 * height, 1)
-        return self._rows(atoms, covectors, -covectors / 2, (sign * height)[:, None] * covectors, by_height2)
+        at_floor = by_height2 * _SMALLEST_SINE2 * (~raised & (self.phi[atoms] > self._floor))
+        by_normal = (sign * height)[:, None] * covectors
+        return self._rows(atoms, covectors, -covectors / 2, by_normal, by_height2 * raised, at_floor)
 
     def height2_rows(self, atoms: Ints) -> Rows:
         none = np.zeros((len(atoms), 3))
-        return self._rows(atoms, none, none, none, np.ones(len(atoms)))
+        return self._rows(atoms, none, none, none, np.ones(len(atoms)), np.zeros(len(atoms)))
 
-    def _rows(self, atoms: Ints, by_point: Floats, by_gradient: Floats, by_normal: Floats, by_height2: Floats) -> Rows:
+    def _rows(
+        self,
+        atoms: Ints,
+        by_point: Floats,
+        by_gradient: Floats,
+        by_normal: Floats,
+        by_height2: Floats,
+        by_own_phi: Floats,
+    ) -> Rows:
         """The chain rule from X, G = grad phi, N and h^2 back to the stencils.
 
         With the dual tangents E_a and  e_a = d(phi_a) - G . d(X_a),  summing over a = u, v:
@@ -125,7 +139,7 @@ class Atoms:
         # On the edge e_u is not free: it keeps h^2 at zero.
         tied = np.where(sheet.on_edge[atoms], by_e[0] / np.minimum(components[0], -1e-100), 0)
         by_e = np.stack([by_e[0] * ~sheet.on_edge[atoms], by_e[1] - tied * components[1]])
-        by_phi = gather_matrix(atoms[:, None], (by_height2 + 2 * tied)[:, None], sheet.count)
+        by_phi = gather_matrix(atoms[:, None], (by_own_phi + by_height2 + 2 * tied)[:, None], sheet.count)
         rows = Rows(point_rows(atoms[:, None], by_point[:, None], sheet.count), by_phi)
         for stencil, e, tilt in zip((sheet.along_u[atoms], sheet.along_v[atoms]), by_e, by_tilt, strict=True):
             by_tangent = tilt[:, None] * normal - e[:, None] * gradient

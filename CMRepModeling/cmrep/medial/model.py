@@ -7,7 +7,7 @@ import numpy as np
 from cmrep.arrays import Floats, Ints
 from cmrep.geometry.vectors import transform_points
 
-MIXED_FEM = "MixedFEM"
+MIXED_FEM, POISSON = "MixedFEM", "Poisson"
 COLLOCATION, BRUTE_FORCE = "Collocation", "BruteForce"  # the schemes of the reference program
 
 
@@ -17,7 +17,7 @@ class Model:
 
     points: Floats  # (n, 3) RAS millimetres
     faces: Ints  # (f, 3)
-    rho: Floats  # (n,) the bi-Laplacian of the squared radius, in 1 / mm^2
+    rho: Floats  # (n,) the bi-Laplacian of the squared radius, in 1 / mm^2; in a Poisson model, its Laplacian
     tau: Floats  # (n,) the radius in mm on the free edge; other entries count only under BruteForce
     level: int = 2  # Loop steps from the control mesh to the atoms
     mirrored: bool = False  # swaps the sheet's sides, so that a mirror image keeps its template's numbering
@@ -31,7 +31,7 @@ class Model:
         return replace(
             self,
             points=transform_points(affine, self.points),
-            rho=self.rho / scale**2,
+            rho=self.rho if self.scheme == POISSON else self.rho / scale**2,
             tau=self.tau * scale,
             mirrored=self.mirrored != bool(determinant < 0),
         )

@@ -14,7 +14,7 @@ from cmrep.arrays import Floats, Ints, Sparse
 from cmrep.geometry.stencils import gather_matrix, point_rows
 from cmrep.geometry.vectors import dot, norm, unit
 from cmrep.medial.atoms import Atoms, Rows
-from cmrep.medial.model import MIXED_FEM
+from cmrep.medial.model import MIXED_FEM, POISSON
 from cmrep.medial.sheet import Sheet
 
 _BLEND = np.array([0.75, 0.25])
@@ -57,7 +57,7 @@ class RefinedAtoms:
 
     def __init__(self, atoms: Atoms, rim: bool = True) -> None:
         # The reference program's models keep exactly the vertices that it gives them.
-        self._atoms, self.sheet = atoms, refine_rim(atoms.sheet, rim and atoms.model.scheme == MIXED_FEM)
+        self._atoms, self.sheet = atoms, refine_rim(atoms.sheet, rim and atoms.model.scheme in (MIXED_FEM, POISSON))
         outer, inner = self.sheet.pairs.T
         new = slice(atoms.sheet.count, None)
         self.points: Floats = self.sheet.interpolation @ atoms.points

@@ -4,7 +4,8 @@ import numpy as np
 
 from cmrep.geometry.surface import Surface
 from cmrep.geometry.topology import sheet_defect
-from cmrep.medial.model import Model
+from cmrep.medial.fourier import grid_faces
+from cmrep.medial.model import POISSON, Model
 from cmrep.medial.sheet import sheet_of
 
 MOST_TRIANGLES = 2_000_000
@@ -19,6 +20,8 @@ def model_defect(model: Model) -> str | None:
         return "some of its coefficients are not finite"
     if defect := sheet_defect(model.faces, count):
         return f"its control mesh must be one sheet, but {defect}"
+    if model.scheme == POISSON and not np.array_equal(model.faces, grid_faces()):
+        return "a Poisson model must lie on its own grid"
     if not 0 <= model.level <= 10 or len(model.faces) * 4**model.level > MOST_TRIANGLES:
         return f"the subdivision level must be 0 or more and give at most {MOST_TRIANGLES:,} triangles"
     if Surface(model.points, model.faces).area() == 0:

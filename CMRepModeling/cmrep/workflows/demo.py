@@ -16,5 +16,5 @@ def demo(output: PathLike = "cmrep-demo", *, progress: Listener | None = None) -
     mask = sample_mask()
     source = Source(Shape(mask, notes=(SAMPLE_NOTE,)), [], {})
     settings = FitSettings("hippocampus")
-    report, files = fit_files("Fit of the synthetic sample", source, settings, progress or ignore_progress)
+    report, files, _ = fit_files("Fit of the synthetic sample", source, settings, progress or ignore_progress)
     return write_result(output, "demo", report, {**files, "sample.nii.gz": nifti_bytes(mask.voxels, mask.affine)})

@@ -24,6 +24,7 @@ from cmrep.fitting.automatic import automatic_template
 from cmrep.fitting.conversion import as_template
 from cmrep.fitting.fit import deform, place
 from cmrep.fitting.metrics import dice
+from cmrep.fitting.poisson_start import as_poisson
 from cmrep.fitting.schedule import AFFINE, PRESETS
 from cmrep.fitting.target import make_target
 from cmrep.geometry.cleanup import clean
@@ -34,7 +35,8 @@ from cmrep.io.labels import Label
 from cmrep.io.models import load_model, model_paths, template_path
 from cmrep.io.results import Result, check_destination, write_result
 from cmrep.io.shapes import Source, read_source
-from cmrep.medial.model import Model
+from cmrep.medial.boundary import Meshes
+from cmrep.medial.model import POISSON, Model
 from cmrep.medial.validity import find_violations
 from cmrep.progress import Listener, Progress, ignore_progress, part_of
 from cmrep.workflows.assessment import assess, credits_of, evaluate, solvable
@@ -102,6 +104,8 @@ def fit(
         A built-in template's name, a .cmrep file, or "auto".
     side
         "right" mirrors the template and "left" does not. By default the shape decides.
+    method
+        "biharmonic" or "poisson".
     preset
         "fast", "standard" or "fine".
     image_term
@@ -120,18 +124,20 @@ def fit(
     listener = progress or ignore_progress
     listener(Progress("Reading", 0.0))
     source = read_source(input, label, segment, space)
-    return write_result(output, "fit", *fit_files(f"Fit of {Path(input).name}", source, settings, listener))
+    report, files, _ = fit_files(f"Fit of {Path(input).name}", source, settings, listener)
+    return write_result(output, "fit", report, files)
 
 
 def fit_files(
     title: str, source: Source, settings: FitSettings, listener: Listener
-) -> tuple[dict[str, Any], dict[str, bytes]]:
-    """The report and the other files of a fit."""
+) -> tuple[dict[str, Any], dict[str, bytes], Meshes]:
+    """The report, the other files and the meshes of a fit."""
     shape, notes = source.shape, list(source.shape.notes)
     template_files: list[Path] = [] if settings.automatic else model_paths(template_path(settings.template))
-    template = _usable_template(template_files[0], notes) if template_files else None
+    template = usable_template(template_files[0], settings.method, notes) if template_files else None
     mask, cleanup = clean(shape.mask)
-    model, doubtful = fit_model(mask, template, settings, part_of(_with_previews(listener, shape), 0.0, 0.95))
+    with solvable("The model"):
+        model, doubtful = fit_model(mask, template, settings, part_of(_with_previews(listener, shape), 0.0, 0.95))
     listener(Progress("Checking", 0.95))
     assessment = assess(model, shape, settings.min_dice)
     report = {
@@ -150,20 +156,22 @@ def fit_files(
         )
     files = model_folder_files(title, model, assessment, report, shape)
     listener(Progress("Writing", 1.0))
-    return report, files
+    return report, files, assessment.meshes
 
 
-def _usable_template(path: Path, notes: list[str]) -> Model:
+def usable_template(path: Path, method: str, notes: list[str]) -> Model:
     stored = load_model(path)
     with solvable(f"The template {path}"):
-        template = as_template(stored)
+        poisson = method == "poisson"
+        template = stored if poisson and stored.scheme == POISSON else as_template(stored)
+        template = as_poisson(template) if poisson else template
         evaluate(template)
     if len(template.points) > MOST_FITTED_VERTICES:
         raise InputError(
             f"The template {path} has {len(template.points):,} control vertices, over the limit of "
             f"{MOST_FITTED_VERTICES:,} for a fit: reduce them with `cmrep remesh --vertices`."
         )
-    if template.scheme != stored.scheme:
+    if template.scheme != stored.scheme and not poisson:
         notes.append(f"The template, a {stored.scheme} model, was remeshed to {len(template.points)} control vertices.")
     return template
 
@@ -175,7 +183,7 @@ def fit_model(
     target, stages, doubtful = make_target(mask), PRESETS[settings.preset], False
     if template is None:
         start, begun = automatic_template(target, listener=part_of(listener, 0.0, 0.4)), 0.4
-        stages = stages[1:]
+        start, stages = (as_poisson(start), stages) if settings.method == "poisson" else (start, stages[1:])
     elif settings.keep_pose:
         start, begun = template.transformed(np.linalg.inv(target.to_world)), 0.0
         stages = stages[1:]

@@ -7,11 +7,14 @@ import numpy as np
 from cmrep.geometry.shape import Shape
 from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.models import model_files
-from cmrep.medial.model import Model
+from cmrep.io.tables import csv_bytes
+from cmrep.medial.fourier import ORDERS, cosine_basis
+from cmrep.medial.model import POISSON, Model
 from cmrep.workflows.assessment import Assessment, figure_rows, parts_of
 from cmrep.workflows.reporting import page
 from cmrep.workflows.reporting.colours import DIVERGING, colours_of
-from cmrep.workflows.reporting.pictures import BONE, Layer, principal_views, render
+from cmrep.workflows.reporting.figures import skeleton_layers
+from cmrep.workflows.reporting.pictures import Layer, principal_views, render
 from cmrep.workflows.reporting.slices import slice_drawings
 
 
@@ -22,6 +25,10 @@ def model_folder_files(
     for name, part in parts_of(assessment.meshes, assessment.distance).items():
         faces, lines = (part.cells, None) if part.cells.shape[1] == 3 else (None, part.cells)
         files[f"{name}.vtk"] = vtk_bytes(part.points, faces=faces, lines=lines, point_arrays=part.arrays)
+    if model.scheme == POISSON:
+        coefficients = np.linalg.lstsq(cosine_basis(), np.c_[model.points, model.rho], rcond=None)[0]
+        rows = [[*divmod(index, ORDERS[1]), *row] for index, row in enumerate(coefficients.tolist())]
+        files["coefficients.csv"] = csv_bytes(["along", "across", "x", "y", "z", "rho"], rows)
     files["report.html"] = page.page(title, report, [page.table(figure_rows(report)), *_figures(assessment, shape)])
     return files
 
@@ -31,7 +38,7 @@ def _figures(assessment: Assessment, shape: Shape | None) -> list[str]:
     views = principal_views(meshes.boundary.points)
     marks = np.concatenate([np.empty((0, 3)), *(violation.places for violation in assessment.violations)])
     limits = float(meshes.radius.min()), float(meshes.radius.max())
-    skeleton = [Layer(meshes.boundary, BONE, 0.35), Layer(meshes.medial, colours_of(meshes.radius, *limits))]
+    skeleton = skeleton_layers(meshes)
     caption = "The skeleton inside the boundary" + ("; red dots mark violations" if len(marks) else "") + ". Radius:"
     figures = [
         page.figure([page.image(render(skeleton, v, marks=marks)) for v in views], caption, page.legend(*limits))

@@ -17,6 +17,8 @@ body{font:15px/1.45 system-ui,sans-serif;max-width:960px;margin:2em auto;padding
 .bad{background:#fdecea;border-color:#c62828}table{border-collapse:collapse}
 td,th{padding:.2em 1.2em .2em 0;text-align:left;border-bottom:1px solid #eee;overflow-wrap:anywhere}
 figure{margin:1.2em 0}figcaption,footer{color:#555}img{max-width:100%;vertical-align:middle}
+.card{display:inline-block;vertical-align:top;width:170px;min-height:9em;margin:3px;padding:5px;font-size:13px;
+overflow-wrap:anywhere}.flagged{background:#fff4d6}.plain{background:#f6f6f6}
 .slice{width:150px;margin:2px;background:#111}.bar{display:inline-block;width:160px;height:.8em;margin:0 .4em}
 """
 

@@ -1,0 +1,98 @@
+"""A linear space of models, and where in it they are valid."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cmrep.arrays import Floats
+from cmrep.errors import InputError
+from cmrep.fitting.coefficients import Coefficients
+from cmrep.fitting.conversion import refitted
+from cmrep.fitting.schedule import FINEST
+from cmrep.geometry.stencils import dense
+from cmrep.geometry.surface import Surface
+from cmrep.medial.atoms import Atoms
+from cmrep.medial.boundary import build_meshes
+from cmrep.medial.model import Model
+from cmrep.medial.validity import find_violations
+from cmrep.stats.procrustes import generalised_procrustes
+
+MIRROR = np.diag([-1.0, 1, 1, 1])
+FARTHEST_CHECKED = 3.0
+
+
+@dataclass(frozen=True)
+class ShapeSpace:
+    mean: Model
+    modes: Floats  # (modes, coefficients): the change for one standard deviation
+
+    def model_at(self, scores: Sequence[float]) -> Model:
+        """Scores are in standard deviations, from the first mode on. The model need not be valid."""
+        if len(scores) > len(self.modes) or not (np.abs(scores) < 1e3).all():
+            raise InputError(f"Give at most {len(self.modes)} scores, each a number of standard deviations.")
+        layout = Coefficients(self.mean)
+        return layout.model(layout.of(self.mean) + np.array(scores, float) @ self.modes[: len(scores)])
+
+    def valid_reach(self, mode: int, sign: int) -> float:
+        """How many standard deviations along a mode the model stays valid, up to FARTHEST_CHECKED."""
+        direction = np.eye(mode + 1)[mode] * sign * FARTHEST_CHECKED
+        return FARTHEST_CHECKED * self._valid_share(direction, 5)
+
+    def nearest_valid(self, scores: Sequence[float]) -> Model:
+        """The model itself if it is valid, else a valid one fitted to its shape, else one nearer to the mean."""
+        wanted = self.model_at(scores)
+        if is_valid(wanted):
+            return wanted
+        inside = self.model_at(list(np.array(scores) * self._valid_share(np.array(scores), 5)))
+        try:
+            repaired = refitted(inside, wanted, (replace(FINEST, steps=5),))
+        except np.linalg.LinAlgError:
+            return inside
+        return repaired if is_valid(repaired) else inside
+
+    def _valid_share(self, scores: Floats, halvings: int) -> float:
+        """By bisection between the mean and the scores."""
+        low, high, trial = 0.0, 1.0, 1.0
+        for _ in range(halvings + 1):
+            low, high = (trial, high) if is_valid(self.model_at(list(trial * scores))) else (low, trial)
+            if low == 1:
+                break
+            trial = (low + high) / 2
+        return low
+
+
+def is_valid(model: Model) -> bool:
+    try:
+        return not find_violations(build_meshes(Atoms(model)))
+    except np.linalg.LinAlgError:
+        return False
+
+
+def on_one_side(models: Sequence[Model]) -> list[Model]:
+    """Mirror images are mirrored back, unless all are."""
+    mirrored = all(model.mirrored for model in models)
+    return [model if model.mirrored == mirrored else model.transformed(MIRROR) for model in models]
+
+
+def aligned_coefficients(models: Sequence[Model], scale: bool) -> tuple[Model, Floats]:
+    """The mean model, and (subjects, coefficients) after generalised Procrustes alignment of the boundaries."""
+    models = on_one_side(models)
+    tips = [Atoms(model).tips[:, : len(model.points)].reshape(-1, 3) for model in models]
+    layout = Coefficients(models[0])
+    maps = generalised_procrustes(tips, scale)[1]
+    vectors = np.array([layout.of(model.transformed(each)) for model, each in zip(models, maps, strict=True)])
+    return layout.model(vectors.mean(0)), vectors
+
+
+def in_millimetres(mean: Model, vectors: Floats) -> Floats:
+    """Each subject's difference from the mean, as the change that it makes in the skeleton's position and radius.
+
+    That weighs position, rho and tau by what they do to the shape. Squared norms are means over the sheet, in mm^2.
+    """
+    atoms, layout = Atoms(mean), Coefficients(mean)
+    changes = layout.at_atoms(atoms.sheet.subdivision, (vectors - vectors.mean(0)).T)
+    d_radius = atoms.solution.derivative(*changes) / (2 * atoms.radius[:, None])
+    areas = Surface(atoms.points, atoms.sheet.faces).vertex_areas()
+    weights = np.sqrt(np.r_[np.repeat(areas, 3), areas] / areas.sum())
+    return np.r_[dense(changes[0]), d_radius].T * weights

@@ -1,0 +1,1 @@
+"""Running a job for many subjects, and reading the results back."""

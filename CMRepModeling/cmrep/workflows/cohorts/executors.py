@@ -1,0 +1,126 @@
+"""Where a cohort's work runs: a local process pool, or a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from typing import Any
+
+from cmrep.errors import InputError
+from cmrep.io.images import optional_package
+from cmrep.threads import ONE_THREAD
+
+Outcome = tuple[int, Any]  # a task's index, and its return value or the exception that ended it
+_HEARTBEAT_SECONDS = 0.5
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run_tasks(
+    work: Callable[[Any], Any],
+    tasks: Sequence[Any],
+    jobs: int,
+    scheduler: str | None,
+    heartbeat: Callable[[], None],
+    begin: Callable[[], None],
+) -> Iterator[Outcome]:
+    """Yields outcomes as they come. `heartbeat` is called while waiting, and may raise to stop all work.
+
+    `begin` is called once there is work and somewhere to run it.
+    """
+    queue = deque(range(len(tasks)))
+    if scheduler is not None and tasks:
+        with _cluster(scheduler) as executor:
+            begin()
+            yield from _run(executor, work, tasks, queue, len(tasks), heartbeat)
+    elif tasks:
+        begin()
+    while queue:
+        # A worker that dies breaks the whole pool. Those that were running are tried again, each alone.
+        suspects = []
+        with _pool(min(jobs, len(queue))) as executor:
+            for index, outcome in _run(executor, work, tasks, queue, jobs, heartbeat):
+                if isinstance(outcome, BrokenProcessPool):
+                    suspects.append(index)
+                else:
+                    yield index, outcome
+        for index in suspects:
+            with _pool(1) as executor:
+                yield from _run(executor, work, tasks, deque([index]), 1, heartbeat)
+
+
+def _run(
+    executor: Executor,
+    work: Callable[[Any], Any],
+    tasks: Sequence[Any],
+    queue: deque[int],
+    at_once: int,
+    heartbeat: Callable[[], None],
+) -> Iterator[Outcome]:
+    running: dict[Future, int] = {}
+    broken = False
+    while running or (queue and not broken):
+        try:
+            while queue and len(running) < at_once and not broken:
+                running[executor.submit(work, tasks[queue[0]])] = queue[0]
+                queue.popleft()
+        except BrokenProcessPool:
+            broken = True
+        for future in wait(running, _HEARTBEAT_SECONDS, FIRST_COMPLETED).done:
+            try:
+                outcome = future.result()
+            except Exception as error:
+                outcome, broken = error, broken or isinstance(error, BrokenProcessPool)
+            yield running.pop(future), outcome
+        heartbeat()
+
+
+@contextmanager
+def _pool(workers: int) -> Iterator[Executor]:
+    context = multiprocessing.get_context("spawn")  # fork is unsafe with threads, and absent on Windows
+    lifeline, held = context.Pipe(duplex=False)
+    before = {name: os.environ.get(name) for name in ONE_THREAD}
+    os.environ.update(ONE_THREAD)
+    pool = ProcessPoolExecutor(workers, context, initializer=_live_as_long_as, initargs=(lifeline,))
+    try:
+        yield pool
+        pool.shutdown()
+    finally:
+        held.close()
+        pool.shutdown(cancel_futures=True)
+        lifeline.close()
+        for name, value in before.items():
+            os.environ.pop(name) if value is None else os.environ.update({name: value})
+
+
+def _live_as_long_as(lifeline: Any) -> None:
+    """The pipe closes when the parent cancels, and also when it is killed."""
+
+    def watch() -> None:
+        try:
+            lifeline.recv()
+        finally:
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    distributed = optional_package("distributed", "Running on a Dask scheduler")
+    try:
+        client = distributed.Client(address, timeout=20, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address}: check the address, as in tcp://host:8786."
+        ) from error
+    with client:
+        yield client.get_executor(pure=False)

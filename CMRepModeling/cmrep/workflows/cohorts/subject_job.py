@@ -1,0 +1,124 @@
+"""One subject's share of a cohort. It runs in a worker."""
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from cmrep.errors import InputError
+from cmrep.io.files import describe_input, existing_file
+from cmrep.io.images import data_files
+from cmrep.io.models import load_model, model_paths, template_path
+from cmrep.io.results import check_destination, read_result, write_result
+from cmrep.io.shapes import read_source
+from cmrep.io.subjects import Subject
+from cmrep.progress import ignore_progress
+from cmrep.version import __version__
+from cmrep.workflows.assessment import FIGURE_NAMES
+from cmrep.workflows.fit import FitSettings, fit_files
+from cmrep.workflows.reporting import page
+from cmrep.workflows.reporting.figures import skeleton_layers
+from cmrep.workflows.reporting.pictures import png_bytes, principal_views, render
+from cmrep.workflows.sample import sample_files
+
+GOOD, POOR, INVALID, FAILED = "good", "poor", "invalid", "failed"
+THUMBNAIL, SAMPLED = "thumbnail.png", "sample"
+
+
+@dataclass(frozen=True)
+class Task:
+    subject: Subject
+    folder: Path
+    settings: FitSettings
+    space: str | None
+    interpolation: str
+
+    def fit_fingerprint(self) -> str:
+        """Of all that decides the fit: contents, not paths, so that a study can be moved."""
+        subject = self.subject
+        files = [*_with_data(subject.segmentation), *model_paths(template_path(self.settings.template))]
+        choices = {**asdict(self.settings), "template": None, "side": subject.side, "space": self.space}
+        return _digest(files, [choices, subject.label, subject.segment])
+
+    def sample_fingerprint(self, of_fit: str) -> str:
+        return _digest(_with_data(str(self.subject.image)), [of_fit, self.interpolation])
+
+
+def _with_data(path: str) -> list[Path]:
+    found = existing_file(path)
+    return [found, *data_files(found)]
+
+
+def _digest(files: list[Path], choices: list[Any]) -> str:
+    contents = [describe_input(path)["sha256"] for path in files]
+    return hashlib.sha256(json.dumps([__version__, contents, choices]).encode()).hexdigest()
+
+
+def _current(folder: Path, fingerprint: str) -> dict[str, Any] | None:
+    """The folder's report, if it is whole and was made from the same input."""
+    try:
+        report = read_result(folder).report
+    except InputError:
+        return None
+    whole = all((folder / name).is_file() for name in report["files"])
+    return report if whole and report.get("fingerprint") == fingerprint else None
+
+
+def finished_row(task: Task) -> dict[str, Any] | None:
+    """The subject's row of the summary, if there is nothing left to do."""
+    try:
+        fitted = _current(task.folder, fingerprint := task.fit_fingerprint())
+        if fitted is None or task.subject.image is None:
+            return fitted and _row(fitted, None)
+        sampled = _current(task.folder / SAMPLED, task.sample_fingerprint(fingerprint))
+    except InputError:
+        return None
+    return sampled and _row(fitted, sampled)
+
+
+def run_subject(task: Task) -> dict[str, Any]:
+    subject = task.subject
+    fitted = _current(task.folder, fingerprint := task.fit_fingerprint()) or _fit(task, fingerprint)
+    if subject.image is None:
+        return _row(fitted, None)
+    try:
+        fingerprint = task.sample_fingerprint(fingerprint)
+        model = load_model(task.folder / "model.cmrep")
+        report, files = sample_files(model, Path(subject.image), task.interpolation, None, ignore_progress)
+        sections = report.pop("sections")
+        files["report.html"] = page.page(f"{subject.id}: the image in medial coordinates", report, sections)
+        sampled = write_result(task.folder / SAMPLED, "sample", {**report, "fingerprint": fingerprint}, files).report
+    except InputError as error:  # the fit is still of use
+        sampled = {"problems": [str(error)]}
+    return _row(fitted, sampled)
+
+
+def _fit(task: Task, fingerprint: str) -> dict[str, Any]:
+    subject = task.subject
+    check_destination(task.folder, "fit")
+    source = read_source(subject.segmentation, subject.label, subject.segment, task.space)
+    settings = replace(task.settings, side=subject.side)
+    report, files, meshes = fit_files(f"Fit of {subject.id}", source, settings, ignore_progress)
+    files[THUMBNAIL] = png_bytes(render(skeleton_layers(meshes), principal_views(meshes.boundary.points)[0], 170))
+    return write_result(task.folder, "fit", {**report, "fingerprint": fingerprint}, files).report
+
+
+def _row(fitted: dict[str, Any], sampled: dict[str, Any] | None) -> dict[str, Any]:
+    return {
+        "status": INVALID if not fitted["valid"] else POOR if fitted["problems"] else GOOD,
+        **{key: fitted[key] for key in ("valid", *FIGURE_NAMES, "mirrored", "pose_doubtful") if key in fitted},
+        "sampled": sampled is not None and not sampled["problems"],
+        "message": " ".join([*fitted["problems"], *(sampled["problems"] if sampled else ())]),
+    }
+
+
+def failed_row(error: BaseException) -> dict[str, Any]:
+    crashed = type(error).__name__ in ("BrokenProcessPool", "KilledWorker")
+    message = "Its worker process died, perhaps for lack of memory." if crashed else f"{type(error).__name__}: {error}"
+    return {
+        "status": FAILED,
+        "valid": False,
+        "sampled": False,
+        "message": str(error) if isinstance(error, InputError) else message,
+    }

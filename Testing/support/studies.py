@@ -1,0 +1,28 @@
+"""A small synthetic study: ellipsoids, of which the patients' are thinner at one end."""
+
+import numpy as np
+
+import cmrep
+from support.shapes import ellipsoid_model, mask_where, save_nifti
+
+
+def write_study(folder, count):
+    """Returns the table and a template. Each subject has an image that rises along z by 10 a millimetre."""
+    generator, lines = np.random.default_rng(0), ["id,segmentation,image,group,age"]
+    for index in range(count):
+        a, b, c = np.array([14, 8, 3.5]) * generator.uniform(0.96, 1.04, 3)
+        dent = 0.3 * (index % 2)
+
+        def inside(x, y, z, a=a, b=b, c=c, dent=dent):
+            thinned = c * (1 - dent * np.exp(-(((x - 6) / 4) ** 2)))
+            return (x / a) ** 2 + (y / b) ** 2 + (z / thinned) ** 2 < 1
+
+        mask = mask_where(inside, (17, 11, 6), 0.8)
+        save_nifti(folder / f"{index}.nii.gz", mask.voxels, mask.affine)
+        image = 8.0 * np.indices(mask.voxels.shape)[2] + generator.normal(size=mask.voxels.shape)
+        save_nifti(folder / f"{index}_t1.nii.gz", image.astype(np.float32), mask.affine)
+        group, age = ("control", "patient")[index % 2], generator.uniform(20, 70)
+        lines.append(f"{index:03},{index}.nii.gz,{index}_t1.nii.gz,{group},{age:.1f}")
+    (folder / "subjects.csv").write_text("\n".join(lines) + "\n")
+    cmrep.save_model(ellipsoid_model(70, level=1, axes=(14.0, 8.0, 3.5)), folder / "template.cmrep")
+    return folder / "subjects.csv", folder / "template.cmrep"
