@@ -49,6 +49,13 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/cli/arguments.py
   cmrep/cli/displays.py
   cmrep/cli/main.py
+  cmrep/curves/__init__.py
+  cmrep/curves/descent.py
+  cmrep/curves/energy.py
+  cmrep/curves/features.py
+  cmrep/curves/interior.py
+  cmrep/curves/profiles.py
+  cmrep/curves/spherical.py
   cmrep/errors.py
   cmrep/fitting/__init__.py
   cmrep/fitting/alignment.py
@@ -71,6 +78,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/fitting/target.py
   cmrep/geometry/__init__.py
   cmrep/geometry/cleanup.py
+  cmrep/geometry/decimation.py
   cmrep/geometry/digital_topology.py
   cmrep/geometry/flattening.py
   cmrep/geometry/handles.py
@@ -80,12 +88,17 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/geometry/mending.py
   cmrep/geometry/meshing.py
   cmrep/geometry/outline.py
+  cmrep/geometry/paths.py
   cmrep/geometry/polydata.py
   cmrep/geometry/proximity.py
   cmrep/geometry/raster.py
   cmrep/geometry/shape.py
+  cmrep/geometry/skin.py
   cmrep/geometry/smoothing.py
   cmrep/geometry/solvers.py
+  cmrep/geometry/sphere.py
+  cmrep/geometry/sphere_energy.py
+  cmrep/geometry/sphere_map.py
   cmrep/geometry/square_map.py
   cmrep/geometry/stencils.py
   cmrep/geometry/subdivision.py
@@ -96,6 +109,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/io/__init__.py
   cmrep/io/brain_surfaces.py
   cmrep/io/files.py
+  cmrep/io/harmonics.py
   cmrep/io/images.py
   cmrep/io/labels.py
   cmrep/io/legacy_vtk.py
@@ -126,11 +140,23 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/medial/sheet.py
   cmrep/medial/validity.py
   cmrep/medial/wellformed.py
+  cmrep/mrep/__init__.py
+  cmrep/mrep/deformation.py
+  cmrep/mrep/model.py
+  cmrep/mrep/sampling.py
+  cmrep/mrep/topology.py
+  cmrep/mrep/warp.py
   cmrep/progress.py
+  cmrep/spharm/__init__.py
+  cmrep/spharm/description.py
+  cmrep/spharm/harmonics.py
+  cmrep/spharm/untangling.py
   cmrep/stats/__init__.py
   cmrep/stats/components.py
   cmrep/stats/linear_model.py
   cmrep/stats/procrustes.py
+  cmrep/stats/sphere_matching.py
+  cmrep/stats/surface_space.py
   cmrep/threads.py
   cmrep/version.py
   cmrep/voronoi/__init__.py
@@ -141,27 +167,35 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/words.py
   cmrep/workflows/__init__.py
   cmrep/workflows/assessment.py
+  cmrep/workflows/asymmetry.py
   cmrep/workflows/cohort.py
   cmrep/workflows/cohorts/__init__.py
+  cmrep/workflows/cohorts/curve_method.py
   cmrep/workflows/cohorts/design.py
   cmrep/workflows/cohorts/executors.py
   cmrep/workflows/cohorts/gallery.py
+  cmrep/workflows/cohorts/methods.py
   cmrep/workflows/cohorts/study.py
   cmrep/workflows/cohorts/subject_job.py
+  cmrep/workflows/curve.py
   cmrep/workflows/demo.py
   cmrep/workflows/export.py
   cmrep/workflows/fit.py
   cmrep/workflows/mesh.py
   cmrep/workflows/model_folder.py
+  cmrep/workflows/modes.py
+  cmrep/workflows/mrep.py
   cmrep/workflows/pca.py
   cmrep/workflows/reporting/__init__.py
   cmrep/workflows/reporting/colours.py
   cmrep/workflows/reporting/figures.py
   cmrep/workflows/reporting/page.py
   cmrep/workflows/reporting/pictures.py
+  cmrep/workflows/reporting/plots.py
   cmrep/workflows/reporting/slices.py
   cmrep/workflows/sample.py
   cmrep/workflows/skeleton.py
+  cmrep/workflows/spharm.py
   cmrep/workflows/stats.py
   cmrep/workflows/template.py
   )

@@ -12,14 +12,18 @@ if TYPE_CHECKING:
     from cmrep.io.results import Result
     from cmrep.medial.coordinates import MedialCoordinates
     from cmrep.medial.model import Model
+    from cmrep.workflows.asymmetry import asymmetry
     from cmrep.workflows.cohort import cohort
+    from cmrep.workflows.curve import medial_curve
     from cmrep.workflows.demo import demo
     from cmrep.workflows.export import export
     from cmrep.workflows.fit import fit
     from cmrep.workflows.mesh import mesh
+    from cmrep.workflows.mrep import fit_mreps
     from cmrep.workflows.pca import pca, synthesize
     from cmrep.workflows.sample import sample
     from cmrep.workflows.skeleton import skeleton
+    from cmrep.workflows.spharm import fit_spharm
     from cmrep.workflows.stats import compare
     from cmrep.workflows.template import remesh, template
 
@@ -41,6 +45,10 @@ _HOMES = {
     "skeleton": "workflows.skeleton",
     "compare": "workflows.stats",
     "synthesize": "workflows.pca",
+    "fit_spharm": "workflows.spharm",
+    "fit_mreps": "workflows.mrep",
+    "asymmetry": "workflows.asymmetry",
+    "medial_curve": "workflows.curve",
     "template": "workflows.template",
 }
 
@@ -65,6 +73,10 @@ __all__ = [
     "skeleton",
     "compare",
     "synthesize",
+    "fit_spharm",
+    "fit_mreps",
+    "asymmetry",
+    "medial_curve",
     "template",
 ]
 

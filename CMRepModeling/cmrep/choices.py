@@ -6,6 +6,7 @@ from cmrep.errors import InputError
 
 AUTO = "auto"
 METHODS = ("biharmonic", "poisson")
+COHORT_METHODS = (*METHODS, "spharm", "curve")
 PRESET_NAMES = ("fast", "standard", "fine")
 IMAGE_TERMS = ("overlap", "distance")
 SIDES = ("left", "right")
@@ -13,8 +14,10 @@ SPACES = ("LPS", "RAS")
 INTERPOLATIONS = ("linear", "cubic")
 PCA_FEATURES = ("shape", "appearance", "both")
 PERMUTATIONS = 10_000
+DEGREE, MOST_DEGREE = 15, 60
 DICE_FLOOR = 0.85
 LEAST_CONTRIBUTION = 0.01
+MOST_MREP_DISTANCE = 0.1
 VERTEX_RANGE = (60, 1000)
 MOST_FITTED_VERTICES = 1600
 

@@ -15,3 +15,7 @@ def split_list(items: str | Iterable[object]) -> list[str]:
     """From "a, b" on a command line, or from a sequence."""
     parts = items.split(",") if isinstance(items, str) else map(str, items)
     return [part.strip() for part in parts if part.strip()]
+
+
+def at_place(point: Iterable[float]) -> str:
+    return "at RAS ({:.1f}, {:.1f}, {:.1f})".format(*point)

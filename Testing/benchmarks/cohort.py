@@ -1,6 +1,5 @@
 """A group study on the Decathlon hippocampi: throughput, false positives, a planted change, and modes."""
 
-import argparse
 import csv
 import json
 import shutil
@@ -13,7 +12,7 @@ import psutil
 from scipy import ndimage, stats
 
 import cmrep
-from benchmarks.harness import RESULTS, hippocampi
+from benchmarks.harness import JOBS, RESULTS, hippocampi, run_parts
 from cmrep.geometry.topology import find_edges
 from cmrep.geometry.vectors import transform_points
 from cmrep.io.meshes import read_mesh
@@ -104,7 +103,7 @@ def planted():
         if index % 2:
             path = save_nifti(folder / path.name, np.where(patch, 0, labels).astype(np.uint8), image.affine)
         rows.append((name, path, "", ("as given", "thinned")[index % 2]))
-    run_cohort(RESULTS / "cohort_planted", rows, 2)
+    run_cohort(RESULTS / "cohort_planted", rows, JOBS)
     for feature, mesh in (("Radius", "medial"), ("Displacement", "boundary")):
         result = cmrep.compare(
             RESULTS / "cohort_planted", RESULTS / f"planted_{feature}", test="group", feature=feature
@@ -145,9 +144,4 @@ def round_trip():
 
 
 if __name__ == "__main__":
-    parts = {each.__name__: each for each in (throughput, null, planted, modes, round_trip)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--parts", default=",".join(parts))
-    RESULTS.mkdir(exist_ok=True)
-    for part in parser.parse_args().parts.split(","):
-        parts[part]()
+    run_parts(__doc__, throughput, null, planted, modes, round_trip)

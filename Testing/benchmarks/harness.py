@@ -1,5 +1,6 @@
 """Runs the command line in a process of its own, and scores what it wrote."""
 
+import argparse
 import json
 import os
 import subprocess
@@ -11,10 +12,37 @@ from support.data import ROOT, data, score
 from support.process import command, environment
 
 RESULTS = ROOT / "benchmark-results"
+JOBS = int(os.environ.get("JOBS", os.cpu_count()))
 
 
 def hippocampi():
     return sorted(data("hippocampus_msd/labels").glob("*.nii.gz"))
+
+
+def head(subject):
+    return data(f"brain_synthseg/training_seg_{subject:02}.nii.gz")
+
+
+def both_sides(name, left, right):
+    """A table of one structure in the 14 heads."""
+    rows = [
+        f'{n:02}{side[0]},{head(n)},"{labels}",{side},{n}\n'
+        for n in range(1, 15)
+        for side, labels in (("left", left), ("right", right))
+    ]
+    RESULTS.mkdir(exist_ok=True)
+    (RESULTS / f"{name}.csv").write_text("id,segmentation,label,side,person\n" + "".join(rows))
+    return RESULTS / f"{name}.csv"
+
+
+def run_parts(description, *functions):
+    parts = {each.__name__: each for each in functions}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--parts", default=",".join(parts))
+    RESULTS.mkdir(exist_ok=True)
+    for part in parser.parse_args().parts.split(","):
+        parts[part]()
+        print(end="", flush=True)
 
 
 def measure(*arguments):
@@ -42,7 +70,7 @@ def fit_and_score(name, path, labels, *options, scored_on=None):
 
 
 def in_parallel(function, cases):
-    with ProcessPoolExecutor(int(os.environ.get("JOBS", os.cpu_count()))) as pool:
+    with ProcessPoolExecutor(JOBS) as pool:
         return list(pool.map(function, cases))
 
 

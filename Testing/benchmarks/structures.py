@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy.spatial import cKDTree
 
-from benchmarks.harness import RESULTS, fit_and_score, hippocampi, in_parallel, measure, summarise
+from benchmarks.harness import RESULTS, fit_and_score, head, hippocampi, in_parallel, measure, summarise
 from cmrep.io.meshes import read_mesh
 from cmrep.io.shapes import read_shape
 from support import formats
@@ -36,10 +36,6 @@ OTHERS = {
     "prostate": ("prostate_msd/mask_00.nii.gz", [1, 2]),
     **{f"ashs_{n}{side}": (f"hippocampus_ashs/sub0{n}_seg_{side}.nii.gz", "all") for n in "123" for side in "LR"},
 }
-
-
-def head(subject):
-    return data(f"brain_synthseg/training_seg_{subject:02}.nii.gz")
 
 
 def built_in(case):

@@ -2,7 +2,7 @@
 
 import nibabel
 import numpy as np
-from scipy.spatial import ConvexHull
+from scipy.spatial import ConvexHull, cKDTree
 from scipy.spatial.transform import Rotation
 
 from cmrep.geometry.mask import Mask
@@ -70,3 +70,42 @@ def save_nifti(path, values, affine):
     """With nibabel, so that the product's reader is checked against other code."""
     nibabel.save(nibabel.Nifti1Image(values.astype(np.uint8) if values.dtype == bool else values, affine), path)
     return path
+
+
+def swept_tube(axis, radius, noise=0.0, rings=125, around=40):
+    """The envelope of balls along `axis(t)`, capped by the end balls. `noise` is a share of the radius."""
+    t = np.linspace(0, 1, rings - 16)
+    centres, radii = axis(t), radius(t)
+    speed = np.linalg.norm(np.gradient(centres, axis=0), axis=1)
+    tangents, sides = np.gradient(centres, axis=0) / speed[:, None], [np.array([0.3, 0.2, 1.0])]
+    for tangent in tangents:
+        side = sides[-1] - (sides[-1] @ tangent) * tangent
+        sides.append(side / np.linalg.norm(side))
+    angles = np.arccos(-np.gradient(radii) / speed)
+    angles = np.r_[np.linspace(np.pi, angles[0], 10)[1:-1], angles, np.linspace(angles[-1], 0, 10)[1:-1]]
+    ball = np.clip(np.arange(rings) - 8, 0, len(t) - 1)
+    turn, first = np.linspace(0, 2 * np.pi, around, endpoint=False)[:, None], np.array(sides[1:])[ball, None]
+    outward = np.cos(turn) * first + np.sin(turn) * np.cross(tangents[ball, None], first)
+    spokes = np.cos(angles)[:, None, None] * tangents[ball, None] + np.sin(angles)[:, None, None] * outward
+    reach = radii[ball, None, None] * (1 + noise * np.random.default_rng(0).normal(size=(rings, around, 1)))
+    poles = centres[[0, -1]] + (radii[[0, -1]] * [-1, 1])[:, None] * tangents[[0, -1]]
+    points = np.r_[(centres[ball, None] + reach * spokes).reshape(-1, 3), poles]
+    here = np.arange(rings * around).reshape(rings, around)
+    ahead, pole = np.roll(here, -1, axis=1), np.full(around, rings * around)
+    quads = np.stack([here[:-1], ahead[:-1], ahead[1:], here[1:]], axis=2)[..., [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
+    return Surface(points, np.r_[quads, np.c_[ahead[0], here[0], pole], np.c_[here[-1], ahead[-1], pole + 1]])
+
+
+TUBES = {
+    "bent": (lambda t: 20 * np.c_[np.cos(4 * t), np.sin(4 * t), 0 * t], lambda t: 4 + 1.2 * np.sin(9 * t)),
+    "helix": (lambda t: np.c_[10 * np.cos(11 * t), 10 * np.sin(11 * t), 24 * t], lambda t: 3 + 0.8 * np.cos(7 * t)),
+}
+
+
+def tube_errors(name, curve, points, found_radius):
+    """Away from the ends, in true radii: the curve's distances from the axis, and errors of the mean thickness."""
+    t = np.linspace(0, 1, 4000)
+    tree, radius = cKDTree(TUBES[name][0](t)), TUBES[name][1](t)
+    (distance, at), nearest = tree.query(curve), tree.query(points)[1]
+    ratios = np.bincount(nearest // 100, found_radius / radius[nearest]) / np.bincount(nearest // 100)
+    return (distance / radius[at])[np.abs(t[at] - 0.5) < 0.42], np.abs(ratios[3:-3] - 1)

@@ -11,7 +11,7 @@ from slicer.i18n import tr as _
 from cmrep.errors import InputError
 from cmrep.fitting.shape_space import ShapeSpace
 from cmrep.io.model_json import model_from_json, model_to_json
-from cmrep.workflows.pca import load_shape_space
+from cmrep.workflows.modes import ModelModes
 from CMRepModelingLib.Scene import Nodes
 from CMRepModelingLib.Scene.MedialModel import MedialModel
 from CMRepModelingLib.Scene.Storage import store, stored
@@ -27,7 +27,7 @@ class ShapeModes:
 
     @classmethod
     def load(cls, name: str, folder: Path, report: dict[str, Any]) -> "ShapeModes":
-        space, medial = load_shape_space(folder), MedialModel.create(name, None)
+        space, medial = ModelModes.read(folder).space, MedialModel.create(name, None)
         store(medial.node, "Analysis", {"folder": str(folder), "report": report})
         store(medial.node, "Space", {"mean": model_to_json(space.mean), "modes": space.modes.tolist()})
         medial.display.setPart("chart", _screeChart(medial, report["explained"]))

@@ -4,11 +4,14 @@ import argparse
 from collections.abc import Callable
 
 from cmrep.choices import (
+    COHORT_METHODS,
+    DEGREE,
     DICE_FLOOR,
     IMAGE_TERMS,
     INTERPOLATIONS,
     LEAST_CONTRIBUTION,
     METHODS,
+    MOST_MREP_DISTANCE,
     PCA_FEATURES,
     PERMUTATIONS,
     PRESET_NAMES,
@@ -44,7 +47,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     fit = command("fit", "fit a cm-rep to a segmented structure")
     _add_input(fit)
-    _add_fit_options(fit)
+    _add_fit_options(fit, METHODS)
     fit.add_argument("--side", choices=SIDES, type=str.lower, help="right mirrors the template (default: by shape)")
     fit.add_argument("--keep-pose", action="store_true", help="continue from the template where it lies")
 
@@ -70,12 +73,26 @@ def build_parser() -> argparse.ArgumentParser:
 
     skeleton = command("skeleton", "compute the pruned Voronoi skeleton of a structure")
     _add_input(skeleton)
-    skeleton.add_argument(
-        "--min-contribution", type=float, metavar="SHARE",
-        help=f"prune sheets that add less of the volume (default: {LEAST_CONTRIBUTION})",
-    )  # fmt: skip
+    _add_contribution(skeleton)
+    _add_method_commands(command)
     _add_study_commands(command)
     return parser
+
+
+def _add_method_commands(command: Callable[[str, str], argparse.ArgumentParser]) -> None:
+    spharm = command("spharm", "describe a boundary by spherical harmonics")
+    _add_input(spharm)
+    _add_degree(spharm)
+    spharm.add_argument("--subdivisions", type=int, metavar="K", help="of the icosahedron (default: by the degree)")
+    spharm.add_argument("--reference", metavar="DIR|NAME|FILE", help="an earlier result or a template to correspond to")
+    spharm.add_argument("--side", choices=SIDES, type=str.lower, help="right corresponds as a mirror image")
+    _add_floor(spharm)
+
+    _add_input(command("curve", "find the medial curve of a tubular structure, and the thickness along it"))
+
+
+def _add_degree(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--degree", type=int, metavar="L", help=f"of the spherical harmonics (default: {DEGREE})")
 
 
 def _add_study_commands(command: Callable[[str, str], argparse.ArgumentParser]) -> None:
@@ -87,18 +104,24 @@ def _add_study_commands(command: Callable[[str, str], argparse.ArgumentParser]) 
     cohort = command("cohort", "fit one template to many subjects; run it again to resume")
     cohort.add_argument("subjects", metavar="SUBJECTS.csv", help="columns id and segmentation; or a folder of them")
     _add_object_choice(cohort)
-    _add_fit_options(cohort)
+    _add_fit_options(cohort, COHORT_METHODS)
+    _add_degree(cohort)
+    cohort.add_argument(
+        "--no-groupwise", dest="groupwise", action="store_false", help="for curves: do not register the profiles"
+    )
     cohort.add_argument("--encoding", metavar="NAME", help="of the table, as in cp1251 (default: detected)")
     where = cohort.add_mutually_exclusive_group()
-    where.add_argument("--jobs", type=int, metavar="N", help="local processes (default: one for each core)")
+    _add_jobs(where)
     where.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster that shares these files")
     for each in (sample, cohort):
         each.add_argument("--interpolation", choices=INTERPOLATIONS, help=f"of images (default: {INTERPOLATIONS[0]})")
 
     stats = command("stats", "test a column of a cohort's table at every vertex")
     pca = command("pca", "find the principal modes of a cohort")
-    for each in (stats, pca):
-        each.add_argument("cohort", metavar="COHORT_DIR", help="a folder that `cmrep cohort` wrote")
+    mrep = command("mrep", "build one m-rep for a SPHARM cohort, and fit it to each subject")
+    asymmetry = command("asymmetry", "show the differences in radius between sides, twins or any two subjects")
+    for each in (stats, pca, mrep, asymmetry):
+        each.add_argument("cohort", metavar="COHORT_DIR", help="a folder that `cmrep cohort` or `cmrep mrep` wrote")
         each.add_argument("--include-poor", action="store_true", help="keep valid fits below the Dice floor")
     stats.add_argument("--test", metavar="COLUMN", required=True, help="two groups, or a number")
     stats.add_argument("--covariates", metavar="A,B", help="columns to adjust for")
@@ -108,10 +131,21 @@ def _add_study_commands(command: Callable[[str, str], argparse.ArgumentParser]) 
     pairs.add_argument("--paired", metavar="COLUMN", help="names each pair, whose rows differ in the tested column")
     pairs.add_argument("--asymmetry", metavar="COLUMN", help="names each person; analyses right minus left")
     stats.add_argument("--permutations", type=int, metavar="N", help=f"(default: {PERMUTATIONS})")
-    stats.add_argument("--cluster-p", type=float, metavar="P", help="the threshold that forms clusters (default: 0.01)")
+    stats.add_argument(
+        "--cluster-p", type=float, metavar="P", help="the threshold for clusters and the overall p (default: 0.01)"
+    )
     pca.add_argument("--features", choices=PCA_FEATURES, help=f"(default: {PCA_FEATURES[0]})")
     pca.add_argument("--scale", action="store_true", help="remove size as well as pose")
     pca.add_argument("--modes", type=int, metavar="N", help="how many to store and check (default: 10)")
+    mrep.add_argument(
+        "--max-distance", type=float, metavar="RADII",
+        help=f"the mean distance from each boundary, in mean radii (default: {MOST_MREP_DISTANCE})",
+    )  # fmt: skip
+    _add_contribution(mrep)
+    _add_jobs(mrep)
+    which = asymmetry.add_mutually_exclusive_group(required=True)
+    which.add_argument("--pairs", metavar="COLUMN", help="names each pair, such as the person")
+    which.add_argument("--subjects", metavar="A,B", help="two ids")
 
     synthesize = command("synthesize", "write the model at given scores of the principal modes")
     synthesize.add_argument("pca", metavar="PCA_DIR", help="a folder that `cmrep pca` wrote")
@@ -136,11 +170,11 @@ def _add_object_choice(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--space", choices=SPACES, type=str.upper, help="of a surface that does not say (default: LPS)")
 
 
-def _add_fit_options(parser: argparse.ArgumentParser) -> None:
+def _add_fit_options(parser: argparse.ArgumentParser, methods: tuple[str, ...]) -> None:
     parser.add_argument(
         "--template", metavar="NAME|FILE|auto", help="a built-in name, a .cmrep file, or auto (default)"
     )
-    parser.add_argument("--method", choices=METHODS, help=f"the kind of model (default: {METHODS[0]})")
+    parser.add_argument("--method", choices=methods, help=f"the kind of model (default: {METHODS[0]})")
     parser.add_argument("--preset", choices=PRESET_NAMES, help="speed against closeness (default: standard)")
     parser.add_argument("--image-term", choices=IMAGE_TERMS, help=f"what is optimised (default: {IMAGE_TERMS[0]})")
     _add_floor(parser)
@@ -148,3 +182,14 @@ def _add_fit_options(parser: argparse.ArgumentParser) -> None:
 
 def _add_floor(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--min-dice", type=float, metavar="D", help=f"the quality floor (default: {DICE_FLOOR})")
+
+
+def _add_contribution(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--min-contribution", type=float, metavar="SHARE",
+        help=f"prune sheets that add less of the volume (default: {LEAST_CONTRIBUTION})",
+    )  # fmt: skip
+
+
+def _add_jobs(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument("--jobs", type=int, metavar="N", help="local processes (default: one for each core)")

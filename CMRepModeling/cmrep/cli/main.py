@@ -12,7 +12,13 @@ from cmrep.errors import InputError
 from cmrep.threads import ONE_THREAD
 
 GOOD, BAD_INPUT, POOR_RESULT, INTERRUPTED = 0, 2, 3, 130
-_FUNCTIONS = {"stats": "compare"}  # cmrep.stats is a subpackage
+_FUNCTIONS = {  # these commands share their names with subpackages
+    "stats": "compare",
+    "spharm": "fit_spharm",
+    "mrep": "fit_mreps",
+    "curve": "medial_curve",
+    "sulci": "sulcal_skeleton",
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

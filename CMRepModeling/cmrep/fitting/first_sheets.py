@@ -3,13 +3,13 @@
 import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse import csgraph
-from scipy.spatial import cKDTree
 
 from cmrep.arrays import Floats
+from cmrep.geometry.paths import along_longest_path, near_pairs
 from cmrep.geometry.smoothing import SmoothShape
 from cmrep.geometry.surface import Surface, without_unused_points
 from cmrep.geometry.topology import find_edges
-from cmrep.geometry.vectors import norm, unit
+from cmrep.geometry.vectors import unit
 from cmrep.voronoi.skeleton import voronoi_skeleton
 
 _STATIONS = 30
@@ -40,7 +40,8 @@ def ribbon(shape: SmoothShape) -> tuple[Surface, Floats]:
     """
     mask = shape.mask().cropped()
     mask = mask.coarsened(int(mask.voxels.size * min(1, 12_000 / mask.voxels.sum())) + 1)
-    points, along = _place_along_longest_path(mask.centres(), 1.8 * mask.spacing.max())
+    main, along = along_longest_path(mask.centres(), near_pairs(mask.centres(), 1.8 * mask.spacing.max()))
+    points = mask.centres()[main]
     weights = np.exp(-((((along - np.linspace(0.03, 0.97, _STATIONS)[:, None]) * _STATIONS) / 1.2) ** 2)) + 1e-300
     weights /= weights.sum(1, keepdims=True)
     centres = weights @ points
@@ -63,17 +64,3 @@ def ribbon(shape: SmoothShape) -> tuple[Surface, Floats]:
     radius = np.sqrt(short[:, None] ** 2 * (1 - v**2) + edge_radius**2 * v**2)
     corners = np.arange(radius.size).reshape(radius.shape)[:-1, :-1].reshape(-1, 1) + [0, len(v), len(v) + 1, 1]
     return Surface(grid.reshape(-1, 3), corners[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)), 0.9 * radius.ravel()
-
-
-def _place_along_longest_path(points: Floats, reach: float) -> tuple[Floats, Floats]:
-    """The points of the largest piece, and how far each is, from 0 to 1, between the two that are farthest apart."""
-    a, b = cKDTree(points).query_pairs(reach, output_type="ndarray").T
-    graph = sparse.csr_matrix((norm(points[a] - points[b]), (a, b)), shape=(len(points), len(points)))
-    pieces = csgraph.connected_components(graph, directed=False)[1]
-    main = np.flatnonzero(pieces == np.bincount(pieces).argmax())
-    start, distances = int(np.argmax(norm(points[main] - points[main].mean(0)))), []
-    for _ in range(3):
-        distances.append(csgraph.dijkstra(graph, directed=False, indices=main[start])[main])
-        start = int(distances[-1].argmax())
-    along = distances[1] - distances[2]
-    return points[main], (along - along.min()) / np.ptp(along)

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cmrep.arrays import Floats
-from cmrep.errors import InputError
 from cmrep.fitting.coefficients import Coefficients
 from cmrep.fitting.conversion import refitted
 from cmrep.fitting.schedule import FINEST
@@ -17,9 +16,9 @@ from cmrep.medial.boundary import build_meshes
 from cmrep.medial.model import Model
 from cmrep.medial.validity import find_violations
 from cmrep.stats.procrustes import generalised_procrustes
+from cmrep.stats.surface_space import FARTHEST_CHECKED, checked_scores, valid_share
 
 MIRROR = np.diag([-1.0, 1, 1, 1])
-FARTHEST_CHECKED = 3.0
 
 
 @dataclass(frozen=True)
@@ -29,37 +28,28 @@ class ShapeSpace:
 
     def model_at(self, scores: Sequence[float]) -> Model:
         """Scores are in standard deviations, from the first mode on. The model need not be valid."""
-        if len(scores) > len(self.modes) or not (np.abs(scores) < 1e3).all():
-            raise InputError(f"Give at most {len(self.modes)} scores, each a number of standard deviations.")
-        layout = Coefficients(self.mean)
-        return layout.model(layout.of(self.mean) + np.array(scores, float) @ self.modes[: len(scores)])
+        layout, values = Coefficients(self.mean), checked_scores(scores, len(self.modes))
+        return layout.model(layout.of(self.mean) + values @ self.modes[: len(scores)])
 
     def valid_reach(self, mode: int, sign: int) -> float:
         """How many standard deviations along a mode the model stays valid, up to FARTHEST_CHECKED."""
         direction = np.eye(mode + 1)[mode] * sign * FARTHEST_CHECKED
-        return FARTHEST_CHECKED * self._valid_share(direction, 5)
+        return FARTHEST_CHECKED * valid_share(self.is_valid, direction)
 
     def nearest_valid(self, scores: Sequence[float]) -> Model:
         """The model itself if it is valid, else a valid one fitted to its shape, else one nearer to the mean."""
         wanted = self.model_at(scores)
         if is_valid(wanted):
             return wanted
-        inside = self.model_at(list(np.array(scores) * self._valid_share(np.array(scores), 5)))
+        inside = self.model_at(list(np.array(scores) * valid_share(self.is_valid, np.array(scores))))
         try:
             repaired = refitted(inside, wanted, (replace(FINEST, steps=5),))
         except np.linalg.LinAlgError:
             return inside
         return repaired if is_valid(repaired) else inside
 
-    def _valid_share(self, scores: Floats, halvings: int) -> float:
-        """By bisection between the mean and the scores."""
-        low, high, trial = 0.0, 1.0, 1.0
-        for _ in range(halvings + 1):
-            low, high = (trial, high) if is_valid(self.model_at(list(trial * scores))) else (low, trial)
-            if low == 1:
-                break
-            trial = (low + high) / 2
-        return low
+    def is_valid(self, scores: Sequence[float]) -> bool:
+        return is_valid(self.model_at(scores))
 
 
 def is_valid(model: Model) -> bool:

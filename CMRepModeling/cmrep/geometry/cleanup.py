@@ -7,9 +7,9 @@ from scipy import ndimage
 
 from cmrep.errors import InputError
 from cmrep.geometry.digital_topology import FULL_NEIGHBOURHOOD
-from cmrep.geometry.handles import remove_handles
+from cmrep.geometry.handles import narrowest_cut, remove_handles
 from cmrep.geometry.mask import Mask
-from cmrep.words import counted
+from cmrep.words import at_place, counted
 
 _LARGE_PIECE = 0.25  # of the largest piece
 _LARGE_CAVITY = 0.5  # of the object
@@ -80,7 +80,7 @@ def _without_handles(mask: Mask) -> tuple[Mask, str]:
     if repair.left:
         raise InputError(
             f"The object is a ring, with {counted(repair.left, 'large hole')} through it, and a model has none: "
-            "cut the ring open or fill the hole in the segmentation."
+            f"cut the ring open, most easily {at_place(narrowest_cut(repair.mask))}, or fill the hole."
         )
     changed = int((repair.mask.voxels != mask.voxels).sum())
     change = f"Removed {counted(repair.removed, 'small handle')} ({counted(changed, 'voxel')} changed)."

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from cmrep.arrays import Bools, Ints
+from cmrep.arrays import Bools, Floats, Ints
 from cmrep.geometry.digital_topology import FULL_NEIGHBOURHOOD, change_keeping_topology, euler_number, is_one_solid
 from cmrep.geometry.mask import Mask
+from cmrep.geometry.vectors import transform_points
 
 _THIN_CUT = 2.0  # cross-section, in squared volume-to-area ratios; a round tube's is 4 pi
 _SMALL_PLUG = 0.05  # of the object's surface area
@@ -53,16 +54,26 @@ def _with_changes(voxels: Bools, changes: list[Ints]) -> Bools:
 def _small_changes(mask: Mask) -> list[Ints]:
     """A ball grown from within leaves out the cuts; one shrunk from without keeps the plugs."""
     voxels = mask.voxels
-    depth, height = (ndimage.distance_transform_edt(each, sampling=mask.spacing) for each in (voxels, ~voxels))
-    seed, box = np.zeros(voxels.shape, bool), np.zeros(voxels.shape, bool)
-    seed.flat[depth.argmax()] = box[1:-1, 1:-1, 1:-1] = True
-    cuts = _pieces(voxels & ~change_keeping_topology(seed, voxels, depth))
+    height, box = ndimage.distance_transform_edt(~voxels, sampling=mask.spacing), np.zeros(voxels.shape, bool)
+    box[1:-1, 1:-1, 1:-1] = True
     plugs = _pieces(change_keeping_topology(box, voxels, height) & ~voxels)
     area, voxel_face = mask.surface().area(), mask.voxel_volume ** (2 / 3)
     thickness2 = (mask.volume() / area) ** 2
     small = [plug for plug in plugs if len(plug) * voxel_face <= max(_SMALL_PLUG * area, 4 * voxel_face)]
-    small += [cut for cut in cuts if len(cut) * voxel_face <= _THIN_CUT * thickness2]
+    small += [cut for cut in _cuts(mask) if len(cut) * voxel_face <= _THIN_CUT * thickness2]
     return sorted(small, key=len)
+
+
+def narrowest_cut(mask: Mask) -> Floats:
+    """The middle of the smallest cut that opens a handle, in world coordinates."""
+    cut = np.array(np.unravel_index(min(_cuts(mask), key=len), mask.voxels.shape))
+    return transform_points(mask.affine, cut.mean(1))
+
+
+def _cuts(mask: Mask) -> list[Ints]:
+    depth, seed = ndimage.distance_transform_edt(mask.voxels, sampling=mask.spacing), np.zeros(mask.voxels.shape, bool)
+    seed.flat[depth.argmax()] = True
+    return _pieces(mask.voxels & ~change_keeping_topology(seed, mask.voxels, depth))
 
 
 def _pieces(voxels: Bools) -> list[Ints]:

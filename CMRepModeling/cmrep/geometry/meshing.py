@@ -6,6 +6,7 @@ from scipy.spatial import Delaunay, cKDTree
 from cmrep.arrays import Bools, Floats, Ints
 from cmrep.geometry.stencils import gather_matrix
 from cmrep.geometry.topology import adjacency, find_edges, free_loops, neighbouring_faces
+from cmrep.geometry.vectors import dot
 
 
 def closed_length(outline: Floats) -> Floats:
@@ -102,12 +103,17 @@ def locate(points: Floats, faces: Ints, queries: Floats) -> tuple[Ints, Floats]:
 
 
 def walk_to(points: Floats, faces: Ints, queries: Floats, start: Ints) -> tuple[Ints, Floats]:
-    """As `locate`, but exact on a mesh of a convex region, however uneven its triangles."""
+    """As `locate`, but exact on a mesh of a convex region or of the unit sphere, however uneven its triangles."""
     across, found, weights = neighbouring_faces(faces), start.copy(), np.zeros((len(queries), 3))
     active, generator = np.arange(len(queries)), np.random.default_rng(0)
     for _ in range(len(faces)):
-        areas = _corner_areas(points[faces[found[active]]] - queries[active, None])
-        total = areas.sum(1, keepdims=True)
+        arms = points[faces[found[active]]] - queries[active, None]
+        if points.shape[1] == 3:
+            areas = dot(np.cross(np.roll(arms, -1, axis=1), np.roll(arms, -2, axis=1)), queries[active, None])
+            total = np.abs(areas.sum(1, keepdims=True))
+        else:
+            areas = _corner_areas(arms)
+            total = areas.sum(1, keepdims=True)
         weights[active] = areas / np.where(total == 0, 1, total)
         active = active[(weights[active].min(1) < -1e-9) | (total[:, 0] == 0)]
         if not len(active):

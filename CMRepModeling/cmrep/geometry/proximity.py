@@ -11,16 +11,33 @@ from cmrep.geometry.vectors import dot, norm
 _PAIR_BATCH = 200_000
 
 
-def signed_distance(surface: Surface, queries: Floats) -> Floats:
+class DistanceField:
     """Exact distances to the triangles; negative inside a closed surface."""
-    from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
-    from vtkmodules.vtkCommonCore import vtkDoubleArray
-    from vtkmodules.vtkFiltersCore import vtkImplicitPolyDataDistance
 
-    field, values = vtkImplicitPolyDataDistance(), vtkDoubleArray()
-    field.SetInput(to_polydata(surface.points, surface.faces))
-    field.FunctionValue(numpy_to_vtk(np.ascontiguousarray(queries, float), deep=True), values)
-    return vtk_to_numpy(values).copy()
+    def __init__(self, surface: Surface) -> None:
+        from vtkmodules.vtkFiltersCore import vtkImplicitPolyDataDistance
+
+        self._field = vtkImplicitPolyDataDistance()
+        self._field.SetInput(to_polydata(surface.points, surface.faces))
+
+    def __call__(self, queries: Floats) -> Floats:
+        from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
+        from vtkmodules.vtkCommonCore import vtkDoubleArray
+
+        values = vtkDoubleArray()
+        self._field.FunctionValue(numpy_to_vtk(np.ascontiguousarray(queries, float), deep=True), values)
+        return vtk_to_numpy(values).copy()
+
+
+def signed_distance(surface: Surface, queries: Floats) -> Floats:
+    return DistanceField(surface)(queries)
+
+
+def nearest_balls(points: Floats, centres: Floats, radii: Floats) -> Ints:
+    """By the least |point - centre|^2 - radius^2, which is a nearest neighbour in four dimensions."""
+    squares = radii**2
+    lifted = cKDTree(np.c_[centres, np.sqrt(squares.max() - squares)], leafsize=32)
+    return lifted.query(np.c_[points, np.zeros(len(points))])[1]
 
 
 def crossing_faces(surface: Surface) -> Ints:

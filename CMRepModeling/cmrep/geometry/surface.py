@@ -34,17 +34,27 @@ class Surface:
         """Of a closed surface; negative if it is wound inwards."""
         return float(dot(self.points[self.faces[:, 0]] - self.points.mean(0), self.area_normals()).sum() / 3)
 
+    def spread(self) -> Floats:
+        """(3, 3): the covariance of the points inside a closed surface."""
+        corners = (self.points - self.points.mean(0))[self.faces]
+        shares, sums = np.linalg.det(corners) / (6 * self.volume()), corners.sum(1)
+        second = np.einsum("f,fki,fkj->ij", shares, corners, corners) + sums.T @ (shares[:, None] * sums)
+        return second / 20 - np.outer(shares @ sums, shares @ sums) / 16
+
     def transformed(self, affine: Floats) -> "Surface":
         """A reflection reverses the winding too, so that outward normals stay outward."""
         mirrors = np.linalg.det(affine[:3, :3]) < 0
         return Surface(transform_points(affine, self.points), self.faces[:, ::-1] if mirrors else self.faces)
 
+    def random_faces(self, count: int) -> Ints:
+        """The triangles that `random_points` lie in."""
+        cumulative = np.cumsum(self.face_areas())
+        return np.searchsorted(cumulative, (np.arange(count) + 0.5) / count * cumulative[-1])
+
     def random_points(self, count: int) -> Floats:
         """Uniform by area, and the same on every call."""
-        generator = np.random.default_rng(1)
-        cumulative = np.cumsum(self.face_areas())
-        chosen = np.searchsorted(cumulative, (np.arange(count) + 0.5) / count * cumulative[-1])
-        return np.einsum("ij,ijk->ik", generator.dirichlet(np.ones(3), count), self.points[self.faces[chosen]])
+        weights = np.random.default_rng(1).dirichlet(np.ones(3), count)
+        return np.einsum("ij,ijk->ik", weights, self.points[self.faces[self.random_faces(count)]])
 
     def _sum_at_vertices(self, per_face: Floats) -> Floats:
         return np.bincount(self.faces.ravel(), np.repeat(per_face, 3), len(self.points))

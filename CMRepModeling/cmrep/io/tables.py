@@ -9,7 +9,11 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
+from cmrep.arrays import Floats
 from cmrep.errors import InputError
+from cmrep.io.files import damaged, existing_file
 from cmrep.io.text import detect_encoding
 
 _MOST_BYTES = 2**26
@@ -126,6 +130,19 @@ def number_reader(column: str, texts: Iterable[str], delimiter: str) -> Callable
         return float(re.sub("[.,]", "", whole) + ("." + fraction if fraction else ""))
 
     return read
+
+
+def read_numbers(path: Path, columns: Sequence[str]) -> Floats:
+    """(rows, columns), from a table in which none is missing."""
+    table = read_table(existing_file(path), columns)
+    values = []
+    for name in columns:
+        index = [fold(title) for title in table.header].index(name)
+        texts = [cells[index] for _, cells in table.rows]
+        if odd := [(line, cells[index]) for line, cells in table.rows if not looks_numeric(cells[index])]:
+            raise damaged(path, "a table of numbers", f"line {odd[0][0]} has '{odd[0][1]}' for {name}")
+        values.append(list(map(number_reader(name, texts, table.delimiter), texts)))
+    return np.array(values).T
 
 
 def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:

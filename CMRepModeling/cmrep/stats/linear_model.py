@@ -28,6 +28,8 @@ class Inference:
     p_cluster: Floats  # by the largest cluster mass; 1 outside clusters
     cluster: Ints  # numbered from 1 by falling mass, else 0
     degrees_of_freedom: int
+    share_beyond: float  # of the surface, beyond the threshold of the clusters
+    p_overall: float  # by that share (Thompson 2004)
 
 
 @dataclass(frozen=True)
@@ -67,15 +69,16 @@ def infer(
     t = t_of(basis[None])[0]
     threshold = -special.stdtrit(freedom, cluster_p / 2)
     _, vertices, labels, masses = _clusters(t[None], threshold, mesh)
-    reached, largest, heaviest = np.zeros(len(t)), [], []
+    reached, largest, heaviest, widest = np.zeros(len(t)), [], [], []
     for bases in _shuffled(basis, permutations, flip_signs, max(_BATCH_VALUES // (basis.shape[1] * len(t)), 1)):
         null = t_of(bases)
-        rows, _, null_labels, null_masses = _clusters(null, threshold, mesh)
+        rows, null_vertices, null_labels, null_masses = _clusters(null, threshold, mesh)
+        widest.append(np.bincount(rows, mesh.areas[null_vertices], len(null)))
         heaviest.append(np.zeros(len(null)))
         np.maximum.at(heaviest[-1], rows, null_masses[null_labels])
         reached += (np.abs(null, out=null) >= np.abs(t) * _ROUNDING).sum(0)
         largest.append(null.max(1))
-        on_batch(sum(map(len, largest)) / permutations)
+        on_batch(min(len(largest) * len(largest[0]) / permutations, 1))
 
     p_cluster, cluster = np.ones(len(t)), np.zeros(len(t), int)
     p_cluster[vertices] = _share_reaching(np.concatenate(heaviest), masses)[labels]
@@ -93,6 +96,8 @@ def infer(
         p_cluster=p_cluster,
         cluster=cluster,
         degrees_of_freedom=freedom,
+        share_beyond=float(mesh.areas[vertices].sum() / mesh.areas.sum()),
+        p_overall=float(_share_reaching(np.concatenate(widest), mesh.areas[vertices].sum(keepdims=True))[0]),
     )
 
 

@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from cmrep.arrays import Floats, Ints
 from cmrep.errors import InputError
+from cmrep.geometry.proximity import nearest_balls
 from cmrep.geometry.smoothing import SmoothShape
 from cmrep.geometry.surface import Surface
 from cmrep.geometry.topology import orient_consistently
-from cmrep.geometry.vectors import transform_points
+from cmrep.geometry.vectors import norm, transform_points
 from cmrep.progress import Listener, Progress, ignore_progress
 from cmrep.voronoi.diagram import even_points, inner_diagram
 from cmrep.voronoi.pruning import Coverage, prune
@@ -81,6 +81,5 @@ def voronoi_skeleton(
 
 
 def share_in_balls(points: Floats, centres: Floats, radii: Floats) -> float:
-    """The least |point - centre|^2 - radius^2 is a nearest neighbour in four dimensions."""
-    lifted = cKDTree(np.c_[centres, np.sqrt(radii.max() ** 2 - radii**2)])
-    return float((lifted.query(np.c_[points, np.zeros(len(points))])[0] < radii.max()).mean())
+    nearest = nearest_balls(points, centres, radii)
+    return float((norm(points - centres[nearest]) < radii[nearest]).mean())

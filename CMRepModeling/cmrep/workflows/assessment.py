@@ -132,6 +132,8 @@ FIGURE_NAMES = {
     "mean_thickness_mm": ("Mean thickness", "mm"),
     "max_thickness_mm": ("Largest thickness", "mm"),
     "skeleton_area_mm2": ("Skeleton area", "mm²"),
+    "length_mm": ("Length", "mm"),
+    "normalised_distance": ("Mean distance over mean radius", ""),
     "control_vertices": ("Control vertices", ""),
     "sheets": ("Sheets", ""),
     "ball_overlap": ("Filled by the balls", ""),

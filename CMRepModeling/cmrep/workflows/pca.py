@@ -1,35 +1,30 @@
 """The `pca` and `synthesize` jobs."""
 
-import json
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from cmrep.arrays import Floats
-from cmrep.choices import PCA_FEATURES, require_choice, require_range
+from cmrep.choices import METHODS, PCA_FEATURES, require_choice, require_range
 from cmrep.errors import InputError
-from cmrep.fitting.shape_space import FARTHEST_CHECKED, ShapeSpace, aligned_coefficients, in_millimetres
-from cmrep.io.files import PathLike, damaged, describe_input, existing_file
+from cmrep.io.files import PathLike, describe_input
 from cmrep.io.images import read_volume
-from cmrep.io.legacy_vtk import vtk_bytes
-from cmrep.io.models import load_model, model_files
 from cmrep.io.nifti import nifti_bytes
 from cmrep.io.results import Result, check_destination, read_result, write_result
 from cmrep.io.tables import csv_bytes
 from cmrep.progress import Listener, Progress, ignore_progress
 from cmrep.stats.components import principal_components
+from cmrep.stats.surface_space import FARTHEST_CHECKED
 from cmrep.words import counted, split_list
-from cmrep.workflows.assessment import assess, credits_of, evaluate, solvable
 from cmrep.workflows.cohorts.study import Row, Study
 from cmrep.workflows.cohorts.subject_job import SAMPLED
-from cmrep.workflows.model_folder import model_folder_files
+from cmrep.workflows.modes import ModelModes, SurfaceModes, read_modes
 from cmrep.workflows.reporting import page
-from cmrep.workflows.reporting.figures import bar_chart, lattice_figure, skeleton_layers
+from cmrep.workflows.reporting.figures import bar_chart, lattice_figure
 from cmrep.workflows.reporting.pictures import principal_views, render
 from cmrep.workflows.sample import LATTICE, LATTICE_AFFINE
 
-_MODES_FILE = "modes.json"
 _PICTURED = 3
 
 
@@ -55,37 +50,30 @@ def pca(
     study = Study.open(cohort)
     warnings: list[str] = []
     rows = study.usable(include_poor, features != "shape", warnings)
-    models = [load_model(study.folder / row["folder"] / "model.cmrep") for row in rows]
-    if other := [
-        row["id"] for row, m in zip(rows, models, strict=True) if not np.array_equal(m.faces, models[0].faces)
-    ]:
-        raise InputError(
-            f"The model of {other[0]} does not correspond to that of {rows[0]['id']}: run the cohort again."
-        )
-    with solvable("The mean model"):
-        mean, vectors = aligned_coefficients(models, scale)
-        blocks = [in_millimetres(mean, vectors)] if features != "appearance" else []
+    if study.report["boundary"] is None:
+        raise InputError(f"{cohort} holds m-reps: give the SPHARM cohort that they were built from.")
+    kind = ModelModes if study.method in METHODS else SurfaceModes
+    empty, vectors, weighted = kind.of(study, rows, scale)
+    blocks = [weighted] if features != "appearance" else []
     appearance = None if features == "shape" else np.array([_appearance(study, row) for row in rows])
     found = principal_components(*blocks, *([] if appearance is None else [appearance / np.sqrt(appearance.shape[1])]))
     if not len(found.variances) or found.variances[0] < 1e-16:
         raise InputError("The subjects are all alike, so there is no variation to analyse.")
-    space = ShapeSpace(mean, found.modes_of(vectors)[:modes])
-
-    assessment, reach = assess(mean), []
+    stored = empty.with_modes(found, vectors, modes)
+    space, mean, reach = stored.space, stored.mean_report(), []
     for mode in range(len(space.modes)):
         listener(Progress(f"Checking mode {mode + 1}", 0.2 + 0.7 * mode / len(space.modes)))
-        reach.append([sign * space.valid_reach(mode, sign) * assessment.report["valid"] for sign in (-1, 1)])
+        reach.append([sign * space.valid_reach(mode, sign) * mean["valid"] for sign in (-1, 1)])
     share = found.explained[: len(reach)].sum()
     summary = f"{counted(len(reach), 'mode')} of {len(rows)} subjects hold {share:.0%} of the variance."
     report = {
-        **assessment.report,
-        "verdict": " ".join([summary, *(f"Mean: {problem}" for problem in assessment.report["problems"])]),
+        **mean,
+        "verdict": " ".join([summary, *(f"Mean: {problem}" for problem in mean["problems"])]),
         "warnings": warnings,
         "subjects": [row["id"] for row in rows],
         "variances": found.variances.tolist(),
         "explained": found.explained.tolist(),
         "valid_sd": reach,
-        "notes": credits_of(mean),
         "inputs": study.inputs(),
         "settings": {"features": features, "scale": scale, "modes": modes, "include_poor": include_poor},
     }
@@ -95,13 +83,11 @@ def pca(
     )
     scores = [[row["id"], *each] for row, each in zip(rows, found.scores.tolist(), strict=True)]
     files = {
-        **model_files(mean, "mean"),
-        _MODES_FILE: json.dumps(space.modes.tolist()).encode(),
-        "modes.vtk": _modes_mesh(space),
+        **stored.files(),
         "scores.csv": csv_bytes(["id", *(f"PC{number}" for number in numbers)], scores),
         "variance.csv": csv_bytes(["mode", "variance", "explained", "cumulative"], variance),
     }
-    sections = _shape_sections(space, report)
+    sections = _shape_sections(stored, report)
     if appearance is not None:
         pattern, changes = appearance.mean(0).reshape(LATTICE), found.modes_of(appearance)[:modes].reshape(-1, *LATTICE)
         files["appearance_mean.nii.gz"] = nifti_bytes(pattern.astype(np.float32), LATTICE_AFFINE)
@@ -122,18 +108,8 @@ def _appearance(study: Study, row: Row) -> Floats:
     return np.nan_to_num((values - np.nanmean(values)) / (np.nanstd(values) or 1))
 
 
-def _modes_mesh(space: ShapeSpace) -> bytes:
-    """The mean boundary, with its motion for one standard deviation of each mode."""
-    boundary, step, arrays = evaluate(space.mean).boundary, 0.01, {}
-    for mode in range(len(space.modes)):
-        moved = evaluate(space.model_at([0.0] * mode + [step])).boundary
-        arrays[f"Mode{mode + 1}"] = (moved.points - boundary.points) / step
-    return vtk_bytes(boundary.points, faces=boundary.faces, point_arrays=arrays)
-
-
-def _shape_sections(space: ShapeSpace, report: dict[str, Any]) -> list[str]:
-    mean = evaluate(space.mean)
-    view, limits = principal_views(mean.boundary.points)[0], (0.0, 1.2 * float(mean.radius.max()))
+def _shape_sections(stored: ModelModes | SurfaceModes, report: dict[str, Any]) -> list[str]:
+    view = principal_views(stored.layers([])[0].surface.points)[0]
     rows = [
         (mode + 1, f"{report['explained'][mode]:.1%}", f"{low:.1f} to {high:.1f}")
         for mode, (low, high) in enumerate(report["valid_sd"])
@@ -145,23 +121,10 @@ def _shape_sections(space: ShapeSpace, report: dict[str, Any]) -> list[str]:
     ]
     for mode, (low, high) in enumerate(report["valid_sd"][:_PICTURED]):
         scores = max(low, -2), 0, min(high, 2)
-        shapes = [evaluate(space.model_at([0.0] * mode + [score])) for score in scores]
-        pictures = [page.image(render(skeleton_layers(each, limits), view, 300)) for each in shapes]
-        caption = f"Mode {mode + 1} at {scores[0]:.1f}, 0 and {scores[2]:.1f} SD, each scaled to fit. Radius:"
-        sections.append(page.figure(pictures, caption, page.legend(*limits)))
+        pictures = [page.image(render(stored.layers([0.0] * mode + [score]), view, 300)) for score in scores]
+        caption = f"Mode {mode + 1} at {scores[0]:.1f}, 0 and {scores[2]:.1f} SD, each scaled to fit."
+        sections.append(page.figure(pictures, caption))
     return sections
-
-
-def load_shape_space(folder: PathLike) -> ShapeSpace:
-    result = read_result(folder)
-    if result.report["command"] != "pca":
-        raise InputError(f"{folder} is a result of '{result.report['command']}': give the folder that `pca` wrote.")
-    path = existing_file(result.folder / _MODES_FILE)
-    try:
-        modes = np.array(json.loads(path.read_bytes()), float)
-    except ValueError as error:
-        raise damaged(path, "a list of modes") from error
-    return ShapeSpace(load_model(result.folder / "mean.cmrep"), modes)
 
 
 def synthesize(
@@ -182,23 +145,9 @@ def synthesize(
         values = [float(score) for score in split_list(scores)]
     except ValueError:
         raise InputError(f"The scores {scores} are not understood: give numbers, as in --scores=2,0,-1.5.") from None
-    space = load_shape_space(pca)
-    wanted = space.model_at(values)
-    model = space.nearest_valid(values) if nearest_valid else wanted
-    assessment = assess(model)
-    report = {
-        **assessment.report,
-        "notes": credits_of(model),
-        "inputs": [describe_input(read_result(pca).folder / name) for name in ("mean.vtk", _MODES_FILE)],
+    stored = read_modes(pca)
+    common = {
+        "inputs": [describe_input(read_result(pca).folder / name) for name in stored.sources],
         "settings": {"scores": values, "nearest_valid": nearest_valid},
     }
-    if not np.array_equal(model.points, wanted.points):
-        moved = np.linalg.norm(model.points - wanted.points, axis=1).mean()
-        report["warnings"].append(
-            f"The model at these scores is not valid. This one is {moved:.2g} mm from it on average."
-        )
-    elif not report["valid"]:
-        report["warnings"].append("These scores lie beyond the valid models: --nearest-valid gives one that is.")
-    return write_result(
-        output, "synthesize", report, model_folder_files("A model of the shape space", model, assessment, report, None)
-    )
+    return write_result(output, "synthesize", *stored.synthesized(values, nearest_valid, common))

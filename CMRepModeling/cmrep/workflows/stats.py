@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from cmrep.arrays import Floats
 from cmrep.choices import PERMUTATIONS, require_range
 from cmrep.geometry.surface import Surface
 from cmrep.geometry.topology import find_edges
 from cmrep.io.files import PathLike
 from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.results import Result, check_destination, write_result
+from cmrep.io.tables import csv_bytes
 from cmrep.progress import Listener, Progress, ignore_progress
 from cmrep.stats.linear_model import Inference, Neighbourhood, infer
 from cmrep.words import counted, split_list
@@ -18,9 +20,11 @@ from cmrep.workflows.cohorts.design import make_design
 from cmrep.workflows.cohorts.study import Study, is_sampled
 from cmrep.workflows.reporting import page
 from cmrep.workflows.reporting.figures import surface_figure
+from cmrep.workflows.reporting.plots import Line, line_plot
 
 _ALPHA = 0.05
 _MOST_CLUSTERS = 20
+_LEVELS = np.r_[np.arange(100) / 1000, np.arange(10, 101) / 100]
 
 
 def compare(
@@ -29,7 +33,7 @@ def compare(
     *,
     test: str,
     covariates: str | Sequence[str] = (),
-    feature: str = "Radius",
+    feature: str | None = None,
     groups: str | Sequence[str] = (),
     paired: str | None = None,
     asymmetry: str | None = None,
@@ -45,7 +49,8 @@ def compare(
     test, covariates
         Columns of numbers or of groups. The test of groups is the second, alphabetically, minus the first.
     feature
-        A point array of the subjects' meshes, such as "Radius" or "Intensity", or "Displacement".
+        A point array of the subjects' meshes, such as "Radius" or "Intensity", or "Displacement". By default
+        "Radius", or "Displacement" for SPHARM.
     groups
         Two values of `test` to compare: the reference first.
     paired
@@ -53,7 +58,7 @@ def compare(
     asymmetry
         A column that names each person. Right minus left is analysed; test "side" for its mean.
     cluster_p
-        The uncorrected p below which vertices form clusters.
+        The uncorrected p below which vertices form clusters, and count towards the overall p.
     include_poor
         Keep valid fits that are below the Dice floor.
     """
@@ -63,7 +68,7 @@ def compare(
     listener = progress or ignore_progress
     listener(Progress("Reading the cohort", 0.0))
     study, covariates, groups = Study.open(cohort), split_list(covariates), split_list(groups)
-    chosen = study.feature(feature)
+    chosen = study.feature(feature or study.report["feature"])
     warnings: list[str] = []
     rows = study.usable(include_poor, is_sampled(chosen.mesh), warnings)
     design = make_design(rows, study.report["delimiter"], test, covariates, groups, paired, asymmetry, warnings)
@@ -85,7 +90,7 @@ def compare(
     where = f"on {share:.1%} of the surface" if share else "nowhere"
     report = {
         "verdict": f"{chosen.name}, {design.contrast}, in {counted(len(design.rows), 'subject')}: significant {where} "
-        f"(family-wise p < {_ALPHA}; the smallest is {found.p_fwe.min():.3g}).",
+        f"(family-wise p < {_ALPHA}; the smallest is {found.p_fwe.min():.3g}). The overall p is {found.p_overall:.3g}.",
         "problems": [],
         "warnings": warnings,
         "contrast": design.contrast,
@@ -93,6 +98,8 @@ def compare(
         "degrees_of_freedom": found.degrees_of_freedom,
         "min_p_fwe": float(found.p_fwe.min()),
         "min_q": float(found.q.min()),
+        "p_overall": found.p_overall,
+        "share_beyond_threshold": found.share_beyond,
         "significant_share": share,
         "clusters": _clusters(found, mean, mesh),
         "inputs": study.inputs(),
@@ -108,6 +115,7 @@ def compare(
     arrays |= {"d": found.standardised, "r": found.correlation, "mean": values.mean(0)}
     files = {
         "stats.vtk": vtk_bytes(mean.points, faces=mean.faces, point_arrays=arrays),
+        "cdf.csv": csv_bytes(["p", "share_of_surface"], np.c_[_LEVELS, _cdf(found, mean)].tolist()),
         "report.html": page.page(f"{chosen.name} by {test}", report, _sections(found, mean, report)),
     }
     return write_result(output, "stats", report, files)
@@ -131,6 +139,21 @@ def _clusters(found: Inference, mean: Surface, mesh: Neighbourhood) -> list[dict
     return clusters
 
 
+def _cdf(found: Inference, mean: Surface) -> Floats:
+    return (_LEVELS[:, None] >= found.p) @ mean.vertex_areas() / mean.area()
+
+
+def _cdf_figure(found: Inference, mean: Surface) -> str:
+    shares = _cdf(found, mean)
+    plots = [
+        line_plot(
+            [Line(_LEVELS[part], shares[part], "Found"), Line(_LEVELS[part], _LEVELS[part], "By chance")], "p", "Share"
+        )
+        for part in (_LEVELS <= 1, _LEVELS <= 0.1)
+    ]
+    return page.figure(plots, "The share of the surface at or below each uncorrected p.")
+
+
 def _sections(found: Inference, mean: Surface, report: dict[str, Any]) -> list[str]:
     keys = ("area_mm2", "p_cluster", "peak_t", "peak_effect", "peak_p_fwe")
     rows = [[number, *(f"{each[key]:.3g}" for key in keys)] for number, each in enumerate(report["clusters"], 1)]
@@ -144,5 +167,6 @@ def _sections(found: Inference, mean: Surface, report: dict[str, Any]) -> list[s
             else []
         ),
         surface_figure(mean, found.effect, f"The effect, {report['contrast']}:", "", signed=True),
+        _cdf_figure(found, mean),
         page.table(rows, header) if rows else "",
     ]

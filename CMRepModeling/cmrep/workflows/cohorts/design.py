@@ -23,7 +23,7 @@ class Design:
     contrast: str  # what a positive t means
 
 
-class _Columns:
+class Columns:
     def __init__(self, rows: list[Row], delimiter: str) -> None:
         self._names, self._delimiter = {fold(name): name for name in rows[0]["covariates"]}, delimiter
 
@@ -62,7 +62,7 @@ def make_design(
     asymmetry: str | None,
     warnings: list[str],
 ) -> Design:
-    columns = _Columns(rows, delimiter)
+    columns = Columns(rows, delimiter)
     test, covariates = columns.find(test), [columns.find(name) for name in covariates]
     if paired and asymmetry:
         raise InputError("Asymmetry is a paired design already: give only one of the two.")
@@ -122,7 +122,7 @@ def _in_groups(rows: list[Row], test: str, groups: Sequence[str], warnings: list
 
 
 def _pairs(
-    rows: list[Row], pairing: str, within: str, columns: _Columns, order: Sequence[str], warnings: list[str]
+    rows: list[Row], pairing: str, within: str, columns: Columns, order: Sequence[str], warnings: list[str]
 ) -> tuple[list[Row], Floats]:
     """The subjects in complete pairs, and the matrix that takes each pair's second minus its first."""
     members = defaultdict(list)

@@ -9,11 +9,15 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
+from cmrep.choices import require_range
 from cmrep.errors import InputError
 from cmrep.io.images import optional_package
+from cmrep.progress import Listener, Progress
 from cmrep.threads import ONE_THREAD
+from cmrep.words import counted
 
 Outcome = tuple[int, Any]  # a task's index, and its return value or the exception that ended it
 _HEARTBEAT_SECONDS = 0.5
@@ -21,6 +25,43 @@ _HEARTBEAT_SECONDS = 0.5
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Runner:
+    jobs: int
+    scheduler: str | None = None
+    begin: Callable[[], None] = lambda: None
+
+    @classmethod
+    def of(cls, jobs: int | None, scheduler: str | None = None) -> "Runner":
+        if jobs is not None and scheduler is not None:
+            raise InputError("Both a number of jobs and a scheduler were given: choose one.")
+        require_range("number of jobs", 1 if jobs is None else jobs, 1, 4096)
+        return cls(jobs or usable_cores(), scheduler)
+
+    def map_or_raise(
+        self, work: Callable[[Any], Any], tasks: Sequence[Any], listener: Listener, unit: str
+    ) -> list[Any]:
+        outcomes = self.map(work, tasks, listener, unit)
+        if error := next((outcome for outcome in outcomes if isinstance(outcome, Exception)), None):
+            raise error
+        return outcomes
+
+    def map(
+        self, work: Callable[[Any], Any], tasks: Sequence[Any], listener: Listener, unit: str, done_before: int = 0
+    ) -> list[Any]:
+        """Each task's return value, or the exception that ended it."""
+        outcomes: dict[int, Any] = {}
+
+        def heartbeat() -> None:
+            done, total = done_before + len(outcomes), done_before + len(tasks)
+            listener(Progress(f"{done} of {counted(total, unit)}", done / max(total, 1)))
+
+        for index, outcome in run_tasks(work, tasks, self.jobs, self.scheduler, heartbeat, self.begin):
+            outcomes[index] = outcome
+        heartbeat()
+        return [outcomes[index] for index in range(len(tasks))]
 
 
 def run_tasks(

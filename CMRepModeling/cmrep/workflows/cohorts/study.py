@@ -19,6 +19,7 @@ from cmrep.words import listed
 from cmrep.workflows.cohorts.subject_job import GOOD, POOR, SAMPLED
 
 DISPLACEMENT = "Displacement"
+_COORDINATES = ("Theta", "Phi", "Along", "GOF")  # the same in every subject
 Row = dict[str, Any]
 
 
@@ -26,6 +27,24 @@ Row = dict[str, Any]
 class Feature:
     name: str
     mesh: str  # the file in a subject's folder
+
+
+@dataclass(frozen=True)
+class Aligned:
+    """Corresponding meshes after Procrustes alignment."""
+
+    rows: list[Row]
+    mean: Surface
+    points: Floats  # (subjects, vertices, 3)
+    maps: Floats  # (subjects, 4, 4) from each subject's own space
+    arrays: list[dict[str, np.ndarray]]
+
+    def values(self, name: str) -> Floats:
+        if name == DISPLACEMENT:
+            return dot(self.points - self.mean.points, self.mean.vertex_normals())
+        if lacking := [row["id"] for row, arrays in zip(self.rows, self.arrays, strict=True) if name not in arrays]:
+            raise InputError(f"The mesh of {lacking[0]} has no array {name}: add it to every subject's.")
+        return np.array([arrays[name] for arrays in self.arrays], float)
 
 
 @dataclass(frozen=True)
@@ -38,14 +57,18 @@ class Study:
         if (Path(folder).expanduser() / UNFINISHED).exists():
             raise InputError(f"The cohort in {folder} has not finished: run `cmrep cohort` again to resume it.")
         result = read_result(folder)
-        if result.report["command"] != "cohort":
+        if result.report["command"] not in ("cohort", "mrep"):
             raise InputError(f"{folder} is a result of '{result.report['command']}': give the folder of a cohort.")
         return cls(result.folder, result.report)
+
+    @property
+    def method(self) -> str:
+        return self.report["settings"].get("method", self.report["command"])
 
     def inputs(self) -> list[dict[str, str]]:
         return [describe_input(self.folder / REPORT)]
 
-    def usable(self, include_poor: bool, sampled: bool, warnings: list[str]) -> list[Row]:
+    def usable(self, include_poor: bool, sampled: bool, warnings: list[str], least: int = 3) -> list[Row]:
         """The subjects fit for analysis. The others are named in `warnings`."""
         rows = self.report["subjects"]
         kept = [row for row in rows if row["status"] == GOOD or (include_poor and row["status"] == POOR)]
@@ -57,12 +80,14 @@ class Study:
             leave_out(rows, kept, "without a sampled image", warnings)
         if doubtful := [row["id"] for row in kept if row.get("pose_doubtful")]:
             warnings.append(f"The pose is in doubt for {listed(doubtful)}, so their points may not match the others'.")
-        if len(kept) < 3:
-            raise InputError(f"Only {len(kept)} subjects can be used, and at least 3 are needed. {' '.join(warnings)}")
+        if len(kept) < least:
+            raise InputError(
+                f"Only {len(kept)} subjects can be used, and at least {least} are needed. {' '.join(warnings)}"
+            )
         return kept
 
     def features(self) -> list[Feature]:
-        """Every point array of one value. A name that is on several meshes comes first with the first."""
+        """Every point array of one value, the default first, and otherwise in the order of the meshes."""
         found = []
         for mesh in self.report["meshes"]:
             rows = [row for row in self.report["subjects"] if row["valid"] and (row["sampled"] or not is_sampled(mesh))]
@@ -70,7 +95,9 @@ class Study:
             found += [
                 Feature(name, mesh) for name, values in arrays.items() if values.ndim == 1 and values.dtype.kind == "f"
             ]
-        return [*found, Feature(DISPLACEMENT, "boundary.vtk")]
+        found = [each for each in found if each.name not in _COORDINATES]
+        found += [Feature(DISPLACEMENT, self.report["boundary"])] if self.report["boundary"] else []
+        return sorted(found, key=lambda each: each.name != self.report["feature"])
 
     def feature(self, wanted: str) -> Feature:
         """By its name, or as "boundary:Radius"."""
@@ -81,31 +108,28 @@ class Study:
         names = ", ".join(dict.fromkeys(each.name for each in features))
         raise InputError(f"The cohort has no feature '{wanted}': choose from {names}.")
 
-    def measure(self, feature: Feature, rows: list[Row]) -> tuple[Surface, Floats]:
-        """The mean shape, with mirror images mirrored back, and the (subjects, vertices) values."""
-        points, values, faces = [], [], None
+    def aligned(self, mesh: str, rows: list[Row], scale: bool = False) -> Aligned:
+        """Mirror images are mirrored back, unless all are."""
         all_mirrored = all(row.get("mirrored") for row in rows)
-        for row in rows:
-            mesh = read_mesh(self.folder / row["folder"] / feature.mesh)
-            flipped = bool(row.get("mirrored")) != all_mirrored
-            surface = mesh.surface.transformed(np.diag([-1.0, 1, 1, 1])) if flipped else mesh.surface
-            faces = surface.faces if faces is None else faces
-            if not np.array_equal(np.sort(surface.faces, axis=1), np.sort(faces, axis=1)):
+        mirrors = [np.diag([-1.0 if bool(row.get("mirrored")) != all_mirrored else 1, 1, 1, 1]) for row in rows]
+        meshes = [read_mesh(self.folder / row["folder"] / mesh) for row in rows]
+        surfaces = [each.surface.transformed(mirror) for each, mirror in zip(meshes, mirrors, strict=True)]
+        for row, surface in zip(rows, surfaces, strict=True):
+            if not np.array_equal(np.sort(surface.faces, axis=1), np.sort(surfaces[0].faces, axis=1)):
                 raise InputError(
                     f"The mesh of {row['id']} does not correspond to that of {rows[0]['id']}: run the cohort again."
                 )
-            if feature.name != DISPLACEMENT and feature.name not in mesh.point_arrays:
-                raise InputError(f"The mesh of {row['id']} has no array {feature.name}: add it to every subject's.")
-            points.append(surface.points)
-            values.append(mesh.point_arrays.get(feature.name))
-        centres, maps = generalised_procrustes(points)
-        mean = Surface(centres, np.asarray(faces))
-        if feature.name == DISPLACEMENT:
-            normals = mean.vertex_normals()
-            return mean, np.array(
-                [dot(transform_points(m, p) - centres, normals) for m, p in zip(maps, points, strict=True)]
-            )
-        return mean, np.array(values, float)
+        centres, maps = generalised_procrustes([surface.points for surface in surfaces], scale)
+        points = np.array(
+            [transform_points(each, surface.points) for each, surface in zip(maps, surfaces, strict=True)]
+        )
+        arrays = [each.point_arrays for each in meshes]
+        return Aligned(rows, Surface(centres, surfaces[0].faces), points, np.array(maps) @ mirrors, arrays)
+
+    def measure(self, feature: Feature, rows: list[Row]) -> tuple[Surface, Floats]:
+        """The mean shape, and the (subjects, vertices) values."""
+        aligned = self.aligned(feature.mesh, rows)
+        return aligned.mean, aligned.values(feature.name)
 
 
 def is_sampled(mesh: str) -> bool:

@@ -2,24 +2,23 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from cmrep.errors import InputError
 from cmrep.io.files import describe_input, existing_file
 from cmrep.io.images import data_files
-from cmrep.io.models import load_model, model_paths, template_path
+from cmrep.io.models import load_model
 from cmrep.io.results import check_destination, read_result, write_result
 from cmrep.io.shapes import read_source
 from cmrep.io.subjects import Subject
 from cmrep.progress import ignore_progress
 from cmrep.version import __version__
 from cmrep.workflows.assessment import FIGURE_NAMES
-from cmrep.workflows.fit import FitSettings, fit_files
+from cmrep.workflows.cohorts.methods import Method
 from cmrep.workflows.reporting import page
-from cmrep.workflows.reporting.figures import skeleton_layers
-from cmrep.workflows.reporting.pictures import png_bytes, principal_views, render
+from cmrep.workflows.reporting.figures import thumbnail
 from cmrep.workflows.sample import sample_files
 
 GOOD, POOR, INVALID, FAILED = "good", "poor", "invalid", "failed"
@@ -30,19 +29,18 @@ THUMBNAIL, SAMPLED = "thumbnail.png", "sample"
 class Task:
     subject: Subject
     folder: Path
-    settings: FitSettings
+    method: Method
     space: str | None
     interpolation: str
 
     def fit_fingerprint(self) -> str:
         """Of all that decides the fit: contents, not paths, so that a study can be moved."""
         subject = self.subject
-        files = [*_with_data(subject.segmentation), *model_paths(template_path(self.settings.template))]
-        choices = {**asdict(self.settings), "template": None, "side": subject.side, "space": self.space}
-        return _digest(files, [choices, subject.label, subject.segment])
+        files = [*_with_data(subject.segmentation), *self.method.shared_files()]
+        return digest(files, [self.method.choices(), subject.side, self.space, subject.label, subject.segment])
 
     def sample_fingerprint(self, of_fit: str) -> str:
-        return _digest(_with_data(str(self.subject.image)), [of_fit, self.interpolation])
+        return digest(_with_data(str(self.subject.image)), [of_fit, self.interpolation])
 
 
 def _with_data(path: str) -> list[Path]:
@@ -50,12 +48,12 @@ def _with_data(path: str) -> list[Path]:
     return [found, *data_files(found)]
 
 
-def _digest(files: list[Path], choices: list[Any]) -> str:
+def digest(files: list[Path], choices: list[Any]) -> str:
     contents = [describe_input(path)["sha256"] for path in files]
     return hashlib.sha256(json.dumps([__version__, contents, choices]).encode()).hexdigest()
 
 
-def _current(folder: Path, fingerprint: str) -> dict[str, Any] | None:
+def current_report(folder: Path, fingerprint: str) -> dict[str, Any] | None:
     """The folder's report, if it is whole and was made from the same input."""
     try:
         report = read_result(folder).report
@@ -68,20 +66,20 @@ def _current(folder: Path, fingerprint: str) -> dict[str, Any] | None:
 def finished_row(task: Task) -> dict[str, Any] | None:
     """The subject's row of the summary, if there is nothing left to do."""
     try:
-        fitted = _current(task.folder, fingerprint := task.fit_fingerprint())
+        fitted = current_report(task.folder, fingerprint := task.fit_fingerprint())
         if fitted is None or task.subject.image is None:
-            return fitted and _row(fitted, None)
-        sampled = _current(task.folder / SAMPLED, task.sample_fingerprint(fingerprint))
+            return fitted and summary_row(fitted, None)
+        sampled = current_report(task.folder / SAMPLED, task.sample_fingerprint(fingerprint))
     except InputError:
         return None
-    return sampled and _row(fitted, sampled)
+    return sampled and summary_row(fitted, sampled)
 
 
 def run_subject(task: Task) -> dict[str, Any]:
     subject = task.subject
-    fitted = _current(task.folder, fingerprint := task.fit_fingerprint()) or _fit(task, fingerprint)
+    fitted = current_report(task.folder, fingerprint := task.fit_fingerprint()) or _fit(task, fingerprint)
     if subject.image is None:
-        return _row(fitted, None)
+        return summary_row(fitted, None)
     try:
         fingerprint = task.sample_fingerprint(fingerprint)
         model = load_model(task.folder / "model.cmrep")
@@ -91,20 +89,19 @@ def run_subject(task: Task) -> dict[str, Any]:
         sampled = write_result(task.folder / SAMPLED, "sample", {**report, "fingerprint": fingerprint}, files).report
     except InputError as error:  # the fit is still of use
         sampled = {"problems": [str(error)]}
-    return _row(fitted, sampled)
+    return summary_row(fitted, sampled)
 
 
 def _fit(task: Task, fingerprint: str) -> dict[str, Any]:
     subject = task.subject
-    check_destination(task.folder, "fit")
+    check_destination(task.folder, task.method.command)
     source = read_source(subject.segmentation, subject.label, subject.segment, task.space)
-    settings = replace(task.settings, side=subject.side)
-    report, files, meshes = fit_files(f"Fit of {subject.id}", source, settings, ignore_progress)
-    files[THUMBNAIL] = png_bytes(render(skeleton_layers(meshes), principal_views(meshes.boundary.points)[0], 170))
-    return write_result(task.folder, "fit", {**report, "fingerprint": fingerprint}, files).report
+    report, files, layers = task.method.run(subject, source)
+    files[THUMBNAIL] = thumbnail(layers)
+    return write_result(task.folder, task.method.command, {**report, "fingerprint": fingerprint}, files).report
 
 
-def _row(fitted: dict[str, Any], sampled: dict[str, Any] | None) -> dict[str, Any]:
+def summary_row(fitted: dict[str, Any], sampled: dict[str, Any] | None) -> dict[str, Any]:
     return {
         "status": INVALID if not fitted["valid"] else POOR if fitted["problems"] else GOOD,
         **{key: fitted[key] for key in ("valid", *FIGURE_NAMES, "mirrored", "pose_doubtful") if key in fitted},

@@ -2,17 +2,30 @@
 
 import numpy as np
 
-from cmrep.arrays import Floats
+from cmrep.arrays import Floats, Ints
+from cmrep.geometry.sphere import icosphere
 from cmrep.geometry.surface import Surface
 from cmrep.medial.boundary import Meshes
 from cmrep.workflows.reporting import page
 from cmrep.workflows.reporting.colours import DIVERGING, SEQUENTIAL, colours_of
-from cmrep.workflows.reporting.pictures import BONE, Layer, principal_views, render
+from cmrep.workflows.reporting.pictures import BONE, Layer, png_bytes, principal_views, render
 
 
 def skeleton_layers(meshes: Meshes, limits: tuple[float, float] | None = None) -> list[Layer]:
     low, high = limits or (meshes.radius.min(), meshes.radius.max())
     return [Layer(meshes.boundary, BONE, 0.4), Layer(meshes.medial, colours_of(meshes.radius, low, high))]
+
+
+def spheres(centres: Floats, radii: Floats, subdivisions: int = 2) -> tuple[Surface, Ints]:
+    """As one mesh, and the sphere that each point belongs to."""
+    ball, numbers = icosphere(subdivisions), np.arange(len(centres))
+    points = centres[:, None] + radii[:, None, None] * ball.points
+    faces = ball.faces + len(ball.points) * numbers[:, None, None]
+    return Surface(points.reshape(-1, 3), faces.reshape(-1, 3)), np.repeat(numbers, len(ball.points))
+
+
+def thumbnail(layers: list[Layer]) -> bytes:
+    return png_bytes(render(layers, principal_views(layers[0].surface.points)[0], 170))
 
 
 def surface_figure(surface: Surface, values: Floats, caption: str, unit: str, signed: bool = False) -> str:

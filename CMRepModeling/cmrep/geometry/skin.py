@@ -1,0 +1,57 @@
+"""A smooth mesh round a mask, with exactly the mask's topology."""
+
+import numpy as np
+from scipy import ndimage, sparse
+
+from cmrep.arrays import Floats
+from cmrep.geometry.cleanup import clean, largest_piece
+from cmrep.geometry.decimation import decimated
+from cmrep.geometry.mask import Mask, contour
+from cmrep.geometry.proximity import signed_distance
+from cmrep.geometry.surface import Surface
+from cmrep.geometry.topology import adjacency, half_edges
+from cmrep.geometry.vectors import affine_matrix, dot, unit
+
+_MOST_VOXEL_FACES = 40_000
+
+
+def skin_of(mask: Mask, vertices: int) -> Surface:
+    """On at most about `vertices` points. The mask must be clean, and then this is a sphere's topology."""
+    volume, mask = mask.volume(), mask.cropped()
+    while (faces := sum(np.count_nonzero(np.diff(mask.voxels, axis=k)) for k in range(3))) > _MOST_VOXEL_FACES:
+        mask = clean(largest_piece(mask.coarsened(int(mask.voxels.size * (_MOST_VOXEL_FACES / faces) ** 1.5))))[0]
+    # Marching cubes parts voxels that touch at a corner. With their faces, edges and corners as cells too, it cannot.
+    cells = np.zeros(2 * np.array(mask.voxels.shape) - 1, np.float32)
+    cells[::2, ::2, ::2] = mask.voxels
+    stepped = contour(ndimage.maximum_filter(cells, 3), 0.9, mask.affine @ affine_matrix(np.eye(3) / 2, np.zeros(3)))
+    smooth, axes = stepped, mask.affine[:3, :3]
+    for _ in range(3):  # within half a voxel of the steps, or thin necks would close
+        moves = (smoothed(smooth, 14) - stepped.points) @ np.linalg.inv(axes).T
+        inward = np.maximum(-dot(moves, normals := unit(smooth.vertex_normals() @ axes)) - 0.4, 0)
+        smooth = Surface(stepped.points + (moves + inward[:, None] * normals) @ axes.T, stepped.faces)
+    smooth = Surface(smoothed(smooth, 2), smooth.faces)
+    skin = decimated(smooth, vertices, 2 * volume / smooth.area())
+    for _ in range(2):
+        skin = Surface(skin.points + (volume - skin.volume()) / skin.area() * skin.vertex_normals(), skin.faces)
+    return skin
+
+
+def laid_on(skin: Surface, surface: Surface, reach: float) -> Surface:
+    """Moves the points that lie within `reach` of the surface onto it."""
+    for _ in range(2):
+        gaps = signed_distance(surface, skin.points)
+        skin = Surface(skin.points - (gaps * (np.abs(gaps) < reach))[:, None] * skin.vertex_normals(), skin.faces)
+    return skin
+
+
+def smoothed(surface: Surface, passes: int) -> Floats:
+    """The points after a low-pass filter that does not shrink: a blur, plus the blur of what it removed."""
+    links = adjacency(half_edges(surface.faces), len(surface.points))
+    blur = sparse.diags(0.7 / np.asarray(links.sum(1)).ravel()) @ links + 0.3 * sparse.identity(links.shape[0])
+    result = np.zeros_like(surface.points)
+    for _ in range(2):
+        rest = surface.points - result
+        for _ in range(passes):
+            rest = blur @ rest
+        result += rest
+    return result

@@ -1,0 +1,128 @@
+"""The smallest grids of atoms that fit every shape closely enough (Styner 2001, 3.4)."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import cKDTree
+
+from cmrep.arrays import Floats
+from cmrep.geometry.paths import along_longest_path, near_pairs
+from cmrep.geometry.proximity import signed_distance
+from cmrep.geometry.surface import Surface
+from cmrep.geometry.vectors import norm, unit
+from cmrep.mrep.deformation import carried, deformed
+from cmrep.mrep.model import Graph, Grid, MRep, grid_weights, links_between
+from cmrep.mrep.topology import Cloud
+
+MOST_ATOMS = 240
+_PATCH = (17, 5)
+_BALL_SPACING = 0.35  # in radii
+
+
+def patch_of(cloud: Cloud) -> Floats:
+    """Points on a fine grid over the sheet: stations along its longest path, and places across each."""
+    reach = max(4 * np.median(cKDTree(cloud.points).query(cloud.points, 7)[0][:, 6]), cloud.radius / 2)
+    main, along = along_longest_path(cloud.points, near_pairs(cloud.points, reach))
+    points, (stations, places) = cloud.points[main], _PATCH
+    weights = np.exp(-(((along - np.linspace(0, 1, stations)[:, None]) * stations / 0.7) ** 2)) + 1e-300
+    weights /= weights.sum(1, keepdims=True)
+    centres = weights @ points
+    tangents = unit(np.gradient(ndimage.gaussian_filter1d(centres, 1.0, axis=0, mode="nearest"), axis=0))
+    offsets, across = points - centres[:, None], np.eye(3) - tangents[:, :, None] * tangents[:, None]
+    spread = ndimage.gaussian_filter1d(np.einsum("sp,spi,spj->sij", weights, offsets, offsets), 1.0, axis=0)
+    sideways = np.linalg.eigh(across @ spread @ across)[1][:, :, 2]
+    sideways *= np.r_[1, np.cumprod(np.where((sideways[1:] * sideways[:-1]).sum(1) < 0, -1, 1))][:, None]
+    rows = []
+    for centre, weight, side in zip(centres, weights, sideways, strict=True):
+        place = (points - centre) @ side
+        width = np.sqrt(weight @ place**2 + (cloud.radius / 6) ** 2)
+        wanted = 1.6 * width * np.linspace(-1, 1, places)[:, None]
+        near = weight * np.exp(-(((place - wanted) / (0.6 * width)) ** 2)) + 1e-300
+        near /= near.sum(1, keepdims=True)
+        rows.append(near @ points + (wanted - near @ place[:, None]) * side)
+    return np.concatenate(rows)
+
+
+@dataclass(frozen=True)
+class Sampler:
+    mean: Surface
+    patches: list[Floats]  # each (points, 4): position and log radius
+
+    @classmethod
+    def of(cls, mean: Surface, clouds: Sequence[Cloud]) -> "Sampler":
+        patches = [patch_of(cloud) for cloud in clouds]
+        depths = [np.maximum(-signed_distance(mean, p), c.radius / 4) for p, c in zip(patches, clouds, strict=True)]
+        return cls(mean, [np.c_[patch, np.log(depth)] for patch, depth in zip(patches, depths, strict=True)])
+
+    def model(self, grids: tuple[Grid, ...]) -> MRep:
+        """Fitted to the mean."""
+        sheets = list(zip(grids, self.patches, strict=True))
+        values = np.concatenate([grid_weights(_PATCH, grid) @ patch for grid, patch in sheets])
+        points, radius = values[:, :3], np.exp(values[:, 3])
+        graph = Graph(grids, tuple(_samples(*sheet) for sheet in sheets), np.empty((0, 2), np.int64))
+        graph = replace(graph, links=links_between(graph, points, radius))
+        return deformed(MRep(graph, points, radius), self.mean)[0]
+
+
+def _samples(grid: Grid, patch: Floats) -> Grid:
+    points, spacing = patch[:, :3].reshape(*_PATCH, 3), _BALL_SPACING * np.exp(patch[:, 3]).mean()
+    along, across = (
+        int(np.clip(norm(np.diff(points, axis=k)).sum(k).max() / spacing, 2 * grid[k] + 3, (120, 40)[k]))
+        for k in (0, 1)
+    )
+    return along, across
+
+
+def atom_count(grids: tuple[Grid, ...]) -> int:
+    return sum(rows * columns for rows, columns in grids)
+
+
+def smallest_model(
+    sampler: Sampler, shapes: Sequence[Surface], limit: float, on_grids: Callable[[tuple[Grid, ...]], None]
+) -> MRep:
+    """Grids grow where an atom helps the hardest shapes most, until all are within `limit`; then they are trimmed."""
+    models: dict[tuple[Grid, ...], MRep] = {}
+    errors: dict[tuple[tuple[Grid, ...], int], float] = {}
+    hardest_first = list(range(len(shapes)))
+
+    def error(grids: tuple[Grid, ...], shape: int) -> float:
+        if (grids, shape) not in errors:
+            on_grids(grids)
+            models[grids] = models.get(grids) or sampler.model(grids)
+            errors[grids, shape] = deformed(carried(models[grids], sampler.mean, shapes[shape]), shapes[shape])[1]
+        return errors[grids, shape]
+
+    def failure(grids: tuple[Grid, ...]) -> int | None:
+        shape = next((shape for shape in hardest_first if error(grids, shape) > limit), None)
+        hardest_first.sort(key=lambda each: each != shape)
+        return shape
+
+    grids = ((3, 2), *[(2, 2)] * (len(sampler.patches) - 1))
+    while failure(grids) is not None:
+        larger = [each for each in _changed(grids, 0.25) if atom_count(each) <= MOST_ATOMS]
+        if not larger:
+            return models[grids]
+        before, *after = (sum(error(each, shape) for shape in hardest_first[:3]) for each in (grids, *larger))
+        added = [atom_count(each) - atom_count(grids) for each in larger]
+        grids = larger[int(np.argmax((before - np.array(after)) / added))]
+    while smaller := next(
+        (each for each in sorted(_changed(grids, -1e-9), key=atom_count) if failure(each) is None), ()
+    ):
+        grids = smaller
+    return models[grids]
+
+
+def _changed(grids: tuple[Grid, ...], share: float) -> list[tuple[Grid, ...]]:
+    """Each with one sheet's rows or columns changed by that share, and by at least one."""
+
+    def changed(count: int) -> int:
+        return count + int(np.sign(share)) * max(1, int(abs(share) * count))
+
+    return [
+        (*grids[:sheet], grid, *grids[sheet + 1 :])
+        for sheet, (rows, columns) in enumerate(grids)
+        for grid in ((changed(rows), columns), (rows, changed(columns)))
+        if min(grid) >= 2
+    ]

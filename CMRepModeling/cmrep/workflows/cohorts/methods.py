@@ -1,0 +1,181 @@
+"""What a cohort does to each subject, by method."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from cmrep.errors import InputError
+from cmrep.fitting.alignment import principal_frame
+from cmrep.fitting.population import make_template
+from cmrep.fitting.shape_space import MIRROR
+from cmrep.fitting.target import samples_of
+from cmrep.geometry.cleanup import clean
+from cmrep.geometry.mask import Mask
+from cmrep.io.files import write_together
+from cmrep.io.harmonics import coefficients_csv, read_coefficients
+from cmrep.io.models import model_paths, save_model, template_path
+from cmrep.io.shapes import Source, read_shape
+from cmrep.io.subjects import Subject
+from cmrep.progress import Listener, Progress, ignore_progress
+from cmrep.spharm.description import describe
+from cmrep.workflows.assessment import solvable
+from cmrep.workflows.cohorts.executors import Runner
+from cmrep.workflows.fit import FitSettings, fit_files, usable_template
+from cmrep.workflows.reporting.figures import skeleton_layers
+from cmrep.workflows.reporting.pictures import BONE, Layer
+from cmrep.workflows.spharm import SpharmSettings, load_reference, mapped_skin, spharm_files
+
+_TEMPLATE_SUBJECTS = 12
+Outcome = tuple[dict[str, Any], dict[str, bytes], list[Layer]]  # a report, the other files, and a thumbnail's layers
+
+
+@dataclass(frozen=True)
+class Context:
+    """For making what all subjects share."""
+
+    folder: Path
+    people: list[Subject]
+    space: str | None
+    listener: Listener
+    notes: list[str]
+    begin: Callable[[], None]  # to be called before anything is written
+
+    def some_masks(self) -> tuple[list[Subject], list[Mask]]:
+        refusals: list[str] = []
+        if not (readable := list(islice(self._masks(refusals), _TEMPLATE_SUBJECTS))):
+            raise InputError(f"No subject could be read. {refusals[0]}")
+        return [person for person, _ in readable], [mask for _, mask in readable]
+
+    def typical(self) -> tuple[Subject, Mask]:
+        chosen, masks = self.some_masks()
+        spreads = np.log([principal_frame(samples_of(mask.surface()))[2] for mask in masks])
+        index = int(np.abs(spreads - np.median(spreads, axis=0)).sum(1).argmin())
+        return chosen[index], masks[index]
+
+    def _masks(self, refusals: list[str]) -> Iterator[tuple[Subject, Mask]]:
+        for index in np.random.default_rng(0).permutation(len(self.people)):
+            self.listener(Progress("Reading shapes for the template", 0.0))
+            person = self.people[index]
+            try:
+                yield person, clean(read_shape(person.segmentation, person.label, person.segment, self.space).mask)[0]
+            except InputError as error:
+                refusals.append(f"{person.id}: {error}")
+
+
+@dataclass(frozen=True)
+class Pooled:
+    """What a method adds to the cohort's folder from all subjects together."""
+
+    settings: dict[str, Any] = field(default_factory=dict)
+    report: dict[str, Any] = field(default_factory=dict)
+    files: dict[str, bytes] = field(default_factory=dict)
+    sections: list[str] = field(default_factory=list)
+
+
+class Method(ABC):
+    command: ClassVar[str]  # of each subject's folder
+    layout: ClassVar[dict[str, Any]]  # for the report: the corresponding meshes, the boundary, the default feature
+
+    @abstractmethod
+    def prepared(self, context: Context) -> "Method":
+        """With its template or reference made and checked."""
+
+    @abstractmethod
+    def shared_files(self) -> list[Path]: ...
+
+    @abstractmethod
+    def choices(self) -> dict[str, Any]:
+        """Every setting that a subject's result depends on, but the paths."""
+
+    @abstractmethod
+    def run(self, subject: Subject, source: Source) -> Outcome: ...
+
+    def pooled(self, context: Context, rows: list[dict[str, Any]], runner: Runner) -> Pooled:
+        """After every subject has run. It may mark rows as failed."""
+        return Pooled()
+
+
+@dataclass(frozen=True)
+class CmRepMethod(Method):
+    settings: FitSettings
+    command: ClassVar[str] = "fit"
+    layout: ClassVar[dict[str, Any]] = {
+        "meshes": ["medial.vtk", "boundary.vtk", "sample/medial.vtk", "sample/boundary.vtk"],
+        "boundary": "boundary.vtk",
+        "feature": "Radius",
+    }
+
+    def prepared(self, context: Context) -> "CmRepMethod":
+        path = self._mean(context) if self.settings.automatic else template_path(self.settings.template).absolute()
+        usable_template(path, self.settings.method, [])  # a bad template is refused once, not for every subject
+        return CmRepMethod(replace(self.settings, template=str(path)))
+
+    def shared_files(self) -> list[Path]:
+        return model_paths(template_path(self.settings.template))
+
+    def choices(self) -> dict[str, Any]:
+        return {key: getattr(self.settings, key) for key in ("method", "preset", "image_term", "min_dice")}
+
+    def run(self, subject: Subject, source: Source) -> Outcome:
+        settings = replace(self.settings, side=subject.side)
+        report, files, meshes = fit_files(f"Fit of {subject.id}", source, settings, ignore_progress)
+        return report, files, skeleton_layers(meshes)
+
+    @staticmethod
+    def _mean(context: Context) -> Path:
+        """Automatic fits would not correspond, so the cohort gets one template. Keeping it lets subjects be added."""
+        path = context.folder / "template.cmrep"
+        context.notes.append(f"{path.name} is the mean of up to {_TEMPLATE_SUBJECTS} subjects. Later runs keep it.")
+        if not path.is_file():
+            chosen, masks = context.some_masks()
+            sides = [person.side == "right" for person in chosen] if all(person.side for person in chosen) else None
+            with solvable("The template"):
+                model = make_template(masks, None, context.listener, sides)
+            context.begin()
+            path.with_suffix(".vtk").unlink(missing_ok=True)
+            save_model(model.transformed(MIRROR) if chosen[0].side == "right" else model, path)
+        return path
+
+
+@dataclass(frozen=True)
+class SpharmMethod(Method):
+    settings: SpharmSettings
+    command: ClassVar[str] = "spharm"
+    layout: ClassVar[dict[str, Any]] = {
+        "meshes": ["boundary.vtk"],
+        "boundary": "boundary.vtk",
+        "feature": "Displacement",
+    }
+
+    def prepared(self, context: Context) -> "SpharmMethod":
+        path = context.folder / "reference.csv"
+        if self.settings.reference is not None:
+            reference = load_reference(self.settings.reference)[0]
+        elif path.is_file():
+            reference = read_coefficients(path)
+        else:
+            person, mask = context.typical()
+            mapped = mapped_skin(mask, self.settings.degree, context.listener)
+            reference = describe(mapped, self.settings.degree, mirror=person.side == "right")
+        if self.settings.reference is None:
+            context.notes.append(f"{path.name} holds a typical subject, which settles the flips. Later runs keep it.")
+        if not path.is_file() or not np.array_equal(read_coefficients(path).coefficients, reference.coefficients):
+            context.begin()
+            write_together({path: coefficients_csv(reference)})
+        return SpharmMethod(replace(self.settings, reference=str(path)))
+
+    def shared_files(self) -> list[Path]:
+        return [Path(str(self.settings.reference))]
+
+    def choices(self) -> dict[str, Any]:
+        return {"method": "spharm", "degree": self.settings.degree, "min_dice": self.settings.min_dice}
+
+    def run(self, subject: Subject, source: Source) -> Outcome:
+        settings = replace(self.settings, side=subject.side)
+        report, files, boundary = spharm_files(f"SPHARM of {subject.id}", source, settings, ignore_progress)
+        return report, files, [Layer(boundary, BONE)]

@@ -1,0 +1,212 @@
+"""The `mrep` job."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csgraph
+from scipy.spatial import cKDTree
+
+from cmrep.arrays import Floats
+from cmrep.choices import LEAST_CONTRIBUTION, MOST_MREP_DISTANCE, require_range
+from cmrep.errors import InputError
+from cmrep.geometry.paths import arc_lengths
+from cmrep.geometry.surface import Surface
+from cmrep.geometry.topology import adjacency, half_edges
+from cmrep.geometry.vectors import transform_points
+from cmrep.io.files import PathLike
+from cmrep.io.legacy_vtk import vtk_bytes
+from cmrep.io.results import Result, check_destination, write_result
+from cmrep.io.tables import csv_bytes
+from cmrep.mrep.deformation import carried, deformed, mean_absolute_distance
+from cmrep.mrep.model import MRep
+from cmrep.mrep.sampling import Sampler, atom_count, smallest_model
+from cmrep.mrep.topology import Cloud, common_sheets, member_sheets, modes_needed, shape_set
+from cmrep.progress import Listener, Progress, ignore_progress, part_of
+from cmrep.stats.components import principal_components
+from cmrep.stats.surface_space import SurfaceSpace
+from cmrep.words import counted
+from cmrep.workflows.cohorts.executors import Runner
+from cmrep.workflows.cohorts.gallery import flag_outliers, gallery, summary_csv, verdict_of
+from cmrep.workflows.cohorts.study import Study
+from cmrep.workflows.cohorts.subject_job import THUMBNAIL, summary_row
+from cmrep.workflows.reporting import page
+from cmrep.workflows.reporting.colours import CATEGORIES, rgb
+from cmrep.workflows.reporting.figures import spheres, thumbnail
+from cmrep.workflows.reporting.pictures import BONE, Layer, principal_views, render
+
+_MARGIN = 0.95  # the search measures distances one way only
+
+
+def fit_mreps(
+    cohort: PathLike,
+    output: PathLike,
+    *,
+    max_distance: float = MOST_MREP_DISTANCE,
+    min_contribution: float = LEAST_CONTRIBUTION,
+    include_poor: bool = False,
+    jobs: int | None = None,
+    progress: Listener | None = None,
+) -> Result:
+    """Builds one m-rep for the subjects of a SPHARM cohort, and fits it to each.
+
+    Its grids are the smallest that keep the mean distance from each SPHARM boundary within `max_distance` mean
+    radii. Sheets that add less than the share `min_contribution` of the volume are pruned. The result feeds
+    `compare` and `asymmetry`. Work runs in `jobs` processes, as for `cohort`.
+    """
+    require_range("largest distance", max_distance, 0.01, 1)
+    require_range("least contribution", min_contribution, 0, 1)
+    check_destination(output, "mrep")
+    listener, runner = progress or ignore_progress, Runner.of(jobs)
+    listener(Progress("The shape space", 0.0))
+    study = Study.open(cohort)
+    if study.method != "spharm":
+        raise InputError(f"{cohort} is not a SPHARM cohort: run `cmrep cohort` with --method spharm first.")
+    warnings: list[str] = []
+    rows = study.usable(include_poor, False, warnings)
+    aligned = study.aligned("boundary.vtk", rows, scale=True)
+    mean, vectors = aligned.mean, aligned.points.reshape(len(rows), -1)
+    found = principal_components(vectors)
+    space = SurfaceSpace(mean, found.modes_of(vectors)[: modes_needed(found)].reshape(-1, *mean.points.shape))
+    members = shape_set(space, found.explained)
+    shapes = [space.surface_at([0.0] * mode + [score] * bool(score)) for mode, score in members]
+
+    def each(work: Callable[[Any], Any], tasks: Sequence[Any], start: float, end: float, unit: str) -> list[Any]:
+        return runner.map_or_raise(work, tasks, part_of(listener, start, end), unit)
+
+    work = partial(member_sheets, mean=mean.points, least_contribution=min_contribution)
+    skeletons = each(work, shapes, 0.05, 0.45, "skeleton")
+    clouds = common_sheets([sheets for sheets, _ in skeletons])
+    subjects = [Surface(points, mean.faces) for points in aligned.points]
+    sampler, limit = Sampler.of(mean, clouds), _MARGIN * max_distance
+    for _ in range(3):
+        model = smallest_model(
+            sampler, shapes + subjects, limit, lambda grids: listener(Progress(f"{atom_count(grids)} atoms", 0.6))
+        )
+        tasks = list(zip(subjects, np.linalg.inv(aligned.maps), strict=True))
+        fits = each(partial(_fit_subject, model, mean, max_distance), tasks, 0.8, 1.0, "subject")
+        worst = max(report["normalised_distance"] for report, _ in fits)
+        if not max_distance < worst < 1.6 * max_distance:
+            break
+        limit *= max(0.97 * max_distance / worst, 0.85)
+
+    files = {f"{row['folder']}/{n}": data for row, (_, own) in zip(rows, fits, strict=True) for n, data in own.items()}
+    shared = ("id", "folder", "covariates", "mirrored", "pose_doubtful")
+    rows = [{**summary_row(fit, None), **{k: row[k] for k in shared}} for row, (fit, _) in zip(rows, fits, strict=True)]
+    flag_outliers(rows)
+    verdict, grids = verdict_of(rows), " and ".join(f"{along} x {across}" for along, across in model.graph.grids)
+    report = {
+        **verdict,
+        "verdict": f"The m-rep has {counted(len(clouds), 'sheet')}, of {grids} atoms. {verdict['verdict']}",
+        "warnings": warnings + verdict["warnings"],
+        "sheets": len(clouds),
+        "grids": model.graph.grids,
+        "links": model.graph.links.tolist(),
+        "normalised_distance": worst,
+        "modes": len(space.modes),
+        "shape_set": [
+            {"mode": mode + 1, "sd": score, "sheets": len(sheets), "ball_overlap": overlap}
+            for (mode, score), (sheets, overlap) in zip(members, skeletons, strict=True)
+        ],
+        "meshes": ["medial.vtk"],
+        "boundary": None,
+        "feature": "Radius",
+        "delimiter": study.report["delimiter"],
+        "subjects": rows,
+        "inputs": study.inputs(),
+        "settings": {"max_distance": max_distance, "min_contribution": min_contribution, "include_poor": include_poor},
+    }
+    boundary = model.boundary()
+    sections = [
+        *_sections(model, boundary, clouds, report),
+        *gallery(rows, lambda r: files[f"{r['folder']}/{THUMBNAIL}"]),
+    ]
+    files |= _model_files(model, model, boundary)
+    files |= {"summary.csv": summary_csv(rows), "report.html": page.page("Population m-rep", report, sections)}
+    return write_result(output, "mrep", report, files)
+
+
+def _fit_subject(
+    model: MRep, mean: Surface, limit: float, task: tuple[Surface, Floats]
+) -> tuple[dict[str, Any], dict[str, bytes]]:
+    aligned, back = task
+    fitted = deformed(carried(model, mean, aligned), aligned)[0]
+    scale = abs(np.linalg.det(back)) ** (1 / 3)
+    fitted = MRep(model.graph, transform_points(back, fitted.points), scale * fitted.radius)
+    boundary = fitted.boundary()
+    distance = mean_absolute_distance(boundary, aligned.transformed(back))
+    piece = csgraph.connected_components(adjacency(half_edges(boundary.faces), len(boundary.points)))[1]
+    whole = boundary.vertex_areas()[piece != np.bincount(piece).argmax()].sum() < 0.002 * boundary.area()
+    normalised = distance / fitted.mean_radius()
+    problems = ["The implied boundary is in several pieces."] * (not whole)
+    problems += [f"The mean distance is {normalised:.3f} radii, above {limit:g}."] * (normalised > limit)
+    report = {
+        "valid": bool(whole),
+        "verdict": " ".join(problems) or f"The m-rep lies {normalised:.3f} mean radii from the SPHARM boundary.",
+        "problems": problems,
+        "normalised_distance": normalised,
+        "mean_distance_mm": distance,
+        "volume_mm3": boundary.volume(),
+        "mean_thickness_mm": 2 * fitted.mean_radius(),
+        "inputs": [],
+        "settings": {"max_distance": limit},
+    }
+    layers = _layers(fitted, boundary)
+    views = page.figure([page.image(render(layers, view)) for view in principal_views(boundary.points)], "The atoms.")
+    files = {THUMBNAIL: thumbnail(layers), "report.html": page.page("m-rep", report, [views])}
+    return report, {**_model_files(fitted, model, boundary), **files}
+
+
+def _model_files(model: MRep, common: MRep, boundary: Surface) -> dict[str, bytes]:
+    graph, (frames, angles) = model.graph, model.frames()
+    main = graph.numbers[0]
+    stations = arc_lengths(common.points[main].mean(1))
+    along = (stations / stations[-1])[graph.places[cKDTree(common.points[: main.size]).query(common.points)[1], 1]]
+    arrays = {"Radius": model.radius, "ObjectAngle": angles, "Bisector": frames[:, 0], "Normal": frames[:, 1]}
+    arrays |= {"Sheet": graph.places[:, 0], "Along": along}
+    halves = np.cos(angles)[:, None] * frames[:, 0], np.sin(angles)[:, None] * frames[:, 1]
+    tips = [model.points + model.radius[:, None] * (halves[0] + side * halves[1]) for side in (1, -1)]
+    atoms = np.arange(len(angles))
+    header = ["sheet", "row", "column", "x", "y", "z", "radius", "object_angle"]
+    header += [f"{vector}_{axis}" for vector in ("bisector", "normal") for axis in "xyz"]
+    values = np.c_[model.points, model.radius, angles, frames[:, 0], frames[:, 1]].tolist()
+    return {
+        "medial.vtk": vtk_bytes(model.points, faces=graph.faces, lines=graph.links, point_arrays=arrays),
+        "boundary.vtk": vtk_bytes(boundary.points, faces=boundary.faces),
+        "spokes.vtk": vtk_bytes(
+            np.concatenate([model.points, *tips]),
+            lines=np.c_[np.tile(atoms, 2), len(atoms) + np.arange(2 * len(atoms))],
+        ),
+        "atoms.csv": csv_bytes(header, [[*a, *b] for a, b in zip(graph.places.tolist(), values, strict=True)]),
+    }
+
+
+def _layers(model: MRep, boundary: Surface) -> list[Layer]:
+    colours = rgb(CATEGORIES)[model.graph.places[:, 0] % len(CATEGORIES)]
+    atoms, owner = spheres(model.points, model.radius / 4)
+    return [
+        Layer(boundary, BONE, 0.45),
+        Layer(Surface(model.points, model.graph.faces), colours, 0.5),
+        Layer(atoms, colours[owner]),
+    ]
+
+
+def _sections(model: MRep, boundary: Surface, clouds: list[Cloud], report: dict[str, Any]) -> list[str]:
+    points = np.concatenate([cloud.points[::3] for cloud in clouds])
+    dots, owner = spheres(points, np.full(len(points), model.mean_radius() / 10), 0)
+    colours = rgb(CATEGORIES)[owner * len(clouds) // len(points) % len(CATEGORIES)]
+    members = [(m["mode"], f"{m['sd']:g}", m["sheets"], f"{m['ball_overlap']:.1%}") for m in report["shape_set"]]
+    figures = {
+        "The common sheets, in the mean shape.": [Layer(boundary, BONE, 0.45), Layer(dots, colours)],
+        "The m-rep of the mean shape, and its implied boundary.": _layers(model, boundary),
+    }
+    return [
+        *(
+            page.figure([page.image(render(layers, view)) for view in principal_views(boundary.points)], caption)
+            for caption, layers in figures.items()
+        ),
+        "<details><summary>The shape set</summary>",
+        page.table(members, ("Mode", "Standard deviations", "Sheets", "Filled by the balls")),
+        "</details>",
+    ]

@@ -1,0 +1,116 @@
+"""Medial curves and their registration, on known tubes and on lateral ventricles."""
+
+import json
+import time
+
+import numpy as np
+from scipy import ndimage
+
+import cmrep
+from benchmarks.harness import JOBS, RESULTS, head, measure, run_parts
+from cmrep.curves.features import STATIONS
+from cmrep.curves.profiles import register_profiles
+from cmrep.curves.spherical import Target, registered
+from cmrep.io.legacy_vtk import vtk_bytes
+from cmrep.io.tables import read_numbers
+from cmrep.workflows.cohorts.curve_method import features_in
+from support.data import scorer
+from support.shapes import TUBES, save_nifti, swept_tube, tube_errors
+
+COHORT = RESULTS / "curve_ventricles"
+SIDES = {"left": [4, 5], "right": [43, 44]}
+
+
+def tubes():
+    for name, shape in TUBES.items():
+        surface, folder = swept_tube(*shape, noise=0.05), RESULTS / f"curve_{name}"
+        folder.with_suffix(".vtk").write_bytes(vtk_bytes(surface.points, faces=surface.faces))
+        row = measure("curve", folder.with_suffix(".vtk"), "-o", folder)
+        points, _, arrays = scorer().read_mesh(folder / "surface.vtk")
+        off, thick = tube_errors(name, scorer().read_mesh(folder / "curve.vtk")[0], points, arrays["Radius"])
+        print(f"{name}, {len(surface.faces)} triangles: axis {off.max():.1%}, thickness {thick.max():.1%}, {row}")
+
+
+def ventricle_table(name, change=lambda mask, affine, subject, side: mask):
+    """The piece that holds the body, with the temporal horn where it is attached."""
+    (folder := RESULTS / name).mkdir(exist_ok=True)
+    lines = ["id,segmentation,side,group"]
+    for subject in range(1, 15):
+        for index, (side, labels) in enumerate(SIDES.items()):
+            mask, affine = scorer().read_mask(head(subject), labels, largest=True)
+            changed = (subject + index) % 2
+            mask = change(mask, affine, subject, side) if changed else mask
+            save_nifti(folder / f"{subject:02}{side}.nii.gz", mask, affine)
+            lines.append(f"{subject:02}{side},{subject:02}{side}.nii.gz,{side},{('as given', 'changed')[changed]}")
+    (folder / "subjects.csv").write_text("\n".join(lines))
+    return folder / "subjects.csv"
+
+
+def ventricles():
+    table = ventricle_table("ventricle_masks")
+    report = cmrep.cohort(table, COHORT, method="curve", jobs=JOBS).report
+    print(report["verdict"], *report["warnings"], f"Variance down by {report['variance_reduction']:.1%}.")
+    folded, inside, short, front = 0, [], [], []
+    for row in report["subjects"]:
+        folder = COHORT / row["folder"]
+        places, faces, _ = scorer().read_mesh(folder / "registered/sphere.vtk")
+        folded += int((np.linalg.det(places[faces]) <= 0).sum())
+        curve = scorer().read_mesh(folder / "curve.vtk")[0]
+        mask, affine = scorer().read_mask(table.parent / f"{row['id']}.nii.gz")
+        indices = (np.c_[curve, np.ones(len(curve))] @ np.linalg.inv(affine).T)[:, :3]
+        inside.append((ndimage.map_coordinates(mask, indices[2:-2].T, float, order=1) > 0.3).mean())
+        heights = np.argwhere(mask) @ affine[1, :3] + affine[1, 3]
+        short.append(heights.max() - curve[[0, -1], 1].max())
+        front.append(curve[0, 1] > curve[-1, 1])
+    print(f"Folded {folded}; in the mask {min(inside):.1%} at least; {max(short):.1f} mm from the front at most")
+    print(f"{sum(front)} of {len(front)} start at the frontal horn")
+
+
+def cost():
+    rows = json.loads((COHORT / "report.json").read_text())["subjects"]
+    table = read_numbers(COHORT / "profiles.csv", ["radius_mm", "own_gof"]).reshape(len(rows), -1, 2)
+    subjects = [features_in(COHORT / row["folder"], each[:, 1]) for row, each in zip(rows, table, strict=True)]
+    target, seconds = Target.mean_of(subjects), []
+    for subject in subjects[::4]:
+        start = time.process_time()
+        registered(subject, target)
+        seconds.append(time.process_time() - start)
+    print(f"Spherical registration: {np.mean(seconds):.1f} CPU s on average, {max(seconds):.1f} at most")
+    powers = np.random.default_rng(0).uniform(0.8, 1.25, 620)
+    many = np.array(
+        [np.interp(STATIONS**power, STATIONS, table[n % len(rows), :, 0]) for n, power in enumerate(powers)]
+    )
+    start = time.process_time()
+    register_profiles(many)
+    print(f"620 profiles: {time.process_time() - start:.1f} CPU s")
+    for count in (10_000, 100_000):
+        print(
+            count, measure("stats", COHORT, "--test", "group", "--permutations", count, "-o", RESULTS / "curve_stats")
+        )
+
+
+def swollen(mask, affine, subject, side):
+    """By 2 mm, over 20 mm of the body, at a place fixed by the thalamus."""
+    thalamus = np.argwhere(scorer().read_mask(head(subject), [10 if side == "left" else 49])[0]).mean(0)
+    box = ndimage.find_objects(ndimage.binary_dilation(mask, iterations=3).astype(int))[0]
+    offsets = (np.moveaxis(np.mgrid[box], 0, -1) - thalamus) @ affine[:3, :3].T
+    near = (np.abs(offsets[..., 1]) < 10) & (offsets[..., 2] > 0)
+    mask[box] |= near & (ndimage.distance_transform_edt(~mask[box]) <= 2)
+    return mask
+
+
+def planted():
+    table = ventricle_table("planted_ventricles", swollen)
+    for name, options, feature in (
+        ("group-wise", {"method": "curve"}, "Radius"),
+        ("unadjusted", {"method": "curve", "groupwise": False}, "Radius"),
+        ("SPHARM", {"method": "spharm"}, "Displacement"),
+    ):
+        cohort = cmrep.cohort(table, RESULTS / f"planted_{options['method']}", jobs=JOBS, **options)
+        result = cmrep.compare(cohort.folder, RESULTS / f"planted_{name}_stats", test="group", permutations=100_000)
+        found = result.report
+        print(name, feature, cohort.report["verdict"], found["verdict"], found["clusters"][:1], flush=True)
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, tubes, ventricles, cost, planted)

@@ -1,0 +1,73 @@
+"""SPHARM and population m-reps on real data."""
+
+import json
+
+import numpy as np
+
+import cmrep
+from benchmarks.harness import JOBS, RESULTS, both_sides, head, hippocampi, in_parallel, measure, run_parts, summarise
+from support.data import score, scorer
+
+POPULATIONS = {"hippocampus": ("17", "53"), "with_amygdala": ("17,18", "53,54"), "ventricle": ("4", "43")}
+
+
+def described(name, path, label, degree):
+    folder = RESULTS / "spharm" / name
+    row = {"name": name, **measure("spharm", path, "--label", label, "--degree", degree, "-o", folder)}
+    if row["status"] not in (0, 3):
+        return {**row, "valid": False, "dice": 0.0}
+    places, faces, _ = scorer().read_mesh(folder / "sphere.vtk")
+    folded = float((np.linalg.det(places[faces]) <= 0).sum())
+    return {**row, **score(path, folder, None if label == "all" else [label]), "folded": folded}
+
+
+def one_hippocampus(path):
+    """Without a reference. Label 1 is the head."""
+    row = described(path.name, path, "all", 15)
+    points, _, arrays = scorer().read_mesh(RESULTS / "spharm" / path.name / "boundary.vtk")
+    centres = []
+    for label in (1, 2):
+        mask, affine = scorer().read_mask(path, [label])
+        centres.append(affine[:3] @ np.r_[np.argwhere(mask).mean(0), 1])
+    axis = points[arrays["Theta"].argmin()] - points[arrays["Theta"].argmax()]
+    return {**row, "head_is_north": float(axis @ (centres[0] - centres[1]) > 0)}
+
+
+def one_ventricle(case):
+    subject, label = case
+    for degree in (6, 8, 10, 12, 15, 20, 25, 30, 40):
+        if (row := described(f"{subject}_{label}", head(subject), label, degree))["dice"] >= 0.9:
+            break
+    return {**row, "degree": float(degree)}
+
+
+def decathlon():
+    summarise("SPHARM of hippocampi", in_parallel(one_hippocampus, hippocampi()))
+
+
+def ventricles():
+    rows = in_parallel(one_ventricle, [(n, label) for n in range(1, 15) for label in (4, 43)])
+    summarise("SPHARM of ventricles, at the first degree that reaches Dice 0.90", rows)
+    print(sorted(row["degree"] for row in rows))
+
+
+def cohorts():
+    for name, labels in POPULATIONS.items():
+        result = cmrep.cohort(both_sides(name, *labels), RESULTS / f"spharm_{name}", method="spharm", jobs=JOBS)
+        print(name, result.report["verdict"], *result.report["warnings"], flush=True)
+
+
+def mreps():
+    for name in POPULATIONS:
+        row = measure("mrep", RESULTS / f"spharm_{name}", "--include-poor", "-o", RESULTS / f"mrep_{name}")
+        report = json.loads((RESULTS / f"mrep_{name}/report.json").read_text())
+        distances = [each["normalised_distance"] for each in report["subjects"]]
+        print(
+            f"m-reps, {name}: {len(distances)} subjects, {report['modes']} modes, grids {report['grids']}, distance "
+            f"{np.mean(distances):.3f} on average and {max(distances):.3f} at most, {row['cpu_s']:.0f} CPU s",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, decathlon, ventricles, cohorts, mreps)
