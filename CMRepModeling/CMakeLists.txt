@@ -78,9 +78,11 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/fitting/target.py
   cmrep/geometry/__init__.py
   cmrep/geometry/cleanup.py
+  cmrep/geometry/curvature.py
   cmrep/geometry/decimation.py
   cmrep/geometry/digital_topology.py
   cmrep/geometry/flattening.py
+  cmrep/geometry/geodesics.py
   cmrep/geometry/handles.py
   cmrep/geometry/image.py
   cmrep/geometry/laplacian.py
@@ -116,6 +118,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/io/meshes.py
   cmrep/io/model_json.py
   cmrep/io/models.py
+  cmrep/io/networks.py
   cmrep/io/nifti.py
   cmrep/io/ply.py
   cmrep/io/registry.py
@@ -124,6 +127,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/io/subjects.py
   cmrep/io/tables.py
   cmrep/io/text.py
+  cmrep/io/vertex_values.py
   cmrep/io/volume.py
   cmrep/io/vtk_readers.py
   cmrep/medial/__init__.py
@@ -157,6 +161,14 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/stats/procrustes.py
   cmrep/stats/sphere_matching.py
   cmrep/stats/surface_space.py
+  cmrep/sulci/__init__.py
+  cmrep/sulci/cortex.py
+  cmrep/sulci/flux.py
+  cmrep/sulci/network.py
+  cmrep/sulci/pruning.py
+  cmrep/sulci/segmentation.py
+  cmrep/sulci/skeleton.py
+  cmrep/sulci/thinning.py
   cmrep/threads.py
   cmrep/version.py
   cmrep/voronoi/__init__.py
@@ -197,6 +209,8 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/workflows/skeleton.py
   cmrep/workflows/spharm.py
   cmrep/workflows/stats.py
+  cmrep/workflows/sulci.py
+  cmrep/workflows/sulcus.py
   cmrep/workflows/template.py
   )
 

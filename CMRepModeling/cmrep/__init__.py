@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from cmrep.workflows.skeleton import skeleton
     from cmrep.workflows.spharm import fit_spharm
     from cmrep.workflows.stats import compare
+    from cmrep.workflows.sulci import sulcal_skeleton
+    from cmrep.workflows.sulcus import sulcus
     from cmrep.workflows.template import remesh, template
 
 # Imported on first use, so that the command line can set numpy's threads first and answer --help at once.
@@ -49,6 +51,8 @@ _HOMES = {
     "fit_mreps": "workflows.mrep",
     "asymmetry": "workflows.asymmetry",
     "medial_curve": "workflows.curve",
+    "sulcal_skeleton": "workflows.sulci",
+    "sulcus": "workflows.sulcus",
     "template": "workflows.template",
 }
 
@@ -77,6 +81,8 @@ __all__ = [
     "fit_mreps",
     "asymmetry",
     "medial_curve",
+    "sulcal_skeleton",
+    "sulcus",
     "template",
 ]
 

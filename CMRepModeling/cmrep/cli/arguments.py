@@ -11,11 +11,15 @@ from cmrep.choices import (
     INTERPOLATIONS,
     LEAST_CONTRIBUTION,
     METHODS,
+    MIN_BRANCH,
     MOST_MREP_DISTANCE,
     PCA_FEATURES,
     PERMUTATIONS,
     PRESET_NAMES,
+    REGIONS,
     SIDES,
+    SIGNS,
+    SMOOTHNESS,
     SPACES,
 )
 from cmrep.version import PRODUCT, __version__
@@ -89,6 +93,23 @@ def _add_method_commands(command: Callable[[str, str], argparse.ArgumentParser])
     _add_floor(spharm)
 
     _add_input(command("curve", "find the medial curve of a tubular structure, and the thickness along it"))
+
+    sulci = command("sulci", "find the skeleton of the sulci, the gyri or any region of a surface")
+    sulci.add_argument("surface", metavar="SURFACE", help="a FreeSurfer, GIfTI, VTK or other triangle mesh")
+    sulci.add_argument("--region", choices=REGIONS, help=f"(default: {REGIONS[0]})")
+    sulci.add_argument("--feature", metavar="FILE|ARRAY", help="such as lh.sulc (default: the mean curvature)")
+    sulci.add_argument("--sign", choices=SIGNS, help="of the feature in sulci (default: found from the curvature)")
+    sulci.add_argument("--mask", metavar="FILE|ARRAY", help="the region itself, such as a .label or .annot file")
+    sulci.add_argument("--label", metavar="A[,B...]", help="the mask's numbers or names (default: all but zero)")
+    sulci.add_argument("--smoothness", type=float, metavar="L", help=f"of the regions (default: {SMOOTHNESS:g})")
+    _add_space(sulci)
+    sulcus = command("sulcus", "pick one sulcus from a skeleton, by its two ends")
+    sulcus.add_argument("sulci", metavar="SULCI_DIR", help="a folder that `cmrep sulci` wrote")
+    for end in ("start", "end"):
+        sulcus.add_argument(f"--{end}", metavar="R,A,S", required=True, help=f"in mm, as in --{end}=-38,-20,55")
+    sulcus.add_argument("--name", metavar="NAME", help="of the curve (default: sulcus)")
+    for each, default in ((sulci, f"{MIN_BRANCH:g}"), (sulcus, "as it was pruned")):
+        each.add_argument("--min-length", type=float, metavar="MM", help=f"prune lesser branches (default: {default})")
 
 
 def _add_degree(parser: argparse.ArgumentParser) -> None:
@@ -167,6 +188,10 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
 def _add_object_choice(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--label", metavar="N[,N...]", help="the object's label values, or 'all'")
     parser.add_argument("--segment", metavar="NAME", help="the object's name in a .seg.nrrd file")
+    _add_space(parser)
+
+
+def _add_space(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--space", choices=SPACES, type=str.upper, help="of a surface that does not say (default: LPS)")
 
 

@@ -6,7 +6,6 @@ body and a thin horn. Each station's energy is divided by its stiffness, and ben
 
 import numpy as np
 from scipy import ndimage
-from scipy.spatial import cKDTree
 
 from cmrep.arrays import Floats
 from cmrep.curves.energy import Samples, centring, sight_lines
@@ -24,7 +23,7 @@ _STEPS = 3  # in each round
 
 
 def find_curve(surface: Surface, interior: Interior, listener: Listener = ignore_progress) -> Floats:
-    """(n, 3), evenly spaced, from the surface to the surface."""
+    """(n, 3), from the surface to the surface."""
     path, radius = interior.longest_path(), 2 * surface.volume() / surface.area()
     if len(path) < 3:
         path = np.linspace(path[0] - interior.voxel / 4, path[-1] + interior.voxel / 4, 3)
@@ -36,7 +35,7 @@ def find_curve(surface: Surface, interior: Interior, listener: Listener = ignore
             stations = int(np.clip(density * arc_lengths(curve)[-1] / radius, 8 * density, 100 * density))
             curve = _descended(evenly(_to_the_surface(curve, interior), stations), samples, interior, rigidity)
             curve = interior.rerouted(curve)
-    return _held_inside(evenly(_to_the_surface(curve, interior), max(3 * len(curve), 100)), surface, interior.voxel)
+    return _held_inside(evenly(_to_the_surface(curve, interior), max(3 * stations, 100)), surface, interior.voxel)
 
 
 def _trimmed(path: Floats, interior: Interior) -> Floats:
@@ -109,13 +108,18 @@ def _to_the_surface(curve: Floats, interior: Interior) -> Floats:
 
 def _held_inside(curve: Floats, surface: Surface, voxel: float) -> Floats:
     """The voxels only approximate the surface. This puts the ends on it, and the rest within it."""
-    field, lengths = DistanceField(surface), arc_lengths(curve)
-    margin = np.minimum(0.1 * voxel, 0.2 * np.minimum(lengths, lengths[-1] - lengths))
-    for _ in range(6):
-        curve = evenly(curve, len(curve))
-        heights = field(curve)
-        moving = np.flatnonzero((heights + margin > 0) | (margin == 0))
-        nudged = field((curve[moving, None] + 0.01 * voxel * np.eye(3)).reshape(-1, 3)).reshape(-1, 3)
-        excess = np.clip((heights + margin)[moving], -voxel, voxel)
+    field = DistanceField(surface)
+    for turn in range(10):
+        if turn < 4:
+            curve = evenly(curve, len(curve))
+        else:  # a step that cuts across a groove is split, until the curve goes round
+            middles = (curve[1:] + curve[:-1]) / 2
+            cutting = np.flatnonzero(field.confirmed(middles) > 0)
+            curve = np.insert(curve, cutting + 1, middles[cutting], axis=0)
+        heights, lengths = field.confirmed(curve), arc_lengths(curve)
+        margin = np.minimum(0.1 * voxel, 0.2 * np.minimum(lengths, lengths[-1] - lengths))
+        moving = np.flatnonzero((heights + (margin if turn < 4 else 0) > 0) | (margin == 0))
+        nudged = field.confirmed((curve[moving, None] + 0.01 * voxel * np.eye(3)).reshape(-1, 3)).reshape(-1, 3)
+        excess = np.clip((heights + margin / max(turn - 6, 1))[moving], -voxel, voxel)
         curve[moving] -= excess[:, None] * unit(nudged - heights[moving, None])
     return curve

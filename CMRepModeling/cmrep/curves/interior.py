@@ -5,7 +5,7 @@ from scipy import ndimage, sparse
 
 from cmrep.arrays import Bools, Floats
 from cmrep.geometry.mask import Mask
-from cmrep.geometry.paths import arc_lengths, evenly, distances_from_ends, length_graph, near_pairs, shortest_path
+from cmrep.geometry.paths import arc_lengths, distances_from_ends, evenly, length_graph, near_pairs, shortest_path
 from cmrep.geometry.vectors import norm, transform_points, unit
 
 _PATH_VOXELS = 20_000
@@ -29,7 +29,7 @@ class Interior:
     def depth(self, points: Floats) -> Floats:
         """Negative outside."""
         indices = transform_points(self._to_grid, points)
-        return ndimage.map_coordinates(self._depth, np.moveaxis(indices, -1, 0), order=1, mode="nearest")
+        return ndimage.map_coordinates(self._depth, np.moveaxis(indices, -1, 0), float, order=1, mode="nearest")
 
     def deeper(self, points: Floats) -> Floats:
         """Unit directions."""
@@ -51,8 +51,10 @@ class Interior:
     def rerouted(self, curve: Floats) -> Floats:
         """Where the curve cuts across a gap, it is led round."""
         dense = evenly(curve, int(3 * arc_lengths(curve)[-1] / self.voxel) + 2)
-        outside = ndimage.binary_dilation(self.depth(dense) < -0.3 * self.voxel, iterations=4)
-        runs = [run for (run,) in ndimage.find_objects(ndimage.label(outside)[0]) if run.start and run.stop < len(dense)]
+        outside = ndimage.binary_dilation(self.depth(dense) < -0.05 * self.voxel, iterations=4)
+        runs = [
+            run for (run,) in ndimage.find_objects(ndimage.label(outside)[0]) if run.start and run.stop < len(dense)
+        ]
         for run in reversed(runs):
             ends = norm(self._nodes - dense[[run.start, run.stop], None]).argmin(1)
             dense = np.r_[dense[: run.start], self._nodes[shortest_path(self._tolls, *ends)], dense[run.stop :]]

@@ -6,7 +6,7 @@ from scipy.spatial import cKDTree
 from cmrep.arrays import Bools, Floats, Ints
 from cmrep.geometry.polydata import to_polydata
 from cmrep.geometry.surface import Surface
-from cmrep.geometry.vectors import dot, norm
+from cmrep.geometry.vectors import dot, norm, unit
 
 _PAIR_BATCH = 200_000
 
@@ -17,7 +17,7 @@ class DistanceField:
     def __init__(self, surface: Surface) -> None:
         from vtkmodules.vtkFiltersCore import vtkImplicitPolyDataDistance
 
-        self._field = vtkImplicitPolyDataDistance()
+        self._surface, self._field = surface, vtkImplicitPolyDataDistance()
         self._field.SetInput(to_polydata(surface.points, surface.faces))
 
     def __call__(self, queries: Floats) -> Floats:
@@ -27,6 +27,15 @@ class DistanceField:
         values = vtkDoubleArray()
         self._field.FunctionValue(numpy_to_vtk(np.ascontiguousarray(queries, float), deep=True), values)
         return vtk_to_numpy(values).copy()
+
+    def confirmed(self, queries: Floats) -> Floats:
+        """For queries that are mostly inside. A flap can turn the nearest normal, but not the winding number."""
+        heights, corners = self(queries), self._surface.points[self._surface.faces]
+        for index in np.flatnonzero(heights > 0):
+            a, b, c = unit(corners - queries[index]).transpose(1, 0, 2)
+            if np.arctan2(dot(a, np.cross(b, c)), 1 + dot(a, b) + dot(b, c) + dot(c, a)).sum() > np.pi:
+                heights[index] *= -1
+        return heights
 
 
 def signed_distance(surface: Surface, queries: Floats) -> Floats:

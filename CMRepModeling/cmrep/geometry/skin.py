@@ -30,9 +30,17 @@ def skin_of(mask: Mask, vertices: int) -> Surface:
         inward = np.maximum(-dot(moves, normals := unit(smooth.vertex_normals() @ axes)) - 0.4, 0)
         smooth = Surface(stepped.points + (moves + inward[:, None] * normals) @ axes.T, stepped.faces)
     smooth = Surface(smoothed(smooth, 2), smooth.faces)
-    skin = decimated(smooth, vertices, 2 * volume / smooth.area())
+    return _with_volume(decimated(smooth, vertices, 2 * volume / smooth.area()), volume)
+
+
+def _with_volume(skin: Surface, volume: float) -> Surface:
+    """By an offset along the normals, which spares the places that are too thin to take it."""
+    normals, probe = skin.vertex_normals(), 3 * max(skin.volume() - volume, 0) / skin.area()
+    room = -signed_distance(skin, skin.points - probe * normals) / probe if probe else np.ones(len(normals))
+    shares = np.clip(2 * room - 0.6, 0.01, 1)
     for _ in range(2):
-        skin = Surface(skin.points + (volume - skin.volume()) / skin.area() * skin.vertex_normals(), skin.faces)
+        offset = (volume - skin.volume()) / (skin.vertex_areas() @ shares)
+        skin = Surface(skin.points + offset * shares[:, None] * normals, skin.faces)
     return skin
 
 

@@ -25,10 +25,10 @@ class Surface:
         return float(self.face_areas().sum())
 
     def vertex_areas(self) -> Floats:
-        return self._sum_at_vertices(self.face_areas() / 3)
+        return self.sum_at_vertices(self.face_areas() / 3)
 
     def vertex_normals(self) -> Floats:
-        return unit(np.stack([self._sum_at_vertices(part) for part in self.area_normals().T], axis=1))
+        return unit(np.stack([self.sum_at_vertices(part) for part in self.area_normals().T], axis=1))
 
     def volume(self) -> float:
         """Of a closed surface; negative if it is wound inwards."""
@@ -56,7 +56,7 @@ class Surface:
         weights = np.random.default_rng(1).dirichlet(np.ones(3), count)
         return np.einsum("ij,ijk->ik", weights, self.points[self.faces[self.random_faces(count)]])
 
-    def _sum_at_vertices(self, per_face: Floats) -> Floats:
+    def sum_at_vertices(self, per_face: Floats) -> Floats:
         return np.bincount(self.faces.ravel(), np.repeat(per_face, 3), len(self.points))
 
 

@@ -42,6 +42,12 @@ def adjacency(ends: Ints, count: int) -> Sparse:
     return one_way + one_way.T
 
 
+def faces_at_vertices(faces: Ints, count: int) -> Sparse:
+    """(count, f): true where the triangle has the vertex."""
+    entries = np.ones(faces.size, bool), faces.ravel(), 3 * np.arange(len(faces) + 1)
+    return sparse.csc_matrix(entries, shape=(count, len(faces))).tocsr()
+
+
 def on_free_edge(edges: Edges, count: int) -> Bools:
     marked = np.zeros(count, bool)
     marked[edges.ends[edges.free]] = True

@@ -33,7 +33,9 @@ class _Term:
     parts: list[tuple[Floats, Floats]]  # (k, atoms) blends, and (k, 4) derivatives by them
 
     def rows(self) -> Floats:
-        rows = sum(blend.astype(np.float32)[:, :, None] * slopes.astype(np.float32)[:, None] for blend, slopes in self.parts)
+        rows = sum(
+            blend.astype(np.float32)[:, :, None] * slopes.astype(np.float32)[:, None] for blend, slopes in self.parts
+        )
         return np.reshape(rows, (len(self.residuals), 4 * self.parts[0][0].shape[1]))
 
 
@@ -69,7 +71,10 @@ class _Misfit:
         large, small = np.where(np.diff(radii[pairs]) < 0, pairs, pairs[:, ::-1]).T
         sides, weight = values[large, :3] - values[small, :3], len(values) ** -0.5
         excess = radii[large] - radii[small] - _STEEPEST * norm(sides)
-        slopes = [(each, sign * weight * np.c_[-_STEEPEST * unit(sides), radii[each]]) for each, sign in ((large, 1), (small, -1))]
+        slopes = [
+            (each, sign * weight * np.c_[-_STEEPEST * unit(sides), radii[each]])
+            for each, sign in ((large, 1), (small, -1))
+        ]
         return _Term(weight * excess[excess > 0], [(atoms[each[excess > 0]], by[excess > 0]) for each, by in slopes])
 
 

@@ -136,6 +136,9 @@ FIGURE_NAMES = {
     "normalised_distance": ("Mean distance over mean radius", ""),
     "control_vertices": ("Control vertices", ""),
     "sheets": ("Sheets", ""),
+    "branches": ("Branches", ""),
+    "components": ("Components", ""),
+    "loops": ("Loops", ""),
     "ball_overlap": ("Filled by the balls", ""),
 }
 

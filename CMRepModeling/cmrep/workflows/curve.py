@@ -9,8 +9,8 @@ from cmrep.curves.descent import find_curve
 from cmrep.curves.features import STATIONS, Tube
 from cmrep.curves.interior import Interior
 from cmrep.geometry.cleanup import clean
-from cmrep.geometry.paths import evenly
-from cmrep.geometry.proximity import signed_distance
+from cmrep.geometry.paths import arc_lengths, evenly
+from cmrep.geometry.proximity import DistanceField
 from cmrep.geometry.shape import Shape
 from cmrep.geometry.skin import laid_on, skin_of
 from cmrep.io.files import PathLike
@@ -74,7 +74,7 @@ def curve_files(title: str, source: Source, tube: Tube, cleanup: list[str]) -> t
     surface, curve, profile = tube.surface, tube.curve, tube.profile()
     mean_radius = float(np.average(tube.radius, weights=surface.vertex_areas()))
     checked = np.r_[curve[1:-1], (curve[1:] + curve[:-1]) / 2]
-    heights = signed_distance(surface, checked)
+    heights = DistanceField(surface).confirmed(checked)
     problems = [
         f"The curve leaves the shape {at_place(checked[heights.argmax()])}, where it is very thin or sharply bent."
     ]
@@ -105,7 +105,7 @@ def curve_files(title: str, source: Source, tube: Tube, cleanup: list[str]) -> t
         surface_figure(surface, tube.gof, "The global orientation function:", ""),
     ]
     on_surface = {"GOF": tube.gof, "Radius": tube.radius, "Thickness": 2 * tube.radius}
-    on_curve = {"Radius": np.interp(np.linspace(0, 1, len(curve)), STATIONS, profile)}
+    on_curve = {"Radius": np.interp(arc_lengths(curve) / tube.length, STATIONS, profile)}
     table = np.c_[STATIONS, STATIONS * tube.length, profile, 2 * profile, evenly(curve, len(STATIONS))]
     return report, {
         "curve.vtk": vtk_bytes(curve, lines=[np.arange(len(curve))], point_arrays=on_curve),
