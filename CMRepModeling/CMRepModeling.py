@@ -25,7 +25,7 @@ class CMRepModeling(ScriptedLoadableModule):
         ScriptedLoadableModule.__init__(self, parent)
         parent.title = _("CM-Rep Modeling")
         parent.categories = [translate("qSlicerAbstractCoreModule", "Shape Analysis")]
-        parent.dependencies = ["Colors", "Markups", "Models", "Segmentations", "Tables"]
+        parent.dependencies = ["Colors", "Markups", "Models", "Plots", "Segmentations", "Tables"]
         parent.contributors = ["The CMRepModeling contributors"]
         parent.helpText = _(
             "Fits a continuous medial representation (cm-rep) to a segmented structure: a skeleton, the radius "
@@ -33,7 +33,7 @@ class CMRepModeling(ScriptedLoadableModule):
             "Use one template for all subjects that you want to compare."
         )
         parent.acknowledgementText = _(
-            "The methods are those of Yushkevich (2005, 2009) and Styner (2001)."
+            "The methods are those of Yushkevich (2005, 2009), Styner (2001), Gutman (2012) and Shi (2008)."
             " The built-in templates were computed from the SynthSeg "
             "training label maps (Billot, Iglesias et al.), the SPL/PNL brain atlas and the JHU atlas (Mori et al.)."
         )

@@ -3,6 +3,7 @@ set(MODULE_NAME CMRepModeling)
 set(MODULE_PYTHON_SCRIPTS
   CMRepModeling.py
   CMRepModelingLib/Job.py
+  CMRepModelingLib/Logic/CommandJob.py
   CMRepModelingLib/Logic/FitJob.py
   CMRepModelingLib/Logic/Fitting.py
   CMRepModelingLib/Logic/Jobs.py
@@ -19,26 +20,33 @@ set(MODULE_PYTHON_SCRIPTS
   CMRepModelingLib/Panels/Panel.py
   CMRepModelingLib/Panels/PopulationPanel.py
   CMRepModelingLib/Panels/ProgressPanel.py
+  CMRepModelingLib/Panels/RadiiPanel.py
+  CMRepModelingLib/Panels/ResultView.py
   CMRepModelingLib/Panels/ResultsPanel.py
   CMRepModelingLib/Panels/SkeletonsPanel.py
   CMRepModelingLib/Panels/StatisticsPanel.py
+  CMRepModelingLib/Panels/SulciPanel.py
   CMRepModelingLib/Panels/Tabs.py
   CMRepModelingLib/Panels/TemplatePicture.py
   CMRepModelingLib/Panels/TemplatesPanel.py
   CMRepModelingLib/Panels/Verdict.py
   CMRepModelingLib/Panels/__init__.py
   CMRepModelingLib/Process.py
+  CMRepModelingLib/Scene/Charts.py
   CMRepModelingLib/Scene/Editor.py
   CMRepModelingLib/Scene/Inputs.py
   CMRepModelingLib/Scene/MedialDisplay.py
   CMRepModelingLib/Scene/MedialModel.py
   CMRepModelingLib/Scene/Nodes.py
+  CMRepModelingLib/Scene/Picking.py
+  CMRepModelingLib/Scene/ResultModel.py
+  CMRepModelingLib/Scene/Results.py
   CMRepModelingLib/Scene/Sample.py
   CMRepModelingLib/Scene/ShapeModes.py
   CMRepModelingLib/Scene/StatisticMap.py
   CMRepModelingLib/Scene/Storage.py
+  CMRepModelingLib/Scene/SulcalSkeleton.py
   CMRepModelingLib/Scene/Views.py
-  CMRepModelingLib/Scene/VoronoiSkeleton.py
   CMRepModelingLib/Scene/__init__.py
   CMRepModelingLib/__init__.py
   cmrep/__init__.py
@@ -222,9 +230,12 @@ set(MODULE_PYTHON_RESOURCES
   Resources/UI/ModesPanel.ui
   Resources/UI/PopulationPanel.ui
   Resources/UI/ProgressPanel.ui
+  Resources/UI/RadiiPanel.ui
+  Resources/UI/ResultView.ui
   Resources/UI/ResultsPanel.ui
   Resources/UI/SkeletonsPanel.ui
   Resources/UI/StatisticsPanel.ui
+  Resources/UI/SulciPanel.ui
   Resources/UI/TemplatesPanel.ui
   cmrep/templates/CREDITS.md
   cmrep/templates/amygdala.cmrep

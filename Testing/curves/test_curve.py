@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.spatial import cKDTree
 
 import cmrep
 from cmrep.curves.energy import Samples, centring
@@ -18,17 +19,17 @@ def curve_of(surface, folder, scale=1.0):
     folder.with_suffix(".vtk").write_bytes(vtk_bytes(scale * surface.points, faces=surface.faces))
     result = cmrep.medial_curve(folder.with_suffix(".vtk"), folder)
     assert result.good and not result.report["warnings"]
-    return scorer().read_mesh(folder / "curve.vtk")[0], scorer().read_mesh(folder / "surface.vtk")[2]
+    return scorer().read_mesh(folder / "curve.vtk")[0], *scorer().read_mesh(folder / "surface.vtk")[::2]
 
 
 @pytest.mark.parametrize("name", TUBES)
 def test_the_axis_and_thickness_of_a_noisy_tube_are_found(name, tmp_path):
     surface = swept_tube(*TUBES[name], noise=0.05)
-    curve, arrays = curve_of(surface, tmp_path / "out")
-    off_axis, thickness = tube_errors(name, curve, surface.points, arrays["Radius"])
+    curve, points, arrays = curve_of(surface, tmp_path / "out")
+    off_axis, thickness = tube_errors(name, curve, points, arrays["Radius"])
     assert off_axis.max() < 0.05 and thickness.max() < 0.05
     assert np.abs(signed_distance(surface, curve[[0, -1]])).max() < 0.05
-    by_ring = arrays["GOF"][:-2].reshape(-1, 40).mean(1)[10:-10]
+    by_ring = arrays["GOF"][cKDTree(points).query(surface.points)[1]][:-2].reshape(-1, 40).mean(1)[10:-10]
     assert abs(np.sign(np.diff(by_ring)).sum()) == len(by_ring) - 1
 
 

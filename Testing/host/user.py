@@ -50,6 +50,14 @@ def screen_position(view, point):
     return QtCore.QPoint(round(x), round(view.height() - 1 - y))
 
 
+def click_at(view, point):
+    view.draw()
+    for nudge in (1, 0):
+        QTest.mouseMove(view, screen_position(view, point) + QtCore.QPoint(nudge, 0))
+        QTest.qWait(30)
+    QTest.mouseClick(view, LEFT, pos=screen_position(view, point))
+
+
 def drag(view, point, offset, while_held=lambda: None):
     """From a place in the 3D view, by an offset in pixels."""
     view.draw()

@@ -8,7 +8,7 @@ from cmrep.io.tables import read_numbers
 from cmrep.mrep.topology import Cloud
 from cmrep.mrep.warp import warped
 from support.data import score, scorer
-from support.shapes import mask_where, save_nifti
+from support.shapes import mask_where, save_nifti, slab
 
 
 def spharm_cohort(folder, shapes, columns, **options):
@@ -21,11 +21,6 @@ def spharm_cohort(folder, shapes, columns, **options):
     result = cmrep.cohort(folder / "subjects.csv", folder / "spharm", method="spharm", jobs=1, **options)
     assert result.good
     return result.folder
-
-
-def slab(x, y, z, depth=3.5):
-    """Without symmetry."""
-    return (x / 18) ** 2 + ((y - 0.012 * x * x) / (9 + 0.1 * x)) ** 2 + ((z + 0.008 * x * x) / depth) ** 2 < 1
 
 
 @pytest.fixture(scope="module")

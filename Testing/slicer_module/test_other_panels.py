@@ -49,11 +49,33 @@ def test_a_voronoi_skeleton_is_shown_and_survives_the_scene(host, tmp_path):
     segmentation_of(label_map(mask.voxels, mask.affine))
     panel = open_tab(host, "SkeletonsPanel")
     skeleton = run_job(host, panel, panel.ui.computeButton)
-    assert skeleton.good and "1 sheet" in panel.ui.verdictLabel.text
+    assert skeleton.good and "1 sheet" in panel.results.ui.verdictLabel.text
     assert np.abs(slicer.util.arrayFromModelPoints(skeleton.node)[:, 2]).mean() < 0.3
-    user.choose(panel.ui.colourCombo, "Sheet")
+    user.choose(panel.results.ui.colourCombo, "Sheet")
     assert skeleton.node.GetDisplayNode().GetActiveScalarName() == "Sheet"
     assert slicer.mrmlScene.WriteToMRB(str(tmp_path / "scene.mrb"))
     slicer.mrmlScene.Clear()
     assert slicer.mrmlScene.ReadFromMRB(str(tmp_path / "scene.mrb"), True)
-    assert "1 sheet" in panel.ui.verdictLabel.text and panel.ui.colourCombo.currentData == "Sheet"
+    assert "1 sheet" in panel.results.ui.verdictLabel.text and panel.results.ui.colourCombo.currentData == "Sheet"
+
+
+def test_spharm_and_the_medial_curve(host, logic, tmp_path):
+    mask = ellipsoid_mask((20, 6, 5))
+    segmentation_of(label_map(mask.voxels, mask.affine))
+    panel = open_tab(host, "SkeletonsPanel")
+    user.choose(panel.ui.methodCombo, "SPHARM")
+    panel.ui.degreeSpinBox.value = 6
+    described = run_job(host, panel, panel.ui.computeButton)
+    assert described.report["dice"] > 0.95 and "degree 6" in panel.results.ui.verdictLabel.text
+
+    user.choose(panel.ui.methodCombo, "Medial curve")
+    user.click(panel.ui.advancedSection)
+    user.type_into(panel.ui.folderEdit, tmp_path / "kept")
+    tube = run_job(host, panel, panel.ui.computeButton)
+    assert not described.node.GetDisplayVisibility()
+    assert tube.part("curve").GetCurveLengthWorld() == pytest.approx(40, abs=2)
+    thickness = tube.part("chart").GetNthPlotSeriesNode(0).GetTableNode().GetTable().GetColumn(1)
+    assert thickness.GetValue(50) == pytest.approx(11, abs=0.5)
+    user.click(panel.results.ui.plotButton)
+    host.screenshot(tmp_path / "curve.png")
+    assert logic.loadResult(tmp_path / "kept").report["length_mm"] == tube.report["length_mm"]

@@ -109,3 +109,33 @@ def tube_errors(name, curve, points, found_radius):
     (distance, at), nearest = tree.query(curve), tree.query(points)[1]
     ratios = np.bincount(nearest // 100, found_radius / radius[nearest]) / np.bincount(nearest // 100)
     return (distance / radius[at])[np.abs(t[at] - 0.5) < 0.42], np.abs(ratios[3:-3] - 1)
+
+
+def grid_surface(columns, rows, closed=False):
+    """Points at whole x and y. `closed` joins the opposite sides, as on a torus."""
+    numbers = np.arange(columns * rows).reshape(columns, rows)
+    quads = np.stack([np.roll(numbers, shift, (0, 1)) for shift in ((0, 0), (-1, 0), (-1, -1), (0, -1))], axis=2)
+    faces = (quads if closed else quads[:-1, :-1])[..., [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
+    return Surface(np.c_[np.indices((columns, rows)).reshape(2, -1).T, np.zeros(columns * rows)], faces)
+
+
+def folded_surface():
+    """With three winding valleys, and points along them."""
+    flat = grid_surface(90, 80)
+    x, y, _ = (flat.points + np.random.default_rng(0).uniform(-0.2, 0.2, flat.points.shape)).T
+    surface = Surface(np.c_[x, y, 4 * np.cos(2 * np.pi * (y - 4 - 3 * np.sin(x / 9)) / 24)], flat.faces)
+    along = np.tile(np.linspace(0, 89, 200), 3)
+    return surface, np.c_[along, np.repeat([16, 40, 64], 200) + 3 * np.sin(along / 9), np.full(600, -4)]
+
+
+def distances_to_segments(queries, points, edges):
+    start, step = points[edges[:, 0]], points[edges[:, 1]] - points[edges[:, 0]]
+    near = cKDTree(start + step / 2).query(queries, 8)[1]
+    arms, step = queries[:, None] - start[near], step[near]
+    shares = np.clip((arms * step).sum(2) / (step * step).sum(2), 0, 1)
+    return np.linalg.norm(arms - shares[..., None] * step, axis=2).min(1)
+
+
+def slab(x, y, z, depth=3.5):
+    """Without symmetry."""
+    return (x / 18) ** 2 + ((y - 0.012 * x * x) / (9 + 0.1 * x)) ** 2 + ((z + 0.008 * x * x) / depth) ** 2 < 1

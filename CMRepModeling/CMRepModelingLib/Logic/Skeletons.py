@@ -1,59 +1,77 @@
-"""Skeletons that are computed, not fitted."""
+"""Descriptions that need no template."""
 
 from collections.abc import Callable
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
-import slicer
 from slicer.i18n import tr as _
 
-from cmrep.choices import LEAST_CONTRIBUTION
-from cmrep.io.labels import Label
-from cmrep.io.results import check_destination
+from cmrep.io.results import read_result
 from CMRepModelingLib.Job import Job
+from CMRepModelingLib.Logic.CommandJob import CommandJob, Folder
 from CMRepModelingLib.Logic.Jobs import JobLogic
-from CMRepModelingLib.Scene.Inputs import inputFile
-from CMRepModelingLib.Scene.VoronoiSkeleton import VoronoiSkeleton
+from CMRepModelingLib.Scene.Inputs import inputFile, surfaceFile
+from CMRepModelingLib.Scene.ResultModel import ResultModel
+from CMRepModelingLib.Scene.Results import showResult
+from CMRepModelingLib.Scene.SulcalSkeleton import SulcalSkeleton
 
-
-class VoronoiJob(Job):
-    def __init__(
-        self,
-        node: Any,
-        segmentId: str | None,
-        label: Label = None,
-        minContribution: float = LEAST_CONTRIBUTION,
-        folder: str | PathLike[str] | None = None,
-    ) -> None:
-        self._source, self._least = inputFile(node, segmentId, label), minContribution
-        kept = check_destination(folder, "skeleton") if folder else None
-        super().__init__()
-        self._output, self.needed = kept or self.folder / "result", [node]
-
-    def prepare(self) -> list[str]:
-        self.callIt(path := self._source.write(self.folder), self._source.name)
-        return ["skeleton", str(path), "--output", str(self._output), f"--min-contribution={self._least}"]
-
-    def finish(self) -> None:
-        name = slicer.mrmlScene.GenerateUniqueName(_("{name} Voronoi skeleton").format(name=self._source.name))
-        self.result = VoronoiSkeleton.load(name, self._output, self.report)
+Watcher = Callable[[Job], None] | None
 
 
 class SkeletonLogic(JobLogic):
-    def voronoiSkeleton(
-        self,
-        node: Any,
-        segmentId: str | None = None,
-        *,
-        onProgress: Callable[[Job], None] | None = None,
-        **options: Any,
-    ) -> VoronoiSkeleton:
-        """The pruned Voronoi skeleton of an input as for `fit`.
+    """Inputs are as for `fit`. Options are those of the commands, in camelCase; `folder` keeps the result folder.
 
-        The options are `label`, `minContribution`, and `folder` to keep the result folder in.
-        """
-        return self._wait(VoronoiJob(node, segmentId, **options), onProgress)
+    Each `start...` returns a Job at once.
+    """
+
+    def voronoiSkeleton(
+        self, node: Any, segmentId: str | None = None, *, onProgress: Watcher = None, **options: Any
+    ) -> ResultModel:
+        return self._wait(_shapeJob("skeleton", node, segmentId, options), onProgress)
 
     def startVoronoiSkeleton(self, node: Any, segmentId: str | None = None, **options: Any) -> Job:
-        """As `voronoiSkeleton`, but returns at once."""
-        return self._start(VoronoiJob(node, segmentId, **options))
+        return self._start(_shapeJob("skeleton", node, segmentId, options))
+
+    def spharm(
+        self, node: Any, segmentId: str | None = None, *, onProgress: Watcher = None, **options: Any
+    ) -> ResultModel:
+        return self._wait(_shapeJob("spharm", node, segmentId, options), onProgress)
+
+    def startSpharm(self, node: Any, segmentId: str | None = None, **options: Any) -> Job:
+        return self._start(_shapeJob("spharm", node, segmentId, options))
+
+    def medialCurve(
+        self, node: Any, segmentId: str | None = None, *, onProgress: Watcher = None, **options: Any
+    ) -> ResultModel:
+        return self._wait(_shapeJob("curve", node, segmentId, options), onProgress)
+
+    def startMedialCurve(self, node: Any, segmentId: str | None = None, **options: Any) -> Job:
+        return self._start(_shapeJob("curve", node, segmentId, options))
+
+    def sulcalSkeleton(self, surface: Any, *, onProgress: Watcher = None, **options: Any) -> SulcalSkeleton:
+        """`surface` is a model node or a file."""
+        return self._wait(_sulciJob(surface, options), onProgress)
+
+    def startSulcalSkeleton(self, surface: Any, **options: Any) -> Job:
+        return self._start(_sulciJob(surface, options))
+
+    def loadResult(self, folder: Folder) -> ResultModel:
+        """Shows what `skeleton`, `spharm`, `curve`, `sulci`, `mrep` or `asymmetry` wrote."""
+        result = read_result(folder)
+        return showResult(result.folder.name, result)
+
+
+def _shapeJob(command: str, node: Any, segmentId: str | None, options: dict[str, Any]) -> Job:
+    source, folder = inputFile(node, segmentId, options.pop("label", None)), options.pop("folder", None)
+    titles = {"skeleton": _("{name} Voronoi skeleton"), "spharm": _("{name} SPHARM"), "curve": _("{name} medial curve")}
+    name = titles[command].format(name=source.name)
+    job = CommandJob(command, source, folder, options, lambda result: showResult(name, result))
+    job.needed = [node]
+    return job
+
+
+def _sulciJob(surface: Any, options: dict[str, Any]) -> Job:
+    source = Path(surface) if isinstance(surface, str | PathLike) else surfaceFile(surface)
+    name = (_("{name} gyri") if options.get("region") == "gyral" else _("{name} sulci")).format(name=source.name)
+    return CommandJob("sulci", source, options.pop("folder", None), options, lambda result: showResult(name, result))

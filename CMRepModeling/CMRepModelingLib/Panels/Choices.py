@@ -15,4 +15,4 @@ def presetTitles() -> dict[str, str]:
 
 
 def methodTitles() -> dict[str, str]:
-    return dict(zip(METHODS, (_("Biharmonic"), _("Poisson")), strict=True))
+    return dict(zip(METHODS, (_("Biharmonic cm-rep"), _("Poisson cm-rep")), strict=True))

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import qt
-import slicer
 from slicer.i18n import tr as _
 
 from cmrep.choices import PCA_FEATURES
@@ -13,6 +12,7 @@ from cmrep.workflows.reporting.figures import bar_chart
 from CMRepModelingLib.Job import FINISHED, Job
 from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.Verdict import showReport
+from CMRepModelingLib.Scene.Charts import showChart
 from CMRepModelingLib.Scene.ShapeModes import ShapeModes
 
 _SLIDERS = 5
@@ -39,7 +39,7 @@ class ModesPanel(Panel):
         self.onClick(
             self.ui.nearestButton, lambda: self.owner.progress.follow(self.logic.startNearestValid(self._current()))
         )
-        self.onClick(self.ui.plotButton, lambda: slicer.modules.plots.logic().ShowChartInLayout(self._current().chart))
+        self.onClick(self.ui.plotButton, lambda: showChart(self._current().chart))
 
     def cleanup(self) -> None:
         self._timer.stop()
@@ -63,7 +63,7 @@ class ModesPanel(Panel):
                     low=low, high=high
                 )
                 slider.value = scores[mode]
-        state = modes.medialModel.report
+        state = modes.shapeReport
         showReport(self.ui.verdictLabel, self.ui.figuresLabel, state)
         self.allow(
             self.ui.nearestButton,
@@ -81,10 +81,7 @@ class ModesPanel(Panel):
 
     def _onChange(self, job: Job) -> None:
         if job.state == FINISHED:
-            if self.node("Modes") is not None:
-                self._current().medialModel.display.setAllVisible(False)
-            self.setNode("Modes", job.result.node)
-            self.owner.lookOnlyAt(job.result.node)
+            self.owner.showInstead("Modes", job.result.node)
 
     def _onSlider(self) -> None:
         modes = self._current()
@@ -97,5 +94,5 @@ class ModesPanel(Panel):
     def _check(self) -> None:
         if self.parameters is not None and self.node("Modes") is not None:
             with self.reportingErrors():
-                self._current().medialModel.check()
+                self._current().check()
             self.update()

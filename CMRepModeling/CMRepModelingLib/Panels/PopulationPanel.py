@@ -1,12 +1,14 @@
-"""From a table of subjects to a list of fits. Statistics and modes are panels within this one."""
+"""From a table of subjects to a list of fits. The analyses are panels within this one."""
 
+import re
 from pathlib import Path
+from typing import Any
 
 import qt
 import slicer
 from slicer.i18n import tr as _
 
-from cmrep.choices import AUTO
+from cmrep.choices import AUTO, METHODS
 from cmrep.errors import InputError
 from cmrep.io.results import REPORT
 from cmrep.workflows.cohorts.gallery import worst_first
@@ -15,9 +17,12 @@ from CMRepModelingLib.Panels.Choices import methodTitles, presetTitles, template
 from CMRepModelingLib.Panels.ModesPanel import ModesPanel
 from CMRepModelingLib.Panels.Panel import BAD, GOOD, Panel, showMessage
 from CMRepModelingLib.Panels.ProgressPanel import ProgressPanel
+from CMRepModelingLib.Panels.RadiiPanel import RadiiPanel
 from CMRepModelingLib.Panels.StatisticsPanel import StatisticsPanel
 from CMRepModelingLib.Scene import Nodes
 from CMRepModelingLib.Scene.MedialModel import MedialModel
+from CMRepModelingLib.Scene.ResultModel import RESULT, ResultModel
+from CMRepModelingLib.Scene.StatisticMap import STATISTIC
 from CMRepModelingLib.Scene.Views import lookAt
 
 _FILE = "<file>"
@@ -33,6 +38,8 @@ class PopulationPanel(Panel):
         self._version: tuple[str, int] | None = None
         self.progress = ProgressPanel(self.logic, self)
         self.statistics, self.modes = StatisticsPanel(self.logic, self), ModesPanel(self.logic, self)
+        self.radii = RadiiPanel(self.logic, self)
+        self.ui.radiiSlot.layout().addWidget(self.radii.widget)
         self.ui.progressSlot.layout().addWidget(self.progress.widget)
         self.ui.statisticsSlot.layout().addWidget(self.statistics.widget)
         self.ui.modesSlot.layout().addWidget(self.modes.widget)
@@ -41,6 +48,8 @@ class PopulationPanel(Panel):
         self.bind(self.ui.folderEdit, "Folder")
         self.bind(self.ui.labelEdit, "Label")
         self.bind(self.ui.templatePathEdit, "TemplateFile")
+        self.bind(self.ui.degreeSpinBox, "Degree")
+        self.bind(self.ui.groupwiseBox, "Groupwise")
         self.bind(self.ui.jobsSpinBox, "Jobs")
         self.bind(self.ui.schedulerEdit, "Scheduler")
         sources = {"table": _("A table of subjects"), "masks": _("A folder of segmentations")}
@@ -48,7 +57,8 @@ class PopulationPanel(Panel):
         templates = {AUTO: _("Automatic, the subjects' mean"), **templateTitles(), _FILE: _("From a file…")}
         self.bindChoice(self.ui.templateCombo, "Template", templates, AUTO)
         self.bindChoice(self.ui.presetCombo, "Preset", presetTitles(), "standard")
-        self.bindChoice(self.ui.methodCombo, "Method", methodTitles(), "biharmonic")
+        methods = {**methodTitles(), "spharm": _("SPHARM"), "curve": _("Medial curves")}
+        self.bindChoice(self.ui.methodCombo, "Method", methods, "biharmonic")
         self.ui.subjectsTable.setHorizontalHeaderLabels([_("Subject"), _("Dice"), _("Status")])
         self.onClick(self.ui.runButton, self._onRun)
         self.ui.subjectsTable.connect("cellClicked(int,int)", self._onRow)
@@ -70,7 +80,12 @@ class PopulationPanel(Panel):
     def refresh(self) -> None:
         fromTable = self.ui.sourceCombo.currentData == "table"
         self.ui.tableEdit.visible, self.ui.masksEdit.visible = fromTable, not fromTable
-        self.ui.templatePathEdit.visible = self.ui.templateCombo.currentData == _FILE
+        method = self.ui.methodCombo.currentData
+        self.ui.templateLabel.visible = self.ui.templateCombo.visible = method != "curve"
+        self.ui.templatePathEdit.visible = method != "curve" and self.ui.templateCombo.currentData == _FILE
+        self.ui.presetLabel.visible = self.ui.presetCombo.visible = method in METHODS
+        self.ui.degreeLabel.visible = self.ui.degreeSpinBox.visible = method == "spharm"
+        self.ui.groupwiseBox.visible = method == "curve"
         needs = (
             (self._subjects(), _("Choose the subjects. A table needs the columns id and segmentation.")),
             (self._template(), _("Choose the template's .cmrep file.")),
@@ -86,7 +101,7 @@ class PopulationPanel(Panel):
         return self.setting("Table" if self.ui.sourceCombo.currentData == "table" else "Masks").strip()
 
     def _template(self) -> str:
-        choice = self.ui.templateCombo.currentData
+        choice = AUTO if self.ui.methodCombo.currentData == "curve" else self.ui.templateCombo.currentData
         return self.setting("TemplateFile").strip() if choice == _FILE else choice
 
     def _fillTable(self) -> None:
@@ -111,6 +126,8 @@ class PopulationPanel(Panel):
             label=self.setting("Label").strip(),
             preset=self.ui.presetCombo.currentData,
             method=self.ui.methodCombo.currentData,
+            degree=self.ui.degreeSpinBox.value,
+            groupwise=self.ui.groupwiseBox.checked,
             jobs=None if scheduler else self.ui.jobsSpinBox.value or None,
             scheduler=scheduler,
         )
@@ -120,23 +137,32 @@ class PopulationPanel(Panel):
         if self.study is None or not self.listening:
             return
         with self.reportingErrors():
-            # Browsing replaces the subject before, unless the user has worked on it.
-            if (node := self.node("Subject")) is not None:
-                before = MedialModel(node)
-                if before.report.get("fingerprint"):
-                    Nodes.removeNode(before.display.part("segmentation"))
-                    before.remove()
-            medial = self.logic.loadSubject(self.study.folder, worst_first(self.study.report["subjects"])[index]["id"])
-            self.setNode("Subject", medial.node)
-            self.lookOnlyAt(medial.node)
+            self._dropSubject()
+            shown = self.logic.loadSubject(self.study.folder, worst_first(self.study.report["subjects"])[index]["id"])
+            self.showInstead("Subject", shown.node)
 
-    def lookOnlyAt(self, node: object) -> None:
-        """Subject, mean and statistic may overlap, so the others are hidden."""
-        for name in ("Subject", "Modes", "Statistic"):
-            if (shown := self.node(name)) is None:
-                continue
-            if name == "Statistic":
-                shown.SetDisplayVisibility(shown is node)
+    def _dropSubject(self) -> None:
+        """Browsing replaces the subject before, unless the user has worked on it."""
+        if (node := self.node("Subject")) is None:
+            return
+        if node.GetAttribute(Nodes.ROLE) == RESULT:
+            ResultModel(node).remove()
+        elif (before := MedialModel(node)).report.get("fingerprint"):
+            Nodes.removeNode(before.display.part("segmentation"))
+            before.remove()
+
+    def showInstead(self, name: str, node: Any) -> None:
+        """A subject and the analyses may overlap, so all others are hidden."""
+        for other in filter(None, map(self.node, ("Subject", "Modes", "Statistic", "Radii"))):
+            if (role := other.GetAttribute(Nodes.ROLE)) == STATISTIC:
+                other.SetDisplayVisibility(False)
             else:
-                MedialModel(shown).display.setAllVisible(shown is node)
+                (ResultModel(other) if role == RESULT else MedialModel(other).display).setAllVisible(False)
+        self.setNode(name, node)
         lookAt(slicer.util.arrayFromModelPoints(node).astype(float))
+
+    def freeFolder(self, title: str) -> Path:
+        """For an analysis, within the cohort's folder."""
+        stem, parent = re.sub(r"\W+", "-", title), Path(self.setting("Folder").strip()).expanduser()
+        names = (stem, *(f"{stem}-{number}" for number in range(2, 10_000)))
+        return next(parent / name for name in names if not (parent / name).exists())

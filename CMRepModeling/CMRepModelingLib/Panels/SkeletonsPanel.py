@@ -1,16 +1,10 @@
-"""Skeletons that need no template."""
+"""Descriptions of one shape that need no template."""
 
 from slicer.i18n import tr as _
 
-from cmrep.errors import InputError
-from cmrep.geometry.polydata import surface_of
-from CMRepModelingLib.Job import FINISHED, Job
 from CMRepModelingLib.Panels.JobPanel import JobPanel
-from CMRepModelingLib.Panels.Panel import BAD
-from CMRepModelingLib.Panels.Verdict import showReport
-from CMRepModelingLib.Scene import Nodes
-from CMRepModelingLib.Scene.Views import lookAt
-from CMRepModelingLib.Scene.VoronoiSkeleton import COLOURINGS, VORONOI, VoronoiSkeleton
+from CMRepModelingLib.Panels.ResultView import ResultView
+from CMRepModelingLib.Scene.ResultModel import ResultModel
 
 
 class SkeletonsPanel(JobPanel):
@@ -20,36 +14,27 @@ class SkeletonsPanel(JobPanel):
 
     def setup(self) -> None:
         super().setup()
-        self.ui.resultSelector.addAttribute("vtkMRMLModelNode", Nodes.ROLE, VORONOI)
-        self.bindNode(self.ui.resultSelector, "Result")
+        self.results = ResultView(self.logic, self, ResultModel)
+        self.ui.resultsSlot.layout().addWidget(self.results.widget)
+        methods = {"voronoi": _("Voronoi skeleton"), "spharm": _("SPHARM"), "curve": _("Medial curve")}
+        self.bindChoice(self.ui.methodCombo, "Method", methods, "voronoi")
         self.bind(self.ui.contributionSpinBox, "Contribution")
+        self.bind(self.ui.degreeSpinBox, "Degree")
         self.bind(self.ui.folderEdit, "Folder")
-        for array, title in zip(COLOURINGS, (_("Radius (mm)"), _("Sheet")), strict=True):
-            self.ui.colourCombo.addItem(title, array)
-        self.onUser(self.ui.colourCombo, "currentIndexChanged(int)", self._onColour)
         self.onClick(self.ui.computeButton, self._onCompute)
 
     def refresh(self) -> None:
         self.allowStart(self.ui.computeButton)
-        node = self.node("Result")
-        self.ui.resultsGroup.visible = node is not None or self.ui.resultSelector.nodeCount() > 0
-        self.allow(self.ui.colourCombo, "" if node else _("Choose a skeleton first."))
-        try:
-            showReport(self.ui.verdictLabel, self.ui.figuresLabel, VoronoiSkeleton(node).report if node else None)
-        except InputError as error:
-            self.say(str(error), BAD)
-        if node is not None:
-            self.ui.colourCombo.currentIndex = self.ui.colourCombo.findData(VoronoiSkeleton(node).colorBy)
-
-    def _onColour(self) -> None:
-        VoronoiSkeleton(self.node("Result")).setColorBy(self.ui.colourCombo.currentData)
+        method = self.ui.methodCombo.currentData
+        self.ui.contributionLabel.visible = self.ui.contributionSpinBox.visible = method == "voronoi"
+        self.ui.degreeLabel.visible = self.ui.degreeSpinBox.visible = method == "spharm"
 
     def _onCompute(self) -> None:
         node, segmentId, label = self.input.choice()
-        options = {"minContribution": self.ui.contributionSpinBox.value / 100, "folder": self.setting("Folder").strip()}
-        self.progress.follow(self.logic.startVoronoiSkeleton(node, segmentId, label=label, **options), self._onChange)
-
-    def _onChange(self, job: Job) -> None:
-        if job.state == FINISHED:
-            self.setNode("Result", job.result.node)
-            lookAt(surface_of(job.result.node.GetPolyData()).points)
+        start, options = {
+            "voronoi": (self.logic.startVoronoiSkeleton, {"minContribution": self.ui.contributionSpinBox.value / 100}),
+            "spharm": (self.logic.startSpharm, {"degree": self.ui.degreeSpinBox.value}),
+            "curve": (self.logic.startMedialCurve, {}),
+        }[self.ui.methodCombo.currentData]
+        job = start(node, segmentId, label=label, folder=self.setting("Folder").strip(), **options)
+        self.progress.follow(job, self.results.showWhenDone)

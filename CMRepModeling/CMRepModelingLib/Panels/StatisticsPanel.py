@@ -1,6 +1,5 @@
 """Test a column of the cohort's table, and see the statistic on the mean shape."""
 
-import re
 from typing import Any
 
 from slicer.i18n import tr as _
@@ -71,17 +70,12 @@ class StatisticsPanel(Panel):
         test, feature = self.ui.testCombo.currentText, self.ui.featureCombo.currentText
         options = {"feature": feature, "covariates": self.setting("Covariates"), "groups": self.setting("Groups")}
         options |= {} if design == "independent" else {design: self.ui.pairsCombo.currentText}
-        stem = re.sub(r"\W+", "-", f"stats {feature} by {test}")
-        names = (stem, *(f"{stem}-{number}" for number in range(2, 10_000)))
-        output = next(folder / name for name in names if not (folder / name).exists())
+        output = self.owner.freeFolder(f"stats {feature} by {test}")
         self.owner.progress.follow(self.logic.startStats(folder, test, output, **options), self._onChange)
 
     def _onChange(self, job: Job) -> None:
         if job.state == FINISHED:
-            if self.node("Statistic") is not None:
-                self.node("Statistic").SetDisplayVisibility(False)
-            self.setNode("Statistic", job.result.node)
-            self.owner.lookOnlyAt(job.result.node)
+            self.owner.showInstead("Statistic", job.result.node)
 
     def _onDisplay(self) -> None:
         choices = self.ui.statisticCombo.currentData, self.ui.correctionCombo.currentData, self.ui.thresholdSlider.value

@@ -8,10 +8,11 @@ import slicer
 from CMRepModelingLib.Panels.FitPanel import FitPanel
 from CMRepModelingLib.Panels.PopulationPanel import PopulationPanel
 from CMRepModelingLib.Panels.SkeletonsPanel import SkeletonsPanel
+from CMRepModelingLib.Panels.SulciPanel import SulciPanel
 from CMRepModelingLib.Panels.TemplatesPanel import TemplatesPanel
 from CMRepModelingLib.Scene.Storage import SCENE_VERSION
 
-PANELS = (FitPanel, TemplatesPanel, PopulationPanel, SkeletonsPanel)
+PANELS = (FitPanel, TemplatesPanel, PopulationPanel, SkeletonsPanel, SulciPanel)
 
 
 class Tabs:

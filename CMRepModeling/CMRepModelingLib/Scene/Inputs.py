@@ -13,7 +13,7 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from cmrep.arrays import Floats
 from cmrep.errors import InputError
 from cmrep.geometry.mask import Mask
-from cmrep.geometry.polydata import surface_of
+from cmrep.geometry.polydata import point_arrays_of, surface_of
 from cmrep.geometry.vectors import affine_matrix, transform_points
 from cmrep.io.labels import Label, choose_object
 from cmrep.io.legacy_vtk import vtk_bytes
@@ -57,6 +57,13 @@ def inputFile(node: Any, segmentId: str | None = None, label: Label = None) -> I
     if mask is None or not mask.voxels.any():
         raise InputError(_("'{name}' is empty: segment the structure first.").format(name=name))
     return InputFile.ofMask(name, mask)
+
+
+def surfaceFile(node: Any) -> InputFile:
+    """A model with its arrays."""
+    if node is None or not node.IsA("vtkMRMLModelNode"):
+        raise InputError(_("Choose a model or a file that holds the surface."))
+    return InputFile(node.GetName(), ".vtk", _modelBytes(node, withArrays=True))
 
 
 def imageFile(node: Any, around: Floats) -> InputFile:
@@ -146,10 +153,10 @@ def _inWorld(node: Any, image: Any) -> Mask | None:
     return Mask(voxels, slicer.util.arrayFromVTKMatrix(toWorld) @ slicer.util.arrayFromVTKMatrix(matrix) @ start)
 
 
-def _modelBytes(node: Any) -> bytes:
+def _modelBytes(node: Any, withArrays: bool = False) -> bytes:
     mesh = node.GetMesh()
     if mesh is None or not mesh.GetNumberOfCells():
-        raise InputError(_("'{name}' is empty: choose a closed surface.").format(name=node.GetName()))
+        raise InputError(_("'{name}' is empty: choose a surface.").format(name=node.GetName()))
     outside, toWorld, moved = vtk.vtkGeometryFilter(), vtk.vtkGeneralTransform(), vtk.vtkTransformPolyDataFilter()
     outside.SetInputData(mesh)
     slicer.vtkMRMLTransformNode.GetTransformBetweenNodes(node.GetParentTransformNode(), None, toWorld)
@@ -157,4 +164,6 @@ def _modelBytes(node: Any) -> bytes:
     moved.SetTransform(toWorld)
     moved.Update()
     surface = surface_of(moved.GetOutput())
-    return vtk_bytes(surface.points, faces=surface.faces)
+    arrays = point_arrays_of(moved.GetOutput()) if withArrays else {}
+    scalars = {name: values for name, values in arrays.items() if name and values.ndim == 1}
+    return vtk_bytes(surface.points, faces=surface.faces, point_arrays=scalars)

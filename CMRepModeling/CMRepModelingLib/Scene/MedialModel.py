@@ -142,8 +142,7 @@ class MedialModel:
         folder = Nodes.folderOf(self.node)
         for name in ("table", "violations", *reversed(PARTS)):
             Nodes.removeNode(self.part(name))
-        if folder != Nodes.hierarchy().GetSceneItemID() and not Nodes.hierarchy().GetNumberOfItemChildren(folder):
-            Nodes.hierarchy().RemoveItem(folder)
+        Nodes.removeFolderIfEmpty(folder)
 
     def _provenance(self) -> dict[str, Any]:
         return {key: value for key, value in self.report.items() if key in _PROVENANCE}

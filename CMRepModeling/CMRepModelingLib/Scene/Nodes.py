@@ -72,6 +72,28 @@ def addPoints(name: str, folder: int, colour: Sequence[float], glyphScale: float
     return node
 
 
+def addCurve(name: str, folder: int, points: np.ndarray) -> Any:
+    node = addNode("vtkMRMLMarkupsCurveNode", name, folder)
+    node.CreateDefaultDisplayNodes()
+    with slicer.util.NodeModify(node):
+        node.SetCurveTypeToLinear()
+        node.SetNumberOfPointsPerInterpolatingSegment(1)
+        slicer.util.updateMarkupsControlPointsFromArray(node, points)
+        node.SetLocked(True)
+    display = node.GetDisplayNode()
+    display.SetSelectedColor(1.0, 0.2, 0.1)
+    display.SetGlyphScale(1.2)
+    display.SetLineThickness(1.0)
+    display.SetPropertiesLabelVisibility(False)
+    display.SetOccludedVisibility(True)
+    return node
+
+
+def removeFolderIfEmpty(folder: int) -> None:
+    if folder != hierarchy().GetSceneItemID() and not hierarchy().GetNumberOfItemChildren(folder):
+        hierarchy().RemoveItem(folder)
+
+
 def removeNode(node: Any) -> None:
     if node is None or not slicer.mrmlScene.IsNodePresent(node):
         return

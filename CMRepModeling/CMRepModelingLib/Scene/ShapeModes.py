@@ -1,43 +1,62 @@
-"""A medial model that moves through a cohort's principal modes."""
+"""A shape that moves through a cohort's principal modes: a cm-rep, or else a surface."""
 
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import slicer
 from slicer.i18n import tr as _
 
 from cmrep.errors import InputError
 from cmrep.fitting.shape_space import ShapeSpace
+from cmrep.geometry.polydata import point_arrays_of, surface_of, to_polydata
+from cmrep.geometry.surface import Surface
 from cmrep.io.model_json import model_from_json, model_to_json
-from cmrep.workflows.modes import ModelModes
+from cmrep.io.models import load_model
+from cmrep.io.results import Result
+from cmrep.stats.surface_space import SurfaceSpace
+from cmrep.workflows.modes import ModelModes, assess_surface, modes_in, read_modes
 from CMRepModelingLib.Scene import Nodes
+from CMRepModelingLib.Scene.Charts import addChart
 from CMRepModelingLib.Scene.MedialModel import MedialModel
+from CMRepModelingLib.Scene.ResultModel import RESULT, ResultModel
 from CMRepModelingLib.Scene.Storage import store, stored
 
 
 class ShapeModes:
-    """Public: `node`, `medialModel`, `report`, `scores`, `chart` and `setScores`."""
+    """Public: `node`, `medialModel` (None for surfaces), `report`, `shapeReport`, `scores`, `chart`, `setScores`."""
 
     def __init__(self, node: Any) -> None:
-        self.medialModel, self.node = MedialModel(node), node
-        if stored(node, "Analysis") is None:
+        if node is None or stored(node, "Analysis") is None:
             raise InputError(_("That model has no modes: compute them first."))
+        self.node = node
+        self.medialModel = None if node.GetAttribute(Nodes.ROLE) == RESULT else MedialModel(node)
 
     @classmethod
-    def load(cls, name: str, folder: Path, report: dict[str, Any]) -> "ShapeModes":
-        space, medial = ModelModes.read(folder).space, MedialModel.create(name, None)
-        store(medial.node, "Analysis", {"folder": str(folder), "report": report})
-        store(medial.node, "Space", {"mean": model_to_json(space.mean), "modes": space.modes.tolist()})
-        medial.display.setPart("chart", _screeChart(medial, report["explained"]))
-        loaded = cls(medial.node)
+    def load(cls, name: str, result: Result) -> "ShapeModes":
+        found = read_modes(result.folder)
+        if isinstance(found, ModelModes):
+            node = MedialModel.create(name, None).node
+            store(node, "Space", {"mean": model_to_json(found.space.mean), "modes": found.space.modes.tolist()})
+        else:
+            node = ResultModel.addNode(name, _withModes(found.space.mean, found.space), result.report, ())
+        store(node, "Analysis", {"folder": str(result.folder), "report": result.report})
+        shares = [100 * each for each in result.report["explained"][:20]]
+        columns: dict[str, list[Any]] = {_("Mode"): [str(n + 1) for n in range(len(shares))], _("Variance"): shares}
+        chart = addChart(_("{name} scree plot").format(name=name), Nodes.folderOf(node), columns, _("Variance (%)"))
+        node.SetNodeReferenceID("CMRepModelingChart", chart.GetID())
+        loaded = cls(node)
         loaded.setScores([])
         return loaded
 
     @property
     def report(self) -> dict[str, Any]:
         return stored(self.node, "Analysis")["report"]
+
+    @property
+    def shapeReport(self) -> dict[str, Any]:
+        """Of the shape at the present scores."""
+        return stored(self.node, "Report")
 
     @property
     def folder(self) -> Path:
@@ -50,34 +69,39 @@ class ShapeModes:
     @property
     def chart(self) -> Any:
         """The scree plot."""
-        return self.medialModel.display.part("chart")
+        return self.node.GetNodeReference("CMRepModelingChart")
 
     def setScores(self, scores: Sequence[float], check: bool = True) -> None:
-        """In standard deviations, from the first mode on. Without `check` the model is only previewed."""
-        values, medial = stored(self.node, "Space"), self.medialModel
-        model = ShapeSpace(model_from_json(values["mean"]), np.array(values["modes"])).model_at(scores)
-        medial.preview(model, medial.provisionalReport(_("Not checked yet.")))
+        """In standard deviations, from the first mode on. Without `check` the shape is only previewed."""
+        unchecked = _("Not checked yet.")
+        if medial := self.medialModel:
+            values = stored(self.node, "Space")
+            model = ShapeSpace(model_from_json(values["mean"]), np.array(values["modes"])).model_at(scores)
+            medial.preview(model, medial.provisionalReport(unchecked))
+        else:
+            arrays, faces = point_arrays_of(self.node.GetPolyData()), surface_of(self.node.GetPolyData()).faces
+            space = SurfaceSpace(Surface(arrays["Mean"], faces), modes_in(arrays))
+            self.node.SetAndObservePolyData(_withModes(space.surface_at(scores), space))
+            store(self.node, "Report", {"valid": None, "verdict": unchecked, "problems": [unchecked]})
         store(self.node, "Scores", [float(score) for score in scores])
         if check:
-            medial.check()
+            self.check()
+
+    def check(self) -> None:
+        if self.medialModel:
+            self.medialModel.check()
+        else:
+            store(self.node, "Report", assess_surface(surface_of(self.node.GetPolyData())))
+
+    def showSynthesized(self, result: Result) -> MedialModel | ResultModel:
+        if self.medialModel:
+            self.medialModel.show(load_model(result.folder / "model.cmrep"), result.report)
+            return self.medialModel
+        self.setScores(result.report["scores"])
+        return ResultModel(self.node)
 
 
-def _screeChart(medial: MedialModel, explained: list[float]) -> Any:
-    name, mode, share = _("{name} scree plot").format(name=medial.name), _("Mode"), _("Variance (%)")
-    table, series, chart = (
-        Nodes.addNode(f"vtkMRML{kind}Node", name, Nodes.folderOf(medial.node))
-        for kind in ("Table", "PlotSeries", "PlotChart")
-    )
-    Nodes.fillTable(
-        table, {mode: [str(n + 1) for n in range(len(explained[:20]))], share: [100 * each for each in explained[:20]]}
-    )
-    series.SetAndObserveTableNodeID(table.GetID())
-    series.SetPlotType(slicer.vtkMRMLPlotSeriesNode.PlotTypeBar)
-    series.SetLabelColumnName(mode)
-    series.SetYColumnName(share)
-    series.SetColor(0, 0.45, 0.7)
-    chart.AddAndObservePlotSeriesNodeID(series.GetID())
-    chart.SetXAxisTitle(mode)
-    chart.SetYAxisTitle(share)
-    chart.SetLegendVisibility(False)
-    return chart
+def _withModes(surface: Surface, space: SurfaceSpace) -> Any:
+    """The mesh carries its own shape space, so that a saved scene has it."""
+    arrays = {"Mean": space.mean.points, **{f"Mode{n}": mode for n, mode in enumerate(space.modes, 1)}}
+    return to_polydata(surface.points, surface.faces, arrays, normals=True)

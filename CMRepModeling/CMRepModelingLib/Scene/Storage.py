@@ -20,7 +20,14 @@ def store(node: Any, key: str, value: Any) -> None:
 
 
 def stored(node: Any, key: str, default: Any = None) -> Any:
+    return unpack(text) if (text := packed(node, key)) else default
+
+
+def packed(node: Any, key: str) -> str:
     if int(node.GetAttribute(_PREFIX + "SceneVersion") or 0) > SCENE_VERSION:
         raise InputError(_("This scene was saved by a newer version of CMRepModeling: upgrade to use its models."))
-    text = node.GetAttribute(_PREFIX + key)
-    return json.loads(zlib.decompress(base64.b64decode(text))) if text else default
+    return node.GetAttribute(_PREFIX + key) or ""
+
+
+def unpack(text: str) -> Any:
+    return json.loads(zlib.decompress(base64.b64decode(text)))

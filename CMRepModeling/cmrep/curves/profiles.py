@@ -1,9 +1,9 @@
 """Group-wise registration of profiles (Gutman 2012, eq. 7).
 
-Each warp h is the integral of a positive slope, so it is strictly monotone. The elastic term is the paper's r'^2, averaged
-over the warp and its inverse, which makes it a barrier against flat stretches. The warps are held to a mean of the identity, since
-otherwise all would shrink the stretch where the profiles differ most. The elasticity follows the variance that
-warping leaves, so that unlike profiles are not contorted to look alike, and alike ones are matched exactly.
+Each warp h is the integral of a positive slope, so it is strictly monotone. The elastic term is the paper's r'^2,
+averaged over the warp and its inverse, which makes it a barrier against flat stretches. Its weight follows the variance
+that warping leaves, so that unlike profiles are not contorted to look alike, and alike ones are matched exactly. The
+warps are held to a mean of the identity, or all would shrink the stretch where the profiles differ most.
 """
 
 import numpy as np

@@ -93,7 +93,7 @@ def ordered_rings(faces: Ints, count: int) -> Ints:
 
 def is_consistently_wound(faces: Ints) -> bool:
     halves = half_edges(faces)
-    return len(np.unique(halves[:, 0] * (int(faces.max()) + 1) + halves[:, 1])) == len(halves)
+    return bool(np.diff(np.sort(halves[:, 0] * (int(faces.max()) + 1) + halves[:, 1])).all())
 
 
 def is_closed(faces: Ints) -> bool:

@@ -49,7 +49,7 @@ class Cortex:
         return np.diff(self.links.indptr) > 0
 
     def border(self, region: Bools) -> Bools:
-        """Eq. 2. Beyond an open mesh's rim lies background."""
+        """Eq. 2, and the rim of an open mesh."""
         return region & (self.on_rim | (self.links @ ~region > 0))
 
 

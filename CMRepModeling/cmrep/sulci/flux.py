@@ -14,7 +14,11 @@ from cmrep.words import at_place
 def distance_inside(cortex: Cortex, region: Bools) -> Floats:
     """Zero on the border and outside."""
     points, faces = cortex.surface.points, cortex.surface.faces
-    distance = geodesic_distance(Surface(points, faces[region[faces].all(1)]), cortex.border(region))
+    within = Surface(points, faces[region[faces].all(1)])
+    # A sulcus runs on to the rim of an open mesh, which is a border only for a piece that has no other.
+    distance = geodesic_distance(within, region & (cortex.links @ ~region > 0))
+    if (rims := cortex.border(region) & np.isinf(distance)).any():
+        distance = np.minimum(distance, geodesic_distance(within, rims))
     if (unreached := region & np.isinf(distance)).any():
         raise InputError(
             f"The region covers the whole of a closed surface, {at_place(points[unreached.argmax()])}, so it has no "
@@ -33,8 +37,10 @@ def average_flux(cortex: Cortex, region: Bools, distance: Floats) -> Floats:
     signed, leaving = np.where(region, distance, -np.inf), ~region[other]
     np.maximum.at(signed, other[leaving], -norm(steps[leaving]))
     gradients = _vertex_gradients(Surface(points, cortex.surface.faces[region[cortex.surface.faces].any(1)]), signed)
-    total = np.bincount(own, dot(unit(steps), gradients[other]), count)
-    return total / np.maximum(np.bincount(own, minlength=count), 1)
+    # Half a ring has a flux even where the gradient is uniform. Its two ends alone have none.
+    weights = cortex.on_rim[other] | ~cortex.on_rim[own] | (distance[own] == 0)
+    total = np.bincount(own, weights * dot(unit(steps), gradients[other]), count)
+    return total / np.maximum(np.bincount(own, weights, count), 1)
 
 
 def _vertex_gradients(surface: Surface, values: Floats) -> Floats:

@@ -102,7 +102,7 @@ class Network:
             raise InputError("Both places are nearest to one point of the skeleton: choose the sulcus's two ends.")
         if not len(path := shortest_path(length_graph(self.points, self.edges), first, last)):
             raise InputError(
-                "The skeleton does not join these two places: a fold interrupts the sulcus. Pick each piece on its own, "
-                "or lower the smoothness and compute it again."
+                "The skeleton does not join these two places: a fold interrupts the sulcus. Pick each piece "
+                "on its own, or lower the smoothness and compute it again."
             )
         return self.points[path]

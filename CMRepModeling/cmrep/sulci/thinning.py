@@ -15,6 +15,7 @@ from cmrep.geometry.topology import faces_at_vertices
 from cmrep.sulci.cortex import Cortex
 
 _END_PERCENTILE = 25
+Simplex = tuple[int, ...]
 
 
 def thinned(cortex: Cortex, region: Bools, flux: Floats) -> tuple[Bools, Ints]:
@@ -76,21 +77,21 @@ def _is_one_piece(triangles: list[tuple[int, int, int]], vertex: int, neighbours
 
 def _without_triangles(kept: Bools, edges: Ints, faces: Ints, interior: Bools, flux: Floats) -> tuple[Bools, Ints]:
     """Where branches meet, triangles remain with no simple corner. Each goes with an edge that is its alone."""
-    owners = defaultdict(set)
+    owners: dict[Simplex, set[Simplex]] = defaultdict(set)
     for face in map(tuple, np.sort(faces, axis=1).tolist()):
         for side in combinations(face, 2):
             owners[side].add(face)
     links = {tuple(edge) for edge in np.sort(edges, axis=1).tolist()}
     was_no_end = np.bincount(edges.ravel(), minlength=len(kept)) > 1
 
-    def priority(side: tuple[int, ...]) -> tuple[bool, float, tuple[int, ...]]:
+    def priority(side: Simplex) -> tuple[bool, float, Simplex]:
         return not interior[list(side)].any(), -float(flux[list(side)].sum()), side
 
     heap = sorted(priority(side) for side, its in owners.items() if len(its) == 1)
     while heap:
-        if len(owners[side := heapq.heappop(heap)[2]]) == 1:
-            links.remove(side)
-            for other in combinations(face := next(iter(owners[side])), 2):
+        if len(owners[free := heapq.heappop(heap)[2]]) == 1:
+            links.remove(free)
+            for other in combinations(face := next(iter(owners[free])), 2):
                 owners[other].remove(face)
                 if len(owners[other]) == 1:
                     heapq.heappush(heap, priority(other))

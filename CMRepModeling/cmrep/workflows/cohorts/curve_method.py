@@ -115,7 +115,7 @@ class CurveMethod(Method):
         ]
         return Pooled(
             {"groupwise": self.groupwise},
-            {"profile_variance_mm2": variances, "variance_reduction": fall},
+            {"profile_variance_mm2": variances, "variance_reduction": fall, "registered": [row["id"] for row in rows]},
             {PROFILES: csv_bytes(["id", "gof", "radius_mm", "registered_radius_mm", "own_gof"], table)},
             [page.figure(plots, f"The profiles and their mean. Registration lowered their variance by {fall:.0%}.")],
         )

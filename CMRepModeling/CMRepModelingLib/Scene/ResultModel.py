@@ -1,0 +1,119 @@
+"""A result that is no cm-rep, in the scene: a coloured model with its report, and the nodes that go with it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from slicer.i18n import tr as _
+
+from cmrep.choices import require_choice
+from cmrep.errors import InputError
+from cmrep.geometry.polydata import point_arrays_of
+from CMRepModelingLib.Scene import Nodes
+from CMRepModelingLib.Scene.Charts import removeChart
+from CMRepModelingLib.Scene.Storage import store, stored
+
+RESULT = "result"
+_PARTS = ("boundary", "spokes", "atoms", "curve", "skeleton", "segmentation")
+
+
+def arrayTitles() -> dict[str, str]:
+    return {
+        "Radius": _("Radius (mm)"),
+        "Thickness": _("Thickness (mm)"),
+        "Sheet": _("Sheet"),
+        "GOF": _("Place along the curve"),
+        "Theta": _("Angle from the pole"),
+        "Phi": _("Longitude"),
+        "Distance": _("Distance (mm)"),
+        "Difference": _("Difference (mm)"),
+        "Curvature": _("Mean curvature (1/mm)"),
+        "Feature": _("Feature"),
+        "Region": _("Region"),
+        "Flux": _("Flux"),
+    }
+
+
+class ResultModel:
+    """Public: `node`, `report`, `good`, `colourings`, `setColorBy` and `part`."""
+
+    role = RESULT
+
+    def __init__(self, node: Any) -> None:
+        if node is None or node.GetAttribute(Nodes.ROLE) != self.role:
+            raise InputError(_("That node does not hold this kind of result: compute one first."))
+        self.node = node
+
+    @classmethod
+    def addNode(cls, name: str, mesh: Any, report: dict[str, Any], colourings: Sequence[str]) -> Any:
+        node = Nodes.addModel(name, Nodes.addFolder(name), cls.role, (0.91, 0.83, 0.72))
+        node.SetAndObservePolyData(mesh)
+        node.GetDisplayNode().SetAmbient(0.25)
+        node.GetDisplayNode().SetDiffuse(0.75)
+        store(node, "Report", report)
+        store(node, "Colourings", list(colourings))
+        if colourings:
+            cls(node).setColorBy(colourings[0])
+        return node
+
+    @property
+    def report(self) -> dict[str, Any]:
+        return stored(self.node, "Report")
+
+    @property
+    def good(self) -> bool:
+        return not self.report["problems"]
+
+    @property
+    def colourings(self) -> list[str]:
+        return stored(self.node, "Colourings")
+
+    @property
+    def colorBy(self) -> str:
+        return self.node.GetDisplayNode().GetActiveScalarName()
+
+    @property
+    def folder(self) -> int:
+        return Nodes.folderOf(self.node)
+
+    def part(self, name: str) -> Any:
+        """The node of "boundary", "spokes", "atoms", "curve", "skeleton" or "chart"; None if there is none."""
+        require_choice("part", name, (*_PARTS, "chart"))
+        return self.node.GetNodeReference(f"CMRepModeling{name.title()}")
+
+    def setPart(self, name: str, node: Any) -> None:
+        self.node.SetNodeReferenceID(f"CMRepModeling{name.title()}", node.GetID())
+
+    def addPart(self, name: str, mesh: Any, colour: Sequence[float], opacity: float = 1.0) -> Any:
+        node = Nodes.addModel(f"{self.node.GetName()} {name}", self.folder, "", colour, opacity)
+        node.SetAndObservePolyData(mesh)
+        self.setPart(name, node)
+        return node
+
+    def setColorBy(self, array: str) -> None:
+        require_choice("colouring", array, self.colourings)
+        values = point_arrays_of(self.node.GetPolyData()).get(array)
+        if array == "Sheet" or values is None:
+            Nodes.colourBy(self.node, array, (0, 255), "categories", cells=values is None)
+        elif values.min() < 0 < values.max():
+            reach = float(np.percentile(np.abs(values[values != 0]), 100 if array == "Difference" else 98))
+            Nodes.colourBy(self.node, array, (-reach, reach), "diverging")
+        else:
+            Nodes.colourBy(self.node, array, (float(values.min()), float(values.max())))
+        self._showLegend()
+
+    def setAllVisible(self, visible: bool) -> None:
+        for node in filter(None, (self.node, *map(self.part, _PARTS))):
+            node.SetDisplayVisibility(visible)
+        self._showLegend()
+
+    def remove(self) -> None:
+        folder = self.folder
+        removeChart(self.part("chart"))
+        for node in (*map(self.part, _PARTS), self.node):
+            Nodes.removeNode(node)
+        Nodes.removeFolderIfEmpty(folder)
+
+    def _showLegend(self) -> None:
+        wanted = self.node.GetDisplayVisibility() and self.colorBy not in ("Sheet", "Region")
+        Nodes.showLegend(self.node, arrayTitles().get(self.colorBy) if wanted else None)

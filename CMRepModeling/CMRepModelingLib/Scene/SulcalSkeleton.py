@@ -1,0 +1,71 @@
+"""A surface with its skeleton, which can be pruned afresh and picked from."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import slicer
+import vtk
+
+from cmrep.choices import require_range
+from cmrep.geometry.polydata import to_polydata
+from cmrep.io.meshes import read_mesh
+from cmrep.io.networks import UNPRUNED, network_from_json, network_to_json, read_network
+from cmrep.io.results import Result
+from cmrep.sulci.network import Network
+from cmrep.workflows.sulci import network_report
+from CMRepModelingLib.Scene import Nodes
+from CMRepModelingLib.Scene.ResultModel import ResultModel
+from CMRepModelingLib.Scene.Storage import packed, store, unpack
+
+SULCI = "sulci"
+
+
+class SulcalSkeleton(ResultModel):
+    """Public, beside those of any result: `minLength`, `setMinLength` and `pick`. `node` is the surface."""
+
+    role = SULCI
+
+    @classmethod
+    def load(cls, name: str, result: Result) -> "SulcalSkeleton":
+        mesh = read_mesh(result.folder / "surface.vtk")
+        surface = to_polydata(mesh.surface.points, mesh.surface.faces, mesh.point_arrays, normals=True)
+        colourings = [
+            each for each in ("Feature", "Curvature", "Region", "Distance", "Flux") if each in mesh.point_arrays
+        ]
+        shown = cls(cls.addNode(name, surface, result.report, colourings))
+        store(shown.node, "Network", network_to_json(read_network(result.folder / UNPRUNED)))
+        display = shown.addPart("skeleton", vtk.vtkPolyData(), (0, 0, 0)).GetDisplayNode()
+        display.SetLineWidth(3)
+        display.SetLighting(False)
+        shown.setMinLength(shown.minLength)
+        return shown
+
+    @property
+    def minLength(self) -> float:
+        return self.report["settings"]["min_length"]
+
+    def setMinLength(self, millimetres: float) -> None:
+        require_range("least length", millimetres, 0, 100_000)
+        network, report = _network(packed(self.node, "Network")).pruned(millimetres), self.report
+        if (skeleton := self.part("skeleton")) is not None:
+            arrays = {"Component": network.components, "Vertex": network.vertices}
+            skeleton.SetAndObservePolyData(to_polydata(network.points, network.edges, arrays))
+        report["settings"]["min_length"] = float(millimetres)
+        store(self.node, "Report", report | network_report(network, millimetres))
+
+    def pick(self, start: Sequence[float], end: Sequence[float], name: str) -> Any:
+        """A markups curve along the skeleton, between its points nearest to two places in world coordinates."""
+        toSurface, parent = vtk.vtkGeneralTransform(), self.node.GetParentTransformNode()
+        slicer.vtkMRMLTransformNode.GetTransformBetweenNodes(None, parent, toSurface)
+        places = np.array([toSurface.TransformPoint(*map(float, place)) for place in (start, end)])
+        path = _network(packed(self.node, "Network")).pruned(self.minLength).path_between(*places)
+        curve = Nodes.addCurve(slicer.mrmlScene.GenerateUniqueName(name), self.folder, path)
+        curve.SetAndObserveTransformNodeID(self.node.GetTransformNodeID())
+        return curve
+
+
+@lru_cache(maxsize=1)
+def _network(text: str) -> Network:
+    return network_from_json(unpack(text))

@@ -1,0 +1,53 @@
+"""Computing, pruning and picking, as a user would."""
+
+import numpy as np
+import slicer
+
+from cmrep.geometry.polydata import to_polydata
+from host import user
+from support.scenes import children, open_tab, run_job
+from support.shapes import distances_to_segments, folded_surface
+
+
+def test_prune_pick_and_reopen(host, tmp_path):
+    surface, valleys = folded_surface()
+    model = slicer.modules.models.logic().AddModel(
+        to_polydata(surface.points, surface.faces, {"z": surface.points[:, 2]})
+    )
+    model.SetName("Cortex")
+    model.SetDisplayVisibility(False)
+    panel = open_tab(host, "SulciPanel")
+    assert "Choose a cortical surface" in panel.ui.computeButton.toolTip
+    user.choose(panel.ui.sourceCombo, "A model")
+    user.choose(panel.ui.modelSelector, "Cortex")
+    user.choose(panel.ui.basisCombo, "A feature")
+    user.type_into(panel.ui.valuesEdit, "z")
+    sulci = run_job(host, panel, panel.ui.computeButton)
+
+    counts = []
+    for threshold in (2, 40):
+        panel.ui.pruningSlider.value = threshold
+        counts.append(sulci.part("skeleton").GetPolyData().GetNumberOfLines())
+    assert counts[0] > counts[1] and not children()
+    assert "3 branches in 3 components" in panel.results.ui.verdictLabel.text
+
+    assert slicer.mrmlScene.WriteToMRB(str(tmp_path / "scene.mrb"))
+    slicer.mrmlScene.Clear()
+    assert slicer.mrmlScene.ReadFromMRB(str(tmp_path / "scene.mrb"), True)
+    assert panel.ui.pruningSlider.value == 40
+    camera = host.view3d.renderer.GetActiveCamera()
+    camera.SetFocalPoint(45, 40, 0)
+    camera.SetPosition(45, 40, 200)
+    camera.SetViewUp(0, 1, 0)
+    host.view3d.renderer.ResetCameraClippingRange()
+    user.type_into(panel.ui.nameEdit, "Central")
+    for ends, words in (((230, 570), "does not join"), ((230, 370), "'Central' is")):
+        user.click(panel.ui.pickButton)
+        for index in ends:
+            user.click_at(host.view3d, valleys[index])
+        host.wait(lambda: panel.clicks is None, 5)
+        assert words in panel.ui.messageLabel.text
+    path = slicer.util.arrayFromMarkupsControlPoints(slicer.util.getNode("Central"))
+    assert distances_to_segments(valleys[235:365], path, np.c_[: len(path) - 1, 1 : len(path)]).max() < 2
+    assert not slicer.util.getNodesByClass("vtkMRMLMarkupsFiducialNode")
+    host.screenshot(tmp_path / "sulci.png")

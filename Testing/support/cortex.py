@@ -1,0 +1,33 @@
+"""Measuring a written skeleton against anatomical labels."""
+
+import json
+
+import nibabel
+import numpy as np
+from scipy.sparse import csgraph, csr_matrix
+
+from support.data import data, scorer
+
+DESTRIEUX = ("S_central", "S_temporal_sup", "S_calcarine")
+
+
+def skeleton_edges(folder):
+    paths = [branch["vertices"] for branch in json.loads((folder / "graph.json").read_text())["branches"]]
+    return np.concatenate([np.c_[path[:-1], path[1:]] for path in paths])
+
+
+def skeleton_in(folder):
+    """Points and edges."""
+    used, edges = np.unique(skeleton_edges(folder), return_inverse=True)
+    return scorer().read_mesh(folder / "surface.vtk")[0][used], edges.reshape(-1, 2)
+
+
+def covered_share(folder, name):
+    """The share of a label's long axis that one piece of the skeleton spans without leaving the label."""
+    labels, _, names = nibabel.freesurfer.read_annot(data("freesurfer_subject1/label/lh.aparc.a2009s.annot"))
+    inside, points = labels == names.index(name.encode()), scorer().read_mesh(folder / "surface.vtk")[0]
+    edges = skeleton_edges(folder)
+    edges = edges[inside[edges].all(1)]
+    pieces = csgraph.connected_components(csr_matrix((np.ones(len(edges)), tuple(edges.T)), (len(points),) * 2))[1]
+    along = points @ np.linalg.eigh(np.cov(points[inside].T))[1][:, 2]
+    return max(np.ptp(along[pieces == piece]) for piece in set(pieces[edges[:, 0]])) / np.ptp(along[inside])
