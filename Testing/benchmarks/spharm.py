@@ -59,12 +59,13 @@ def cohorts():
 
 def mreps():
     for name in POPULATIONS:
-        row = measure("mrep", RESULTS / f"spharm_{name}", "--include-poor", "-o", RESULTS / f"mrep_{name}")
+        row = measure("mrep", RESULTS / f"spharm_{name}", "--include-poor", "--jobs", JOBS, "-o", RESULTS / f"mrep_{name}")
         report = json.loads((RESULTS / f"mrep_{name}/report.json").read_text())
         distances = [each["normalised_distance"] for each in report["subjects"]]
         print(
             f"m-reps, {name}: {len(distances)} subjects, {report['modes']} modes, grids {report['grids']}, distance "
-            f"{np.mean(distances):.3f} on average and {max(distances):.3f} at most, {row['cpu_s']:.0f} CPU s",
+            f"{np.mean(distances):.3f} on average and {max(distances):.3f} at most, {row['cpu_s']:.0f} CPU s. "
+            + report["verdict"],
             flush=True,
         )
 

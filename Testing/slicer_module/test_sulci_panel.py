@@ -14,12 +14,11 @@ def test_prune_pick_and_reopen(host, tmp_path):
     model = slicer.modules.models.logic().AddModel(
         to_polydata(surface.points, surface.faces, {"z": surface.points[:, 2]})
     )
-    model.SetName("Cortex")
     model.SetDisplayVisibility(False)
     panel = open_tab(host, "SulciPanel")
     assert "Choose a cortical surface" in panel.ui.computeButton.toolTip
     user.choose(panel.ui.sourceCombo, "A model")
-    user.choose(panel.ui.modelSelector, "Cortex")
+    user.choose(panel.ui.modelSelector, "Model")
     user.choose(panel.ui.basisCombo, "A feature")
     user.type_into(panel.ui.valuesEdit, "z")
     sulci = run_job(host, panel, panel.ui.computeButton)
@@ -41,7 +40,7 @@ def test_prune_pick_and_reopen(host, tmp_path):
     camera.SetViewUp(0, 1, 0)
     host.view3d.renderer.ResetCameraClippingRange()
     user.type_into(panel.ui.nameEdit, "Central")
-    for ends, words in (((230, 570), "does not join"), ((230, 370), "'Central' is")):
+    for ends, words in (((230, 570), "does not join"), ((230, 370), "mm long")):
         user.click(panel.ui.pickButton)
         for index in ends:
             user.click_at(host.view3d, valleys[index])

@@ -95,7 +95,7 @@ class ResultModel:
         values = point_arrays_of(self.node.GetPolyData()).get(array)
         if array == "Sheet" or values is None:
             Nodes.colourBy(self.node, array, (0, 255), "categories", cells=values is None)
-        elif values.min() < 0 < values.max():
+        elif values.min() < 0 < values.max() or (array == "Difference" and values.any()):
             reach = float(np.percentile(np.abs(values[values != 0]), 100 if array == "Difference" else 98))
             Nodes.colourBy(self.node, array, (-reach, reach), "diverging")
         else:

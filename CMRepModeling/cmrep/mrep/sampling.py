@@ -94,24 +94,24 @@ def smallest_model(
             errors[grids, shape] = deformed(carried(models[grids], sampler.mean, shapes[shape]), shapes[shape])[1]
         return errors[grids, shape]
 
-    def failure(grids: tuple[Grid, ...]) -> int | None:
-        shape = next((shape for shape in hardest_first if error(grids, shape) > limit), None)
+    def fails(grids: tuple[Grid, ...], tried: int = len(shapes)) -> bool:
+        shape = next((shape for shape in hardest_first[:tried] if error(grids, shape) > limit), None)
         hardest_first.sort(key=lambda each: each != shape)
-        return shape
+        return shape is not None
 
     grids = ((3, 2), *[(2, 2)] * (len(sampler.patches) - 1))
-    while failure(grids) is not None:
+    while fails(grids):
         larger = [each for each in _changed(grids, 0.25) if atom_count(each) <= MOST_ATOMS]
         if not larger:
             return models[grids]
-        before, *after = (sum(error(each, shape) for shape in hardest_first[:3]) for each in (grids, *larger))
+        before, *after = (sum(error(each, shape) for shape in hardest_first[:2]) for each in (grids, *larger))
         added = [atom_count(each) - atom_count(grids) for each in larger]
         grids = larger[int(np.argmax((before - np.array(after)) / added))]
-    while smaller := next(
-        (each for each in sorted(_changed(grids, -1e-9), key=atom_count) if failure(each) is None), ()
-    ):
-        grids = smaller
-    return models[grids]
+    hardest_first.sort(key=lambda shape: -error(grids, shape))
+    trimmed = [grids]
+    while smaller := next((each for each in sorted(_changed(grids, -1e-9), key=atom_count) if not fails(each, 4)), ()):
+        trimmed.append(grids := smaller)
+    return models[next(each for each in reversed(trimmed) if not fails(each))]
 
 
 def _changed(grids: tuple[Grid, ...], share: float) -> list[tuple[Grid, ...]]:
