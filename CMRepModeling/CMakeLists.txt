@@ -102,6 +102,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/geometry/polydata.py
   cmrep/geometry/proximity.py
   cmrep/geometry/raster.py
+  cmrep/geometry/seams.py
   cmrep/geometry/shape.py
   cmrep/geometry/skin.py
   cmrep/geometry/smoothing.py
@@ -149,6 +150,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/medial/poisson.py
   cmrep/medial/reference_schemes.py
   cmrep/medial/rim.py
+  cmrep/medial/seam_angles.py
   cmrep/medial/sheet.py
   cmrep/medial/validity.py
   cmrep/medial/wellformed.py

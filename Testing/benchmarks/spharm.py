@@ -59,7 +59,9 @@ def cohorts():
 
 def mreps():
     for name in POPULATIONS:
-        row = measure("mrep", RESULTS / f"spharm_{name}", "--include-poor", "--jobs", JOBS, "-o", RESULTS / f"mrep_{name}")
+        row = measure(
+            "mrep", RESULTS / f"spharm_{name}", "--include-poor", "--jobs", JOBS, "-o", RESULTS / f"mrep_{name}"
+        )
         report = json.loads((RESULTS / f"mrep_{name}/report.json").read_text())
         distances = [each["normalised_distance"] for each in report["subjects"]]
         print(

@@ -7,7 +7,7 @@ import pytest
 
 from cmrep.fitting.balls import match_balls
 from cmrep.fitting.coefficients import Coefficients
-from cmrep.fitting.constraints import Clearance, EdgeSlope, Facing, InteriorSlope, PositiveRadius, Unfolded
+from cmrep.fitting.constraints import Clearance, EdgeSlope, Facing, InteriorSlope, PositiveRadius, SeamAngle, Unfolded
 from cmrep.fitting.conversion import with_wider_ring
 from cmrep.fitting.image_terms import ModelToTarget, Overlap, TargetToModel
 from cmrep.fitting.optimiser import Linearisation, Objective
@@ -18,15 +18,17 @@ from cmrep.geometry.laplacian import cotangent_stiffness, squared_lengths
 from cmrep.geometry.proximity import signed_distance
 from cmrep.medial.atoms import Atoms
 from cmrep.medial.boundary import build_meshes
-from support.shapes import bent_model, ellipsoid_mask
+from support.shapes import bent_model, ellipsoid_mask, finned_model
 
 TARGET = make_target(ellipsoid_mask((15.0, 7.0, 3.0)))
 STEP = 1e-6
 
 
-@pytest.fixture(params=["plain", "mirrored", "collocation", "poisson"])
+@pytest.fixture(params=["plain", "mirrored", "collocation", "poisson", "finned", "mirrored and finned"])
 def atoms(request):
     model = replace(bent_model().transformed(np.linalg.inv(TARGET.to_world)), mirrored=request.param == "mirrored")
+    if "finned" in request.param:
+        return Atoms(replace(finned_model(), mirrored=request.param != "finned"))
     if request.param == "poisson":
         return Atoms(as_poisson(model))
     return Atoms(replace(with_wider_ring(model), scheme="Collocation") if request.param == "collocation" else model)
@@ -34,7 +36,7 @@ def atoms(request):
 
 def check(atoms, values, rows):
     layout = Coefficients(atoms.model)
-    vector, at_atoms = layout.of(atoms.model), layout.at_atoms(atoms.sheet.subdivision, layout.full_basis())
+    vector, at_atoms = layout.of(atoms.model), layout.at_atoms(atoms.sheet, layout.full_basis())
     jacobian = rows.by_phi @ atoms.solution.derivative(*at_atoms) + (rows.by_points @ at_atoms[0]).toarray()
     for part in (layout.points, layout.rho, layout.tau):
         direction = np.zeros(layout.size)
@@ -46,7 +48,7 @@ def check(atoms, values, rows):
 
 def test_the_test_model_needs_flips(atoms):
     edges = atoms.sheet.edges
-    assert len(cotangent_stiffness(atoms.sheet.faces, edges, squared_lengths(atoms.points, edges.ends)).flips) > 1
+    assert len(cotangent_stiffness(atoms.sheet.faces, edges, squared_lengths(atoms.points, edges.ends)).flips) > (not atoms.edge.seams)
 
 
 @pytest.mark.parametrize(
@@ -84,13 +86,18 @@ def test_constraints(atoms, make):
     check(atoms, constraint.values, constraint.rows(atoms, np.arange(count)))
 
 
+def test_the_seam_angles():
+    atoms, constraint = Atoms(finned_model()), SeamAngle(0.1)
+    check(atoms, constraint.values, constraint.rows(atoms, np.arange(atoms.sheet.trios.size)))
+
+
 def test_the_whole_gradient_in_a_spectral_basis(atoms):
     layout = Coefficients(atoms.model)
     prior = Prior(replace(atoms.model, points=atoms.model.points * [1.2, 0.9, 1]), PriorWeights().times(100))
     objective = Objective([TargetToModel(atoms, TARGET.samples, 1.0)], prior, [Unfolded(1.1)], 0.01)
     basis, vector = layout.spectral_basis(6), layout.of(atoms.model)
     here = objective.at(atoms, vector)
-    local = Linearisation(objective, here, basis, layout.at_atoms(atoms.sheet.subdivision, basis))
+    local = Linearisation(objective, here, basis, layout.at_atoms(atoms.sheet, basis))
     for _ in range(4):  # one call takes only so many
         local.watch(here, 0.0)
     assert (local.slack(here) < 0).any()

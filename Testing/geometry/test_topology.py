@@ -5,8 +5,9 @@ from hypothesis import strategies as st
 from scipy.spatial import Delaunay
 
 from cmrep.geometry.meshing import mesh_polygon, signed_areas
+from cmrep.geometry.seams import skeleton_defect
 from cmrep.geometry.subdivision import subdivide
-from cmrep.geometry.topology import find_edges, free_loops, is_closed, ordered_rings, sheet_defect
+from cmrep.geometry.topology import find_edges, free_loops, is_closed, ordered_rings
 from support.shapes import sphere_surface
 
 SEEDS = st.integers(0, 2**31)
@@ -24,7 +25,7 @@ def random_disc(seed, count):
 def test_subdividing_a_disc_leaves_a_disc(seed, count, levels):
     coarse = random_disc(seed, count)
     matrix, faces = subdivide(coarse, count, levels)
-    assert sheet_defect(faces, matrix.shape[0]) is None
+    assert skeleton_defect(faces, matrix.shape[0]) is None
     assert matrix.shape[0] - len(find_edges(faces).ends) + len(faces) == 1
     assert [len(loop) for loop in free_loops(faces)] == [len(free_loops(coarse)[0]) * 2**levels]
     assert np.asarray(matrix.sum(1)) == pytest.approx(1)
@@ -44,7 +45,7 @@ def test_rings_walk_the_triangles_round_each_vertex(seed, count):
 def test_one_reversed_triangle_is_noticed(seed, count):
     faces = random_disc(seed, count)
     faces[seed % len(faces)] = faces[seed % len(faces), ::-1]
-    assert "wound" in sheet_defect(faces, count)
+    assert "wound" in skeleton_defect(faces, count)
 
 
 @given(SEEDS, st.integers(60, 300))
@@ -54,7 +55,7 @@ def test_a_random_outline_is_meshed_as_a_disc_with_a_regular_edge(seed, count):
     points, faces = mesh_polygon(
         np.c_[generator.uniform(1, 4) * radius * np.cos(angles), radius * np.sin(angles)], count
     )
-    assert sheet_defect(faces, len(points)) is None
+    assert skeleton_defect(faces, len(points)) is None
     assert (signed_areas(points, faces) > 0).all()
     (outline,) = free_loops(faces)
     assert set(np.bincount(find_edges(faces).ends.ravel())[outline]) == {4}
@@ -64,7 +65,7 @@ def test_a_random_outline_is_meshed_as_a_disc_with_a_regular_edge(seed, count):
 @pytest.mark.parametrize(
     ("faces", "count", "cause"),
     [
-        ([[0, 1, 2], [1, 0, 3], [0, 1, 4]], 5, "more than two"),
+        ([[0, 1, 2], [1, 0, 3], [0, 1, 4]], 5, "a seam touches free edges"),
         ([[0, 1, 2], [3, 4, 5]], 6, "several pieces"),
         ([[0, 1, 2], [0, 3, 4]], 5, "pinched"),
         ([[0, 1, 2]], 4, "no triangle"),
@@ -72,11 +73,11 @@ def test_a_random_outline_is_meshed_as_a_disc_with_a_regular_edge(seed, count):
     ],
 )
 def test_defects_are_named(faces, count, cause):
-    assert cause in sheet_defect(np.array(faces), count)
+    assert cause in skeleton_defect(np.array(faces), count)
 
 
 def test_closedness():
     sphere = sphere_surface(50)
     assert is_closed(sphere.faces)
     assert not is_closed(sphere.faces[1:])
-    assert "closed" in sheet_defect(sphere.faces, 50)
+    assert "closed" in skeleton_defect(sphere.faces, 50)

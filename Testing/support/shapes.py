@@ -139,3 +139,59 @@ def distances_to_segments(queries, points, edges):
 def slab(x, y, z, depth=3.5):
     """Without symmetry."""
     return (x / 18) ** 2 + ((y - 0.012 * x * x) / (9 + 0.1 * x)) ** 2 + ((z + 0.008 * x * x) / depth) ** 2 < 1
+
+
+def revolved_y_model(around=24, rows=3, level=1):
+    """Yushkevich 2009, fig. 8: an upside-down Y, revolved about an axis beside it."""
+    points, faces, tau = [np.array([[3.0, 0.0]])], [], np.full(around * (1 + 3 * rows), 0.1)
+    for arm, angle in enumerate(np.radians([90, 210, 330])):
+        points.append([3, 0] + np.arange(1, rows + 1)[:, None] * 1.2 / rows * np.array([np.cos(angle), np.sin(angle)]))
+        rings = around * np.r_[0, 1 + arm * rows + np.arange(rows)][:, None] + np.arange(around)
+        ahead = np.roll(rings, -1, axis=1)
+        faces.append(np.stack([rings[:-1], ahead[:-1], ahead[1:], rings[1:]], axis=2)[..., [0, 1, 2, 0, 2, 3]])
+    (reach, height), turn = np.concatenate(points).T[:, :, None], 2 * np.pi * np.arange(around) / around
+    tau[:around] = 0.5
+    points = np.stack([reach * np.cos(turn), reach * np.sin(turn), height + 0 * turn], axis=2).reshape(-1, 3)
+    return Model(points, np.concatenate(faces).reshape(-1, 3), np.zeros(len(tau)), tau, level=level)
+
+
+def finned_model():
+    """Not valid, but with two junctions and no symmetry."""
+    flat, generator = grid_surface(9, 7), np.random.default_rng(0)
+    flat.faces[[10, 11, 84, 85]] = [[5, 12, 6], [12, 13, 6], [49, 56, 50], [56, 57, 50]]  # no ears
+    seam, middle, top = 7 * np.arange(2, 7) + 3, 63 + np.arange(2), 65 + np.arange(4)
+    points = np.r_[flat.points, [[3.5, 3, 1], [4.5, 3, 1], [2.6, 3, 0.9], [3.4, 3, 1.7], [4.6, 3, 1.7], [5.4, 3, 0.9]]]
+    points[seam[1:-1], 2] = 0.4
+    (a, b, c, d, e), (m, n), (p, q, r, s) = seam, middle, top
+    fin = [
+        [a, b, p],
+        [b, m, p],
+        [b, c, m],
+        [c, n, m],
+        [c, d, n],
+        [d, s, n],
+        [d, e, s],
+        [p, m, q],
+        [m, n, q],
+        [n, r, q],
+        [n, s, r],
+    ]
+    tau = np.where(np.isin(np.arange(69), seam), 0.8, 0.5) + 0.02 * generator.normal(size=69)
+    points = 1.5 * points + 0.05 * generator.normal(size=points.shape) - [6, 4.5, 0]
+    return Model(points, np.r_[flat.faces, fin], 0.01 * generator.normal(size=69), tau, level=1)
+
+
+def y_shaped(x, y, z, stem=9.0):
+    """A ring whose cross-section is a Y of tapering arms. With a stem of 20 it is a pulley, without a hole."""
+    places, inside = np.c_[np.hypot(x, y) - 20, z], False
+    for angle, length in ((np.pi, stem), (np.pi / 3, 9), (-np.pi / 3, 9)):
+        for along in np.linspace(0, length, 60):
+            radius = 2 + 2.2 * np.exp(-along / 4)
+            inside = inside | (((places - along * np.array([np.cos(angle), np.sin(angle)])) ** 2).sum(1) < radius**2)
+    return inside
+
+
+def slab_with_fin(x, y, z):
+    body = (np.maximum(np.hypot(x / 1.5, y) - 12, 0) / 3.5) ** 2 + (z / 3.5) ** 2
+    fin = ((np.maximum(np.hypot(x / 1.2, z) - 9, 0) / 2.5) ** 2 + ((y - 1) / 2.5) ** 2) + 100 * (z < 0)
+    return np.exp(-body) + np.exp(-fin) > np.exp(-1)

@@ -7,19 +7,21 @@ from scipy import linalg, sparse
 
 from cmrep.arrays import Floats, Sparse
 from cmrep.geometry.laplacian import graph_eigenfunctions
+from cmrep.geometry.seams import on_crease
 from cmrep.geometry.stencils import dense, point_rows
 from cmrep.geometry.surface import Surface
-from cmrep.geometry.topology import adjacency, find_edges, on_free_edge
+from cmrep.geometry.topology import adjacency, find_edges
 from cmrep.medial.fourier import cosine_basis
 from cmrep.medial.model import Model
+from cmrep.medial.sheet import Sheet
 
 
 class Coefficients:
-    """The layout: every point's x, y, z; then every rho; then tau on the free edge."""
+    """The layout: every point's x, y, z; then every rho; then tau on free edges and seams."""
 
     def __init__(self, model: Model) -> None:
         self._model, count = model, len(model.points)
-        self.edge_vertices = np.flatnonzero(on_free_edge(find_edges(model.faces), count))
+        self.edge_vertices = np.flatnonzero(on_crease(find_edges(model.faces), count))
         self.points, self.rho = slice(0, 3 * count), slice(3 * count, 4 * count)
         self.tau = slice(4 * count, 4 * count + len(self.edge_vertices))
         self.size = self.tau.stop
@@ -72,13 +74,13 @@ class Coefficients:
     def _basis(for_points: Floats, for_rho: Floats, for_tau: Floats) -> Sparse:
         return sparse.block_diag([sparse.kron(for_points, sparse.identity(3)), for_rho, for_tau], format="csr")
 
-    def at_atoms(self, subdivision: Sparse, basis: Sparse) -> tuple[Sparse, Sparse, Sparse]:
+    def at_atoms(self, sheet: Sheet, basis: Sparse) -> tuple[Sparse, Sparse, Sparse]:
         """How each basis vector changes the atoms' points, rho and tau. A global basis gives dense arrays."""
-        by_points = sparse.kron(subdivision, sparse.identity(3), format="csr")
+        by_points = sparse.kron(sheet.subdivision, sparse.identity(3), format="csr")
         if not sparse.issparse(basis) or basis.nnz > 20 * basis.shape[0] or basis.shape[1] < 100:
             basis = dense(basis)
         return (
             by_points @ basis[self.points],
-            subdivision @ basis[self.rho],
-            subdivision[:, self.edge_vertices] @ basis[self.tau],
+            sheet.subdivision @ basis[self.rho],
+            sheet.tau_subdivision[:, self.edge_vertices] @ basis[self.tau],
         )

@@ -35,11 +35,11 @@ class PositiveRadius:
     def values(self, atoms: Atoms) -> Floats:
         # On the edge R is tau, whose sign phi hides.
         on_edge = 2 * self._SMALLEST * (atoms.tau - self._SMALLEST)
-        return self._GAIN * np.where(atoms.sheet.on_edge, 4 * on_edge, atoms.phi - self._SMALLEST**2)
+        return self._GAIN * np.where(atoms.sheet.on_border, 4 * on_edge, atoms.phi - self._SMALLEST**2)
 
     def rows(self, atoms: Atoms, chosen: Ints) -> Rows:
         tau = atoms.tau[chosen]
-        by_phi = np.where(atoms.sheet.on_edge[chosen], 4 * self._SMALLEST * tau / np.maximum(tau**2, 1e-24), 1)
+        by_phi = np.where(atoms.sheet.on_border[chosen], 4 * self._SMALLEST * tau / np.maximum(tau**2, 1e-24), 1)
         return _phi_rows(atoms, chosen, self._GAIN * by_phi)
 
 
@@ -47,7 +47,7 @@ class InteriorSlope:
     """1 - |grad R|^2 = h^2 / phi stays positive inside the sheet."""
 
     def __init__(self, atoms: Atoms, margin: float) -> None:
-        self._margin, self._at = margin, atoms.sheet.interior_atoms
+        self._margin, self._at = margin, np.r_[atoms.sheet.interior_atoms, atoms.sheet.junctions[:, 0]]
         self._scale = 3 / (np.abs(atoms.phi[self._at]) + 0.3)  # held for the step, which keeps this near linear
 
     def values(self, atoms: Atoms) -> Floats:
@@ -60,7 +60,7 @@ class InteriorSlope:
 
 
 class EdgeSlope:
-    """|dR/ds| < 1 along the free edge."""
+    """|dR/ds| < 1 along free edges and seams."""
 
     _LARGEST = 0.9
 
@@ -70,6 +70,24 @@ class EdgeSlope:
     def rows(self, atoms: Atoms, chosen: Ints) -> Rows:
         by_points, by_phi = atoms.edge.slope2_derivative()
         return Rows(-by_points[chosen], -by_phi[chosen])
+
+
+class SeamAngle:
+    """Any two sheets at a seam meet at less than 180 degrees, or the third would have its spokes crossed."""
+
+    _GAIN = 3.0
+
+    def __init__(self, margin: float) -> None:
+        self._margin = margin
+
+    def values(self, atoms: Atoms) -> Floats:
+        return self._GAIN * (atoms.edge.seams.sines - self._margin) if atoms.edge.seams else np.empty(0)
+
+    def rows(self, atoms: Atoms, chosen: Ints) -> Rows:
+        seams = atoms.edge.seams
+        assert seams
+        by_points = seams.derivative(self._GAIN * seams.cosines)[chosen]
+        return Rows(by_points, sparse.csr_matrix((len(chosen), atoms.sheet.count)))
 
 
 class Unfolded:

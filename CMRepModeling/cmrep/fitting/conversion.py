@@ -31,8 +31,9 @@ def refitted(start: Model, original: Model, stages: tuple[Stage, ...], listener:
 def refined(model: Model) -> Model:
     """Four times the control triangles. From level 1 up, the atoms stay exactly as they are."""
     matrix, faces = subdivide(model.faces, len(model.points))
-    values = {name: matrix @ getattr(model, name) for name in ("points", "rho", "tau")}
-    return replace(model, faces=faces, level=max(model.level - 1, 0), **values)
+    tau = subdivide(model.faces, len(model.points), creases_alone=True)[0] @ model.tau
+    level = max(model.level - 1, 0)
+    return replace(model, points=matrix @ model.points, faces=faces, rho=matrix @ model.rho, tau=tau, level=level)
 
 
 def as_template(model: Model) -> Model:

@@ -10,15 +10,19 @@ from cmrep.geometry.smoothing import SmoothShape
 from cmrep.geometry.surface import Surface, without_unused_points
 from cmrep.geometry.topology import find_edges
 from cmrep.geometry.vectors import unit
-from cmrep.voronoi.skeleton import voronoi_skeleton
+from cmrep.voronoi.skeleton import Skeleton, voronoi_skeleton
 
 _STATIONS = 30
 
 
 def dominant_sheet(shape: SmoothShape) -> tuple[Surface, Floats]:
-    """The Voronoi sheet whose balls hold the most volume, on about a thousand points."""
-    skeleton = voronoi_skeleton(shape, least_contribution=0.05, least_overlap=0.85, density=0.35)
-    sheet, used = without_unused_points(Surface(skeleton.surface.points, skeleton.surface.faces[skeleton.sheet == 0]))
+    """The Voronoi sheet whose balls hold the most volume."""
+    return coarse_sheet(voronoi_skeleton(shape, least_contribution=0.05, least_overlap=0.85, density=0.35), 0)
+
+
+def coarse_sheet(skeleton: Skeleton, number: int) -> tuple[Surface, Floats]:
+    """On about a thousand points."""
+    sheet, used = without_unused_points(Surface(skeleton.surface.points, skeleton.surface.faces[skeleton.sheet == number]))
     # Voronoi faces are slivers; clustering their corners leaves triangles fit to compute on.
     cells = np.floor(sheet.points / np.sqrt(sheet.area() / 700)).astype(int)
     cluster = np.unique(cells, axis=0, return_inverse=True)[1].ravel()

@@ -10,7 +10,16 @@ import numpy as np
 from cmrep.arrays import Sparse
 from cmrep.fitting.alignment import find_pose
 from cmrep.fitting.coefficients import Coefficients
-from cmrep.fitting.constraints import Clearance, Constraint, EdgeSlope, Facing, InteriorSlope, PositiveRadius, Unfolded
+from cmrep.fitting.constraints import (
+    Clearance,
+    Constraint,
+    EdgeSlope,
+    Facing,
+    InteriorSlope,
+    PositiveRadius,
+    SeamAngle,
+    Unfolded,
+)
 from cmrep.fitting.image_terms import ModelToTarget, Overlap, TargetToModel, Term
 from cmrep.fitting.optimiser import Objective, descend
 from cmrep.fitting.prior import Prior
@@ -95,6 +104,7 @@ def _run(stage: Stage, model: Model, reference: Model, target: Target, image_ter
             PositiveRadius(),
             InteriorSlope(atoms, 0.04 * stage.margin),
             EdgeSlope(),
+            SeamAngle(0.1 * stage.margin),
             Unfolded(0.1 * stage.margin),
             Clearance(atoms, min(stage.margin, 1.5), every_tip=stage.delivered),
         ]

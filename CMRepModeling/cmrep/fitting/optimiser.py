@@ -140,7 +140,7 @@ def descend(
 ) -> Iterator[Atoms]:
     """Yields the model after each step, until a step gains less than `tolerance` of the objective."""
     layout = Coefficients(atoms.model)
-    at_atoms, metric = layout.at_atoms(atoms.sheet.subdivision, basis), None
+    at_atoms, metric = layout.at_atoms(atoms.sheet, basis), None
     tangles = count_tangles(atoms.model)
     while True:
         objective = objective_at(atoms)

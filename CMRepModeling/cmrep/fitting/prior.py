@@ -8,8 +8,9 @@ from scipy import sparse
 from cmrep.arrays import Floats, Sparse
 from cmrep.fitting.coefficients import Coefficients
 from cmrep.geometry.laplacian import hinge_matrix, squared_length_derivative, squared_lengths
+from cmrep.geometry.seams import crease_triples
 from cmrep.geometry.stencils import gather_matrix
-from cmrep.geometry.topology import find_edges, free_loops
+from cmrep.geometry.topology import find_edges
 from cmrep.medial.model import POISSON, Model
 
 _STEP_ROUGHNESS = 1e-3, 1e-5, 1e-3  # of points, rho and tau
@@ -40,7 +41,7 @@ class Prior:
         self._rho_unit = 1 / spacing ** (1 if reference.scheme == POISSON else 3)
 
         differences = gather_matrix(self._ends, np.array([-1, 1]), count)
-        triples = np.concatenate([np.c_[np.roll(v, 1), v, np.roll(v, -1)] for v in free_loops(reference.faces)])
+        triples = crease_triples(reference.faces, count)
         along_edge = gather_matrix(triples, np.array([1, -2, 1]) / spacing, count)
         bending = sparse.vstack([hinge_matrix(reference.points, reference.faces), 0.5 * along_edge])
         blocks = [

@@ -10,10 +10,11 @@ from cmrep.geometry.flattening import flatten
 from cmrep.geometry.laplacian import hinge_matrix
 from cmrep.geometry.meshing import locate, mesh_polygon, signed_areas
 from cmrep.geometry.outline import smooth_outline
+from cmrep.geometry.seams import skeleton_defect
 from cmrep.geometry.solvers import factorise_general
 from cmrep.geometry.stencils import gather_matrix
 from cmrep.geometry.surface import Surface
-from cmrep.geometry.topology import find_edges, free_loops, sheet_defect
+from cmrep.geometry.topology import find_edges, free_loops
 from cmrep.medial.atoms import Atoms
 from cmrep.medial.model import MIXED_FEM, Model
 from cmrep.medial.sheet import sheet_of
@@ -35,7 +36,7 @@ def model_on_sheet(sheet: Surface, radius: Floats, vertices: int, smoothing: flo
     area = float(np.abs(signed_areas(flat, sheet.faces)).sum())
     for detail in np.sqrt(area / vertices) * np.array([1, 1.5, 2.5, 5]):
         control, faces = mesh_polygon(smooth_outline(flat, sheet.faces, detail), vertices)
-        if len(control) > vertices / 2 and not sheet_defect(faces, len(control)) and len(free_loops(faces)) == 1:
+        if len(control) > vertices / 2 and not skeleton_defect(faces, len(control)) and len(free_loops(faces)) == 1:
             break
     else:
         raise np.linalg.LinAlgError("the sheet cannot be laid flat")
@@ -64,8 +65,8 @@ def model_through(draft: Model, points: Floats, radius: Floats, smoothing: float
     differences = gather_matrix(find_edges(draft.faces).ends, np.array([-1, 1]), len(draft.points))
     roughness = differences.T @ differences
     control = _least_squares(sheet.subdivision, points, smoothing * roughness @ roughness)
-    tau = _least_squares(sheet.subdivision[sheet.on_edge], radius[sheet.on_edge], 0.05 * roughness)
-    tau = np.maximum(tau, 0.5 * radius[sheet.on_edge].min())
+    tau = _least_squares(sheet.tau_subdivision[sheet.on_border], radius[sheet.on_border], 0.05 * roughness)
+    tau = np.maximum(tau, 0.5 * radius[sheet.on_border].min())
     model = replace(draft, points=control, tau=tau, rho=np.zeros(len(tau)))
 
     # phi is linear in rho.

@@ -81,7 +81,7 @@ def in_millimetres(mean: Model, vectors: Floats) -> Floats:
     That weighs position, rho and tau by what they do to the shape. Squared norms are means over the sheet, in mm^2.
     """
     atoms, layout = Atoms(mean), Coefficients(mean)
-    changes = layout.at_atoms(atoms.sheet.subdivision, (vectors - vectors.mean(0)).T)
+    changes = layout.at_atoms(atoms.sheet, (vectors - vectors.mean(0)).T)
     d_radius = atoms.solution.derivative(*changes) / (2 * atoms.radius[:, None])
     areas = Surface(atoms.points, atoms.sheet.faces).vertex_areas()
     weights = np.sqrt(np.r_[np.repeat(areas, 3), areas] / areas.sum())

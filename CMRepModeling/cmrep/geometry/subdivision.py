@@ -4,50 +4,68 @@ import numpy as np
 from scipy import sparse
 
 from cmrep.arrays import Ints, Sparse
+from cmrep.geometry.seams import cut_apart, on_crease
 from cmrep.geometry.topology import adjacency, find_edges, on_free_edge, ordered_rings
 
+CHILDREN = [0, 5, 4, 5, 1, 3, 4, 3, 2, 3, 4, 5]  # of a triangle's corners, followed by the middles that face them
 
-def subdivide(faces: Ints, count: int, levels: int = 1) -> tuple[Sparse, Ints]:
+
+def subdivide(faces: Ints, count: int, levels: int = 1, creases_alone: bool = False) -> tuple[Sparse, Ints]:
     """The matrix that takes vertex values to the finer mesh, and that mesh's faces.
 
-    Old vertices keep their numbers, and triangle t becomes triangles 4t to 4t + 3.
+    Old vertices keep their numbers, and triangle t becomes triangles 4t to 4t + 3. Free edges and seams are
+    creases. A junction moves with the sheet that goes on, or with `creases_alone` stays, so that values on the
+    creases depend on no others.
     """
     matrix = sparse.identity(count, format="csr")
     for _ in range(levels):
-        step, faces = _subdivide_once(faces, matrix.shape[0])
+        step, faces = _subdivide_once(faces, matrix.shape[0], creases_alone)
         matrix = step @ matrix
     return matrix, faces
 
 
-def _subdivide_once(faces: Ints, count: int) -> tuple[Sparse, Ints]:
+def _subdivide_once(faces: Ints, count: int, creases_alone: bool) -> tuple[Sparse, Ints]:
     edges = find_edges(faces)
-    free = on_free_edge(edges, count)
-    valence = np.bincount(edges.ends.ravel(), minlength=count)
+    sharp, cut = edges.face_count != 2, cut_apart(faces, count, edges)
+    creased, links, junctions = on_crease(edges, count), adjacency(edges.ends, count), cut.original[cut.junctions[:, 0]]
+    creased[junctions] = False
+    if len(junctions):
+        links = links.tolil()
+        for junction, copy in zip(junctions, cut.junctions[:, 0], strict=True):
+            ring = np.setdiff1d(faces[(cut.faces == copy).any(1)], junction)
+            links.rows[junction], links.data[junction] = ring.tolist(), [1.0] * len(ring)
+        links = links.tocsr()
+    valence = np.diff(links.indptr)
     beta = np.where(valence > 3, 3 / (8 * valence), 3 / 16)
+    beta[junctions] *= not creases_alone
     old = (
-        sparse.diags(np.where(free, 3 / 4, 1 - valence * beta))
-        + sparse.diags(np.where(free, 0, beta)) @ adjacency(edges.ends, count)
-        + adjacency(edges.ends[edges.free], count) / 8
+        sparse.diags(np.where(creased, 3 / 4, 1 - valence * beta))
+        + sparse.diags(np.where(creased, 0, beta)) @ links
+        + sparse.diags(creased / 8) @ adjacency(edges.ends[sharp], count)
     )
     facing = edges.of_face.ravel()
-    inner = ~edges.free[facing]
+    inner = ~sharp[facing]
     rows = np.r_[np.repeat(np.arange(len(edges.ends)), 2), facing[inner]]
     columns = np.r_[edges.ends.ravel(), faces.ravel()[inner]]
-    weights = np.r_[np.repeat(np.where(edges.free, 1 / 2, 3 / 8), 2), np.full(inner.sum(), 1 / 8)]
+    weights = np.r_[np.repeat(np.where(sharp, 1 / 2, 3 / 8), 2), np.full(inner.sum(), 1 / 8)]
     new = sparse.csr_matrix((weights, (rows, columns)), shape=(len(edges.ends), count))
     corners_and_middles = np.c_[faces, count + edges.of_face]
-    children = corners_and_middles[:, [0, 5, 4, 5, 1, 3, 4, 3, 2, 3, 4, 5]].reshape(-1, 3)
+    children = corners_and_middles[:, CHILDREN].reshape(-1, 3)
     return sparse.vstack([old, new], format="csr"), children
 
 
-def tangent_stencils(faces: Ints, count: int) -> tuple[Sparse, Sparse]:
+def tangent_stencils(faces: Ints, count: int, slit_tips: Ints | None = None) -> tuple[Sparse, Sparse]:
     """Matrices for the derivatives along u and v at each vertex.
 
     u x v follows the winding. On the free edge, u points outwards and v runs along it.
+    The ring of a slit's tip closes, since its first and last vertices coincide.
     """
     rings = ordered_rings(faces, count)
     valence = (rings >= 0).sum(1)
     free = on_free_edge(find_edges(faces), count)
+    if slit_tips is not None:
+        free[slit_tips] = False
+        valence[slit_tips] -= 1
     columns = np.c_[np.arange(count), rings]
     weights = np.zeros((2, *columns.shape))
     for on_edge in (False, True):

@@ -101,30 +101,6 @@ def is_closed(faces: Ints) -> bool:
     return is_consistently_wound(faces) and bool((find_edges(faces).face_count == 2).all())
 
 
-def sheet_defect(faces: Ints, count: int) -> str | None:
-    """Why the mesh is not one manifold sheet with a free edge, or None if it is."""
-    if len(faces) == 0:
-        return "it has no triangles"
-    if faces.min() < 0 or faces.max() >= count:
-        return "a triangle names a vertex that does not exist"
-    if len(np.unique(faces)) < count:
-        return "some of its vertices belong to no triangle"
-    if (faces == np.roll(faces, 1, axis=1)).any():
-        return "a triangle names one vertex twice"
-    edges = find_edges(faces)
-    if edges.face_count.max() > 2:
-        return "more than two triangles meet at an edge"
-    if not is_consistently_wound(faces):
-        return "its triangles are not wound consistently"
-    if not edges.free.any():
-        return "it is a closed surface, where a sheet with a free edge is needed"
-    if csgraph.connected_components(adjacency(edges.ends, count))[0] > 1:
-        return "it is in several pieces"
-    if ((ordered_rings(faces, count) >= 0).sum(1) != np.bincount(edges.ends.ravel())).any():
-        return "it is pinched at a vertex"
-    return None
-
-
 def orient_consistently(faces: Ints) -> Ints:
     """Reverses triangles so that neighbours agree, across every edge that exactly two share."""
     edges, count = find_edges(faces), len(faces)

@@ -5,6 +5,7 @@ In terms of phi the tips are  X - grad(phi) / 2 +- h N,  with the height  h^2 = 
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy import sparse
 
 from cmrep.arrays import Floats, Ints, Sparse
 from cmrep.geometry.stencils import gather_matrix, point_rows, vector_rows
-from cmrep.geometry.vectors import dot, unit
+from cmrep.geometry.vectors import dot, norm, unit
 from cmrep.medial.biharmonic import MixedSolution
 from cmrep.medial.edge_condition import EdgeCondition
 from cmrep.medial.model import BRUTE_FORCE, COLLOCATION, MIXED_FEM, POISSON, Model
@@ -63,7 +64,7 @@ class Atoms:
         sheet = self.sheet
         self.points: Floats = sheet.subdivision @ model.points
         self.rho: Floats = sheet.subdivision @ model.rho
-        self.tau: Floats = sheet.subdivision @ model.tau
+        self.tau: Floats = sheet.tau_subdivision @ model.tau
         self.solution: RadiusSolution = SCHEMES[model.scheme](sheet, self.points, self.rho, self.tau)
         self.phi = self.solution.phi
         self._floor = 1e-6 * float(np.abs(self.phi).max()) + 1e-300
@@ -91,6 +92,17 @@ class Atoms:
         self.height = np.sqrt(np.maximum(self.height2, _SMALLEST_SINE2 * self.radius**2)) * ~sheet.on_edge
         foot, rise = self.points - self.grad_phi / 2, self.height[:, None] * self.normals
         self.tips: Floats = np.stack([foot - rise, foot + rise])  # (2, n, 3); the sides agree on the edge
+        self._join_fins()
+
+    def _join_fins(self) -> None:
+        """At a junction the fin has no spoke of its own, but that of the sheet from which it rises."""
+        main, fin = self.sheet.junctions.T
+        self.fin_sides: Ints = np.empty(0, int)
+        if len(main):
+            rising = self.points[self.sheet.faces[self.sheet.faces_at[fin]]].mean((1, 2)) - self.points[main]
+            self.fin_sides = (dot(rising, self.normals[main]) > 0).astype(int)
+            self.tips[:, fin] = self.tips[self.fin_sides, main]
+            self.grad_phi[fin] = 2 * (self.points[fin] - self.tips[0, fin])
 
     def spoke_directions(self) -> Floats:
         """(2, n, 3) unit vectors, which are also the boundary's outward normals."""
@@ -105,6 +117,8 @@ class Atoms:
 
     def tip_rows(self, sides: Ints, atoms: Ints, covectors: Floats) -> Rows:
         """Of covectors[i] . tips[sides[i], atoms[i]]."""
+        for (main, fin), side in zip(self.sheet.junctions, self.fin_sides, strict=True):
+            sides, atoms = np.where(atoms == fin, side, sides), np.where(atoms == fin, main, atoms)
         sign, height = 2.0 * sides - 1, self.height[atoms]
         by_height2 = sign * dot(covectors, self.normals[atoms]) * (height > 0) / np.where(height > 0, 2 * height, 1)
         raised = self._raised[atoms]
@@ -136,12 +150,34 @@ class Atoms:
         by_e, components = dot(duals, by_gradient), dot(duals, gradient)
         by_tilt = components * dot(by_gradient, normal) - dot(duals, by_normal)
 
-        # On the edge e_u is not free: it keeps h^2 at zero.
-        tied = np.where(sheet.on_edge[atoms], by_e[0] / np.minimum(components[0], -1e-100), 0)
-        by_e = np.stack([by_e[0] * ~sheet.on_edge[atoms], by_e[1] - tied * components[1]])
-        by_phi = gather_matrix(atoms[:, None], (by_own_phi + by_height2 + 2 * tied)[:, None], sheet.count)
+        # On the border e_u is not free: it follows from the edge condition.
+        free, by_phi, by_e_v, by_dx_v, by_slope = (each[atoms] for each in self._tied_e_u)
+        by_phi = gather_matrix(atoms[:, None], (by_own_phi + by_height2 + by_e[0] * by_phi)[:, None], sheet.count)
         rows = Rows(point_rows(atoms[:, None], by_point[:, None], sheet.count), by_phi)
-        for stencil, e, tilt in zip((sheet.along_u[atoms], sheet.along_v[atoms]), by_e, by_tilt, strict=True):
-            by_tangent = tilt[:, None] * normal - e[:, None] * gradient
-            rows += Rows(vector_rows(stencil, by_tangent), sparse.diags(e) @ stencil)
+        parts = (
+            (sheet.along_u, by_e[0] * free, 0),
+            (sheet.along_v, by_e[1] + by_e[0] * by_e_v, by_e[0, :, None] * by_dx_v),
+        )
+        for (stencil, e, direct), tilt in zip(parts, by_tilt, strict=True):
+            by_tangent, chosen = tilt[:, None] * normal - e[:, None] * gradient + direct, stencil[atoms]
+            rows += Rows(vector_rows(chosen, by_tangent), sparse.diags(e) @ chosen)
+        if self.edge.seams:
+            return Rows(rows.by_points + sparse.diags(by_e[0] * by_slope) @ self._by_seam_angles[atoms], rows.by_phi)
         return rows
+
+    @cached_property
+    def _by_seam_angles(self) -> Sparse:
+        return self.edge.by_seam_angles()
+
+    @cached_property
+    def _tied_e_u(self) -> tuple[Floats, ...]:
+        """1 where e_u is free. Elsewhere its factors on d(phi), e_v, d(X_v), and the seam angles' part of the slope."""
+        at, count = self.sheet.edge_atoms, self.sheet.count
+        tangent, length = (self.sheet.along_v @ self.points)[at], np.maximum(norm(self._dual_u[at]), 1e-100)
+        speed, outward, share = np.maximum(norm(tangent), 1e-100), unit(self._dual_u[at]), self.edge.shares
+        along, steepest = dot(self.grad_phi[at], tangent) / speed**2, np.maximum(self.edge.steepest / speed, 1e-100)
+        (by_phi, by_e_v, by_slope), free, by_dx_v = np.zeros((3, count)), np.ones(count), np.zeros((count, 3))
+        free[at], by_phi[at], by_slope[at] = 0, 2 * share / (steepest * length), 1 / (speed * length)
+        by_e_v[at] = -(share * along / steepest + dot(self._dual_v[at], outward)) / length
+        by_dx_v[at] = (along * (1 - share**2) / length)[:, None] * outward
+        return free, by_phi, by_e_v, by_dx_v, by_slope

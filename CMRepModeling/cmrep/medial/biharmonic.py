@@ -4,7 +4,7 @@ With stiffness K, lumped mass M and edge flux g, the interior rows of
 
     K M^-1 (K phi - g) = M rho
 
-are solved with phi = tau^2 on the free edge. The matrix is positive definite on every mesh.
+are solved with phi = tau^2 on free edges and seams. The matrix is positive definite on every mesh.
 """
 
 import numpy as np
@@ -26,7 +26,7 @@ class MixedSolution:
         lengths2 = squared_lengths(points, sheet.edges.ends)
         self._stiffness = cotangent_stiffness(sheet.faces, sheet.edges, lengths2)
         self._mass = lumped_mass(sheet.faces, sheet.edges, lengths2)
-        self.phi = np.where(sheet.on_edge, tau**2, 0.0)
+        self.phi = np.where(sheet.on_border, tau**2, 0.0)
         self._edge = EdgeCondition(sheet, points, self.phi)
         # An edge atom's share of the edge's length is half of its tangent |Xv|.
         self._flux = np.zeros(sheet.count)
@@ -55,7 +55,7 @@ class MixedSolution:
         inner = (stiffness.product_derivative(self.phi) - sparse.diags(omega) @ d_mass) @ d_lengths2
         direct = (stiffness.product_derivative(omega) - sparse.diags(self._rho) @ d_mass)[interior] @ d_lengths2
 
-        d_edge_phi = sparse.diags(2 * self._tau * sheet.on_edge) @ d_tau
+        d_edge_phi = sparse.diags(2 * self._tau * sheet.on_border) @ d_tau
         slope_by_points, slope_by_phi = self._edge.derivative()
         by_points = self._outer @ (inner - slope_by_points / 2) + direct
         by_edge_phi = self._outer @ ((stiffness.matrix - slope_by_phi / 2) @ d_edge_phi)

@@ -1,4 +1,8 @@
-"""|grad R| = 1 on the free edge, solved for phi's outward slope."""
+"""phi's outward slope on the border of a sheet (Yushkevich 2009, eq. 16).
+
+It is  2 R c sqrt(1 - (dR/ds)^2).  On a free edge c is -1, so that |grad R| = 1. On a seam it is minus the cosine of the
+angle between the other two sheets, so that neighbouring sheets' spokes coincide. The paper lacks that minus.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -6,6 +10,7 @@ from scipy import sparse
 from cmrep.arrays import Floats, Sparse
 from cmrep.geometry.stencils import gather_matrix, vector_rows
 from cmrep.geometry.vectors import dot
+from cmrep.medial.seam_angles import SeamAngles
 from cmrep.medial.sheet import Sheet
 
 _SMALLEST_SINE2 = 1e-4  # keeps the slope real where |dR/ds| >= 1, so that a fit can recover from there
@@ -24,15 +29,28 @@ class EdgeCondition:
         self.slope2 = self._phi_v**2 / (4 * self._phi * self._speed2)  # (dR/ds)^2
         self._clamped = self.slope2 > 1 - _SMALLEST_SINE2
         sine2 = np.maximum(1 - self.slope2, _SMALLEST_SINE2)
-        self.scaled_outward_slope = -2 * np.sqrt(self._phi * self._speed2 * sine2)  # |Xv| d phi / d nu
+        self.steepest = 2 * np.sqrt(self._phi * self._speed2 * sine2)
+        self.seams = SeamAngles(sheet, points) if len(sheet.trios) else None
+        self.shares = np.full(len(self._phi), -1.0)  # c
+        if self.seams:
+            self._on_seams = np.searchsorted(sheet.edge_atoms, self.seams.atoms)
+            self.shares[self._on_seams] = -self.seams.cosines
+        self.scaled_outward_slope = self.shares * self.steepest  # |Xv| d phi / d nu
 
     def derivative(self) -> tuple[Sparse, Sparse]:
         """Of `scaled_outward_slope`, by points (n, 3n) and by phi (n, n); interior rows are empty."""
-        factor = np.where(self._clamped, _SMALLEST_SINE2, 1) * 2 / self.scaled_outward_slope
-        by_phi_v = np.where(self._clamped, 0, -self._phi_v / self.scaled_outward_slope)
+        factor = np.where(self._clamped, _SMALLEST_SINE2, 1) * 2 * self.shares / self.steepest
+        by_phi_v = np.where(self._clamped, 0, -self._phi_v * self.shares / self.steepest)
         by_points, by_phi = self._chain(factor * self._phi, factor * self._speed2, by_phi_v)
         spread = self._selection().T.tocsr()
-        return spread @ by_points, spread @ by_phi
+        by_points = spread @ by_points
+        return by_points + self.by_seam_angles() if self.seams else by_points, spread @ by_phi
+
+    def by_seam_angles(self) -> Sparse:
+        """(n, 3n): the part of that derivative which comes from the sheets' turning about a seam."""
+        assert self.seams
+        spread = gather_matrix(self.seams.atoms[:, None], np.ones(1), self._sheet.count).T.tocsr()
+        return spread @ self.seams.derivative(self.seams.sines * self.steepest[self._on_seams])
 
     def slope2_derivative(self) -> tuple[Sparse, Sparse]:
         """Of `slope2`, by points (edge atoms, 3n) and by phi (edge atoms, n)."""

@@ -16,9 +16,9 @@ class Model:
     """A control mesh, whose Loop subdivision is the skeleton."""
 
     points: Floats  # (n, 3) RAS millimetres
-    faces: Ints  # (f, 3)
+    faces: Ints  # (f, 3); along a seam, three share each edge
     rho: Floats  # (n,) the bi-Laplacian of the squared radius, in 1 / mm^2; in a Poisson model, its Laplacian
-    tau: Floats  # (n,) the radius in mm on the free edge; other entries count only under BruteForce
+    tau: Floats  # (n,) the radius in mm on free edges and seams; other entries count only under BruteForce
     level: int = 2  # Loop steps from the control mesh to the atoms
     mirrored: bool = False  # swaps the sheet's sides, so that a mirror image keeps its template's numbering
     scheme: str = MIXED_FEM

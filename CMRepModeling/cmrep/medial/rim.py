@@ -29,27 +29,32 @@ class RefinedSheet:
 
     pairs: Ints  # (k, 2): an edge atom and an interior one
     faces: Ints
+    within: Ints  # (f,): the atoms' triangle that each lies in
     interpolation: Sparse  # (atoms + k, atoms)
 
 
 @lru_cache(maxsize=6)
 def refine_rim(sheet: Sheet, wanted: bool) -> RefinedSheet:
     if not wanted:
-        return RefinedSheet(np.empty((0, 2), int), sheet.faces, sparse.identity(sheet.count, format="csr"))
+        return RefinedSheet(
+            np.empty((0, 2), int), sheet.faces, np.arange(len(sheet.faces)), sparse.identity(sheet.count, format="csr")
+        )
     ends = sheet.edges.ends
-    crossing = sheet.on_edge[ends].sum(1) == 1
+    crossing = (sheet.on_edge[ends].sum(1) == 1) & ~sheet.edges.free
     pairs = np.where(sheet.on_edge[ends[crossing, :1]], ends[crossing], ends[crossing, ::-1])
     middle = sheet.count + np.cumsum(crossing) - 1
-    corners_on_edge = sheet.on_edge[sheet.faces]
-    touching = corners_on_edge.sum(1)
-    cut = (touching == 1) | (touching == 2)
+    crossed = crossing[sheet.edges.of_face]
+    whole, halved, cut = (np.flatnonzero(crossed.sum(1) == count) for count in range(3))
     # Turn each triangle so that the corner that is cut off comes first.
-    lone = np.argmax(corners_on_edge[cut] == (touching[cut] == 1)[:, None], axis=1)
-    turned = np.flatnonzero(cut)[:, None], (lone[:, None] + np.arange(3)) % 3
+    turned = cut[:, None], (crossed[cut].argmin(1)[:, None] + np.arange(3)) % 3
     (a, b, c), (_, ca, ab) = sheet.faces[turned].T, middle[sheet.edges.of_face[turned]].T
-    faces = np.concatenate([sheet.faces[~cut], np.c_[a, ab, ca], np.c_[ab, b, c], np.c_[ab, c, ca]])
+    # Only beside a junction, where the row ends on a corner.
+    turned = halved[:, None], (crossed[halved].argmax(1)[:, None] + np.arange(3)) % 3
+    (d, e, f), ef = sheet.faces[turned].T, middle[sheet.edges.of_face[turned][:, 0]]
+    parts = np.c_[a, ab, ca], np.c_[ab, b, c], np.c_[ab, c, ca], np.c_[d, e, ef], np.c_[d, ef, f]
+    faces, within = np.concatenate([sheet.faces[whole], *parts]), np.r_[whole, cut, cut, cut, halved, halved]
     blend = sparse.vstack([sparse.identity(sheet.count), gather_matrix(pairs, _BLEND, sheet.count)], format="csr")
-    return RefinedSheet(pairs, faces, blend)
+    return RefinedSheet(pairs, faces, within, blend)
 
 
 class RefinedAtoms:

@@ -1,11 +1,16 @@
-"""The atom mesh of a model: all that depends on connectivity alone."""
+"""The atom mesh of a model: all that depends on connectivity alone.
+
+It is cut along the seams, so each sheet has atoms of its own there.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
+from scipy.sparse import csgraph
 
 from cmrep.arrays import Bools, Ints, Sparse
+from cmrep.geometry.seams import cut_apart
 from cmrep.geometry.solvers import narrow_band_order
 from cmrep.geometry.subdivision import subdivide, tangent_stencils
 from cmrep.geometry.topology import Edges, adjacency, find_edges, on_free_edge
@@ -15,9 +20,14 @@ from cmrep.medial.model import Model
 @dataclass(frozen=True, eq=False)
 class Sheet:
     subdivision: Sparse  # (atoms, control vertices)
+    tau_subdivision: Sparse
     faces: Ints  # (f, 3)
     edges: Edges
     on_edge: Bools  # (atoms,): on the free edge
+    on_border: Bools  # (atoms,): there or on a seam, where the radius is tau
+    welded: Ints  # (atoms,): the first atom at the same place
+    trios: Ints  # (k, 3): the atoms at each place within a seam
+    junctions: Ints  # (j, 2): at each end of a seam, the atom of the sheet that goes on, and the fin's
     along_u: Sparse  # (atoms, atoms) tangent stencils
     along_v: Sparse
 
@@ -27,12 +37,22 @@ class Sheet:
 
     @cached_property
     def edge_atoms(self) -> Ints:
-        return np.flatnonzero(self.on_edge)
+        """Where the radius's outward slope is prescribed: on the border, but not at junctions."""
+        return np.setdiff1d(np.flatnonzero(self.on_border), self.junctions)
+
+    @cached_property
+    def seam_stencils(self) -> tuple[Sparse, Sparse]:
+        return self.along_u[self.trios.ravel()], self.along_v[self.trios.ravel()]
+
+    @cached_property
+    def numbers(self) -> Ints:
+        """(atoms,): the sheet that each belongs to."""
+        return csgraph.connected_components(adjacency(self.edges.ends, self.count))[1]
 
     @cached_property
     def interior_atoms(self) -> Ints:
         """In an order that gives the Laplacian a narrow band."""
-        interior = np.flatnonzero(~self.on_edge)
+        interior = np.flatnonzero(~self.on_border)
         return interior[narrow_band_order(adjacency(self.edges.ends, self.count)[interior][:, interior])]
 
     @cached_property
@@ -50,7 +70,15 @@ def sheet_of(model: Model) -> Sheet:
 
 @lru_cache(maxsize=6)
 def _build(control_faces: bytes, count: int, level: int) -> Sheet:
-    subdivision, faces = subdivide(np.frombuffer(control_faces, np.int64).reshape(-1, 3), count, level)
-    atoms = subdivision.shape[0]
+    control = np.frombuffer(control_faces, np.int64).reshape(-1, 3)
+    subdivision, faces = subdivide(control, count, level)
     edges = find_edges(faces)
-    return Sheet(subdivision, faces, edges, on_free_edge(edges, atoms), *tangent_stencils(faces, atoms))
+    cut = cut_apart(faces, subdivision.shape[0], edges)
+    atoms, cut_edges = len(cut.original), edges if cut.faces is faces else find_edges(cut.faces)
+    for_tau = subdivide(control, count, level, creases_alone=True)[0] if len(cut.junctions) else subdivision
+    on_edge = on_free_edge(edges, subdivision.shape[0])[cut.original]
+    on_edge[cut.junctions[:, 0]] = False
+    return Sheet(
+        subdivision[cut.original], for_tau[cut.original], cut.faces, cut_edges, on_edge, on_free_edge(cut_edges, atoms),
+        cut.original, cut.trios, cut.junctions, *tangent_stencils(cut.faces, atoms, cut.junctions[:, 0]),
+    )  # fmt: skip

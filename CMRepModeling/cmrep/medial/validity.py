@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from cmrep.arrays import Floats
+from cmrep.arrays import Floats, Ints
 from cmrep.geometry.proximity import crossing_faces
 from cmrep.geometry.surface import Surface
 from cmrep.geometry.topology import is_closed
@@ -15,12 +15,13 @@ from cmrep.medial.model import Model
 from cmrep.medial.sheet import sheet_of
 
 BALL_TOLERANCE = 0.04  # of the largest radius: how far a ball may reach past a boundary vertex
-_EDGE_TOLERANCE = 1e-6
+_EDGE_TOLERANCE, _SEAM_TOLERANCE = 1e-6, 1e-2
 
 CHECKS = {
     "positive_radius": "the radius is not positive",
     "interior_slope": "the radius changes too fast inside the skeleton (|grad R| >= 1)",
     "edge_slope": "the boundary does not close along the skeleton's edge (|grad R| is not 1)",
+    "seam_angles": "the boundary does not close across a seam (two sheets meet at 180 degrees or more)",
     "skeleton_folds": "the skeleton is folded",
     "boundary_folds": "the boundary is folded",
     "skeleton_crossings": "the skeleton passes through itself",
@@ -51,9 +52,10 @@ def find_violations(meshes: Meshes) -> list[Violation]:
         "positive_radius": medial.points[~(meshes.phi > 0)],
         "interior_slope": medial.points[~meshes.on_edge & ~(meshes.grad_r < 1)],
         "edge_slope": medial.points[meshes.on_edge & ~(np.abs(meshes.grad_r - 1) < _EDGE_TOLERANCE)],
+        "seam_angles": medial.points[~(meshes.seam_gaps < _SEAM_TOLERANCE * meshes.radius)],
         "skeleton_folds": _folded(medial, medial.vertex_normals()),
         "boundary_folds": _folded(boundary, boundary.points - medial.points[meshes.parent]),
-        "skeleton_crossings": medial.points[medial.faces[crossing_faces(medial)]].mean(1),
+        "skeleton_crossings": medial.points[medial.faces[_crossing(medial, meshes.welded)]].mean(1),
         "boundary_crossings": boundary.points[boundary.faces[crossing_faces(boundary)]].mean(1),
         "balls_inside": medial.points[clearance < -BALL_TOLERANCE * meshes.radius.max()],
         "closed": np.empty((0, 3)) if encloses else boundary.points.mean(0, keepdims=True),
@@ -65,7 +67,11 @@ def count_tangles(model: Model) -> int:
     """Triangles of the skeleton that are folded or crossed, at a coarse level."""
     sheet = sheet_of(replace(model, level=min(model.level, 1)))
     medial = Surface(sheet.subdivision @ model.points, sheet.faces)
-    return len(crossing_faces(medial)) + len(_folded(medial, medial.vertex_normals()))
+    return len(_crossing(medial, sheet.welded)) + len(_folded(medial, medial.vertex_normals()))
+
+
+def _crossing(medial: Surface, welded: Ints) -> Ints:
+    return crossing_faces(Surface(medial.points, welded[medial.faces]))
 
 
 def _folded(surface: Surface, outward: Floats) -> Floats:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from cmrep.geometry.seams import has_seams, skeleton_defect
 from cmrep.geometry.surface import Surface
-from cmrep.geometry.topology import sheet_defect
 from cmrep.medial.fourier import grid_faces
-from cmrep.medial.model import POISSON, Model
+from cmrep.medial.model import MIXED_FEM, POISSON, Model
 from cmrep.medial.sheet import sheet_of
 
 MOST_TRIANGLES = 2_000_000
@@ -18,8 +18,10 @@ def model_defect(model: Model) -> str | None:
         return "Rho and Radius must each hold one value per vertex"
     if not all((np.abs(values) < 1e30).all() for values in (model.points, model.rho, model.tau)):
         return "some of its coefficients are not finite"
-    if defect := sheet_defect(model.faces, count):
-        return f"its control mesh must be one sheet, but {defect}"
+    if defect := skeleton_defect(model.faces, count):
+        return f"its control mesh is no skeleton: {defect}"
+    if model.scheme != MIXED_FEM and has_seams(model.faces):
+        return f"a model with seams needs the scheme {MIXED_FEM}, and its scheme is {model.scheme}"
     if model.scheme == POISSON and not np.array_equal(model.faces, grid_faces()):
         return "a Poisson model must lie on its own grid"
     if not 0 <= model.level <= 10 or len(model.faces) * 4**model.level > MOST_TRIANGLES:
@@ -27,6 +29,6 @@ def model_defect(model: Model) -> str | None:
     if Surface(model.points, model.faces).area() == 0:
         return "its control mesh has no area"
     sheet = sheet_of(model)
-    if sheet.on_edge[sheet.edges.ends[~sheet.edges.free]].all(1).any() or sheet.on_edge.all():
+    if sheet.on_edge[sheet.edges.ends[~sheet.edges.free]].all(1).any() or sheet.on_border.all():
         return "an inner edge joins two vertices of the free edge, which would pinch the boundary; split that edge"
     return None

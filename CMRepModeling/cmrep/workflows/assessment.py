@@ -64,10 +64,12 @@ def parts_of(meshes: Meshes, distance: Floats | None = None) -> dict[str, Part]:
     at_tips = {name: values[parent] for name, values in on_sheet.items()}
     if distance is not None:
         at_tips["Distance"] = distance
-        on_sheet["Distance"] = np.bincount(parent, distance) / np.bincount(parent)
+        on_sheet["Distance"] = distance[meshes.tips].mean(0)
     spokes = np.arange(len(parent))
+    on_seam = np.bincount(meshes.welded)[meshes.welded] > 1
+    branching = {"Sheet": meshes.sheet, "Seam": on_seam} if on_seam.any() else {}
     return {
-        "medial": Part(medial.points, medial.faces, {**on_sheet, "GradR": meshes.grad_r}),
+        "medial": Part(medial.points, medial.faces, {**on_sheet, "GradR": meshes.grad_r, **branching}),
         "boundary": Part(boundary.points, boundary.faces, {**at_tips, "MedialIndex": parent, "Side": meshes.side}),
         "spokes": Part(
             np.r_[medial.points[parent], boundary.points],
@@ -86,7 +88,7 @@ def assess(model: Model, shape: Shape | None = None, min_dice: float = DICE_FLOO
         "mean_thickness_mm": float(2 * areas @ meshes.radius / areas.sum()),
         "max_thickness_mm": float(2 * meshes.radius.max()),
         "skeleton_area_mm2": float(areas.sum()),
-    }
+    } | ({"sheets": int(meshes.sheet.max()) + 1} if meshes.sheet.any() else {})
     problems = [f"The model is not valid: {violation.describe()}." for violation in violations]
     distance, warnings = None, []
     if shape is not None:

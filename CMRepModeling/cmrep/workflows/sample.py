@@ -126,11 +126,7 @@ def _along_spokes(meshes: Meshes, image: Image, interpolation: str) -> tuple[dic
     shares = (np.arange(_SPOKE_SAMPLES) + 0.5)[:, None, None] / _SPOKE_SAMPLES
     values = image.at(roots + shares * (meshes.boundary.points - roots), interpolation)
     mean, largest = values.mean(0), values.max(0)
-    starts = np.flatnonzero(np.diff(meshes.parent, prepend=-1))
-    both = {
-        "Intensity": np.add.reduceat(mean, starts) / np.bincount(meshes.parent),
-        "IntensityMax": np.maximum.reduceat(largest, starts),
-    }
+    both = {"Intensity": mean[meshes.tips].mean(0), "IntensityMax": largest[meshes.tips].max(0)}
     return both, {"Intensity": mean, "IntensityMax": largest}
 
 
