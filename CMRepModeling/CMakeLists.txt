@@ -69,9 +69,11 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/fitting/alignment.py
   cmrep/fitting/automatic.py
   cmrep/fitting/balls.py
+  cmrep/fitting/branching.py
   cmrep/fitting/coefficients.py
   cmrep/fitting/constraints.py
   cmrep/fitting/conversion.py
+  cmrep/fitting/fins.py
   cmrep/fitting/first_sheets.py
   cmrep/fitting/fit.py
   cmrep/fitting/image_terms.py
@@ -84,6 +86,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/fitting/schedule.py
   cmrep/fitting/shape_space.py
   cmrep/fitting/target.py
+  cmrep/fitting/wings.py
   cmrep/geometry/__init__.py
   cmrep/geometry/cleanup.py
   cmrep/geometry/curvature.py
@@ -112,6 +115,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/geometry/sphere_map.py
   cmrep/geometry/square_map.py
   cmrep/geometry/stencils.py
+  cmrep/geometry/strips.py
   cmrep/geometry/subdivision.py
   cmrep/geometry/surface.py
   cmrep/geometry/synthetic.py
@@ -140,6 +144,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/io/volume.py
   cmrep/io/vtk_readers.py
   cmrep/medial/__init__.py
+  cmrep/medial/atlas.py
   cmrep/medial/atoms.py
   cmrep/medial/biharmonic.py
   cmrep/medial/boundary.py
@@ -184,6 +189,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/voronoi/__init__.py
   cmrep/voronoi/diagram.py
   cmrep/voronoi/pruning.py
+  cmrep/voronoi/seams.py
   cmrep/voronoi/sheets.py
   cmrep/voronoi/skeleton.py
   cmrep/words.py

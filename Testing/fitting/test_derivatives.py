@@ -48,7 +48,9 @@ def check(atoms, values, rows):
 
 def test_the_test_model_needs_flips(atoms):
     edges = atoms.sheet.edges
-    assert len(cotangent_stiffness(atoms.sheet.faces, edges, squared_lengths(atoms.points, edges.ends)).flips) > (not atoms.edge.seams)
+    assert len(cotangent_stiffness(atoms.sheet.faces, edges, squared_lengths(atoms.points, edges.ends)).flips) > (
+        not atoms.edge.seams
+    )
 
 
 @pytest.mark.parametrize(

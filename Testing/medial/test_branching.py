@@ -47,6 +47,13 @@ def test_the_solution_itself_closes_the_gap_under_refinement():
     assert (np.array(gaps[1:]) < 0.6 * np.array(gaps[:-1])).all() and gaps[-1] < 0.015
 
 
+def test_three_bands_have_coordinates():
+    model = revolved_y_model().transformed(random_pose(2, mirror=True))
+    coordinates = cmrep.MedialCoordinates(model)
+    places = np.random.default_rng(0).uniform([0, 0.001, -1], [1, 0.999, 1], (2000, 3))
+    assert coordinates.to_coordinates(coordinates.to_points(places)) == pytest.approx(places, abs=1e-5)
+
+
 def test_sheets_that_leave_a_half_plane_empty_are_not_valid():
     model = revolved_y_model()
     points = model.points.copy()

@@ -7,8 +7,7 @@ import cmrep
 from cmrep.geometry.meshing import signed_areas
 from cmrep.geometry.proximity import signed_distance
 from cmrep.io.models import built_in_templates, template_path
-from cmrep.medial.coordinates import atom_uv
-from cmrep.medial.sheet import sheet_of
+from cmrep.medial.atlas import corner_uv
 from cmrep.workflows.assessment import evaluate
 from support.shapes import random_pose
 
@@ -21,7 +20,8 @@ def built_in(name):
 
 @pytest.mark.parametrize("name", built_in_templates())
 def test_u_and_v_cover_the_square_once(name):
-    areas = signed_areas(atom_uv(built_in(name)), sheet_of(built_in(name)).faces)
+    corners = corner_uv(built_in(name)).reshape(-1, 2)
+    areas = signed_areas(corners, np.arange(len(corners)).reshape(-1, 3))
     assert areas.min() > 0 and areas.sum() == pytest.approx(1)
 
 

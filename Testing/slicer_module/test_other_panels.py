@@ -7,7 +7,7 @@ import slicer
 import cmrep
 from host import user
 from support.scenes import boundary_of, label_map, open_tab, run_job, segmentation_of
-from support.shapes import ellipsoid_mask, mask_where
+from support.shapes import ellipsoid_mask, mask_where, slab_with_fin
 
 
 def test_make_inspect_refine_save_and_open_a_template(host, tmp_path):
@@ -79,3 +79,15 @@ def test_spharm_and_the_medial_curve(host, logic, tmp_path):
     user.click(panel.results.ui.plotButton)
     host.screenshot(tmp_path / "curve.png")
     assert logic.loadResult(tmp_path / "kept").report["length_mm"] == tube.report["length_mm"]
+
+
+def test_a_branching_template_shows_its_seam_and_sheets(host, logic, tmp_path):
+    mask = mask_where(slab_with_fin, (26, 18, 15), 0.9)
+    segmentation_of(label_map(mask.voxels, mask.affine))
+    panel = open_tab(host, "TemplatesPanel")
+    panel.ui.sheetsSpinBox.value, panel.ui.verticesSpinBox.value = 2, 150
+    made = run_job(host, panel, panel.ui.makeButton)
+    assert made.good and np.ptp(slicer.util.arrayFromModelPoints(made.part("seams"))[:, 0]) > 12
+    logic.setDisplay(made, colorBy="Sheet")
+    assert made.node.GetDisplayNode().GetActiveScalarName() == "Sheet"
+    host.screenshot(tmp_path / "branching.png")

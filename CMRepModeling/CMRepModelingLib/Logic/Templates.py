@@ -58,7 +58,7 @@ class TemplateLogic(JobLogic):
     ) -> MedialModel:
         """From one input as for `fit`, or the mean of a list of nodes or of (node, segmentId) pairs.
 
-        The options are `label` and `vertices`.
+        The options are `label`, `vertices` and `sheets`.
         """
         return self._wait(_templateJob(inputs, segmentId, **options), onProgress)
 
@@ -84,12 +84,16 @@ class TemplateLogic(JobLogic):
         save_model(self._idle(medialModel).deliveredModel, path)
 
 
-def _templateJob(inputs: Any, segmentId: str | None, label: Label = None, vertices: int | None = None) -> ModelJob:
+def _templateJob(
+    inputs: Any, segmentId: str | None, label: Label = None, vertices: int | None = None, sheets: int = 1
+) -> ModelJob:
     listed = inputs if isinstance(inputs, list) else [inputs]
     pairs = [each if isinstance(each, tuple) else (each, segmentId) for each in listed or [None]]
     sources = [inputFile(node, segment, label) for node, segment in pairs]
     name = _("{name} template").format(name=sources[0].name) if len(sources) == 1 else _("Mean template")
-    return ModelJob("template", name, sources, [node for node, _segment in pairs], _vertices(vertices))
+    return ModelJob(
+        "template", name, sources, [node for node, _segment in pairs], [*_vertices(vertices), f"--sheets={sheets}"]
+    )
 
 
 def _remeshJob(medial: MedialModel, vertices: int | None, refine: bool) -> ModelJob:

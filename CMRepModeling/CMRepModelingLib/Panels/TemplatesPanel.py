@@ -27,6 +27,7 @@ class TemplatesPanel(JobPanel):
         self.bindNode(self.ui.templateSelector, "Template")
         self.bindChoice(self.ui.builtInCombo, "BuiltIn", templateTitles(), "hippocampus")
         self.bind(self.ui.verticesSpinBox, "Vertices")
+        self.bind(self.ui.sheetsSpinBox, "Sheets")
         self.bind(self.ui.allSegmentsBox, "AllSegments")
         self.bind(self.ui.pathEdit, "File")
         self.bind(self.ui.folderEdit, "Folder")
@@ -75,7 +76,7 @@ class TemplatesPanel(JobPanel):
         node, segmentId, label = self.input.choice()
         everySegment = segmentId is not None and self.ui.allSegmentsBox.checked
         inputs = [(node, each) for each in (node.GetSegmentation().GetSegmentIDs() if everySegment else [segmentId])]
-        self._run(self.logic.startMakeTemplate(inputs, label=label, **self._size()))
+        self._run(self.logic.startMakeTemplate(inputs, label=label, sheets=self.ui.sheetsSpinBox.value, **self._size()))
 
     def _onSave(self) -> None:
         path = Path(self.setting("File"))

@@ -13,12 +13,12 @@ from CMRepModelingLib.Scene.Storage import store, stored
 
 SKELETON = "skeleton"
 PARTS = (SKELETON, "mesh", "boundary", "spokes")
-COLOURINGS = ("Radius", "Thickness", "Rho", "Distance")
+COLOURINGS = ("Radius", "Thickness", "Rho", "Distance", "Sheet")
 _BOUNDARY_OPACITY = 0.25
 
 
 def colouringTitles() -> dict[str, str]:
-    titles = _("Radius (mm)"), _("Thickness (mm)"), _("Rho"), _("Distance to target (mm)")
+    titles = _("Radius (mm)"), _("Thickness (mm)"), _("Rho"), _("Distance to target (mm)"), _("Sheet")
     return dict(zip(COLOURINGS, titles, strict=True))
 
 
@@ -79,6 +79,8 @@ class MedialDisplay:
         require_choice("part", name, (*PARTS, "violations"))
         if (node := self.part(name)) is not None:
             node.SetDisplayVisibility(visible)
+        if name == SKELETON and (seams := self.part("seams")) is not None:
+            seams.SetDisplayVisibility(visible)
         self._colour()
         self._skeleton.Modified()
 
@@ -103,8 +105,18 @@ class MedialDisplay:
             if (node := self.part(name)) is not None:
                 part = parts[source]
                 node.SetAndObservePolyData(to_polydata(part.points, part.cells, part.arrays, normals=True))
+        if "seams" in parts:
+            self._drawSeams(parts["seams"])
         self._drawSpokes()
         self._colour()
+
+    def _drawSeams(self, part: Part) -> None:
+        if (node := self.part("seams")) is None:
+            name = _("{name} seams").format(name=self.name)
+            self.setPart("seams", node := Nodes.addModel(name, Nodes.folderOf(self._skeleton), "seams", (1, 0, 0.3)))
+            node.GetDisplayNode().SetLineWidth(5)
+            node.GetDisplayNode().SetLighting(False)
+        node.SetAndObservePolyData(to_polydata(part.points, part.cells))
 
     def _drawSpokes(self) -> None:
         spokes, boundary = self.part("spokes"), self.part("boundary")
@@ -118,10 +130,12 @@ class MedialDisplay:
         spokes.SetAndObservePolyData(to_polydata(np.r_[roots[parent[shown]], tips[shown]], lines))
 
     def _colour(self) -> None:
-        """Distance is shown on the boundary, the rest on the skeleton. Until it is known, the radius stands in."""
+        """Distance is shown on the boundary, the rest on the skeleton. Where one is unknown, the radius stands in."""
         array, boundary = self.colouring, self.part("boundary")
         onBoundary = array == "Distance" and boundary is not None and array in point_arrays_of(boundary.GetPolyData())
-        if array == "Distance" and not onBoundary:
+        if array not in point_arrays_of((boundary if onBoundary else self._skeleton).GetPolyData()) or (
+            array == "Distance" and not onBoundary
+        ):
             array = COLOURINGS[0]
         coloured, plain = (boundary, self._skeleton) if onBoundary else (self._skeleton, boundary)
         if plain is not None:
@@ -130,9 +144,13 @@ class MedialDisplay:
         values = point_arrays_of(coloured.GetPolyData()).get(array)
         if values is None:
             return
-        if array in ("Rho", "Distance"):
+        if array == "Sheet":
+            Nodes.colourBy(coloured, array, (0, 255), "categories")
+        elif array in ("Rho", "Distance"):
             reach = float(np.abs(values).max()) or 1.0
             Nodes.colourBy(coloured, array, (-reach, reach), "diverging")
         else:
             Nodes.colourBy(coloured, array, (float(values.min()), float(values.max())))
-        Nodes.showLegend(coloured, colouringTitles()[array] if coloured.GetDisplayVisibility() else None)
+        Nodes.showLegend(
+            coloured, colouringTitles()[array] if coloured.GetDisplayVisibility() and array != "Sheet" else None
+        )

@@ -93,8 +93,8 @@ class MedialModel:
         return InputFile(values[0], values[1], base64.b64decode(values[2])) if values else None
 
     def part(self, name: str) -> Any:
-        """The node of "skeleton", "mesh", "boundary", "spokes", "table" or "violations"; None if there is none."""
-        require_choice("part", name, (*PARTS, "table", "violations"))
+        """The node of "skeleton", "mesh", "boundary", "spokes", "seams", "table" or "violations", or None."""
+        require_choice("part", name, (*PARTS, "seams", "table", "violations"))
         return self.display.part(name)
 
     def shape(self) -> Shape | None:
@@ -140,7 +140,7 @@ class MedialModel:
 
     def remove(self) -> None:
         folder = Nodes.folderOf(self.node)
-        for name in ("table", "violations", *reversed(PARTS)):
+        for name in ("table", "violations", "seams", *reversed(PARTS)):
             Nodes.removeNode(self.part(name))
         Nodes.removeFolderIfEmpty(folder)
 

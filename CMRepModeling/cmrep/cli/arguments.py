@@ -66,6 +66,7 @@ def build_parser() -> argparse.ArgumentParser:
     template.add_argument("inputs", metavar="INPUT", nargs="+", help="label maps, segmentations or closed surfaces")
     _add_object_choice(template)
     template.add_argument("--vertices", type=int, metavar="N", help="control vertices (default: by the shape)")
+    template.add_argument("--sheets", type=int, metavar="N", help="more than 1 for a branching skeleton (default: 1)")
 
     remesh = command("remesh", "give a model a new or a finer control mesh", "FILE.cmrep")
     _add_model(remesh)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cmrep.errors import InputError
+from cmrep.fitting.branching import branching_start
 from cmrep.fitting.first_sheets import dominant_sheet, ribbon
 from cmrep.fitting.fit import deform
 from cmrep.fitting.metrics import dice
@@ -18,6 +19,7 @@ from cmrep.medial.model import Model
 from cmrep.medial.validity import find_violations
 from cmrep.progress import Listener, Progress, ignore_progress, part_of
 
+_BLURS = 0.35, 0.55, 0.8
 _DRAFT = (COARSE, MIDDLE, replace(DETAIL, steps=5, samples=2000, prior=MIDDLE.prior, fine=False))
 
 
@@ -36,6 +38,25 @@ def automatic_template(target: Target, vertices: int | None = None, listener: Li
             continue  # the other guess may serve
     if not drafts:
         raise InputError("No sheet could be found in the object: check the segmentation, or give a template.")
+    return max(drafts, key=lambda draft: draft[0])[1]
+
+
+def branching_template(target: Target, sheets: int, vertices: int, listener: Listener = ignore_progress) -> Model:
+    """The skeletons of the shape at several smoothings are roughly fitted, and the best is taken."""
+    drafts, reason = [], ""
+    for index, blur in enumerate(_BLURS):
+        listener(Progress("Finding the sheets", index / len(_BLURS)))
+        try:
+            start = branching_start(target, sheets, vertices, blur)
+            draft = deform(start, target, _DRAFT[1:], listener=part_of(listener, index / 3, (index + 1) / 3))
+            drafts.append((_merit(draft, target), draft))
+        except np.linalg.LinAlgError as error:
+            reason = str(error)
+    if not drafts:
+        raise InputError(
+            f"The shape gives no branching template: {reason}. `cmrep skeleton` shows its sheets; ask for one sheet, "
+            "or for more vertices."
+        )
     return max(drafts, key=lambda draft: draft[0])[1]
 
 

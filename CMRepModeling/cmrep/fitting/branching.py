@@ -12,7 +12,6 @@ from cmrep.fitting.remeshing import model_on_sheet, model_through
 from cmrep.fitting.target import Target
 from cmrep.fitting.wings import mesh_round_seam
 from cmrep.geometry.smoothing import smooth_shape
-from cmrep.geometry.surface import Surface
 from cmrep.medial.model import Model
 from cmrep.medial.sheet import sheet_of
 from cmrep.medial.validity import count_tangles

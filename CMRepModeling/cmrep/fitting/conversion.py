@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cmrep.fitting.fit import deform
-from cmrep.fitting.remeshing import model_through, remesh
+from cmrep.fitting.remeshing import model_through, remesh, require_one_sheet
 from cmrep.fitting.schedule import DETAIL, FINEST, Stage
 from cmrep.fitting.target import make_target
 from cmrep.geometry.cleanup import largest_piece
@@ -47,6 +47,7 @@ def under_collocation(model: Model, listener: Listener = ignore_progress) -> Mod
     """The model, refitted under the reference program's scheme."""
     if model.scheme == COLLOCATION:
         return model
+    require_one_sheet(model, "exported: the C++ program has no seams")
     widened = with_wider_ring(as_template(model))
     atoms = Atoms(replace(widened, level=1))
     start = model_through(replace(atoms.model, scheme=COLLOCATION), atoms.points, atoms.radius)

@@ -7,11 +7,11 @@ from scipy import sparse
 from scipy.spatial import cKDTree
 
 from cmrep.arrays import Bools, Floats, Ints
-from cmrep.geometry.paths import arc_lengths, evenly, length_graph, shortest_path
-from cmrep.geometry.seams import crease_triples, on_crease
+from cmrep.geometry.paths import evenly, length_graph, shortest_path
+from cmrep.geometry.seams import crease_triples, on_crease, skeleton_defect
 from cmrep.geometry.strips import zipped
+from cmrep.geometry.surface import Surface, without_unused_points
 from cmrep.geometry.topology import adjacency, find_edges, free_loops
-from cmrep.geometry.vectors import norm
 from cmrep.medial.model import Model
 
 _FEWEST_SEAM_VERTICES = 4
@@ -26,9 +26,10 @@ def with_fin(model: Model, main_count: int, fin: Model, curve: Floats) -> Model 
         return None
     first, last = np.sort(cKDTree(curve).query(model.points[seam[[0, -1]]])[1])
     curve, count = evenly(curve[first : last + 1], len(seam)), len(model.points)
-    if len(base := _base_of(fin, curve)) < 2:
+    if (trimmed := _without_base(fin, _base_of(fin, curve))) is None:
         return None
-    strip = zipped(seam, count + base, np.linspace(0, 1, len(seam)), np.linspace(0, 1, len(base) + 2)[1:-1])
+    fin, base = trimmed
+    strip = zipped(seam, count + base, np.linspace(0, 1, len(seam)), np.linspace(0, 1, len(base)))
     if not _runs_forwards(fin, base):
         strip = strip[:, ::-1]
     points, faces = np.r_[model.points, fin.points], np.r_[model.faces, count + fin.faces, strip]
@@ -60,6 +61,22 @@ def _base_of(fin: Model, curve: Floats) -> Ints:
     ways = outline[: end + 1], np.r_[outline[:1], outline[end:][::-1]]
     dense = cKDTree(evenly(curve, 200))
     return min(ways, key=lambda way: dense.query(fin.points[way])[0].mean()) if end else outline[:0]
+
+
+def _without_base(fin: Model, base: Ints) -> tuple[Model, Ints] | None:
+    """The seam takes that row's place. Also the row that is laid bare, in the same direction."""
+    gone = np.isin(fin.faces, base).any(1)
+    if len(base) < 2 or gone.all():
+        return None
+    rest, kept = without_unused_points(Surface(fin.points, fin.faces[~gone]))
+    if skeleton_defect(rest.faces, len(kept)) or len(loops := free_loops(rest.faces)) != 1:
+        return None
+    bare = np.isin(kept[loops[0]], fin.faces[gone])
+    if (starts := np.flatnonzero(bare & ~np.roll(bare, 1))).size != 1 or bare.sum() < 2:
+        return None
+    row = np.roll(loops[0], -starts[0])[: bare.sum()]
+    rest_of_fin = replace(fin, points=rest.points, faces=rest.faces, tau=fin.tau[kept], rho=fin.rho[kept])
+    return rest_of_fin, row if _runs_forwards(fin, base) else row[::-1]
 
 
 def _runs_forwards(fin: Model, base: Ints) -> bool:

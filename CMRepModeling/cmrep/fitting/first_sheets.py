@@ -22,7 +22,9 @@ def dominant_sheet(shape: SmoothShape) -> tuple[Surface, Floats]:
 
 def coarse_sheet(skeleton: Skeleton, number: int) -> tuple[Surface, Floats]:
     """On about a thousand points."""
-    sheet, used = without_unused_points(Surface(skeleton.surface.points, skeleton.surface.faces[skeleton.sheet == number]))
+    sheet, used = without_unused_points(
+        Surface(skeleton.surface.points, skeleton.surface.faces[skeleton.sheet == number])
+    )
     # Voronoi faces are slivers; clustering their corners leaves triangles fit to compute on.
     cells = np.floor(sheet.points / np.sqrt(sheet.area() / 700)).astype(int)
     cluster = np.unique(cells, axis=0, return_inverse=True)[1].ravel()

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from cmrep.fitting.alignment import find_pose, principal_frame
-from cmrep.fitting.automatic import automatic_template, vertices_for
+from cmrep.fitting.automatic import automatic_template, branching_template, vertices_for
 from cmrep.fitting.conversion import refitted
 from cmrep.fitting.fit import deform, place
 from cmrep.fitting.remeshing import model_through, remesh
@@ -22,12 +22,15 @@ from cmrep.medial.model import Model
 from cmrep.progress import Listener, Progress, ignore_progress, part_of, without_previews
 from cmrep.stats.procrustes import generalised_procrustes, size_of
 
+_VERTICES_OF_A_FIN = 50
+
 
 def make_template(
     masks: Sequence[Mask],
     vertices: int | None = None,
     listener: Listener = ignore_progress,
     mirrored: Sequence[bool] | None = None,
+    sheets: int = 1,
 ) -> Model:
     """In world coordinates, on the same side as the first shape.
 
@@ -36,14 +39,13 @@ def make_template(
     """
     targets, listener = [make_target(mask) for mask in masks], without_previews(listener)
     if len(targets) == 1:
-        return _smooth_fit(targets[0], vertices, listener)
+        return _smooth_fit(targets[0], vertices, sheets, listener)
     listener(Progress("Averaging the shapes", 0.0))
     spreads = np.log([principal_frame(target.samples)[2] for target in targets])
     typical = int(np.argmin(norm(spreads - np.median(spreads, axis=0))))
     mirrors = [each != mirrored[typical] for each in mirrored] if mirrored else [None] * len(targets)
     average = make_target(_average_mask(targets[typical], targets, mirrors))
-    vertices = vertices or vertices_for(average)
-    first = _smooth_fit(average, vertices, part_of(listener, 0.05, 0.2))
+    first = _smooth_fit(average, vertices, sheets, part_of(listener, 0.05, 0.2))
     fits = []
     for index, (target, mirror) in enumerate(zip(targets, mirrors, strict=True)):
         listener(Progress(f"Shape {index + 1} of {len(targets)}", 0.2 + 0.7 * index / len(targets)))
@@ -52,11 +54,16 @@ def make_template(
     mean = mean_model(fits)
     # Notches and fins that the shapes happen to share would hinder the fit to any shape that lacks them.
     rounded = refitted(mean, mean, (ROUNDED,), part_of(listener, 0.9, 0.95))
-    return refitted(remesh(rounded, vertices), rounded, SMOOTH[1:], part_of(listener, 0.95, 1.0))
+    even = rounded if sheets > 1 else remesh(rounded, vertices or vertices_for(average))
+    return refitted(even, rounded, SMOOTH[1:], part_of(listener, 0.95, 1.0))
 
 
-def _smooth_fit(target: Target, vertices: int | None, listener: Listener) -> Model:
-    start = automatic_template(target, vertices, part_of(listener, 0.0, 0.6))
+def _smooth_fit(target: Target, vertices: int | None, sheets: int, listener: Listener) -> Model:
+    if sheets > 1:
+        vertices = vertices or vertices_for(target) + _VERTICES_OF_A_FIN * (sheets - 1)
+        start = branching_template(target, sheets, vertices, part_of(listener, 0.0, 0.6))
+    else:
+        start = automatic_template(target, vertices, part_of(listener, 0.0, 0.6))
     return deform(start, target, SMOOTH, "distance", part_of(listener, 0.6, 1.0)).transformed(target.to_world)
 
 

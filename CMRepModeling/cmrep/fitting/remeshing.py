@@ -6,11 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from cmrep.arrays import Floats, Sparse
+from cmrep.errors import InputError
 from cmrep.geometry.flattening import flatten
 from cmrep.geometry.laplacian import hinge_matrix
 from cmrep.geometry.meshing import locate, mesh_polygon, signed_areas
 from cmrep.geometry.outline import smooth_outline
-from cmrep.geometry.seams import skeleton_defect
+from cmrep.geometry.seams import has_seams, skeleton_defect
 from cmrep.geometry.solvers import factorise_general
 from cmrep.geometry.stencils import gather_matrix
 from cmrep.geometry.surface import Surface
@@ -25,9 +26,15 @@ _SAMPLES = (1 + 3 * np.eye(3)) / 6  # three points in a triangle
 
 def remesh(model: Model, vertices: int) -> Model:
     """About the same shape on about `vertices` control vertices. It should be refitted before use."""
+    require_one_sheet(model, "remeshed; refine it, or make it again with other --vertices")
     atoms = Atoms(replace(model, level=model.level if model.scheme != MIXED_FEM else max(model.level, 1)))
     remeshed = model_on_sheet(Surface(atoms.points, atoms.sheet.faces), atoms.radius, vertices)
     return replace(remeshed, mirrored=model.mirrored, credit=model.credit)
+
+
+def require_one_sheet(model: Model, doing: str) -> None:
+    if has_seams(model.faces):
+        raise InputError(f"A branching model cannot be {doing}.")
 
 
 def model_on_sheet(sheet: Surface, radius: Floats, vertices: int, smoothing: float = 0.005) -> Model:

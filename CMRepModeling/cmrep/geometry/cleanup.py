@@ -1,7 +1,6 @@
 """Making a mask one solid piece without handles, and saying what that took."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from scipy import ndimage
@@ -18,17 +17,14 @@ _FEWEST_VOXELS = 20
 _MOST_BOX_VOXELS = 6_000_000
 
 
-def clean(mask: Mask, holes: int = 0) -> tuple[Mask, list[str]]:
-    """The mask without specks, cavities or small handles, and a sentence for each kind of change.
-
-    It may keep that many large `holes`.
-    """
+def clean(mask: Mask, keep_handles: bool = False) -> tuple[Mask, list[str]]:
+    """The mask without specks, cavities or small handles, and a sentence for each kind of change."""
     mask, changes = mask.cropped(), []
     _require_volume(mask)
     if mask.voxels.size > _MOST_BOX_VOXELS:
         mask = mask.coarsened(_MOST_BOX_VOXELS)
         changes.append("Worked on voxels of " + " x ".join(f"{size:.3g}" for size in mask.spacing) + " mm.")
-    for step in (_without_specks, _without_cavities, partial(_without_handles, holes=holes)):
+    for step in (_without_specks, _without_cavities, *[_without_handles] * (not keep_handles)):
         mask, change = step(mask)
         changes += [change] if change else []
     return mask, changes
@@ -79,11 +75,11 @@ def _without_cavities(mask: Mask) -> tuple[Mask, str]:
     return replace(mask, voxels=solid), change if filled else ""
 
 
-def _without_handles(mask: Mask, holes: int) -> tuple[Mask, str]:
+def _without_handles(mask: Mask) -> tuple[Mask, str]:
     repair = remove_handles(mask)
-    if repair.left > holes:
+    if repair.left:
         raise InputError(
-            f"The object is a ring, with {counted(repair.left, 'large hole')} through it, and the model has {holes or 'none'}: "
+            f"The object is a ring, with {counted(repair.left, 'large hole')} through it, and a model has none: "
             f"cut the ring open, most easily {at_place(narrowest_cut(repair.mask))}, or fill the hole."
         )
     changed = int((repair.mask.voxels != mask.voxels).sum())

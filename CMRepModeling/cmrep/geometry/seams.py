@@ -40,6 +40,11 @@ def has_seams(faces: Ints) -> bool:
     return bool(find_edges(faces).face_count.max() > 2)
 
 
+def has_hole(faces: Ints) -> bool:
+    """By the Euler characteristic."""
+    return int(faces.max()) + 1 - len(find_edges(faces).ends) + len(faces) < 1
+
+
 def cut_apart(faces: Ints, count: int, edges: Edges) -> Cut:
     if edges.face_count.max() <= 2:
         return Cut(faces, np.arange(count), np.empty((0, 3), np.int64), np.empty((0, 2), np.int64))

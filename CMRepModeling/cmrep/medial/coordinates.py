@@ -12,14 +12,12 @@ from scipy.spatial import cKDTree
 from cmrep.arrays import Floats, Ints
 from cmrep.errors import InputError
 from cmrep.geometry.meshing import locate, walk_to
-from cmrep.geometry.square_map import square_map
-from cmrep.geometry.subdivision import subdivide
-from cmrep.geometry.topology import find_edges, neighbouring_faces
+from cmrep.geometry.topology import neighbouring_faces
 from cmrep.geometry.vectors import dot, norm
+from cmrep.medial.atlas import corner_uv
 from cmrep.medial.atoms import Atoms
 from cmrep.medial.boundary import build_meshes
-from cmrep.medial.fourier import grid_uv
-from cmrep.medial.model import POISSON, Model
+from cmrep.medial.model import Model
 from cmrep.medial.rim import RefinedAtoms
 
 _SEED_DEPTHS = np.array([0.03, 0.15, 0.3, 0.5, 0.75, 1.0])
@@ -27,22 +25,20 @@ _SLACK = 1e-7
 _BATCH = 50_000
 
 
-def atom_uv(model: Model) -> Floats:
-    """The same for all models on one control mesh."""
-    uv, faces = grid_uv() if model.scheme == POISSON else square_map(model.faces, len(model.points)), model.faces
-    for _ in range(model.level):
-        # Midpoints, since Loop's weights would round the square's corners.
-        uv, faces = np.r_[uv, uv[find_edges(faces).ends].mean(1)], subdivide(faces, len(uv))[1]
-    return uv
-
-
 class MedialCoordinates:
-    """Converts between points in RAS millimetres and (u, v, xi), with u and v from 0 to 1."""
+    """Converts between points in RAS millimetres and (u, v, xi), with u and v from 0 to 1.
+
+    Of n sheets, sheet k has u from k / n to (k + 1) / n.
+    """
 
     def __init__(self, model: Model) -> None:
         atoms = Atoms(model)
         self._meshes = meshes = build_meshes(atoms)
-        self._uv = RefinedAtoms(atoms).sheet.interpolation @ atom_uv(model)
+        rim = RefinedAtoms(atoms).sheet
+        shares = rim.interpolation[np.repeat(rim.faces, 3), np.tile(atoms.sheet.faces[rim.within], 3).ravel()]
+        uv = np.asarray(shares).reshape(-1, 3, 3) @ corner_uv(model)[rim.within]
+        self._uv = uv[:, ::-1] if model.mirrored else uv  # at the corners of the skeleton's triangles
+        self._sheet, self._sheets = meshes.sheet[meshes.medial.faces[:, 0]], int(meshes.sheet.max()) + 1
         self._roots = meshes.medial.points[meshes.parent]
         self._spokes = meshes.boundary.points - self._roots
 
@@ -52,10 +48,7 @@ class MedialCoordinates:
         if not (np.abs(flat[:, :2] - 0.5) <= 0.5 + 1e-6).all():
             raise InputError("Medial coordinates u and v must lie from 0 to 1.")
         unique, back = np.unique(np.clip(flat[:, :2], 0, 1), axis=0, return_inverse=True)
-        faces = self._meshes.medial.faces
-        triangles, weights = (
-            each[back.ravel()] for each in walk_to(self._uv, faces, unique, locate(self._uv, faces, unique)[0])
-        )
+        triangles, weights = (each[back.ravel()] for each in self._locate(unique))
         upper = flat[:, 2] >= 0
         corners = self._meshes.boundary.faces[2 * triangles + upper]
         weights = np.where(upper[:, None], weights, weights[:, ::-1])
@@ -71,6 +64,18 @@ class MedialCoordinates:
         flat = _as_rows(points, "points")
         found = [self._invert(flat[start : start + _BATCH]) for start in range(0, len(flat), _BATCH)]
         return np.concatenate([np.empty((0, 4)), *found]).reshape(*np.shape(points)[:-1], 4)
+
+    def _locate(self, uv: Floats) -> tuple[Ints, Floats]:
+        sheets = np.minimum((uv[:, 0] * self._sheets).astype(int), self._sheets - 1)
+        triangles, weights = np.empty(len(uv), np.int64), np.empty((len(uv), 3))
+        for sheet in np.unique(sheets):
+            own, here = np.flatnonzero(self._sheet == sheet), sheets == sheet
+            corners = self._uv[own].reshape(-1, 2)
+            _, first, faces = np.unique(corners.round(11), axis=0, return_index=True, return_inverse=True)
+            chart, queries = (corners[first], faces.reshape(-1, 3)), uv[here] * [self._sheets, 1] - [sheet, 0]
+            found, weights[here] = walk_to(*chart, queries, locate(*chart, queries)[0])
+            triangles[here] = own[found]
+        return triangles, weights
 
     @cached_property
     def _seeds(self) -> cKDTree:
@@ -147,7 +152,10 @@ class MedialCoordinates:
 
     def _described(self, faces: Ints, weights: Floats, xi: Floats) -> Floats:
         parents = self._meshes.parent[self._meshes.boundary.faces[faces]]
-        uv, xi = np.clip(np.einsum("ij,ijk->ik", weights, self._uv[parents]), 0, 1), np.maximum(xi, 0)
+        in_triangle, xi = np.where(faces[:, None] % 2, weights, weights[:, ::-1]), np.maximum(xi, 0)
+        # Just short of the sides, where one sheet's u is the next one's too.
+        uv = np.clip(np.einsum("ij,ijk->ik", in_triangle, self._uv[faces // 2]), 1e-14, 1 - 1e-14)
+        uv[:, 0] = (uv[:, 0] + self._sheet[faces // 2]) / self._sheets
         return np.c_[uv, xi * (2 * (faces % 2) - 1), (1 - xi) * dot(weights, self._meshes.radius[parents])]
 
 

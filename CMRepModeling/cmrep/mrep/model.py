@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, ndimage
 from scipy.interpolate import CubicSpline
 
 from cmrep.arrays import Floats, Ints
@@ -111,6 +111,7 @@ class MRep:
             x, y, z = ((np.arange(first[k], last[k]) - centre[k]).astype(np.float32) ** 2 for k in range(3))
             box = depth[tuple(map(slice, first, last))]
             np.maximum(box, np.float32(radius) - np.sqrt(x[:, None, None] + y[:, None] + z), out=box)
+        depth[ndimage.binary_fill_holes(depth > 0) & (depth <= 0)] = 1  # pockets between sheets
         return contour(
             np.where(np.abs(depth) < 1e-3, np.float32(1e-3), depth), 0, affine_matrix(step * axes, axes @ low)
         )

@@ -68,7 +68,8 @@ def parts_of(meshes: Meshes, distance: Floats | None = None) -> dict[str, Part]:
     spokes = np.arange(len(parent))
     on_seam = np.bincount(meshes.welded)[meshes.welded] > 1
     branching = {"Sheet": meshes.sheet, "Seam": on_seam} if on_seam.any() else {}
-    return {
+    used, lines = np.unique(meshes.seams if branching else [], return_inverse=True)
+    return ({"seams": Part(medial.points[used], lines.reshape(-1, 2), {})} if branching else {}) | {
         "medial": Part(medial.points, medial.faces, {**on_sheet, "GradR": meshes.grad_r, **branching}),
         "boundary": Part(boundary.points, boundary.faces, {**at_tips, "MedialIndex": parent, "Side": meshes.side}),
         "spokes": Part(

@@ -7,7 +7,7 @@ import numpy as np
 
 from cmrep.arrays import Floats, Ints
 from cmrep.errors import InputError
-from cmrep.geometry.paths import along_longest_path
+from cmrep.geometry.paths import along_longest_path, near_pairs
 from cmrep.geometry.topology import find_edges
 from cmrep.geometry.vectors import norm
 from cmrep.io.files import PathLike
@@ -57,7 +57,7 @@ def asymmetry(
     differences, names = radii[:, 1] - radii[:, 0], ("Left", "Right") if sided else ("First", "Second")
     along = aligned.arrays[0].get("Along", aligned.arrays[0].get("GOF"))
     if along is None:
-        along = along_longest_path(mean.points, find_edges(mean.faces).ends)[1]
+        along = along_longest_path(mean.points, np.r_[find_edges(mean.faces).ends, near_pairs(mean.points, 1e-9)])[1]
     stations, averages = _stations(along)
     profiles, difference = radii @ averages.T, differences.mean(0)
     contrast = f"{names[1]} minus {names[0].lower()}"

@@ -25,10 +25,12 @@ from cmrep.fitting.conversion import as_template
 from cmrep.fitting.fit import deform, place
 from cmrep.fitting.metrics import dice
 from cmrep.fitting.poisson_start import as_poisson
+from cmrep.fitting.remeshing import require_one_sheet
 from cmrep.fitting.schedule import AFFINE, PRESETS
 from cmrep.fitting.target import make_target
 from cmrep.geometry.cleanup import clean
 from cmrep.geometry.mask import Mask
+from cmrep.geometry.seams import has_hole
 from cmrep.geometry.shape import Shape
 from cmrep.io.files import PathLike, describe_input
 from cmrep.io.labels import Label
@@ -135,7 +137,7 @@ def fit_files(
     shape, notes = source.shape, list(source.shape.notes)
     template_files: list[Path] = [] if settings.automatic else model_paths(template_path(settings.template))
     template = usable_template(template_files[0], settings.method, notes) if template_files else None
-    mask, cleanup = clean(shape.mask)
+    mask, cleanup = clean(shape.mask, keep_handles=template is not None and has_hole(template.faces))
     with solvable("The model"):
         model, doubtful = fit_model(mask, template, settings, part_of(_with_previews(listener, shape), 0.0, 0.95))
     listener(Progress("Checking", 0.95))
@@ -163,6 +165,8 @@ def usable_template(path: Path, method: str, notes: list[str]) -> Model:
     stored = load_model(path)
     with solvable(f"The template {path}"):
         poisson = method == "poisson"
+        if poisson:
+            require_one_sheet(stored, "fitted by the Poisson method, whose radius would jump at a seam")
         template = stored if poisson and stored.scheme == POISSON else as_template(stored)
         template = as_poisson(template) if poisson else template
         evaluate(template)

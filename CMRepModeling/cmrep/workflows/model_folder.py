@@ -12,7 +12,7 @@ from cmrep.medial.fourier import ORDERS, cosine_basis
 from cmrep.medial.model import POISSON, Model
 from cmrep.workflows.assessment import Assessment, figure_rows, parts_of
 from cmrep.workflows.reporting import page
-from cmrep.workflows.reporting.colours import DIVERGING, colours_of
+from cmrep.workflows.reporting.colours import CATEGORIES, DIVERGING, colours_of, rgb
 from cmrep.workflows.reporting.figures import skeleton_layers
 from cmrep.workflows.reporting.pictures import Layer, principal_views, render
 from cmrep.workflows.reporting.slices import slice_drawings
@@ -43,6 +43,12 @@ def _figures(assessment: Assessment, shape: Shape | None) -> list[str]:
     figures = [
         page.figure([page.image(render(skeleton, v, marks=marks)) for v in views], caption, page.legend(*limits))
     ]
+    if meshes.sheet.any():
+        sheets = [Layer(meshes.medial, rgb(CATEGORIES)[meshes.sheet % len(CATEGORIES)])]
+        seams = meshes.medial.points[meshes.seams.ravel()]
+        figures.append(
+            page.figure([page.image(render(sheets, v, marks=seams)) for v in views], "The sheets and seams.")
+        )
     if shape is not None and distance is not None:
         reach = float(np.abs(distance).max())
         coloured = [Layer(meshes.boundary, colours_of(distance, -reach, reach, DIVERGING))]

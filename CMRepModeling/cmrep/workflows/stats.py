@@ -7,6 +7,7 @@ import numpy as np
 
 from cmrep.arrays import Floats
 from cmrep.choices import PERMUTATIONS, require_range
+from cmrep.geometry.paths import near_pairs
 from cmrep.geometry.surface import Surface
 from cmrep.geometry.topology import find_edges
 from cmrep.io.files import PathLike
@@ -80,7 +81,8 @@ def compare(
         values[:, unknown] = 0
     if permutations < 1000:
         warnings.append(f"With {counted(permutations, 'permutation')}, corrected p-values are rough.")
-    mesh = Neighbourhood(find_edges(mean.faces).ends, mean.vertex_areas())
+    across_seams = near_pairs(mean.points, 1e-9)
+    mesh = Neighbourhood(np.r_[find_edges(mean.faces).ends, across_seams], mean.vertex_areas())
     found = infer(
         design.observations @ values, design.tested, design.nuisance, mesh, permutations, cluster_p, design.tests_mean,
         lambda done: listener(Progress("Permuting", 0.2 + 0.75 * done)),

@@ -5,7 +5,7 @@ from os import PathLike as OsPathLike
 from pathlib import Path
 from typing import Any
 
-from cmrep.choices import VERTEX_RANGE, require_range
+from cmrep.choices import MOST_SHEETS, VERTEX_RANGE, require_range
 from cmrep.errors import InputError
 from cmrep.fitting import remeshing
 from cmrep.fitting.conversion import CLOSELY, as_template, refined, refitted
@@ -31,36 +31,39 @@ def template(
     segment: str | None = None,
     space: str | None = None,
     vertices: int | None = None,
+    sheets: int = 1,
     progress: Listener | None = None,
 ) -> Result:
     """Writes the template `output`, a .cmrep file with its mesh beside it, for one shape or the mean of several.
 
     `label`, `segment` and `space` apply to every input, as for `fit`. Mirror images are mirrored back,
     and the template lies on the side of the first input. `vertices` is about how many control vertices it has.
+    With more than one of `sheets` it branches: a main sheet with fins, or three sheets round a closed seam.
     """
     paths = [inputs] if isinstance(inputs, str | OsPathLike) else list(inputs)
     if not paths:
         raise InputError("No input was given: name at least one shape to make the template from.")
     output, listener = _checked(output, vertices), progress or ignore_progress
+    require_range("number of sheets", sheets, 1, MOST_SHEETS)
     sources, masks, cleanup = [], [], []
     for index, path in enumerate(paths):
         listener(Progress("Reading", 0.05 * index / len(paths)))
         sources.append(read_source(path, label, segment, space))
         try:
-            mask, changes = clean(sources[-1].shape.mask)
+            mask, changes = clean(sources[-1].shape.mask, keep_handles=sheets >= 3)
         except InputError as error:
             raise InputError(f"{path}: {error}") from error
         masks.append(mask)
         cleanup += [f"{path}: {change}" for change in changes]
     with solvable("The template"):
-        model = make_template(masks, vertices, part_of(listener, 0.05, 1.0))
+        model = make_template(masks, vertices, part_of(listener, 0.05, 1.0), sheets=sheets)
     details = {
         "cleanup": cleanup,
         "notes": list(dict.fromkeys(note for source in sources for note in source.shape.notes)),
         "inputs": [each for source in sources for each in source.inputs],
-        "settings": {**sources[0].settings, "vertices": vertices},
+        "settings": {**sources[0].settings, "vertices": vertices, "sheets": sheets},
     }
-    return _saved("template", model, sources[0].shape if len(sources) == 1 else None, output, details)
+    return _saved("template", model, sources[0].shape if len(sources) == 1 else None, output, details, sheets)
 
 
 def remesh(
@@ -103,8 +106,14 @@ def _checked(output: PathLike, vertices: int | None) -> Path:
     return writable_model_path(output)
 
 
-def _saved(command: str, model: Model, shape: Shape | None, output: Path, details: dict[str, Any]) -> Result:
+def _saved(
+    command: str, model: Model, shape: Shape | None, output: Path, details: dict[str, Any], sheets: int = 1
+) -> Result:
     # A template is meant to be smoother than a fit, so the floor only catches a failure.
     report = {**assess(model, shape, min_dice=0.7).report, "control_vertices": len(model.points), **details}
+    if report.get("sheets", 1) < sheets:
+        report["warnings"].append(
+            f"The skeleton gave only {report['sheets']} sheets. One that carries a fin counts once."
+        )
     save_model(model, output)
     return Result(output.resolve().parent, stamped(command, report, [output.name, output.with_suffix(".vtk").name]))
