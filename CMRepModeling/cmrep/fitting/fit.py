@@ -54,7 +54,7 @@ def deform(
     model = reference = start
     listener(Progress("Starting", 0.0, partial(start.transformed, target.to_world)))
     total, done = sum(_work(stage) for stage in stages), 0.0
-    for stage in stages:
+    for stage in (each for each in stages if each.steps):
         for step, atoms in enumerate(_run(stage, model, reference, target, image_term), 1):
             model = replace(atoms.model, level=start.level)
             fraction = (done + _work(stage) * step / stage.steps) / total
@@ -112,7 +112,9 @@ def _run(stage: Stage, model: Model, reference: Model, target: Target, image_ter
             constraints.append(Facing(atoms, 0.08 * stage.margin))
         return Objective(terms, prior, constraints, stage.penalty / atoms.sheet.count)
 
-    return itertools.islice(descend(atoms, _basis(stage, atoms.model), objective_at, stage.tolerance), stage.steps)
+    return itertools.islice(
+        descend(atoms, _basis(stage, atoms.model), objective_at, stage.tolerance, stage.reuse), stage.steps
+    )
 
 
 def _basis(stage: Stage, model: Model) -> Sparse:

@@ -1,5 +1,6 @@
 """Levenberg-Marquardt with exact Jacobians, and one-sided penalties that each step anticipates."""
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -47,16 +48,18 @@ class Point:
 class Linearisation:
     """The objective's model near one point, in the coordinates of a basis."""
 
-    def __init__(self, objective: Objective, point: Point, basis: Sparse, at_atoms: tuple) -> None:
+    def __init__(
+        self, objective: Objective, point: Point, basis: Sparse, at_atoms: tuple, d_phi: Floats | None = None
+    ) -> None:
         self._objective, self._point, atoms = objective, point, point.atoms
-        self._d_points, self._d_phi = at_atoms[0], atoms.solution.derivative(*at_atoms)
+        self._d_points, self.d_phi = at_atoms[0], atoms.solution.derivative(*at_atoms) if d_phi is None else d_phi
         prior = objective.prior.jacobian(point.vector)
         # Half of the true gradient, as the Hessian is half of Gauss-Newton's.
         self.gradient = basis.T @ (prior.T @ objective.prior.residuals(point.vector))
         self._hessian = _in_basis(prior.T @ prior, basis)
         for term in objective.terms:
             rows, residuals = term.rows(atoms), term.residuals(atoms)
-            self.gradient += (residuals @ rows.by_phi) @ self._d_phi + (residuals @ rows.by_points) @ self._d_points
+            self.gradient += (residuals @ rows.by_phi) @ self.d_phi + (residuals @ rows.by_points) @ self._d_points
             self._hessian = _plus_gram(self._hessian, self._dense(_telling(rows)))
         self._watched: Ints = np.empty(0, int)
         self.slopes: Floats = np.empty((0, basis.shape[1]))
@@ -108,7 +111,7 @@ class Linearisation:
         return step
 
     def _dense(self, rows: Rows) -> Floats:
-        jacobian, direct = rows.by_phi @ self._d_phi, rows.by_points @ self._d_points
+        jacobian, direct = rows.by_phi @ self.d_phi, rows.by_points @ self._d_points
         if isinstance(direct, np.ndarray):
             return jacobian + direct
         starts = np.repeat(np.arange(len(jacobian)) * jacobian.shape[1], np.diff(direct.indptr))
@@ -136,18 +139,22 @@ def _plus_gram(upper: Floats, rows: Floats) -> Floats:
 
 
 def descend(
-    atoms: Atoms, basis: Sparse, objective_at: Callable[[Atoms], Objective], tolerance: float, damping: float = 0.1
+    atoms: Atoms, basis: Sparse, objective_at: Callable[[Atoms], Objective], tolerance: float, reuse: int = 0
 ) -> Iterator[Atoms]:
-    """Yields the model after each step, until a step gains less than `tolerance` of the objective."""
+    """Yields the model after each step, until a step gains less than `tolerance` of the objective.
+
+    The radius's derivative costs most and changes slowly, so `reuse` more steps take it as it was.
+    """
     layout = Coefficients(atoms.model)
     at_atoms, metric = layout.at_atoms(atoms.sheet, basis), None
-    tangles = count_tangles(atoms.model)
-    while True:
+    tangles, damping, d_phi = count_tangles(atoms.model), 0.1, None
+    for number in itertools.count():
         objective = objective_at(atoms)
         if metric is None:
             metric = _in_basis(objective.prior.step_metric(), basis)
         here = objective.at(atoms, layout.of(atoms.model))
-        local = Linearisation(objective, here, basis, at_atoms)
+        local = Linearisation(objective, here, basis, at_atoms, d_phi if number % (reuse + 1) else None)
+        d_phi = local.d_phi
 
         def moved(step: Floats, objective: Objective = objective, here: Point = here) -> Point:
             vector = here.vector + basis @ step

@@ -22,13 +22,14 @@ class PriorWeights:
     bending: float = 3e-5  # jumps in the map's gradient across edges: curvature, and uneven stretching
     rho: float = 1.5e-7
     tau: float = 3e-5
+    anchor: float = 0.0  # the mean squared distance that the vertices have moved
 
     def times(self, factor: float) -> "PriorWeights":
         return PriorWeights(*(factor * weight for weight in astuple(self)))
 
 
 class Prior:
-    """A sum of squares on the control mesh. It does not change when the model is moved or turned."""
+    """A sum of squares on the control mesh."""
 
     def __init__(self, reference: Model, weights: PriorWeights) -> None:
         self._layout = layout = Coefficients(reference)
@@ -53,17 +54,20 @@ class Prior:
             sparse.block_diag([np.sqrt(w) * block for w, block in zip(each, blocks, strict=True)], format="csr")
             for each in ((weights.bending, weights.rho, weights.tau), _STEP_ROUGHNESS)
         )
+        self._anchor = np.sqrt(weights.anchor / count) * sparse.eye(3 * count, layout.size, format="csr")
+        self._start = layout.of(reference)
 
     def residuals(self, vector: Floats) -> Floats:
         lengths2 = squared_lengths(vector[self._layout.points].reshape(-1, 3), self._ends)
-        return np.r_[self._stretch * np.log(np.maximum(lengths2, 1e-300) / self._lengths2), self._linear @ vector]
+        stretch = self._stretch * np.log(np.maximum(lengths2, 1e-300) / self._lengths2)
+        return np.r_[stretch, self._linear @ vector, self._anchor @ (vector - self._start)]
 
     def jacobian(self, vector: Floats) -> Sparse:
         points = vector[self._layout.points].reshape(-1, 3)
         scale = sparse.diags(self._stretch / squared_lengths(points, self._ends))
         stretch = scale @ squared_length_derivative(points, self._ends)
         stretch.resize(len(self._ends), self._layout.size)
-        return sparse.vstack([stretch, self._linear], format="csr")
+        return sparse.vstack([stretch, self._linear, self._anchor], format="csr")
 
     def step_metric(self) -> Sparse:
         """The cost of a step, for damping: mostly its roughness, and a little its size."""

@@ -52,17 +52,34 @@ def nearest_balls(points: Floats, centres: Floats, radii: Floats) -> Ints:
 def crossing_faces(surface: Surface) -> Ints:
     """The triangles that pierce another or are pierced, neighbours included."""
     corners = surface.points[surface.faces]
-    low, high = corners.min(1), corners.max(1)
+    low, high = corners.min(1).T.copy(), corners.max(1).T.copy()
+    calm = np.where(_spread_flat(surface, corners)[surface.faces], surface.faces, -1).T.copy()
     candidates = _pairs_within_reach(corners)
     crossing = np.zeros(len(corners), bool)
     for start in range(0, len(candidates), _PAIR_BATCH):
         one, other = candidates[start : start + _PAIR_BATCH].T
         for axis in range(3):
-            overlap = (low[one, axis] <= high[other, axis]) & (low[other, axis] <= high[one, axis])
+            overlap = (low[axis][one] <= high[axis][other]) & (low[axis][other] <= high[axis][one])
             one, other = one[overlap], other[overlap]
+        for own in calm:
+            vertex = own[one]
+            apart = (vertex < 0) | (
+                (vertex != calm[0][other]) & (vertex != calm[1][other]) & (vertex != calm[2][other])
+            )
+            one, other = one[apart], other[apart]
         hit = _pierces(surface, one, other) | _pierces(surface, other, one)
         crossing[one[hit]] = crossing[other[hit]] = True
     return np.flatnonzero(crossing)
+
+
+def _spread_flat(surface: Surface, corners: Floats) -> Bools:
+    """Vertices whose triangles, seen along the normal, go round at most once and none backwards: they cannot cross."""
+    normals = surface.vertex_normals()[surface.faces]
+    ahead, behind = (np.roll(corners, shift, axis=1) - corners for shift in (-1, 1))
+    sines = dot(normals, 2 * surface.area_normals()[:, None])
+    angles = np.arctan2(sines, dot(ahead, behind) - dot(ahead, normals) * dot(behind, normals))
+    total = np.bincount(surface.faces.ravel(), np.where(sines > 0, angles, 10).ravel(), len(surface.points))
+    return total < 2 * np.pi + 1e-9
 
 
 def _pairs_within_reach(corners: Floats) -> Ints:
@@ -85,7 +102,9 @@ def _pairs_within_reach(corners: Floats) -> Ints:
 def _pierces(surface: Surface, one: Ints, other: Ints) -> Bools:
     """Whether an edge of `one` passes through `other` without sharing a vertex with it."""
     own, theirs = surface.faces[one], surface.faces[other]
-    heights = dot(surface.points[own] - surface.points[theirs[:, :1]], surface.area_normals()[other, None])
+    heights = dot(
+        surface.points[own] - surface.points[theirs[:, :1]], Surface(surface.points, theirs).area_normals()[:, None]
+    )
     heights[(own == theirs[:, :1]) | (own == theirs[:, 1:2]) | (own == theirs[:, 2:])] = 0
     pair, corner = np.nonzero(heights * np.roll(heights, -1, axis=1) < 0)
     origin = surface.points[own[pair, corner]]

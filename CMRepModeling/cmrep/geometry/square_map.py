@@ -16,7 +16,7 @@ def square_map(faces: Ints, count: int, corners: Ints | None = None) -> Floats:
     (outline,), links = free_loops(faces), adjacency(find_edges(faces).ends, count)
     corners, size = _lengthwise_corners(outline, links) if corners is None else corners, len(outline)
     outline = np.roll(outline, -int(np.argmax(outline == corners[0])))
-    marks = [*(np.argmax(outline == corner) for corner in corners), size]
+    marks = [*(int(np.argmax(outline == corner)) for corner in corners), size]
     uv = np.zeros((count, 2))
     uv[outline] = np.stack([np.interp(np.arange(size), marks, side) for side in _CORNERS.T], axis=1)
     inner = np.delete(np.arange(count), outline)

@@ -46,7 +46,7 @@ def _sheet_uv(faces: Ints, count: int, junctions: Ints) -> Floats:
     edges = find_edges(faces)
     links = adjacency(edges.ends, count)
     hops = csgraph.shortest_path(links, unweighted=True, indices=loops[0])[:, loops[1]]
-    start, end = np.unravel_index(hops.argmin(), hops.shape)
+    start, end = divmod(int(hops.argmin()), hops.shape[1])
     path = shortest_path(links, loops[0][start], loops[1][end])
     faces, original = fans_apart(faces, count, edges, ~edges.free & ~np.isin(edges.ends, path).all(1))
     (outline,) = free_loops(faces)
@@ -57,7 +57,7 @@ def _sheet_uv(faces: Ints, count: int, junctions: Ints) -> Floats:
 
 def _fin_corners(outline: Ints, junctions: Ints) -> Ints:
     """The shorter way between the junctions, which as a rule is the seam, becomes the side v = 0."""
-    start, end = np.flatnonzero(np.isin(outline, junctions))
+    start, end = np.flatnonzero(np.isin(outline, junctions)).tolist()
     start, base = (start, end - start) if 2 * (end - start) <= len(outline) else (end, len(outline) - end + start)
     flank = max((len(outline) - base) // 4, 1)
     return np.roll(outline, -start)[[-flank, 0, base, base + flank]]

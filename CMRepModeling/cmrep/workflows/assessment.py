@@ -67,7 +67,7 @@ def parts_of(meshes: Meshes, distance: Floats | None = None) -> dict[str, Part]:
         on_sheet["Distance"] = distance[meshes.tips].mean(0)
     spokes = np.arange(len(parent))
     on_seam = np.bincount(meshes.welded)[meshes.welded] > 1
-    branching = {"Sheet": meshes.sheet, "Seam": on_seam} if on_seam.any() else {}
+    branching = {"Sheet": meshes.sheet, "Seam": on_seam.astype(int)} if on_seam.any() else {}
     used, lines = np.unique(meshes.seams if branching else [], return_inverse=True)
     return ({"seams": Part(medial.points[used], lines.reshape(-1, 2), {})} if branching else {}) | {
         "medial": Part(medial.points, medial.faces, {**on_sheet, "GradR": meshes.grad_r, **branching}),
