@@ -1,5 +1,6 @@
 """The `cmrep` program."""
 
+import gc
 import os
 import signal
 import sys
@@ -29,11 +30,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
+    # The libraries make many objects that live to the end, and searching them for cycles takes a tenth of a fast fit.
+    gc.set_threshold(200_000)
     try:
         return run(arguments)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return INTERRUPTED
+    finally:
+        gc.freeze()
 
 
 def run(arguments: Sequence[str] | None) -> int:

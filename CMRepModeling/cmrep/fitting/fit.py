@@ -29,7 +29,7 @@ from cmrep.medial.atoms import Atoms
 from cmrep.medial.boundary import build_meshes
 from cmrep.medial.fourier import ORDERS
 from cmrep.medial.model import POISSON, Model
-from cmrep.medial.validity import find_violations
+from cmrep.medial.validity import examine
 from cmrep.progress import Listener, Progress, ignore_progress
 
 
@@ -62,19 +62,19 @@ def deform(
         done += _work(stage)
         if stage is AFFINE:
             reference = model
-    if not stages[-1].delivered or _is_valid(Atoms(model)):
+    if not stages[-1].delivered or _is_valid(model, target):
         return model
     for stage in repairs(stages[-1]):
         for atoms in _run(stage, model, reference, target, image_term):
             model = atoms.model
             listener(Progress(stage.name, 1.0, partial(model.transformed, target.to_world)))
-            if _is_valid(atoms):
+            if _is_valid(model, target):
                 return model
     return model
 
 
-def _is_valid(atoms: Atoms) -> bool:
-    return not find_violations(build_meshes(atoms))
+def _is_valid(model: Model, target: Target) -> bool:
+    return not examine(model.transformed(target.to_world))[1]
 
 
 def _work(stage: Stage) -> float:

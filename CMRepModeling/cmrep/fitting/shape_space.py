@@ -12,9 +12,8 @@ from cmrep.fitting.schedule import FINEST
 from cmrep.geometry.stencils import dense
 from cmrep.geometry.surface import Surface
 from cmrep.medial.atoms import Atoms
-from cmrep.medial.boundary import build_meshes
 from cmrep.medial.model import Model
-from cmrep.medial.validity import find_violations
+from cmrep.medial.validity import examine
 from cmrep.stats.procrustes import generalised_procrustes
 from cmrep.stats.surface_space import FARTHEST_CHECKED, checked_scores, valid_share
 
@@ -54,7 +53,7 @@ class ShapeSpace:
 
 def is_valid(model: Model) -> bool:
     try:
-        return not find_violations(build_meshes(Atoms(model)))
+        return not examine(model)[1]
     except np.linalg.LinAlgError:
         return False
 

@@ -1,6 +1,7 @@
 """Whether the delivered meshes are a shape and its skeleton."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -10,7 +11,8 @@ from cmrep.geometry.proximity import crossing_faces
 from cmrep.geometry.surface import Surface
 from cmrep.geometry.topology import is_closed
 from cmrep.geometry.vectors import dot
-from cmrep.medial.boundary import Meshes
+from cmrep.medial.atoms import Atoms
+from cmrep.medial.boundary import Meshes, build_meshes
 from cmrep.medial.model import Model
 from cmrep.medial.sheet import sheet_of
 
@@ -61,6 +63,24 @@ def find_violations(meshes: Meshes) -> list[Violation]:
         "closed": np.empty((0, 3)) if encloses else boundary.points.mean(0, keepdims=True),
     }
     return [Violation(check, found) for check, found in places.items() if len(found)]
+
+
+@dataclass(frozen=True)
+class _ByValue:
+    coefficients: tuple[object, ...]
+    model: Model = field(compare=False)
+
+
+def examine(model: Model) -> tuple[Meshes, list[Violation]]:
+    """The last answer is kept: a fit ends on this question, and its report starts with it."""
+    arrays = (each.tobytes() for each in (model.points, model.faces, model.rho, model.tau))
+    return _examine(_ByValue((*arrays, model.level, model.mirrored, model.scheme), model))
+
+
+@lru_cache(maxsize=1)
+def _examine(key: _ByValue) -> tuple[Meshes, list[Violation]]:
+    meshes = build_meshes(Atoms(key.model))
+    return meshes, find_violations(meshes)
 
 
 def count_tangles(model: Model) -> int:

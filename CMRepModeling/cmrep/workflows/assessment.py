@@ -16,7 +16,7 @@ from cmrep.geometry.shape import Shape
 from cmrep.medial.atoms import Atoms
 from cmrep.medial.boundary import Meshes, build_meshes
 from cmrep.medial.model import Model
-from cmrep.medial.validity import CHECKS, Violation, find_violations
+from cmrep.medial.validity import CHECKS, Violation, examine
 
 _MOST_PLACES = 500
 
@@ -81,8 +81,8 @@ def parts_of(meshes: Meshes, distance: Floats | None = None) -> dict[str, Part]:
 
 
 def assess(model: Model, shape: Shape | None = None, min_dice: float = DICE_FLOOR) -> Assessment:
-    meshes = evaluate(model)
-    violations = find_violations(meshes)
+    with solvable("The model"):
+        meshes, violations = examine(model)
     areas = meshes.medial.vertex_areas()
     figures = {
         "volume_mm3": meshes.boundary.volume(),

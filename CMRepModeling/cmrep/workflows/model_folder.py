@@ -51,7 +51,7 @@ def _figures(assessment: Assessment, shape: Shape | None) -> list[str]:
         )
     if shape is not None and distance is not None:
         reach = float(np.abs(distance).max())
-        coloured = [Layer(meshes.boundary, colours_of(distance, -reach, reach, DIVERGING))]
+        coloured = [Layer(meshes.boundary, colours_of(distance, -reach, reach, DIVERGING), solid=True)]
         outlines = [(meshes.boundary, "#ff7043"), (meshes.medial, "#ffee58")]
         figures += [
             page.figure(

@@ -13,7 +13,7 @@ from cmrep.workflows.reporting.pictures import BONE, Layer, png_bytes, principal
 
 def skeleton_layers(meshes: Meshes, limits: tuple[float, float] | None = None) -> list[Layer]:
     low, high = limits or (meshes.radius.min(), meshes.radius.max())
-    return [Layer(meshes.boundary, BONE, 0.4), Layer(meshes.medial, colours_of(meshes.radius, low, high))]
+    return [Layer(meshes.boundary, BONE, 0.4, solid=True), Layer(meshes.medial, colours_of(meshes.radius, low, high))]
 
 
 def spheres(centres: Floats, radii: Floats, subdivisions: int = 2) -> tuple[Surface, Ints]:

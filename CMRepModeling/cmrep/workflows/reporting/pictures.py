@@ -20,6 +20,7 @@ class Layer:
     surface: Surface
     colours: Floats  # (3,) or one for each point, (n, 3)
     opacity: float = 1.0  # layers are painted in order, each over those before
+    solid: bool = False  # closed and wound outwards, so that its far side need not be drawn
 
 
 def principal_views(points: Floats) -> tuple[Floats, Floats]:
@@ -44,6 +45,8 @@ def render(layers: Sequence[Layer], view: Floats, size: int = 440, marks: Floats
 
     for layer in layers:
         faces, screen = layer.surface.faces, on_screen(layer.surface.points)
+        if layer.solid:
+            faces = faces[layer.surface.area_normals() @ view[:, 2] > 0]
         light = 0.35 + 0.65 * np.abs(layer.surface.vertex_normals() @ view @ _LIGHT)
         shaded, depth, painted = layer.colours * light[:, None], np.full((height, width), -np.inf), image.copy()
         for part in scan_triangles(screen[faces, :2], width, height):
