@@ -95,7 +95,7 @@ class FitLogic(JobLogic):
     def setDisplay(
         self, medialModel: Any, *, colorBy: str | None = None, spokeDensity: float | None = None, **visible: bool
     ) -> None:
-        """`colorBy` is "Radius", "Thickness", "Rho" or "Distance"; `spokeDensity` is in per cent.
+        """`colorBy` is "Radius", "Thickness", "Rho", "Distance" or "Sheet"; `spokeDensity` is in per cent.
 
         Parts are shown or hidden by name: `skeleton`, `mesh`, `boundary`, `spokes`, `violations`.
         """

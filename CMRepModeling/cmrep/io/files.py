@@ -1,10 +1,11 @@
 """Opening users' files, and replacing them safely."""
 
+import glob
 import hashlib
 import os
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias
 
@@ -38,8 +39,8 @@ def describe_input(path: PathLike) -> dict[str, str]:
         return {"path": str(path), "sha256": hashlib.file_digest(stream, "sha256").hexdigest()}
 
 
-def partial_name(path: Path) -> Path:
-    return path.with_name(f".{path.name[:100]}.partial-{secrets.token_hex(4)}")
+def partial_name(path: Path, token: str = "") -> Path:
+    return path.with_name(f".{path.name[:100]}.partial-{token or secrets.token_hex(4)}")
 
 
 @contextmanager
@@ -54,7 +55,8 @@ def reporting_write_errors(path: Path) -> Iterator[None]:
 
 def write_together(contents: dict[Path, bytes]) -> None:
     """No file is touched until all are on disk."""
-    staged = {path: partial_name(path) for path in contents}
+    token = secrets.token_hex(4)
+    staged = {path: partial_name(path, token) for path in contents}
     try:
         with reporting_write_errors(next(iter(contents))):
             for path, content in contents.items():
@@ -63,6 +65,14 @@ def write_together(contents: dict[Path, bytes]) -> None:
             for path, temporary in staged.items():
                 temporary.replace(path)
     finally:
-        for temporary in staged.values():
+        for temporary in reversed(staged.values()):
             if temporary.exists():
                 temporary.unlink()
+
+
+def finish_pair(first: Path, second: Path) -> None:
+    """Completes a `write_together` of these two that was killed after it had replaced the first."""
+    for left in second.parent.glob(glob.escape(partial_name(second, "-").name[:-1]) + "*"):
+        if not partial_name(first, left.name.rpartition("-")[2]).exists():
+            with suppress(OSError):
+                left.replace(second)

@@ -6,7 +6,7 @@ import numpy as np
 
 from cmrep.errors import InputError
 from cmrep.geometry.topology import find_edges, on_free_edge
-from cmrep.io.files import PathLike, existing_file, write_together
+from cmrep.io.files import PathLike, existing_file, finish_pair, write_together
 from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.meshes import read_mesh
 from cmrep.io.registry import format_registry, parse_registry
@@ -74,7 +74,9 @@ def writable_model_path(path: PathLike) -> Path:
 
 def load_model(path: PathLike) -> Model:
     """Reads a .cmrep file and its control mesh."""
-    keys = _Keys(existing_file(path))
+    path = existing_file(path)
+    finish_pair(path.with_suffix(".vtk"), path)
+    keys = _Keys(path)
     if keys.number(f"{PRODUCT}.FormatVersion", 1) > FORMAT_VERSION:
         raise InputError(f"{path} was written by a newer version of {PRODUCT}: upgrade to read it.")
     keys.choice("Grid.Type", ["LoopSubdivision"])

@@ -1,9 +1,11 @@
 """Result folders, which appear whole or not at all."""
 
+import glob
 import json
 import os
 import shutil
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,6 +17,7 @@ from cmrep.version import PRODUCT, __version__
 FORMAT_VERSION = 1
 REPORT = "report.json"
 UNFINISHED = "UNFINISHED.txt"  # marks a folder that a resumable command is filling; its first line is that command
+_EARLIER = ".earlier.json"
 _CLUTTER = (".DS_Store", "Thumbs.db", "desktop.ini")
 
 
@@ -33,6 +36,8 @@ class Result:
 
 def read_result(folder: PathLike) -> Result:
     folder = Path(folder).expanduser()
+    if not (folder / REPORT).exists():
+        _finish_interrupted(folder)
     try:
         report = json.loads((folder / REPORT).read_bytes())
         ours, version = report["product"] == PRODUCT, int(report["format_version"])
@@ -48,6 +53,8 @@ def read_result(folder: PathLike) -> Result:
 def check_destination(folder: PathLike, command: str) -> Path:
     """Called before the work too, so that a refusal costs no time."""
     folder = Path(folder).expanduser().resolve()
+    if not (folder / REPORT).exists():
+        _finish_interrupted(folder)
     nearest = next(place for place in (folder, *folder.parents) if place.exists())
     if not nearest.is_dir():
         raise InputError(f"{nearest} is a file: name a folder for the result.")
@@ -86,33 +93,47 @@ def write_result(folder: PathLike, command: str, report: Mapping[str, Any], file
                 (staging / name).write_bytes(content)
             (_fill_in_place if fixed else _swap)(staging, folder)
     finally:
+        if fixed and (staging / _EARLIER).exists() and not (folder / REPORT).exists():
+            _finish_interrupted(folder)
         shutil.rmtree(staging, ignore_errors=True)
     return Result(folder, report)
 
 
-def _own_files(folder: Path) -> list[Path]:
-    """What the result in `folder` consists of, its report first."""
-    if not (folder / REPORT).exists():
-        return []
-    listed = [folder / name for name in (REPORT, *read_result(folder).report["files"])]
-    return [path for path in listed if path.resolve().is_relative_to(folder) and path.is_file()]
+def _own_files(folder: Path, report: Path) -> list[Path]:
+    """The files that a report lists, in `folder`."""
+    listed = [folder / name for name in json.loads(report.read_bytes())["files"]] if report.exists() else []
+    return [path for path in listed if path.resolve().is_relative_to(folder.resolve()) and path.is_file()]
 
 
 def _fill_in_place(staging: Path, folder: Path) -> None:
-    new = _own_files(staging)
-    for path in _own_files(folder):
+    """Every step can be done again, should the process be killed among them."""
+    if (folder / REPORT).exists():
+        (folder / REPORT).replace(staging / _EARLIER)
+    new = json.loads((staging / REPORT).read_bytes())["files"]
+    for path in set(_own_files(folder, staging / _EARLIER)) - {folder / name for name in new}:
         path.unlink()
-    for path in reversed(new):
-        destination = folder / path.relative_to(staging)
-        destination.parent.mkdir(parents=True, exist_ok=True)
-        path.replace(destination)
+    for name in (*new, REPORT):
+        if (staging / name).exists():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (staging / name).replace(folder / name)
+
+
+def _finish_interrupted(folder: Path) -> None:
+    """A process that was killed between two renames has left a whole result under another name."""
+    with suppress(OSError, ValueError):
+        if not folder.exists():
+            for retired in folder.parent.glob(f".{glob.escape(folder.name[:100])}.replaced-*/{REPORT}"):
+                retired.parent.rename(folder)
+        for report in folder.glob(f".result.partial-*/{REPORT}"):
+            _fill_in_place(report.parent, folder)
+            shutil.rmtree(report.parent)
 
 
 def _swap(staging: Path, folder: Path) -> None:
     if not folder.exists():
         staging.rename(folder)
         return
-    own = set(_own_files(folder))
+    own = {folder / REPORT, *_own_files(folder, folder / REPORT)}
     for path in folder.rglob("*"):
         copy = staging / path.relative_to(folder)
         if path.is_dir() and not path.is_symlink():
@@ -128,4 +149,5 @@ def _swap(staging: Path, folder: Path) -> None:
     except BaseException:
         retired.rename(folder)
         raise
+    (retired / REPORT).unlink(missing_ok=True)  # first, so that what a kill leaves of it is not taken for a result
     shutil.rmtree(retired, ignore_errors=True)

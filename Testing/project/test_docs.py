@@ -1,0 +1,82 @@
+"""The manual's examples run, its links lead somewhere, and it names the whole public API."""
+
+import re
+import shlex
+import subprocess
+import sys
+
+import nibabel
+import numpy as np
+import pytest
+
+import cmrep
+from cmrep.cli.arguments import build_parser
+from cmrep.geometry.synthetic import sample_mask
+from support.data import ROOT
+from support.process import environment, run_cmrep
+from support.shapes import folded_surface, mask_where, save_nifti, slab, slab_with_fin
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+IN_SLICER = "from host import core; core.start()\n"
+
+
+def examples(page):
+    """Command lines of cmrep, and Python, in order. What needs a cluster is only compiled."""
+    for language, text in re.findall(r"```(sh|python)\n(.*?)```", page.read_text(), re.DOTALL):
+        if language == "sh":
+            yield from (line for line in text.replace("\\\n", "").splitlines() if line.startswith("cmrep "))
+        elif compile(text, page.name, "exec") and "dask_jobqueue" not in text:
+            yield text
+
+
+@pytest.fixture
+def users_files(tmp_path):
+    """Synthetic stand-ins for the files that the examples name."""
+    lines = ["id,segmentation,label,side,image,person,group,age"]
+    for index in range(6):
+        person, flip, depth = index // 2, 1 - 2 * (index % 2), 3.6 + 0.2 * index
+        mask = mask_where(lambda x, y, z, f=flip, d=depth: slab(f * x, 1.3 * y, z, d), (22, 13, 10))
+        save_nifti(tmp_path / f"s{index}.nii.gz", 17 * mask.voxels.astype(np.uint8), mask.affine)
+        image = np.random.default_rng(index).normal(size=mask.voxels.shape).astype(np.float32)
+        save_nifti(tmp_path / "t1.nii.gz", image, mask.affine)
+        lines.append(f"s{index},s{index}.nii.gz,17,{'lr'[index % 2]},t1.nii.gz,{person},{'ab'[index > 2]},{index**2}")
+    (tmp_path / "subjects.csv").write_text("\n".join(lines))
+    sample = sample_mask()
+    nibabel.save(nibabel.MGHImage(17 * sample.voxels.astype(np.uint8), sample.affine), tmp_path / "aseg.mgz")
+    finned = mask_where(slab_with_fin, (26, 18, 15))
+    save_nifti(tmp_path / "finned.nii.gz", finned.voxels, finned.affine)
+    cortex = folded_surface()[0]
+    nibabel.freesurfer.write_geometry(tmp_path / "lh.white", cortex.points, cortex.faces)
+    nibabel.freesurfer.write_morph_data(tmp_path / "lh.sulc", -cortex.points[:, 2])
+    return tmp_path
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if list(examples(page))], ids=lambda page: page.stem)
+def test_the_examples_run(page, users_files):
+    for example in examples(page):
+        if example.startswith("cmrep "):
+            done = run_cmrep(*shlex.split(example, comments=True)[1:], cwd=users_files)
+        else:
+            (users_files / "example.py").write_text(IN_SLICER * ("CMRepModelingLogic" in example) + example)
+            line = [sys.executable, "example.py"]
+            done = subprocess.run(line, cwd=users_files, env=environment(), capture_output=True, text=True)
+        assert done.returncode == 0, f"{example}\n{done.stdout}{done.stderr}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text()):
+        target = page.parent / name if name else page
+        assert target.is_file(), name
+        headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if anchor else []
+        assert not anchor or anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
+
+
+def test_every_public_name_and_option_is_in_the_manual():
+    manual = "".join(page.read_text() for page in PAGES)
+    commands = build_parser()._subparsers._group_actions[0].choices
+    flags = {
+        action.option_strings[-1] for each in commands.values() for action in each._actions if action.option_strings
+    }
+    assert [name for name in (*cmrep.__all__, *commands) if f"`{name}" not in manual] == []
+    assert [flag for flag in flags if flag not in manual] == []
