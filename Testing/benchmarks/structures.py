@@ -5,6 +5,7 @@ import json
 from functools import partial
 
 import numpy as np
+from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from benchmarks.harness import RESULTS, fit_and_score, head, hippocampi, in_parallel, measure, summarise
@@ -92,9 +93,23 @@ def saved_as(case):
     return {"name": name, **row}, read_mesh(folder / "medial.vtk").surface.points
 
 
+def roughness():
+    """How much of each mask is single voxels: the Dice of its own blurred self."""
+    for name, labels in LABELS.items():
+        masks = [read_shape(head(n), label).mask.cropped(4).voxels for n in range(8, 15) for label in labels]
+        blurred = [ndimage.gaussian_filter(mask.astype(float), 1.0) for mask in masks]
+        kept = [
+            mask.ravel()[np.argsort(-each.ravel())[: mask.sum()]].mean()
+            for mask, each in zip(masks, blurred, strict=True)
+        ]
+        print(f"{name}, blurred by one voxel and cut at its own volume: Dice {np.mean(kept):.3f}")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--parts", default=",".join([*LABELS, "corpus-callosum", "auto", "skeletons", "formats"]))
+    parser.add_argument(
+        "--parts", default=",".join([*LABELS, "corpus-callosum", "auto", "skeletons", "formats", "roughness"])
+    )
     parts = parser.parse_args().parts.split(",")
     RESULTS.mkdir(exist_ok=True)
     for name in (name for name in LABELS if name in parts):
@@ -102,6 +117,8 @@ def main():
     for template, cases in (("corpus-callosum", CALLOSA), ("auto", CALLOSA | OTHERS)):
         for row in in_parallel(partial(named, template=template), list(cases.items())) if template in parts else ():
             print({key: row.get(key) for key in ("name", "status", "valid", "dice", "cpu_s", "peak_mb")}, flush=True)
+    if "roughness" in parts:
+        roughness()
     if "skeletons" in parts:
         summarise("Hippocampus skeletons", in_parallel(skeleton, [(p.name, p, "all") for p in hippocampi()[::9]]))
         ventricles = [(f"{n}_{label}", head(n), label) for n in range(1, 15) for label in [(4, 43)[n % 2]]]

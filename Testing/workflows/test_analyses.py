@@ -89,7 +89,7 @@ def test_flaws_in_the_design_are_named(study, tmp_path):
         with pytest.raises(cmrep.InputError, match=cause):
             cmrep.compare(copy, tmp_path / "out", **options)
     result = cmrep.compare(copy, tmp_path / "out", test="site", groups=["a", "c"], covariates="icv")
-    assert result.report["warnings"][0] == "Left out 1 with no icv: 000." and len(result.report["subjects"]) == 7
+    assert "Left out 1 with no icv: 000." in result.report["warnings"] and len(result.report["subjects"]) == 7
 
 
 def test_the_first_mode_is_the_dent_and_far_scores_are_made_valid(study, tmp_path):

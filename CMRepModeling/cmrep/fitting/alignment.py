@@ -54,9 +54,7 @@ def find_pose(template: Samples, target: Samples, mirror: bool | None = None) ->
 
     pairings = itertools.product(itertools.permutations(range(3)), itertools.product((1, -1), repeat=3))
     matcher = _Matcher(template, target)
-    turned = sorted(
-        starts([(to_axes[:, order] * signs) @ from_axes.T for order, signs in pairings]), key=matcher.rough_cost
-    )
+    turned = sorted(starts([(to_axes[:, order] * signs) @ from_axes.T for order, signs in pairings]), key=matcher.cost)
     poses = sorted(map(matcher.refine, turned[:_CANDIDATES]), key=lambda pose: pose.cost)
     unturned = starts([np.eye(3), np.diag([-1.0, 1, 1])])
     upright = [pose for start in unturned if _alike((pose := matcher.refine(start)).matrix, start)]
@@ -83,23 +81,18 @@ class _Matcher:
         self._template_tree, self._target_tree = cKDTree(self._template), cKDTree(self._target)
         self._few_template, self._few_target = template.thinned(_SAMPLES).points, target.thinned(_SAMPLES).points
 
-    def pairs(self, matrix: Floats, slack: float = 0.0) -> tuple[Floats, Floats]:
-        forward = self._target_tree.query(transform_points(matrix, self._few_template), eps=slack)[1]
-        backward = self._template_tree.query(transform_points(np.linalg.inv(matrix), self._few_target), eps=slack)[1]
+    def pairs(self, matrix: Floats) -> tuple[Floats, Floats]:
+        forward = self._target_tree.query(transform_points(matrix, self._few_template))[1]
+        backward = self._template_tree.query(transform_points(np.linalg.inv(matrix), self._few_target))[1]
         return np.r_[self._few_template, self._template[backward]], np.r_[self._target[forward], self._few_target]
 
-    def rough_cost(self, matrix: Floats) -> float:
-        return self.cost(matrix, slack=0.5)
-
-    def cost(self, matrix: Floats, slack: float = 0.0) -> float:
-        source, goal = self.pairs(matrix, slack)
+    def cost(self, matrix: Floats) -> float:
+        source, goal = self.pairs(matrix)
         return float(((transform_points(matrix, source) - goal) ** 2).sum(1).mean())
 
     def refine(self, matrix: Floats) -> Pose:
-        for step in range(7):
-            matrix = procrustes(
-                *self.pairs(matrix, 0.5 * (step < 4)), scale=True, mirror=bool(np.linalg.det(matrix[:3, :3]) < 0)
-            )
+        for _ in range(8):
+            matrix = procrustes(*self.pairs(matrix), scale=True, mirror=bool(np.linalg.det(matrix[:3, :3]) < 0))
         stretched = matrix
         for _ in range(6):
             stretched = _affine_near(*self.pairs(stretched), matrix)

@@ -58,6 +58,12 @@ SMOOTH = (MIDDLE, replace(DETAIL, steps=3, prior=_FIRM, margin=2), replace(FINES
 ROUNDED = replace(DETAIL, prior=PriorWeights(stretch=5e-3, bending=1.5e-3, rho=2e-5, tau=1e-3), margin=3)
 
 
+def unanchored(stage: Stage) -> Stage:
+    """For an automatic template, which has no correspondence to keep."""
+    prior = replace(stage.prior, tau=stage.prior.bending, anchor=0.0)
+    return replace(stage, prior=prior, steps=stage.steps + stage.steps // 2, reuse=0)
+
+
 def repairs(last: Stage) -> list[Stage]:
     """Stages to try in turn while the model is invalid. Each gives up more accuracy for room."""
     return [

@@ -42,13 +42,18 @@ class ShapeSpace:
             return wanted
         inside = self.model_at(list(np.array(scores) * valid_share(self.is_valid, np.array(scores))))
         try:
-            repaired = refitted(inside, wanted, (replace(FINEST, steps=5),))
+            repaired = refitted(inside, wanted, (replace(FINEST, steps=5, prior=replace(FINEST.prior, anchor=1e-2)),))
+            return repaired if is_valid(repaired) and _gap(repaired, wanted) < _gap(inside, wanted) else inside
         except np.linalg.LinAlgError:
             return inside
-        return repaired if is_valid(repaired) else inside
 
     def is_valid(self, scores: Sequence[float]) -> bool:
         return is_valid(self.model_at(scores))
+
+
+def _gap(one: Model, other: Model) -> float:
+    first, second = (np.c_[atoms.points, atoms.radius] for atoms in map(Atoms, (one, other)))
+    return float(np.linalg.norm(first - second))
 
 
 def is_valid(model: Model) -> bool:

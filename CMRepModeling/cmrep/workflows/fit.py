@@ -26,7 +26,7 @@ from cmrep.fitting.fit import deform, place
 from cmrep.fitting.metrics import dice
 from cmrep.fitting.poisson_start import as_poisson
 from cmrep.fitting.remeshing import require_one_sheet
-from cmrep.fitting.schedule import AFFINE, PRESETS
+from cmrep.fitting.schedule import AFFINE, PRESETS, unanchored
 from cmrep.fitting.target import make_target
 from cmrep.geometry.cleanup import clean
 from cmrep.geometry.mask import Mask
@@ -187,6 +187,7 @@ def fit_model(
     target, stages, doubtful = make_target(mask), PRESETS[settings.preset], False
     if template is None:
         start, begun = automatic_template(target, listener=part_of(listener, 0.0, 0.4)), 0.4
+        stages = tuple(map(unanchored, stages))
         start, stages = (as_poisson(start), stages) if settings.method == "poisson" else (start, stages[1:])
     elif settings.keep_pose:
         start, begun = template.transformed(np.linalg.inv(target.to_world)), 0.0
