@@ -35,11 +35,13 @@ FINEST = Stage("Finest level", "all", 3, 0.01, 4000, 60.0, fine=True, delivered=
 # So the stages that fit a template to a subject are anchored, and keep the radius along the edge smooth.
 _BROAD = replace(COARSE, steps=3, samples=1500, prior=PriorWeights(0.1, 3e-3, 3e-4, 3e-3, anchor=3e-2))
 _REGIONAL = replace(MIDDLE, steps=4, samples=2000, reuse=1, prior=PriorWeights(3e-2, 5e-4, 3e-5, 5e-4, anchor=1.5e-2))
-_LOCAL = replace(DETAIL, steps=4, reuse=1, margin=1.5, penalty=30, prior=PriorWeights(6e-3, 3e-5, 5e-8, 2e-3, 5e-3))
-_DELIVERED = replace(FINEST, reuse=2, penalty=200, softness=0.11, prior=_LOCAL.prior)
+_LOCAL = replace(
+    DETAIL, steps=4, samples=6000, reuse=1, margin=1.5, penalty=30, prior=PriorWeights(6e-3, 3e-5, 5e-8, 2e-3, 5e-3)
+)
+_DELIVERED = replace(FINEST, samples=8000, reuse=2, penalty=200, softness=0.11, prior=_LOCAL.prior)
 _ROOMY = PriorWeights(2e-2, 2.5e-4, 2e-6, 2e-3, anchor=1e-2)
 _LOOSE = PriorWeights(1e-3, 4e-6, 1e-8, 2e-5, anchor=3e-4)
-_CLOSEST = replace(FINEST, steps=6, tolerance=0.003, samples=6000, reuse=1, prior=_LOOSE)
+_CLOSEST = replace(FINEST, steps=6, tolerance=0.003, samples=10_000, reuse=1, prior=_LOOSE)
 
 PRESETS = {
     # It leaves so much room that the finest level needs only a check.

@@ -11,8 +11,8 @@ from scipy.sparse.linalg import splu
 
 from cmrep.arrays import Floats, Ints, Sparse
 
-# The banded factorisation costs size * bandwidth^2. Beyond this, a general sparse one is faster.
-_BANDED_WORK_LIMIT = 2e10
+# The banded factorisation costs size * bandwidth^2. Beyond these, PARDISO and SuperLU measure faster.
+_PARDISO_WORK, _SUPERLU_WORK = 2e10, 1e11
 
 
 class Factorisation(Protocol):
@@ -31,14 +31,13 @@ def factorise_positive_definite(matrix: Sparse) -> Factorisation:
     """
     entries = matrix.tocoo()
     bandwidth = int(np.abs(entries.row - entries.col).max())
-    if matrix.shape[0] * bandwidth**2 <= _BANDED_WORK_LIMIT:
-        return BandedCholesky(entries)
-    if importlib.util.find_spec("pypardiso"):
+    work = matrix.shape[0] * bandwidth**2
+    if work > _PARDISO_WORK and importlib.util.find_spec("pypardiso"):
         try:
             return Pardiso(matrix)
         except (ImportError, OSError):  # installed, but without a usable MKL
             pass
-    return factorise_general(matrix)
+    return BandedCholesky(entries) if work <= _SUPERLU_WORK else factorise_general(matrix)
 
 
 def factorise_general(matrix: Sparse) -> Factorisation:

@@ -47,7 +47,7 @@ def shape_set(space: SurfaceSpace, explained: Floats) -> list[tuple[int, float]]
     members = [(0, 0.0)]
     for mode in range(len(space.modes)):
         for sign in (-1, 1):
-            reach = space.valid_reach(mode, sign, 2.0, 3)
+            reach = space.valid_reach(mode, sign, 2.0, 0.3)
             members += [(mode, sign * score) for score in (1.0,) * int(explained[mode] >= _MAJOR) if score < reach]
             members += [(mode, sign * reach)] * (reach > 0)
     return members

@@ -19,10 +19,10 @@ def checked_scores(scores: Sequence[float], modes: int) -> Floats:
     return np.array(scores, float)
 
 
-def valid_share(is_valid: Callable[[Sequence[float]], bool], scores: Floats, halvings: int = 5) -> float:
-    """By bisection between the mean and the scores."""
+def valid_share(is_valid: Callable[[Sequence[float]], bool], scores: Floats, precision: float = 0.1) -> float:
+    """By bisection between the mean and the scores, to within `precision` standard deviations."""
     low, high, trial = 0.0, 1.0, 1.0
-    for _ in range(halvings + 1):
+    for _ in range(int(np.log2(max(np.linalg.norm(scores) / precision, 1))) + 2):
         low, high = (trial, high) if is_valid(list(trial * scores)) else (low, trial)
         if low == 1:
             break
@@ -42,5 +42,5 @@ class SurfaceSpace:
     def is_valid(self, scores: Sequence[float]) -> bool:
         return not len(crossing_faces(self.surface_at(scores)))
 
-    def valid_reach(self, mode: int, sign: int, farthest: float = FARTHEST_CHECKED, halvings: int = 5) -> float:
-        return farthest * valid_share(self.is_valid, np.eye(mode + 1)[mode] * sign * farthest, halvings)
+    def valid_reach(self, mode: int, sign: int, farthest: float = FARTHEST_CHECKED, precision: float = 0.1) -> float:
+        return farthest * valid_share(self.is_valid, np.eye(mode + 1)[mode] * sign * farthest, precision)
