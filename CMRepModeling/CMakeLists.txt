@@ -213,6 +213,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/workflows/model_folder.py
   cmrep/workflows/modes.py
   cmrep/workflows/mrep.py
+  cmrep/workflows/mrep_folder.py
   cmrep/workflows/pca.py
   cmrep/workflows/reporting/__init__.py
   cmrep/workflows/reporting/colours.py

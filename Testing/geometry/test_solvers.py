@@ -33,7 +33,8 @@ def test_solutions_match_dense_lapack(solver, columns):
 @needs_mkl
 def test_large_systems_use_pardiso_if_it_is_there_and_scipy_if_not(monkeypatch):
     expected = Atoms(bent_model()).phi
-    monkeypatch.setattr(solvers, "_BANDED_WORK_LIMIT", 0)
+    monkeypatch.setattr(solvers, "_PARDISO_WORK", 0)
+    monkeypatch.setattr(solvers, "_SUPERLU_WORK", 0)
     assert isinstance(solvers.factorise_positive_definite(plate()), solvers.Pardiso)
     assert Atoms(bent_model()).phi == pytest.approx(expected)
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)

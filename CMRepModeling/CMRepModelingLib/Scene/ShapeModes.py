@@ -15,6 +15,7 @@ from cmrep.io.model_json import model_from_json, model_to_json
 from cmrep.io.models import load_model
 from cmrep.io.results import Result
 from cmrep.stats.surface_space import SurfaceSpace
+from cmrep.workflows.assessment import solvable
 from cmrep.workflows.modes import ModelModes, assess_surface, modes_in, read_modes
 from CMRepModelingLib.Scene import Nodes
 from CMRepModelingLib.Scene.Charts import addChart
@@ -76,7 +77,8 @@ class ShapeModes:
         unchecked = _("Not checked yet.")
         if medial := self.medialModel:
             values = stored(self.node, "Space")
-            model = ShapeSpace(model_from_json(values["mean"]), np.array(values["modes"])).model_at(scores)
+            with solvable(_("The model at these scores")):
+                model = ShapeSpace(model_from_json(values["mean"]), np.array(values["modes"])).model_at(scores)
             medial.preview(model, medial.provisionalReport(unchecked))
         else:
             arrays, faces = point_arrays_of(self.node.GetPolyData()), surface_of(self.node.GetPolyData()).faces

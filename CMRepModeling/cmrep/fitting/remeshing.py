@@ -74,16 +74,20 @@ def model_through(draft: Model, points: Floats, radius: Floats, smoothing: float
     control = _least_squares(sheet.subdivision, points, smoothing * roughness @ roughness)
     tau = _least_squares(sheet.tau_subdivision[sheet.on_border], radius[sheet.on_border], 0.05 * roughness)
     tau = np.maximum(tau, 0.5 * radius[sheet.on_border].min())
-    model = replace(draft, points=control, tau=tau, rho=np.zeros(len(tau)))
+    return with_radius(replace(draft, points=control, tau=tau, rho=np.zeros(len(tau))), radius)
 
-    # phi is linear in rho.
-    atoms, count = Atoms(model), len(tau)
+
+def with_radius(model: Model, radius: Floats) -> Model:
+    """rho is changed smoothly, so that the atoms' radii come nearest to these. phi is linear in it."""
+    atoms, sheet, count = Atoms(model), sheet_of(model), len(model.points)
+    differences = gather_matrix(find_edges(model.faces).ends, np.array([-1, 1]), count)
+    roughness = differences.T @ differences
     fixed = sparse.csr_matrix((3 * sheet.count, count)), sparse.csr_matrix((sheet.count, count))
     response = atoms.solution.derivative(fixed[0], sheet.subdivision, fixed[1]) / radius[:, None]
     gram = response.T @ response
-    spacing2 = float(((differences @ control) ** 2).sum(1).mean())
+    spacing2 = float(((differences @ model.points) ** 2).sum(1).mean())
     ridge = 1e-4 * spacing2**4 / np.mean(radius**2) * (roughness.toarray() + 0.1 * np.eye(count))
-    return replace(model, rho=np.linalg.solve(gram + ridge, response.T @ (radius - atoms.phi / radius)))
+    return replace(model, rho=model.rho + np.linalg.solve(gram + ridge, response.T @ (radius - atoms.phi / radius)))
 
 
 def _least_squares(matrix: Sparse, values: Floats, penalty: Sparse) -> Floats:

@@ -1,4 +1,8 @@
-"""A linear space of models, and where in it they are valid."""
+"""A space of models, and where in it they are valid.
+
+The radius follows rho times the fourth power of the sheet's width, so a straight line in the coefficients soon gives
+radii that no subject has. The space is linear in position and in log radius instead, and rho is solved for.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,11 +12,11 @@ import numpy as np
 from cmrep.arrays import Floats
 from cmrep.fitting.coefficients import Coefficients
 from cmrep.fitting.conversion import refitted
+from cmrep.fitting.remeshing import with_radius
 from cmrep.fitting.schedule import FINEST
-from cmrep.geometry.stencils import dense
 from cmrep.geometry.surface import Surface
 from cmrep.medial.atoms import Atoms
-from cmrep.medial.model import Model
+from cmrep.medial.model import MIXED_FEM, Model
 from cmrep.medial.validity import examine
 from cmrep.stats.procrustes import generalised_procrustes
 from cmrep.stats.surface_space import FARTHEST_CHECKED, checked_scores, valid_share
@@ -23,12 +27,12 @@ MIRROR = np.diag([-1.0, 1, 1, 1])
 @dataclass(frozen=True)
 class ShapeSpace:
     mean: Model
-    modes: Floats  # (modes, coefficients): the change for one standard deviation
+    modes: Floats  # (modes, coefficients and then log radii): the change for one standard deviation
 
     def model_at(self, scores: Sequence[float]) -> Model:
         """Scores are in standard deviations, from the first mode on. The model need not be valid."""
-        layout, values = Coefficients(self.mean), checked_scores(scores, len(self.modes))
-        return layout.model(layout.of(self.mean) + values @ self.modes[: len(scores)])
+        change = checked_scores(scores, len(self.modes)) @ self.modes[: len(scores)]
+        return _model_of(_vector_of(self.mean) + change, self.mean) if change.any() else self.mean
 
     def valid_reach(self, mode: int, sign: int) -> float:
         """How many standard deviations along a mode the model stays valid, up to FARTHEST_CHECKED."""
@@ -48,7 +52,27 @@ class ShapeSpace:
             return inside
 
     def is_valid(self, scores: Sequence[float]) -> bool:
-        return is_valid(self.model_at(scores))
+        try:
+            return is_valid(self.model_at(scores))
+        except np.linalg.LinAlgError:
+            return False
+
+
+def _coarse(model: Model) -> Model:
+    return replace(model, level=min(model.level, 1))
+
+
+def _vector_of(model: Model) -> Floats:
+    return np.r_[Coefficients(model).of(model), np.log(Atoms(_coarse(model)).radius)]
+
+
+def _model_of(vector: Floats, like: Model) -> Model:
+    layout = Coefficients(like)
+    model = layout.model(vector[: layout.size])
+    if like.scheme != MIXED_FEM:  # the Poisson model's radius follows rho and width gently enough
+        return model
+    radius = np.exp(np.clip(vector[layout.size :], -50, 50))
+    return replace(with_radius(_coarse(model), radius), level=like.level)
 
 
 def _gap(one: Model, other: Model) -> float:
@@ -70,23 +94,20 @@ def on_one_side(models: Sequence[Model]) -> list[Model]:
 
 
 def aligned_coefficients(models: Sequence[Model], scale: bool) -> tuple[Model, Floats]:
-    """The mean model, and (subjects, coefficients) after generalised Procrustes alignment of the boundaries."""
+    """The mean model, and each subject's vector, after generalised Procrustes alignment of the boundaries."""
     models = on_one_side(models)
     tips = [Atoms(model).tips[:, : len(model.points)].reshape(-1, 3) for model in models]
-    layout = Coefficients(models[0])
     maps = generalised_procrustes(tips, scale)[1]
-    vectors = np.array([layout.of(model.transformed(each)) for model, each in zip(models, maps, strict=True)])
-    return layout.model(vectors.mean(0)), vectors
+    vectors = np.array([_vector_of(model.transformed(each)) for model, each in zip(models, maps, strict=True)])
+    return _model_of(vectors.mean(0), models[0]), vectors
 
 
 def in_millimetres(mean: Model, vectors: Floats) -> Floats:
-    """Each subject's difference from the mean, as the change that it makes in the skeleton's position and radius.
-
-    That weighs position, rho and tau by what they do to the shape. Squared norms are means over the sheet, in mm^2.
-    """
-    atoms, layout = Atoms(mean), Coefficients(mean)
-    changes = layout.at_atoms(atoms.sheet, (vectors - vectors.mean(0)).T)
-    d_radius = atoms.solution.derivative(*changes) / (2 * atoms.radius[:, None])
+    """Each subject's skeleton and radius, scaled so that squared distances are means over the sheet, in mm^2."""
+    atoms, layout = Atoms(_coarse(mean)), Coefficients(mean)
     areas = Surface(atoms.points, atoms.sheet.faces).vertex_areas()
-    weights = np.sqrt(np.r_[np.repeat(areas, 3), areas] / areas.sum())
-    return np.r_[dense(changes[0]), d_radius].T * weights
+    values = [
+        np.c_[atoms.sheet.subdivision @ each[layout.points].reshape(-1, 3), np.exp(each[layout.size :])]
+        for each in vectors
+    ]
+    return (np.sqrt(areas / areas.sum())[:, None] * values).reshape(len(vectors), -1)

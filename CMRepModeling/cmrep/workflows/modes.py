@@ -81,8 +81,9 @@ class ModelModes:
         }
 
     def synthesized(self, scores: list[float], nearest_valid: bool, common: dict[str, Any]) -> Written:
-        wanted = self.space.model_at(scores)
-        model = self.space.nearest_valid(scores) if nearest_valid else wanted
+        with solvable("The model at these scores"):
+            wanted = self.space.model_at(scores)
+            model = self.space.nearest_valid(scores) if nearest_valid else wanted
         assessment = assess(model)
         report = _warned({**assessment.report, "notes": credits_of(model), **common}, model.points - wanted.points)
         return report, model_folder_files(_TITLE, model, assessment, report, None)

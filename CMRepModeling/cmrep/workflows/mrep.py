@@ -6,23 +6,19 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import csgraph
-from scipy.spatial import cKDTree
 
 from cmrep.arrays import Floats
 from cmrep.choices import LEAST_CONTRIBUTION, MOST_MREP_DISTANCE, require_range
 from cmrep.errors import InputError
-from cmrep.geometry.paths import arc_lengths
 from cmrep.geometry.surface import Surface
 from cmrep.geometry.topology import adjacency, half_edges
 from cmrep.geometry.vectors import transform_points
 from cmrep.io.files import PathLike
-from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.results import Result, check_destination, write_result
-from cmrep.io.tables import csv_bytes
 from cmrep.mrep.deformation import carried, deformed, mean_absolute_distance
 from cmrep.mrep.model import MRep
 from cmrep.mrep.sampling import Sampler, atom_count, smallest_model
-from cmrep.mrep.topology import Cloud, common_sheets, member_sheets, modes_needed, shape_set
+from cmrep.mrep.topology import common_sheets, member_sheets, modes_needed, shape_set
 from cmrep.progress import Listener, Progress, ignore_progress, part_of
 from cmrep.stats.components import principal_components
 from cmrep.stats.surface_space import SurfaceSpace
@@ -31,10 +27,10 @@ from cmrep.workflows.cohorts.executors import Runner
 from cmrep.workflows.cohorts.gallery import flag_outliers, gallery, summary_csv, verdict_of
 from cmrep.workflows.cohorts.study import Study
 from cmrep.workflows.cohorts.subject_job import THUMBNAIL, summary_row
+from cmrep.workflows.mrep_folder import mrep_files, mrep_layers, mrep_sections
 from cmrep.workflows.reporting import page
-from cmrep.workflows.reporting.colours import CATEGORIES, rgb
-from cmrep.workflows.reporting.figures import spheres, thumbnail
-from cmrep.workflows.reporting.pictures import BONE, Layer, principal_views, render
+from cmrep.workflows.reporting.figures import thumbnail
+from cmrep.workflows.reporting.pictures import principal_views, render
 
 _MARGIN = 0.95  # the search measures distances one way only
 
@@ -119,10 +115,10 @@ def fit_mreps(
     }
     boundary = model.boundary()
     sections = [
-        *_sections(model, boundary, clouds, report),
+        *mrep_sections(model, boundary, clouds, report),
         *gallery(rows, lambda r: files[f"{r['folder']}/{THUMBNAIL}"]),
     ]
-    files |= _model_files(model, model, boundary)
+    files |= mrep_files(model, model, boundary)
     files |= {"summary.csv": summary_csv(rows), "report.html": page.page("Population m-rep", report, sections)}
     return write_result(output, "mrep", report, files)
 
@@ -152,61 +148,7 @@ def _fit_subject(
         "inputs": [],
         "settings": {"max_distance": limit},
     }
-    layers = _layers(fitted, boundary)
+    layers = mrep_layers(fitted, boundary)
     views = page.figure([page.image(render(layers, view)) for view in principal_views(boundary.points)], "The atoms.")
     files = {THUMBNAIL: thumbnail(layers), "report.html": page.page("m-rep", report, [views])}
-    return report, {**_model_files(fitted, model, boundary), **files}
-
-
-def _model_files(model: MRep, common: MRep, boundary: Surface) -> dict[str, bytes]:
-    graph, (frames, angles) = model.graph, model.frames()
-    main = graph.numbers[0]
-    stations = arc_lengths(common.points[main].mean(1))
-    along = (stations / stations[-1])[graph.places[cKDTree(common.points[: main.size]).query(common.points)[1], 1]]
-    arrays = {"Radius": model.radius, "ObjectAngle": angles, "Bisector": frames[:, 0], "Normal": frames[:, 1]}
-    arrays |= {"Sheet": graph.places[:, 0], "Along": along}
-    halves = np.cos(angles)[:, None] * frames[:, 0], np.sin(angles)[:, None] * frames[:, 1]
-    tips = [model.points + model.radius[:, None] * (halves[0] + side * halves[1]) for side in (1, -1)]
-    atoms = np.arange(len(angles))
-    header = ["sheet", "row", "column", "x", "y", "z", "radius", "object_angle"]
-    header += [f"{vector}_{axis}" for vector in ("bisector", "normal") for axis in "xyz"]
-    values = np.c_[model.points, model.radius, angles, frames[:, 0], frames[:, 1]].tolist()
-    return {
-        "medial.vtk": vtk_bytes(model.points, faces=graph.faces, lines=graph.links, point_arrays=arrays),
-        "boundary.vtk": vtk_bytes(boundary.points, faces=boundary.faces),
-        "spokes.vtk": vtk_bytes(
-            np.concatenate([model.points, *tips]),
-            lines=np.c_[np.tile(atoms, 2), len(atoms) + np.arange(2 * len(atoms))],
-        ),
-        "atoms.csv": csv_bytes(header, [[*a, *b] for a, b in zip(graph.places.tolist(), values, strict=True)]),
-    }
-
-
-def _layers(model: MRep, boundary: Surface) -> list[Layer]:
-    colours = rgb(CATEGORIES)[model.graph.places[:, 0] % len(CATEGORIES)]
-    atoms, owner = spheres(model.points, model.radius / 4)
-    return [
-        Layer(boundary, BONE, 0.45),
-        Layer(Surface(model.points, model.graph.faces), colours, 0.5),
-        Layer(atoms, colours[owner]),
-    ]
-
-
-def _sections(model: MRep, boundary: Surface, clouds: list[Cloud], report: dict[str, Any]) -> list[str]:
-    points = np.concatenate([cloud.points[::3] for cloud in clouds])
-    dots, owner = spheres(points, np.full(len(points), model.mean_radius() / 10), 0)
-    colours = rgb(CATEGORIES)[owner * len(clouds) // len(points) % len(CATEGORIES)]
-    members = [(m["mode"], f"{m['sd']:g}", m["sheets"], f"{m['ball_overlap']:.1%}") for m in report["shape_set"]]
-    figures = {
-        "The common sheets, in the mean shape.": [Layer(boundary, BONE, 0.45), Layer(dots, colours)],
-        "The m-rep of the mean shape, and its implied boundary.": _layers(model, boundary),
-    }
-    return [
-        *(
-            page.figure([page.image(render(layers, view)) for view in principal_views(boundary.points)], caption)
-            for caption, layers in figures.items()
-        ),
-        "<details><summary>The shape set</summary>",
-        page.table(members, ("Mode", "Standard deviations", "Sheets", "Filled by the balls")),
-        "</details>",
-    ]
+    return report, {**mrep_files(fitted, model, boundary), **files}
