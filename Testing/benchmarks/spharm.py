@@ -35,7 +35,7 @@ def one_hippocampus(path):
 
 def one_ventricle(case):
     subject, label = case
-    for degree in (6, 8, 10, 12, 15, 20, 25, 30, 40):
+    for degree in (8, 12, 15, 20, 30, 40):
         if (row := described(f"{subject}_{label}", head(subject), label, degree))["dice"] >= 0.9:
             break
     return {**row, "degree": float(degree)}

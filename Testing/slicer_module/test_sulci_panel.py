@@ -1,10 +1,14 @@
 """Computing, pruning and picking, as a user would."""
 
+import nibabel
 import numpy as np
 import slicer
 
+import cmrep
 from cmrep.geometry.polydata import to_polydata
+from cmrep.io.legacy_vtk import vtk_bytes
 from host import user
+from support.data import ROOT
 from support.scenes import children, open_tab, run_job
 from support.shapes import distances_to_segments, folded_surface
 
@@ -26,7 +30,7 @@ def test_prune_pick_and_reopen(host, tmp_path):
     counts = []
     for threshold in (2, 40):
         panel.ui.pruningSlider.value = threshold
-        counts.append(sulci.part("skeleton").GetPolyData().GetNumberOfLines())
+        counts.append(sulci.part("skeleton").GetPolyData().GetNumberOfCells())
     assert counts[0] > counts[1] and not children()
     assert "3 branches in 3 components" in panel.results.ui.verdictLabel.text
 
@@ -50,3 +54,26 @@ def test_prune_pick_and_reopen(host, tmp_path):
     assert distances_to_segments(valleys[235:365], path, np.c_[: len(path) - 1, 1 : len(path)]).max() < 2
     assert not slicer.util.getNodesByClass("vtkMRMLMarkupsFiducialNode")
     host.screenshot(tmp_path / "sulci.png")
+
+
+def test_a_missing_reader_is_offered(host, tmp_path, monkeypatch):
+    surface, installed = folded_surface()[0], []
+    nibabel.freesurfer.write_geometry(tmp_path / "lh.white", surface.points, surface.faces)
+    monkeypatch.setenv("PYTHONPATH", str(ROOT / "Testing/support/only_slicer"))
+    monkeypatch.setattr(slicer.util, "confirmOkCancelDisplay", lambda question: "nibabel" in question)
+    monkeypatch.setattr(slicer.util, "pip_install", installed.append)
+    panel = open_tab(host, "SulciPanel")
+    user.type_into(panel.ui.surfaceEdit, tmp_path / "lh.white")
+    user.click(panel.ui.computeButton)
+    host.wait(lambda: installed, 30)
+    assert installed == ["nibabel"] and "try again" in panel.ui.messageLabel.text
+
+
+def test_slicer_reads_the_command_lines_sulcus(logic, tmp_path):
+    surface, valleys = folded_surface()
+    (tmp_path / "in.vtk").write_bytes(vtk_bytes(surface.points, faces=surface.faces))
+    sulci = cmrep.sulcal_skeleton(tmp_path / "in.vtk", tmp_path / "sulci").folder
+    saved = cmrep.sulcus(sulci, tmp_path / "one", start=valleys[220], end=valleys[380]).folder / "sulcus.mrk.json"
+    read = slicer.mrmlScene.GetNodeByID(slicer.modules.markups.logic().LoadMarkups(str(saved)))
+    picked = logic.loadResult(sulci).pick(valleys[220], valleys[380], "Same")
+    assert np.allclose(*map(slicer.util.arrayFromMarkupsControlPoints, (read, picked)))

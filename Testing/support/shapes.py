@@ -1,6 +1,5 @@
 """Shapes whose answers are known."""
 
-import nibabel
 import numpy as np
 from scipy.spatial import ConvexHull, cKDTree
 from scipy.spatial.transform import Rotation
@@ -68,6 +67,8 @@ def random_pose(seed, mirror=False):
 
 def save_nifti(path, values, affine):
     """With nibabel, so that the product's reader is checked against other code."""
+    import nibabel  # late, since Slicer does not ship it
+
     nibabel.save(nibabel.Nifti1Image(values.astype(np.uint8) if values.dtype == bool else values, affine), path)
     return path
 

@@ -1,11 +1,15 @@
 """A running job's stage, progress bar and Cancel button."""
 
+import re
 from collections.abc import Callable
 
+import slicer
 from slicer.i18n import tr as _
 
 from CMRepModelingLib.Job import FAILED, RUNNING, Job
 from CMRepModelingLib.Panels.Panel import BAD, NEUTRAL, Panel
+
+_MISSING = re.compile(r"needs the Python package (nibabel|distributed):")
 
 
 class ProgressPanel(Panel):
@@ -23,6 +27,8 @@ class ProgressPanel(Panel):
             if onChange is not None and self.parameters is not None:
                 onChange(job)
             self.update()
+            if job.state == FAILED and (missing := _MISSING.search(job.message)):
+                self._offerToInstall(missing[1])
 
         self.job = job
         job.watch(changed)
@@ -34,6 +40,13 @@ class ProgressPanel(Panel):
             self.ui.progressBar.value = round(100 * job.fraction)
             overlap = "" if job.dice is None else _(", overlap {dice:.3f}").format(dice=job.dice)
             self.ui.stageLabel.text = job.stage + overlap
+
+    def _offerToInstall(self, package: str) -> None:
+        question = _("This needs the Python package {package}. Install it into Slicer now?").format(package=package)
+        if slicer.util.confirmOkCancelDisplay(question):
+            with self.reportingErrors():
+                slicer.util.pip_install(package)
+                self.say(_("{package} is installed: try again.").format(package=package))
 
     def _onCancel(self) -> None:
         if self.job is not None:

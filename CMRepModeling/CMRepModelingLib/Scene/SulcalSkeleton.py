@@ -36,9 +36,7 @@ class SulcalSkeleton(ResultModel):
         ]
         shown = cls(cls.addNode(name, surface, result.report, colourings))
         store(shown.node, "Network", network_to_json(read_network(result.folder / UNPRUNED)))
-        display = shown.addPart("skeleton", vtk.vtkPolyData(), (0, 0, 0)).GetDisplayNode()
-        display.SetLineWidth(3)
-        display.SetLighting(False)
+        shown.addPart("skeleton", vtk.vtkPolyData(), (0.1, 0.1, 0.1))
         shown.setMinLength(shown.minLength)
         return shown
 
@@ -50,8 +48,7 @@ class SulcalSkeleton(ResultModel):
         require_range("least length", millimetres, 0, 100_000)
         network, report = _network(packed(self.node, "Network")).pruned(millimetres), self.report
         if (skeleton := self.part("skeleton")) is not None:
-            arrays = {"Component": network.components, "Vertex": network.vertices}
-            skeleton.SetAndObservePolyData(to_polydata(network.points, network.edges, arrays))
+            skeleton.SetAndObservePolyData(_tubes(network))
         report["settings"]["min_length"] = float(millimetres)
         store(self.node, "Report", report | network_report(network, millimetres))
 
@@ -64,6 +61,16 @@ class SulcalSkeleton(ResultModel):
         curve = Nodes.addCurve(slicer.mrmlScene.GenerateUniqueName(name), self.folder, path)
         curve.SetAndObserveTransformNodeID(self.node.GetTransformNodeID())
         return curve
+
+
+def _tubes(network: Network) -> Any:
+    """Lines would lie half hidden in the surface."""
+    tubes = vtk.vtkTubeFilter()
+    tubes.SetInputData(to_polydata(network.points, network.edges, {"Component": network.components}))
+    tubes.SetRadius(0.35 * float(np.median(network.lengths)) if len(network.edges) else 1.0)
+    tubes.SetNumberOfSides(4)
+    tubes.Update()
+    return tubes.GetOutput()
 
 
 @lru_cache(maxsize=1)

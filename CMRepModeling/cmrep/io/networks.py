@@ -69,7 +69,7 @@ def markups_curve(points: Floats) -> bytes:
     curve = {
         "type": "Curve",
         "coordinateSystem": "RAS",
-        "controlPoints": [{"position": point} for point in points.tolist()],
+        "controlPoints": [{"position": point, "positionStatus": "defined"} for point in points.tolist()],
         "display": {"glyphScale": 1.0, "pointLabelsVisibility": False},
     }
     return json.dumps({"@schema": _MARKUPS_SCHEMA, "markups": [curve]}).encode()

@@ -65,7 +65,7 @@ def pca(
         listener(Progress(f"Checking mode {mode + 1}", 0.2 + 0.7 * mode / len(space.modes)))
         reach.append([sign * space.valid_reach(mode, sign) * mean["valid"] for sign in (-1, 1)])
     share = found.explained[: len(reach)].sum()
-    summary = f"{counted(len(reach), 'mode')} of {len(rows)} subjects hold {share:.0%} of the variance."
+    summary = f"{share:.0%} of the variance of {len(rows)} subjects lies in {counted(len(reach), 'mode')}."
     report = {
         **mean,
         "verdict": " ".join([summary, *(f"Mean: {problem}" for problem in mean["problems"])]),

@@ -36,7 +36,7 @@ def line_plot(lines: Sequence[Line], x_title: str, y_title: str) -> str:
     parts.append(f'<g transform="rotate(-90)">{_text(-_TOP - _HEIGHT / 2, 14, y_title)}</g>')
     named = [line.name for line in lines if line.name]
     for line in sorted(lines, key=lambda each: bool(each.name)):
-        colour = "#" + CATEGORIES[named.index(line.name) % len(CATEGORIES)] if line.name else "#8887"
+        colour = "#" + CATEGORIES[named.index(line.name) % len(CATEGORIES)] if line.name else "#bbb"
         points = " ".join(f"{x:.1f},{y:.1f}" for x, y in zip(across(line.x), down(line.y), strict=True))
         parts.append(
             f'<polyline points="{points}" fill="none" stroke="{colour}" stroke-width="{1 + bool(line.name)}"/>'
