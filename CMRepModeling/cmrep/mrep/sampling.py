@@ -16,6 +16,7 @@ from cmrep.mrep.deformation import carried, deformed
 from cmrep.mrep.model import Graph, Grid, MRep, grid_weights, links_between
 from cmrep.mrep.topology import Cloud
 
+Grids = tuple[Grid, ...]  # one for each sheet
 MOST_ATOMS = 240
 _PATCH = (17, 5)
 _BALL_SPACING = 0.35  # in radii
@@ -56,7 +57,7 @@ class Sampler:
         depths = [np.maximum(-signed_distance(mean, p), c.radius / 4) for p, c in zip(patches, clouds, strict=True)]
         return cls(mean, [np.c_[patch, np.log(depth)] for patch, depth in zip(patches, depths, strict=True)])
 
-    def model(self, grids: tuple[Grid, ...]) -> MRep:
+    def model(self, grids: Grids) -> MRep:
         """Fitted to the mean."""
         sheets = list(zip(grids, self.patches, strict=True))
         values = np.concatenate([grid_weights(_PATCH, grid) @ patch for grid, patch in sheets])
@@ -75,46 +76,53 @@ def _samples(grid: Grid, patch: Floats) -> Grid:
     return along, across
 
 
-def atom_count(grids: tuple[Grid, ...]) -> int:
+def atom_count(grids: Grids) -> int:
     return sum(rows * columns for rows, columns in grids)
 
 
-def smallest_model(
-    sampler: Sampler, shapes: Sequence[Surface], limit: float, on_grids: Callable[[tuple[Grid, ...]], None]
-) -> MRep:
-    """Grids grow where an atom helps the hardest shapes most, until all are within `limit`; then they are trimmed."""
-    models: dict[tuple[Grid, ...], MRep] = {}
-    errors: dict[tuple[tuple[Grid, ...], int], float] = {}
-    hardest_first = list(range(len(shapes)))
+class GridSearch:
+    """It keeps every fit, so that a search with a stricter limit costs only its further steps."""
 
-    def error(grids: tuple[Grid, ...], shape: int) -> float:
-        if (grids, shape) not in errors:
-            on_grids(grids)
-            models[grids] = models.get(grids) or sampler.model(grids)
-            errors[grids, shape] = deformed(carried(models[grids], sampler.mean, shapes[shape]), shapes[shape])[1]
-        return errors[grids, shape]
+    def __init__(self, sampler: Sampler, shapes: Sequence[Surface], on_grids: Callable[[Grids], None]) -> None:
+        self._sampler, self._shapes, self._on_grids = sampler, shapes, on_grids
+        self._models: dict[Grids, MRep] = {}
+        self._errors: dict[tuple[Grids, int], float] = {}
+        self._hardest_first = list(range(len(shapes)))
+        self._grown: Grids = ((3, 2), *[(2, 2)] * (len(sampler.patches) - 1))
 
-    def fails(grids: tuple[Grid, ...], tried: int = len(shapes)) -> bool:
-        shape = next((shape for shape in hardest_first[:tried] if error(grids, shape) > limit), None)
-        hardest_first.sort(key=lambda each: each != shape)
+    def smallest(self, limit: float) -> MRep:
+        """Grids grow where an atom helps the hardest shapes most, until all are within `limit`; then they shrink."""
+        while self._fails(grids := self._grown, limit):
+            if not (larger := [each for each in _changed(grids, 0.25) if atom_count(each) <= MOST_ATOMS]):
+                return self._models[grids]
+            before, *after = (sum(self._error(each, k) for k in self._hardest_first[:2]) for each in (grids, *larger))
+            added = [atom_count(each) - atom_count(grids) for each in larger]
+            self._grown = larger[int(np.argmax((before - np.array(after)) / added))]
+        self._hardest_first.sort(key=lambda shape: -self._error(grids, shape))
+        trimmed = [grids]
+        while smaller := self._one_smaller(trimmed[-1], limit):
+            trimmed.append(smaller)
+        return self._models[next(each for each in reversed(trimmed) if not self._fails(each, limit))]
+
+    def _one_smaller(self, grids: Grids, limit: float) -> Grids | None:
+        options = sorted(_changed(grids, -1e-9), key=atom_count)
+        return next((each for each in options if not self._fails(each, limit, tried=4)), None)
+
+    def _fails(self, grids: Grids, limit: float, tried: int | None = None) -> bool:
+        shape = next((shape for shape in self._hardest_first[:tried] if self._error(grids, shape) > limit), None)
+        self._hardest_first.sort(key=lambda each: each != shape)
         return shape is not None
 
-    grids = ((3, 2), *[(2, 2)] * (len(sampler.patches) - 1))
-    while fails(grids):
-        larger = [each for each in _changed(grids, 0.25) if atom_count(each) <= MOST_ATOMS]
-        if not larger:
-            return models[grids]
-        before, *after = (sum(error(each, shape) for shape in hardest_first[:2]) for each in (grids, *larger))
-        added = [atom_count(each) - atom_count(grids) for each in larger]
-        grids = larger[int(np.argmax((before - np.array(after)) / added))]
-    hardest_first.sort(key=lambda shape: -error(grids, shape))
-    trimmed = [grids]
-    while smaller := next((each for each in sorted(_changed(grids, -1e-9), key=atom_count) if not fails(each, 4)), ()):
-        trimmed.append(grids := smaller)
-    return models[next(each for each in reversed(trimmed) if not fails(each))]
+    def _error(self, grids: Grids, shape: int) -> float:
+        if (grids, shape) not in self._errors:
+            self._on_grids(grids)
+            model = self._models[grids] = self._models.get(grids) or self._sampler.model(grids)
+            goal = self._shapes[shape]
+            self._errors[grids, shape] = deformed(carried(model, self._sampler.mean, goal), goal)[1]
+        return self._errors[grids, shape]
 
 
-def _changed(grids: tuple[Grid, ...], share: float) -> list[tuple[Grid, ...]]:
+def _changed(grids: Grids, share: float) -> list[Grids]:
     """Each with one sheet's rows or columns changed by that share, and by at least one."""
 
     def changed(count: int) -> int:

@@ -17,7 +17,7 @@ from cmrep.io.files import PathLike
 from cmrep.io.results import Result, check_destination, write_result
 from cmrep.mrep.deformation import carried, deformed, mean_absolute_distance
 from cmrep.mrep.model import MRep
-from cmrep.mrep.sampling import Sampler, atom_count, smallest_model
+from cmrep.mrep.sampling import GridSearch, Sampler, atom_count
 from cmrep.mrep.topology import common_sheets, member_sheets, modes_needed, shape_set
 from cmrep.progress import Listener, Progress, ignore_progress, part_of
 from cmrep.stats.components import principal_components
@@ -75,11 +75,12 @@ def fit_mreps(
     skeletons = each(work, shapes, 0.05, 0.45, "skeleton")
     clouds = common_sheets([sheets for sheets, _ in skeletons])
     subjects = [Surface(points, mean.faces) for points in aligned.points]
-    sampler, limit = Sampler.of(mean, clouds), _MARGIN * max_distance
+    search = GridSearch(
+        Sampler.of(mean, clouds), shapes + subjects, lambda grids: listener(Progress(f"{atom_count(grids)} atoms", 0.6))
+    )
+    limit = _MARGIN * max_distance
     for _ in range(3):
-        model = smallest_model(
-            sampler, shapes + subjects, limit, lambda grids: listener(Progress(f"{atom_count(grids)} atoms", 0.6))
-        )
+        model = search.smallest(limit)
         tasks = list(zip(subjects, np.linalg.inv(aligned.maps), strict=True))
         fits = each(partial(_fit_subject, model, mean, max_distance), tasks, 0.8, 1.0, "subject")
         worst = max(report["normalised_distance"] for report, _ in fits)
