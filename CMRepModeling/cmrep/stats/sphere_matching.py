@@ -35,7 +35,7 @@ def best_turn(
     """By the Procrustes distance from `reference`, which holds points at the directions of `icosphere(2)`.
 
     `shape` gives points at any directions. `mirror` says whether it is the reference's mirror image, if that is known.
-    The mirrored candidates are the `turns` with x reversed.
+    The mirrored candidates are the `turns` with x reversed. Of poses that fit nearly alike, the upright one is taken.
     """
     sides = (False, True) if mirror is None else (mirror,)
     flipped = np.repeat(sides, len(turns))
@@ -53,4 +53,6 @@ def best_turn(
     costs = misfit * (1 + _TURN_HANDICAP * upset) * np.where(flipped, _MIRROR_HANDICAP, 1)
     best = int(costs.argmin())
     unlike = (flipped != flipped[best]) | ((candidates * candidates[best]).sum((1, 2)) < 2)
-    return Match(candidates[best], bool(costs[unlike].min(initial=np.inf) < _DOUBT * costs[best]))
+    rivals = unlike & (costs < _DOUBT * costs[best])
+    upright = np.flatnonzero(rivals & (flipped == flipped[best]) & (upset < upset[best] - 0.5))
+    return Match(candidates[upright[costs[upright].argmin()] if len(upright) else best], bool(rivals.any()))
