@@ -34,14 +34,15 @@ def tubes():
 def ventricle_table(name, change=lambda mask, affine, subject, side: mask):
     """The piece that holds the body, with the temporal horn where it is attached."""
     (folder := RESULTS / name).mkdir(exist_ok=True)
-    lines = ["id,segmentation,side,group"]
+    lines = ["id,segmentation,side,person,group"]
     for subject in range(1, 15):
         for index, (side, labels) in enumerate(SIDES.items()):
             mask, affine = scorer().read_mask(head(subject), labels, largest=True)
             changed = (subject + index) % 2
             mask = change(mask, affine, subject, side) if changed else mask
             save_nifti(folder / f"{subject:02}{side}.nii.gz", mask, affine)
-            lines.append(f"{subject:02}{side},{subject:02}{side}.nii.gz,{side},{('as given', 'changed')[changed]}")
+            group = ("as given", "changed")[changed]
+            lines.append(f"{subject:02}{side},{subject:02}{side}.nii.gz,{side},{subject},{group}")
     (folder / "subjects.csv").write_text("\n".join(lines))
     return folder / "subjects.csv"
 
@@ -99,18 +100,33 @@ def swollen(mask, affine, subject, side):
     return mask
 
 
-def planted():
-    table = ventricle_table("planted_ventricles", swollen)
-    for name, options, feature in (
-        ("group-wise", {"method": "curve"}, "Radius"),
-        ("unadjusted", {"method": "curve", "groupwise": False}, "Radius"),
-        ("SPHARM", {"method": "spharm"}, "Displacement"),
+def compared(table, designs):
+    for name, options in (
+        ("group-wise", {"method": "curve"}),
+        ("unadjusted", {"method": "curve", "groupwise": False}),
+        ("SPHARM", {"method": "spharm"}),
     ):
         cohort = cmrep.cohort(table, RESULTS / f"planted_{options['method']}", jobs=JOBS, **options)
-        result = cmrep.compare(cohort.folder, RESULTS / f"planted_{name}_stats", test="group", permutations=100_000)
-        found = result.report
-        print(name, feature, cohort.report["verdict"], found["verdict"], found["clusters"][:1], flush=True)
+        for design in designs:
+            folder = RESULTS / f"planted_{name}_stats"
+            found = cmrep.compare(cohort.folder, folder, test="group", permutations=100_000, **design).report
+            print(name, design, found["verdict"], found["clusters"][:1], flush=True)
+
+
+def planted():
+    """One side of each head is changed. It is compared with all other sides, and with its own other side."""
+    compared(ventricle_table("planted_ventricles", swollen), ({}, {"paired": "person"}))
+
+
+def before_and_after():
+    """Each changed ventricle is compared with itself as given."""
+    table, originals = ventricle_table("planted_ventricles", swollen), ventricle_table("ventricle_masks").parent
+    header, *rows = table.read_text().splitlines()
+    changed = [row.split(",") for row in rows if row.endswith("changed")]
+    given = [[f"{name}_given", str(originals / file), *rest[:-1], "as given"] for name, file, *rest in changed]
+    table.with_name("pairs.csv").write_text("\n".join([header, *map(",".join, changed + given)]))
+    compared(table.with_name("pairs.csv"), ({"paired": "person"},))
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, tubes, ventricles, cost, planted)
+    run_parts(__doc__, tubes, ventricles, cost, planted, before_and_after)

@@ -57,8 +57,8 @@ def cohorts():
         print(name, result.report["verdict"], *result.report["warnings"], flush=True)
 
 
-def mreps():
-    for name in POPULATIONS:
+def mreps(names=POPULATIONS):
+    for name in names:
         row = measure(
             "mrep", RESULTS / f"spharm_{name}", "--include-poor", "--jobs", JOBS, "-o", RESULTS / f"mrep_{name}"
         )

@@ -32,6 +32,7 @@ from cmrep.workflows.reporting import page
 from cmrep.workflows.reporting.figures import thumbnail
 from cmrep.workflows.reporting.pictures import principal_views, render
 
+_ATTEMPTS = 5
 _MARGIN = 0.95  # the search measures distances one way only
 
 
@@ -79,14 +80,16 @@ def fit_mreps(
         Sampler.of(mean, clouds), shapes + subjects, lambda grids: listener(Progress(f"{atom_count(grids)} atoms", 0.6))
     )
     limit = _MARGIN * max_distance
-    for _ in range(3):
-        model = search.smallest(limit)
+    model = search.smallest(limit)
+    for attempt in range(_ATTEMPTS):
         tasks = list(zip(subjects, np.linalg.inv(aligned.maps), strict=True))
         fits = each(partial(_fit_subject, model, mean, max_distance), tasks, 0.8, 1.0, "subject")
         worst = max(report["normalised_distance"] for report, _ in fits)
-        if not max_distance < worst < 1.6 * max_distance:
+        if attempt == _ATTEMPTS - 1 or not max_distance < worst < 1.6 * max_distance:
             break
-        limit *= max(0.97 * max_distance / worst, 0.85)
+        before = atom_count(model.graph.grids)
+        while atom_count(model.graph.grids) <= before and limit > max_distance / 2:
+            model = search.smallest(limit := 0.96 * limit)
 
     files = {f"{row['folder']}/{n}": data for row, (_, own) in zip(rows, fits, strict=True) for n, data in own.items()}
     shared = ("id", "folder", "covariates", "mirrored", "pose_doubtful")
