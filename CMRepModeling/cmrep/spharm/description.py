@@ -78,7 +78,12 @@ def describe(mapped: SphereMap, degree: int, reference: Spharm | None = None, mi
 def _by_skew(coefficients: Floats, frame: Floats, doubtful: bool) -> Match:
     """The north pole goes to the stouter end, and +y to the side towards which the ends bend."""
     left, _, right = np.linalg.svd(_ellipsoid(coefficients) @ frame)
-    x, y, z = (synthesise(np.r_[np.zeros((1, 3)), coefficients[1:]], icosphere(3).points) @ left @ right).T
-    stouter, bend = np.mean(z * (x * x + y * y)), np.mean(y * z * z)
+    sphere = icosphere(3)
+    points = synthesise(np.r_[np.zeros((1, 3)), coefficients[1:]], sphere.points) @ left @ right
+    _, y, z = points.T
+    # The stouter end has more volume for its area, so the solid's centre lies nearer to it than the surface's does.
+    heights, areas = z[sphere.faces].sum(1), Surface(points, sphere.faces).face_areas()
+    solid = np.average(heights, weights=np.linalg.det(points[sphere.faces])) / 4
+    stouter, bend = solid - np.average(heights, weights=areas) / 3, np.mean(y * z * z)
     along, across = (1 if each >= 0 else -1 for each in (stouter, bend))
     return Match(frame * [along * across, across, along], doubtful)
