@@ -28,6 +28,8 @@ def vertices(name, mesh="medial"):
 
 def raw(path, options):
     row = fit_and_score(f"msd/{stem(path)}", path, [1, 2], *TEMPLATE, *options)
+    if "poisson" in options:  # which has a mesh of its own
+        return row
     # The template lies in a brain's RAS frame, so its head is its most anterior fifth.
     anterior = evaluate(load_model(template_path("hippocampus"))).medial.points[:, 1]
     head = vertices(row["name"])[anterior > np.quantile(anterior, 0.8)].mean(0)
