@@ -7,18 +7,21 @@ import subprocess
 import sys
 import threading
 import time
-import types
 from functools import cache
+from unittest import mock
 
 import slicer
 from PySide6 import QtCore, QtWidgets
 
-from host import core, widgets
+from host import core, ctk_widgets
 from host.api import CLASSES
-from host.proxy import ClassProxy, Opaque, wrap
+from host.proxy import ClassProxy, TableItem, wrap
+from host.sample_data import SampleDataLogic
+from host.themes import palette_of
 from host.ui_files import child_widget_variables, load_ui
 
 MODULE = "CMRepModeling"
+PANEL_SIZE = 400, 800
 
 
 class qSlicerApplication(QtCore.QObject):
@@ -72,31 +75,35 @@ class Application:
         if sys.platform == "linux":
             os.environ["QT_QPA_PLATFORM"] = "xcb"
         self.qt = QtWidgets.QApplication.instance() or QtWidgets.QApplication([])
-        self.logic, self.errors, self.samples = core.start(), [], []
+        self.qt.setStyle("Fusion")
+        self.set_theme("light")
+        self.logic = core.start()
+        self.errors = []
+        self.samples = SampleDataLogic.sources
         self._provide_namespaces()
         _forbid_threads()
         self._build_window()
         self.widget = self.container = None
         self.module = wrap(qSlicerScriptedLoadableModule())
         importlib.import_module(MODULE).CMRepModeling(self.module)
-        self._app.startupCompleted.emit()
+        with mock.patch.object(sys, "excepthook", self.collect_errors):
+            self._app.startupCompleted.emit()
+        self.startup_errors, self.errors = self.errors, []
         self.reload()
         atexit.register(self.close)
 
     def _provide_namespaces(self):
         listed = [name for name, entry in CLASSES.items() if entry.get("python_module") == "qt"]
         classes = {name: getattr(QtWidgets, name, None) or getattr(QtCore, name, None) for name in listed}
-        # Not a QObject, so it is not listed. Module code may only make one and hand it over.
         core.provide(
             "qt",
-            QTableWidgetItem=lambda text: Opaque(QtWidgets.QTableWidgetItem(text)),
+            QTableWidgetItem=lambda text: TableItem(QtWidgets.QTableWidgetItem(text)),
             **{name: ClassProxy(each) for name, each in classes.items() if each},
         )
         core.provide(
-            "ctk", **{name: ClassProxy(each) for name, each in vars(widgets).items() if name.startswith("ctk")}
+            "ctk", **{name: ClassProxy(each) for name, each in vars(ctk_widgets).items() if name.startswith("ctk")}
         )
-        register = types.SimpleNamespace(registerCustomSampleDataSource=lambda **source: self.samples.append(source))
-        core.provide("SampleData", SampleDataLogic=register)
+        core.provide("SampleData", SampleDataLogic=SampleDataLogic)
         self._app = qSlicerApplication()
         slicer.app = wrap(self._app)
         slicer.util.loadUI, slicer.util.childWidgetVariables = load_ui, child_widget_variables
@@ -106,7 +113,7 @@ class Application:
 
         self.window, self.panel = QtWidgets.QWidget(), QtWidgets.QScrollArea(widgetResizable=True)
         self.window.setWindowTitle(f"{MODULE} in the test host")
-        self.panel.setFixedWidth(470)
+        self.panel.setFixedSize(*PANEL_SIZE)
         self.view3d = ThreeDView(self.logic)
         orientations = {"Red": "Axial", "Green": "Coronal", "Yellow": "Sagittal"}
         self.slices = [SliceView(self.logic, *each) for each in orientations.items()]
@@ -118,9 +125,12 @@ class Application:
             grid.addWidget(view, 1, column)
         grid.setRowStretch(0, 2)
         grid.setRowStretch(1, 1)
-        self.window.resize(1280, 860)
+        self.window.resize(1280, 820)
         self.window.show()
         self.qt.processEvents()
+
+    def set_theme(self, theme):
+        self.qt.setPalette(palette_of(theme))
 
     def reload(self):
         """As Slicer's Reload button does: clean up, run the module's file again, and build a new widget."""

@@ -10,6 +10,8 @@ from pathlib import Path
 import slicer
 import vtk
 
+from host.launcher import write_launcher
+
 LOGICS = {
     "Colors": "vtkSlicerColorLogic",
     "SubjectHierarchy": "vtkSlicerSubjectHierarchyModuleLogic",
@@ -28,6 +30,7 @@ def start():
     slicer.vtkMRMLSliceNode.AddDefaultSliceOrientationPresets(scene, True)
     slicer.mrmlScene, slicer.modules = scene, types.SimpleNamespace()
     start.home = home = tempfile.TemporaryDirectory(prefix="cmrep-host-")
+    sys.executable = write_launcher(home.name)
     colours = Path(home.name, "share", "ColorFiles")
     colours.mkdir(parents=True)
     rows = (f"{n} {n} {n * 97 % 256} {n * 57 % 256} {n * 31 % 256} {255 * bool(n)}\n" for n in range(256))

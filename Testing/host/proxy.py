@@ -4,7 +4,8 @@ import enum
 import inspect
 import types
 
-from PySide6.QtCore import QByteArray, QObject
+from PySide6.QtCore import QByteArray, QObject, Qt
+from PySide6.QtWidgets import QTableWidgetItem
 
 from host.api import CLASSES, members
 
@@ -27,9 +28,23 @@ class ByteArray:
         return self._content
 
 
-class Opaque:
+class TableItem:
+    """A QTableWidgetItem is no QObject, so its members are not listed. These are the ones in use."""
+
     def __init__(self, target):
         self._real = target
+
+    def text(self):
+        return self._real.text()
+
+    def setToolTip(self, text):
+        self._real.setToolTip(text)
+
+    def checkState(self):
+        return self._real.checkState().value
+
+    def setCheckState(self, state):
+        self._real.setCheckState(Qt.CheckState(state))
 
 
 def wrap(value):
@@ -37,6 +52,8 @@ def wrap(value):
         if not hasattr(value, "host_proxy"):
             value.host_proxy = Proxy(value)
         return value.host_proxy
+    if isinstance(value, QTableWidgetItem):
+        return TableItem(value)
     if isinstance(value, QByteArray):
         return ByteArray(bytes(value.data()))
     if isinstance(value, enum.Enum):
@@ -49,7 +66,7 @@ def wrap(value):
 
 
 def real(value):
-    return object.__getattribute__(value, "_real") if isinstance(value, Proxy | Opaque) else value
+    return object.__getattribute__(value, "_real") if isinstance(value, Proxy | TableItem) else value
 
 
 def _class_name(target):

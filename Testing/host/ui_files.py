@@ -2,12 +2,13 @@
 
 import functools
 import operator
+import re
 import types
 from xml.etree import ElementTree
 
 from PySide6 import QtCore, QtWidgets
 
-from host import widgets
+from host import ctk_widgets, mrml_widgets
 from host.api import members
 from host.proxy import real, set_property, wrap
 
@@ -32,6 +33,8 @@ def child_widget_variables(widget):
 def _value(element):
     if element.tag == "stringlist":
         return [each.text for each in element]
+    if element.tag == "size":
+        return QtCore.QSize(*(int(each.text) for each in element))
     if element.tag in ("enum", "set") and element.text.startswith("Q"):
         flags = (name.split("::") for name in element.text.split("|"))
         return functools.reduce(operator.or_, (getattr(getattr(QtWidgets, c, QtCore.Qt), n) for c, n in flags))
@@ -46,7 +49,8 @@ def _properties(element):
 
 def _widget(element, named):
     class_name = element.get("class")
-    widget = (getattr(widgets, class_name, None) or getattr(QtWidgets, class_name))()
+    home = next(each for each in (ctk_widgets, mrml_widgets, QtWidgets) if hasattr(each, class_name))
+    widget = getattr(home, class_name)()
     widget.setObjectName(element.get("name"))
     widget.from_ui, named[element.get("name")] = True, widget
     if (layout := element.find("layout")) is not None:
@@ -55,6 +59,9 @@ def _widget(element, named):
         if name not in members(class_name).properties:
             raise AttributeError(f"{class_name} has no property {name}")
         set_property(widget, name, value)
+    for attribute in element.findall("attribute"):  # of a table's headers, as in verticalHeaderVisible
+        header, name = re.fullmatch(r"(\w+Header)(\w+)", attribute.get("name")).groups()
+        set_property(getattr(widget, header)(), name[0].lower() + name[1:], _value(attribute[0]))
     return widget
 
 

@@ -33,14 +33,38 @@ def choose(widget, text):
     combo = getattr(widget, "combo", widget)
     index = combo.findText(text, QtCore.Qt.MatchFlag.MatchStartsWith)
     assert index >= 0, f"{text} is not among {[combo.itemText(n) for n in range(combo.count())]}"
+    choose_index(combo, index)
+
+
+def choose_index(combo, index):
     combo.setCurrentIndex(index)
+    combo.activated.emit(index)
 
 
-def type_into(widget, text):
+def tick(table, text):
+    table = _usable(table)
+    (item,) = table.findItems(text, QtCore.Qt.MatchFlag.MatchExactly)
+    table.setCurrentItem(item)
+    QTest.keyClick(table, QtCore.Qt.Key.Key_Space)
+
+
+def press_key(widget, name):
+    QTest.keyClick(_usable(widget), getattr(QtCore.Qt.Key, f"Key_{name}"))
+
+
+def type_into(widget, text, by_key=False):
+    """Replaces the text: at once, as by pasting, or key by key."""
     widget = _usable(widget)
-    edit = getattr(widget, "edit", widget)
+    edit = getattr(widget, "spin", None) or getattr(widget, "edit", widget)
     edit.selectAll()
-    edit.insert(str(text))
+    if not str(text):
+        QTest.keyClick(edit, QtCore.Qt.Key.Key_Delete)
+    elif by_key or isinstance(edit, QtWidgets.QAbstractSpinBox):
+        for character in str(text):
+            QTest.keyClicks(edit, character)
+            QtWidgets.QApplication.processEvents()
+    else:
+        edit.insert(str(text))
 
 
 def screen_position(view, point):
