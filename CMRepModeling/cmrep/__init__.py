@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from cmrep.workflows.cohort import cohort
     from cmrep.workflows.curve import medial_curve
     from cmrep.workflows.demo import demo
+    from cmrep.workflows.exclude import exclude
     from cmrep.workflows.export import export
     from cmrep.workflows.fit import fit
     from cmrep.workflows.mesh import mesh
@@ -36,6 +37,7 @@ _HOMES = {
     "Result": "io.results",
     "cohort": "workflows.cohort",
     "demo": "workflows.demo",
+    "exclude": "workflows.exclude",
     "export": "workflows.export",
     "fit": "workflows.fit",
     "load_model": "io.models",
@@ -66,6 +68,7 @@ __all__ = [
     "__version__",
     "cohort",
     "demo",
+    "exclude",
     "export",
     "fit",
     "load_model",

@@ -1,5 +1,7 @@
 """Counts and lists, in messages and in options."""
 
+import csv
+import io
 from collections.abc import Iterable, Sequence
 
 
@@ -12,9 +14,16 @@ def listed(names: Sequence[str], most: int = 30) -> str:
 
 
 def split_list(items: str | Iterable[object]) -> list[str]:
-    """From "a, b" on a command line, or from a sequence."""
-    parts = items.split(",") if isinstance(items, str) else map(str, items)
-    return [part.strip() for part in parts if part.strip()]
+    """From "a, b" on a command line, where an item with a comma stands in double quotes; or from a sequence."""
+    if isinstance(items, str):
+        items = [part for row in csv.reader(io.StringIO(items), skipinitialspace=True) for part in row]
+    return [part.strip() for part in map(str, items) if part.strip()]
+
+
+def join_list(items: Iterable[object]) -> str:
+    """The inverse of `split_list`."""
+    texts = map(str, items)
+    return ",".join('"' + text.replace('"', '""') + '"' if set(text) & set(',"\n') else text for text in texts)
 
 
 def at_place(point: Iterable[float]) -> str:

@@ -34,13 +34,14 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"{PRODUCT} {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, summary: str, output: str = "DIR", required: bool = True) -> argparse.ArgumentParser:
+    def command(name: str, summary: str, output: str | None = "DIR", required: bool = True) -> argparse.ArgumentParser:
         # Options that are left out are not passed on, so the functions' defaults are the only ones.
         sub = commands.add_parser(
             name, help=summary, description=summary, epilog=_STATUS, allow_abbrev=False,
             argument_default=argparse.SUPPRESS,
         )  # fmt: skip
-        sub.add_argument("-o", "--output", metavar=output, required=required, help="where to write the result")
+        if output is not None:
+            sub.add_argument("-o", "--output", metavar=output, required=required, help="where to write the result")
         sub.add_argument(
             "--progress", choices=("bar", "none", "json", "live"), default="bar",
             help="a bar on a terminal (default), nothing, a JSON object a line, or that with previews",
@@ -81,6 +82,13 @@ def build_parser() -> argparse.ArgumentParser:
     _add_contribution(skeleton)
     _add_method_commands(command)
     _add_study_commands(command)
+
+    exclude = command("exclude", "leave a subject out of every analysis of a cohort, or take it back", None)
+    exclude.add_argument("cohort", metavar="COHORT_DIR", help="a folder that `cmrep cohort` or `cmrep mrep` wrote")
+    exclude.add_argument("subject", metavar="ID", help="the subject's id")
+    why = exclude.add_mutually_exclusive_group(required=True)
+    why.add_argument("--reason", metavar="TEXT", help="why; the analyses report it")
+    why.add_argument("--undo", action="store_true", help="include the subject again")
     return parser
 
 

@@ -1,6 +1,7 @@
 """How a job's progress and outcome are shown: to a person, or to another program."""
 
 import json
+import os
 import sys
 from typing import TYPE_CHECKING, Any
 
@@ -31,6 +32,8 @@ class TerminalDisplay:
         self._close()
         report = result.report
         print(report["verdict"], file=sys.stdout if result.good else sys.stderr)
+        for violation in report.get("violations", ()):
+            print(f"  - {violation['message']}", file=sys.stderr)
         for name, value in figure_rows(report):
             print(f"  {name:<21}{value}")
         for warning in report.get("warnings", ()):
@@ -53,6 +56,8 @@ class JsonDisplay:
 
     def __init__(self, previews: bool) -> None:
         self._previews = previews
+        # Under Slicer the reader knows only a launcher, and killing that would leave this process running.
+        self._send({"event": "progress", "stage": "Starting", "fraction": 0.0, "pid": os.getpid()})
 
     def progress(self, step: Progress) -> None:
         event: dict[str, Any] = {"event": "progress", "stage": step.stage, "fraction": step.fraction}
@@ -71,4 +76,7 @@ class JsonDisplay:
 
     @staticmethod
     def _send(event: dict[str, Any]) -> None:
-        print(json.dumps(event), flush=True)
+        try:
+            print(json.dumps(event), flush=True)
+        except OSError as error:  # Windows calls a closed pipe an invalid argument
+            raise BrokenPipeError from error

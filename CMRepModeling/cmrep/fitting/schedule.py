@@ -59,6 +59,9 @@ PRESETS = {
 SMOOTH = (MIDDLE, replace(DETAIL, steps=3, prior=_FIRM, margin=2), replace(FINEST, prior=_FIRM, margin=2))
 ROUNDED = replace(DETAIL, prior=PriorWeights(stretch=5e-3, bending=1.5e-3, rho=2e-5, tau=1e-3), margin=3)
 
+# For a mean, which folds where its subjects bend at different places. The margins leave its modes room to move.
+UNFOLDING = (replace(_LOCAL, margin=3, prior=_ROOMY), replace(FINEST, penalty=200, margin=2, prior=_ROOMY))
+
 
 def unanchored(stage: Stage) -> Stage:
     """For an automatic template, which has no correspondence to keep."""

@@ -5,6 +5,7 @@ radii that no subject has. The space is linear in position and in log radius ins
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from cmrep.arrays import Floats
 from cmrep.fitting.coefficients import Coefficients
 from cmrep.fitting.conversion import refitted
 from cmrep.fitting.remeshing import with_radius
-from cmrep.fitting.schedule import FINEST
+from cmrep.fitting.schedule import FINEST, UNFOLDING
 from cmrep.geometry.surface import Surface
 from cmrep.medial.atoms import Atoms
 from cmrep.medial.model import MIXED_FEM, Model
@@ -100,6 +101,23 @@ def aligned_coefficients(models: Sequence[Model], scale: bool) -> tuple[Model, F
     maps = generalised_procrustes(tips, scale)[1]
     vectors = np.array([_vector_of(model.transformed(each)) for model, each in zip(models, maps, strict=True)])
     return _model_of(vectors.mean(0), models[0]), vectors
+
+
+def valid_mean(mean: Model, vectors: Floats) -> Model:
+    """Valid models are no convex set, so their mean may fold. This is the mean, or a valid model of nearly its shape.
+
+    `vectors` are those of the subjects, as `aligned_coefficients` gives them.
+    """
+    if is_valid(mean):
+        return mean
+    with suppress(np.linalg.LinAlgError):
+        if is_valid(unfolded := refitted(mean, mean, UNFOLDING)):
+            return unfolded
+    # Failing that, go from the most typical subject as far towards the mean as stays valid.
+    shapes = in_millimetres(mean, vectors)
+    typical = vectors[np.linalg.norm(shapes - shapes.mean(0), axis=1).argmin()]
+    path = ShapeSpace(_model_of(typical, mean), (vectors.mean(0) - typical)[None])
+    return path.nearest_valid([1.0])
 
 
 def in_millimetres(mean: Model, vectors: Floats) -> Floats:

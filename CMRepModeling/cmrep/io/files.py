@@ -4,7 +4,7 @@ import glob
 import hashlib
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias
@@ -48,13 +48,24 @@ def reporting_write_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        denied = isinstance(error, PermissionError)
+        remedy = "close any program that has it open, check its permissions," if denied else "free some space"
         raise InputError(
-            f"Cannot write {path} ({error.strerror or error}): free some space or choose another place."
+            f"Cannot write {path} ({error.strerror or error}): {remedy} or choose another place."
         ) from error
+
+
+def require_replaceable(paths: Iterable[Path]) -> None:
+    """Windows cannot replace a file that is open. Renaming each to itself finds that out before any is touched."""
+    for path in paths:
+        if path.exists():
+            with reporting_write_errors(path):
+                path.rename(path)
 
 
 def write_together(contents: dict[Path, bytes]) -> None:
     """No file is touched until all are on disk."""
+    require_replaceable(contents)
     token = secrets.token_hex(4)
     staged = {path: partial_name(path, token) for path in contents}
     try:

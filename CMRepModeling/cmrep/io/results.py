@@ -4,6 +4,7 @@ import glob
 import json
 import os
 import shutil
+import time
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from cmrep.errors import InputError
-from cmrep.io.files import PathLike, partial_name, reporting_write_errors
+from cmrep.io.files import PathLike, partial_name, reporting_write_errors, require_replaceable
 from cmrep.version import PRODUCT, __version__
 
 FORMAT_VERSION = 1
@@ -19,6 +20,7 @@ REPORT = "report.json"
 UNFINISHED = "UNFINISHED.txt"  # marks a folder that a resumable command is filling; its first line is that command
 _EARLIER = ".earlier.json"
 _CLUTTER = (".DS_Store", "Thumbs.db", "desktop.ini")
+_RENAME_PAUSES = (0.05, 0.2, 0.5)  # seconds; on Windows a virus scanner holds new files for a moment
 
 
 @dataclass(frozen=True)
@@ -81,22 +83,55 @@ def write_result(folder: PathLike, command: str, report: Mapping[str, Any], file
     """Replaces an earlier result of the same command. Files that a user added to it are kept."""
     folder = check_destination(folder, command)
     report = stamped(command, report, list(files))
-    # A folder that cannot be renamed is filled in place, with the report last.
-    fixed = folder.exists() and (
+    contents = {**files, REPORT: json.dumps(report, indent=2).encode() + b"\n"}
+    with reporting_write_errors(folder):
+        own = {folder / REPORT, *_own_files(folder, folder / REPORT)}
+        for path in (folder / name for name in contents):
+            if path.exists() and path not in own:
+                raise InputError(f"{path} would be overwritten by the new result: move it, or choose another folder.")
+        if _is_pinned(folder) or not _written_by_renaming(folder, contents, own):
+            _write_in_place(folder, contents, own)
+    return Result(folder, report)
+
+
+def _is_pinned(folder: Path) -> bool:
+    return folder.exists() and (
         os.path.ismount(folder) or Path.cwd().is_relative_to(folder) or not os.access(folder.parent, os.W_OK)
     )
-    staging = partial_name(folder / "result" if fixed else folder)
+
+
+def _stage(staging: Path, contents: Mapping[str, bytes]) -> None:
+    for name, content in contents.items():
+        (staging / name).parent.mkdir(parents=True, exist_ok=True)
+        (staging / name).write_bytes(content)
+
+
+def _written_by_renaming(folder: Path, contents: Mapping[str, bytes], own: set[Path]) -> bool:
+    """False, with nothing changed, if the system refuses: Windows does while any file in the folder is open."""
+    staging = partial_name(folder)
     try:
-        with reporting_write_errors(folder):
-            for name, content in {**files, REPORT: json.dumps(report, indent=2).encode() + b"\n"}.items():
-                (staging / name).parent.mkdir(parents=True, exist_ok=True)
-                (staging / name).write_bytes(content)
-            (_fill_in_place if fixed else _swap)(staging, folder)
+        _stage(staging, contents)
+        _swap(staging, folder, own)
+    except PermissionError:
+        return False
     finally:
-        if fixed and (staging / _EARLIER).exists() and not (folder / REPORT).exists():
-            _finish_interrupted(folder)
         shutil.rmtree(staging, ignore_errors=True)
-    return Result(folder, report)
+    return True
+
+
+def _write_in_place(folder: Path, contents: Mapping[str, bytes], own: set[Path]) -> None:
+    """File by file, with the report last."""
+    require_replaceable(own)
+    staging = partial_name(folder / "result")
+    try:
+        _stage(staging, contents)
+        _fill_in_place(staging, folder)
+    finally:
+        if (staging / _EARLIER).exists() and not (folder / REPORT).exists():
+            # Should this fail too, the staged files stay for the next command that opens the folder.
+            _finish_interrupted(folder)
+        else:
+            shutil.rmtree(staging, ignore_errors=True)
 
 
 def _own_files(folder: Path, report: Path) -> list[Path]:
@@ -129,23 +164,29 @@ def _finish_interrupted(folder: Path) -> None:
             shutil.rmtree(report.parent)
 
 
-def _swap(staging: Path, folder: Path) -> None:
+def _rename_patiently(source: Path, target: Path) -> None:
+    for pause in _RENAME_PAUSES:
+        with suppress(PermissionError):
+            source.rename(target)
+            return
+        time.sleep(pause)
+    source.rename(target)
+
+
+def _swap(staging: Path, folder: Path, own: set[Path]) -> None:
     if not folder.exists():
-        staging.rename(folder)
+        _rename_patiently(staging, folder)
         return
-    own = {folder / REPORT, *_own_files(folder, folder / REPORT)}
     for path in folder.rglob("*"):
         copy = staging / path.relative_to(folder)
         if path.is_dir() and not path.is_symlink():
             copy.mkdir(exist_ok=True)
         elif path not in own:
-            if copy.exists():
-                raise InputError(f"{path} would be overwritten by the new result: move it, or choose another folder.")
             shutil.copy2(path, copy, follow_symlinks=False)
     retired = folder.with_name(partial_name(folder).name.replace(".partial-", ".replaced-"))
     folder.rename(retired)
     try:
-        staging.rename(folder)
+        _rename_patiently(staging, folder)
     except BaseException:
         retired.rename(folder)
         raise

@@ -19,6 +19,11 @@ from cmrep.medial.model import Model
 from cmrep.medial.validity import CHECKS, Violation, examine
 
 _MOST_PLACES = 500
+NOT_VALID = "The model is not valid"
+_INVALID_PROBLEM = (
+    f"{NOT_VALID}: its skeleton and boundary do not make a proper solid, so do not use its measurements. "
+    "Fit it again, with another template if need be."
+)
 
 
 @dataclass(frozen=True)
@@ -90,7 +95,7 @@ def assess(model: Model, shape: Shape | None = None, min_dice: float = DICE_FLOO
         "max_thickness_mm": float(2 * meshes.radius.max()),
         "skeleton_area_mm2": float(areas.sum()),
     } | ({"sheets": int(meshes.sheet.max()) + 1} if meshes.sheet.any() else {})
-    problems = [f"The model is not valid: {violation.describe()}." for violation in violations]
+    problems = [_INVALID_PROBLEM] if violations else []
     distance, warnings = None, []
     if shape is not None:
         figures = {**compare(meshes.boundary, shape), **figures}

@@ -70,6 +70,7 @@ def asymmetry(
         "mean_difference_mm": float(difference.mean()),
         "mean_absolute_difference_mm": float(np.abs(differences).mean()),
         "subjects": [row["id"] for row in rows],
+        "excluded": study.excluded,
         "profile": {"along": stations.tolist(), "difference_mm": (averages @ difference).tolist()},
         "inputs": study.inputs(),
         "settings": {"pairs": pairs, "subjects": subjects, "include_poor": include_poor},

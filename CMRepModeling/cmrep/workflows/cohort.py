@@ -17,14 +17,15 @@ from cmrep.choices import (
     METHODS,
     require_choice,
 )
-from cmrep.io.files import PathLike, describe_input, write_together
+from cmrep.io.exclusions import read_exclusions
+from cmrep.io.files import PathLike, describe_input, require_replaceable, write_together
 from cmrep.io.labels import Label, parse_label
 from cmrep.io.results import REPORT, UNFINISHED, Result, check_destination, stamped
 from cmrep.io.subjects import read_subjects
 from cmrep.progress import Listener, Progress, ignore_progress, part_of
 from cmrep.workflows.cohorts.curve_method import CurveMethod
 from cmrep.workflows.cohorts.executors import Runner
-from cmrep.workflows.cohorts.gallery import flag_outliers, gallery, summary_csv, verdict_of
+from cmrep.workflows.cohorts.gallery import flag_outliers, gallery, summary_csv, verdict_of, with_exclusions
 from cmrep.workflows.cohorts.methods import CmRepMethod, Context, Method, SpharmMethod
 from cmrep.workflows.cohorts.subject_job import THUMBNAIL, Task, failed_row, finished_row, run_subject
 from cmrep.workflows.fit import FitSettings
@@ -69,10 +70,12 @@ def cohort(
     runner = Runner.of(jobs, scheduler)
     folder, listener = check_destination(output, "cohort"), progress or ignore_progress
     listener(Progress("Reading the subjects", 0.0))
+    read_exclusions(folder)  # a damaged list is refused before the work
     table, labels = read_subjects(subjects, encoding), parse_label(label)
     default = ",".join(map(str, labels)) if isinstance(labels, tuple) else labels
     people = [row if row.label or row.segment else replace(row, label=default, segment=segment) for row in table.rows]
     notes = list(table.notes)
+    images = {person.id: person.image for person in people}
     if not isinstance(chosen, CmRepMethod) and any(person.image for person in people):
         notes.append("The images were not sampled: that takes a cm-rep.")
         people = [replace(person, image=None) for person in people]
@@ -86,11 +89,18 @@ def cohort(
     runner = replace(runner, begin=begin)
     rows, redone = _run(tasks, runner, part_of(listener, 0.1, middle))
     rows = [
-        {"id": person.id, "folder": f"subjects/{person.folder}", **row, "covariates": person.covariates}
+        {
+            "id": person.id,
+            "folder": f"subjects/{person.folder}",
+            **row,
+            "covariates": person.covariates,
+            "image": images[person.id],
+        }
         for person, row in zip(people, rows, strict=True)
     ]
     pooled = chosen.pooled(replace(context, listener=part_of(listener, middle, 1.0)), rows, runner)
     flag_outliers(rows)
+    rows = with_exclusions(rows, read_exclusions(folder))
     inputs = [*([subjects] if Path(subjects).expanduser().is_file() else []), *chosen.shared_files()]
     settings = {"template": str(template), **chosen.choices(), "label": labels, "segment": segment, "space": space}
     report = {
@@ -132,11 +142,13 @@ def _method(
 
 def _mark_unfinished(folder: Path) -> None:
     """Subjects' folders appear whole, but the cohort's grows. It has a report only while that is true of it."""
+    outdated = [folder / name for name in (REPORT, "report.html", "summary.csv")]
+    require_replaceable(outdated)
     write_together(
         {folder / UNFINISHED: b"cohort\nThis run has not finished. Run the same command again to resume it.\n"}
     )
-    for name in (REPORT, "report.html", "summary.csv"):
-        (folder / name).unlink(missing_ok=True)
+    for path in outdated:
+        path.unlink(missing_ok=True)
     for leftover in (*folder.glob("subjects/.*.partial-*"), *folder.glob("subjects/*/.*.partial-*")):
         shutil.rmtree(leftover, ignore_errors=True)
 

@@ -10,9 +10,10 @@ import numpy as np
 
 from cmrep.arrays import Floats
 from cmrep.errors import InputError
-from cmrep.fitting.shape_space import ShapeSpace, aligned_coefficients, in_millimetres
-from cmrep.geometry.proximity import crossing_faces
+from cmrep.fitting.shape_space import ShapeSpace, aligned_coefficients, in_millimetres, valid_mean
+from cmrep.geometry.proximity import crossing_faces, signed_distance
 from cmrep.geometry.surface import Surface
+from cmrep.geometry.untangling import untangled_surface
 from cmrep.io.files import PathLike, damaged, existing_file
 from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.meshes import read_mesh
@@ -60,8 +61,13 @@ class ModelModes:
             raise damaged(path, "a list of modes") from error
         return cls(ShapeSpace(load_model(folder / "mean.cmrep"), modes))
 
-    def with_modes(self, found: Components, vectors: Floats, count: int) -> "ModelModes":
-        return ModelModes(ShapeSpace(self.space.mean, found.modes_of(vectors)[:count]))
+    def with_modes(self, found: Components, vectors: Floats, count: int, warnings: list[str]) -> "ModelModes":
+        """About a valid mean. `warnings` gains how far that lies from the plain one."""
+        with solvable("The mean model"):
+            mean = valid_mean(self.space.mean, vectors)
+        if mean is not self.space.mean:
+            warnings.append(_unfolded(evaluate(self.space.mean).boundary, evaluate(mean).boundary))
+        return ModelModes(ShapeSpace(mean, found.modes_of(vectors)[:count]))
 
     def mean_report(self) -> dict[str, Any]:
         return {**assess(self.space.mean).report, "notes": credits_of(self.space.mean)}
@@ -106,8 +112,10 @@ class SurfaceModes:
         mesh = read_mesh(folder / "modes.vtk")
         return cls(SurfaceSpace(mesh.surface, modes_in(mesh.point_arrays)))
 
-    def with_modes(self, found: Components, vectors: Floats, count: int) -> "SurfaceModes":
-        mean = self.space.mean
+    def with_modes(self, found: Components, vectors: Floats, count: int, warnings: list[str]) -> "SurfaceModes":
+        mean = untangled_surface(self.space.mean)
+        if mean is not self.space.mean:
+            warnings.append(_unfolded(self.space.mean, mean))
         return SurfaceModes(SurfaceSpace(mean, found.modes_of(vectors)[:count].reshape(-1, *mean.points.shape)))
 
     def mean_report(self) -> dict[str, Any]:
@@ -134,13 +142,24 @@ class SurfaceModes:
         }
 
 
+def _unfolded(plain: Surface, valid: Surface) -> str:
+    gaps = np.abs(signed_distance(plain, valid.points))
+    return (
+        f"The plain mean was not valid, so its surface was moved by {gaps.mean():.2g} mm on average and "
+        f"{gaps.max():.2g} mm at most. Scores and variances are not affected."
+    )
+
+
 def modes_in(arrays: dict[str, np.ndarray]) -> Floats:
     return np.array([arrays[f"Mode{n}"] for n in range(1, len(arrays) + 1) if f"Mode{n}" in arrays], float)
 
 
 def assess_surface(surface: Surface) -> dict[str, Any]:
     places = surface.points[surface.faces[crossing_faces(surface), 0]]
-    problems = [f"The surface is not valid: it passes through itself {at_place(place)}." for place in places[:1]]
+    problems = [
+        f"The surface is not valid: it passes through itself {at_place(place)}, so do not use its measurements."
+        for place in places[:1]
+    ]
     verdict = " ".join(problems) or "The surface is valid."
     return {
         "valid": not problems,

@@ -92,8 +92,11 @@ def fit_mreps(
             model = search.smallest(limit := 0.96 * limit)
 
     files = {f"{row['folder']}/{n}": data for row, (_, own) in zip(rows, fits, strict=True) for n, data in own.items()}
-    shared = ("id", "folder", "covariates", "mirrored", "pose_doubtful")
-    rows = [{**summary_row(fit, None), **{k: row[k] for k in shared}} for row, (fit, _) in zip(rows, fits, strict=True)]
+    shared = ("id", "folder", "covariates", "image", "mirrored", "pose_doubtful")
+    rows = [
+        {**summary_row(fit, None), **{key: row[key] for key in shared if key in row}}
+        for row, (fit, _) in zip(rows, fits, strict=True)
+    ]
     flag_outliers(rows)
     verdict, grids = verdict_of(rows), " and ".join(f"{along} x {across}" for along, across in model.graph.grids)
     report = {
@@ -114,6 +117,7 @@ def fit_mreps(
         "feature": "Radius",
         "delimiter": study.report["delimiter"],
         "subjects": rows,
+        "excluded": study.excluded,
         "inputs": study.inputs(),
         "settings": {"max_distance": max_distance, "min_contribution": min_contribution, "include_poor": include_poor},
     }

@@ -59,7 +59,8 @@ def pca(
     found = principal_components(*blocks, *([] if appearance is None else [appearance / np.sqrt(appearance.shape[1])]))
     if not len(found.variances) or found.variances[0] < 1e-16:
         raise InputError("The subjects are all alike, so there is no variation to analyse.")
-    stored = empty.with_modes(found, vectors, modes)
+    listener(Progress("Checking the mean", 0.1))
+    stored = empty.with_modes(found, vectors, modes, warnings)
     space, mean, reach = stored.space, stored.mean_report(), []
     for mode in range(len(space.modes)):
         listener(Progress(f"Checking mode {mode + 1}", 0.2 + 0.7 * mode / len(space.modes)))
@@ -71,6 +72,7 @@ def pca(
         "verdict": " ".join([summary, *(f"Mean: {problem}" for problem in mean["problems"])]),
         "warnings": warnings,
         "subjects": [row["id"] for row in rows],
+        "excluded": study.excluded,
         "variances": found.variances.tolist(),
         "explained": found.explained.tolist(),
         "valid_sd": reach,

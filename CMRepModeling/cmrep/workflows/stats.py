@@ -97,6 +97,7 @@ def compare(
         "warnings": warnings,
         "contrast": design.contrast,
         "subjects": [row["id"] for row in design.rows],
+        "excluded": study.excluded,
         "degrees_of_freedom": found.degrees_of_freedom,
         "min_p_fwe": float(found.p_fwe.min()),
         "min_q": float(found.q.min()),

@@ -41,7 +41,7 @@ class Columns:
         numeric = [looks_numeric(text) for text in texts]
         if all(numeric) and not order:
             return np.array([[*map(number_reader(name, texts, self._delimiter), texts)]]).T, []
-        if not order and len({text for text, number in zip(texts, numeric, strict=True) if number}) > 2:
+        if not order and holds_numbers(levels_of(rows, name)):
             row = rows[numeric.index(False)]
             raise InputError(
                 f"The column {name} holds numbers, but '{row['covariates'][name]}' for {row['id']}: correct it."
@@ -50,6 +50,19 @@ class Columns:
         levels = [fold(level) for level in order] or sorted(spellings)
         indicators = np.array([[fold(text) == level for level in levels[1:]] for text in texts], float)
         return indicators.reshape(len(rows), -1), [spellings[level] for level in levels]
+
+
+def levels_of(rows: list[Row], name: str) -> list[str]:
+    """A column's distinct values, in the order that a test takes them."""
+    texts = [row["covariates"][name] for row in rows]
+    spellings = {fold(text): text for text in reversed(texts) if not is_missing(text)}
+    return [spellings[level] for level in sorted(spellings)]
+
+
+def holds_numbers(levels: Sequence[str]) -> bool:
+    """A few words among many numbers are mistakes, and not groups."""
+    numbers = sum(map(looks_numeric, levels))
+    return numbers == len(levels) or numbers > 2
 
 
 def make_design(

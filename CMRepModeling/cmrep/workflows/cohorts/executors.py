@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -21,6 +22,7 @@ from cmrep.words import counted
 
 Outcome = tuple[int, Any]  # a task's index, and its return value or the exception that ended it
 _HEARTBEAT_SECONDS = 0.5
+_MAX_WINDOWS_WORKERS = 61  # what a process pool can wait for there
 
 
 def usable_cores() -> int:
@@ -83,6 +85,8 @@ def run_tasks(
             yield from _run(executor, work, tasks, queue, len(tasks), heartbeat)
     elif tasks:
         begin()
+    if sys.platform == "win32":
+        jobs = min(jobs, _MAX_WINDOWS_WORKERS)
     while queue:
         # A worker that dies breaks the whole pool. Those that were running are tried again, each alone.
         suspects = []

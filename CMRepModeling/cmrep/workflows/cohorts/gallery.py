@@ -1,7 +1,8 @@
 """A cohort's quality control: outliers, the summary table, and a gallery with the worst first."""
 
 import base64
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping
 from html import escape
 from typing import Any
 from urllib.parse import quote
@@ -12,7 +13,9 @@ from cmrep.io.tables import csv_bytes, fold, is_missing
 from cmrep.words import counted, listed
 from cmrep.workflows.assessment import FIGURE_NAMES
 from cmrep.workflows.cohorts.subject_job import FAILED, GOOD, INVALID, POOR
+from cmrep.workflows.reporting import page
 
+_GALLERY_TITLE = "<h2>Subjects, worst first</h2>"
 _OUTLYING = 3.5  # robust standard deviations from the median
 _WATCHED = {
     "dice": (-1,),
@@ -38,6 +41,11 @@ def flag_outliers(rows: list[dict[str, Any]]) -> None:
                 row["flags"].append(f"{FIGURE_NAMES[key][0].lower()} unusually {'high' if offset > 0 else 'low'}")
 
 
+def with_exclusions(rows: list[dict[str, Any]], reasons: Mapping[str, str]) -> list[dict[str, Any]]:
+    """Each row's `excluded` is the user's reason, or empty."""
+    return [{**row, "excluded": reasons.get(row["id"], "")} for row in rows]
+
+
 def worst_first(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
     order = (FAILED, INVALID, POOR, GOOD)
     return sorted(
@@ -53,12 +61,18 @@ def worst_first(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
 def summary_csv(rows: list[dict[str, Any]]) -> bytes:
     covariates, figures = list(rows[0]["covariates"]), [key for key in FIGURE_NAMES if any(key in row for row in rows)]
     columns = ["id", "status", "valid", *figures, "mirrored", "flags", "message"]
-    header = [*columns, *(f"{name} (input)" if fold(name) in columns else name for name in covariates)]
+    # Last, and only when needed, so that the other columns keep their places.
+    trailing = ["excluded"] if any(row.get("excluded") for row in rows) else []
+    titles = [f"{name} (input)" if fold(name) in columns + trailing else name for name in covariates]
     cells = [
-        ["; ".join(row[key]) if key == "flags" else row.get(key) for key in columns] + list(row["covariates"].values())
+        [
+            *("; ".join(row[key]) if key == "flags" else row.get(key) for key in columns),
+            *row["covariates"].values(),
+            *(row[key] for key in trailing),
+        ]
         for row in rows
     ]
-    return csv_bytes(header, cells)
+    return csv_bytes([*columns, *titles, *trailing], cells)
 
 
 def gallery(rows: list[dict[str, Any]], thumbnail_of: Callable[[dict[str, Any]], bytes]) -> list[str]:
@@ -73,7 +87,18 @@ def gallery(rows: list[dict[str, Any]], thumbnail_of: Callable[[dict[str, Any]],
         tone = "bad" if row["status"] != GOOD or row["message"] else "flagged" if row["flags"] else "plain"
         remarks = escape("; ".join(filter(None, [row["status"], *row["flags"], row["message"]])))
         cards.append(f'<div class="card {tone}">{picture}{name}<br>{remarks}</div>')
-    return ["<h2>Subjects, worst first</h2>", *cards]
+    return [_excluded_section(rows) + _GALLERY_TITLE, *cards]
+
+
+def page_with_exclusions(html: str, rows: list[dict[str, Any]]) -> str:
+    """A cohort's page, with its list of excluded subjects brought up to date."""
+    place = f'(<section id="excluded">.*?</section>)?{_GALLERY_TITLE}'
+    return re.sub(place, lambda _: _excluded_section(rows) + _GALLERY_TITLE, html, flags=re.DOTALL)
+
+
+def _excluded_section(rows: list[dict[str, Any]]) -> str:
+    excluded = [f"{row['id']}: {row['excluded']}" for row in rows if row.get("excluded")]
+    return f'<section id="excluded">{page.bullet_section("Excluded from analyses", excluded)}</section>'
 
 
 def verdict_of(rows: list[dict[str, Any]]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """A finished cohort, read back for analysis."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,12 +11,14 @@ from cmrep.arrays import Floats
 from cmrep.errors import InputError
 from cmrep.geometry.surface import Surface
 from cmrep.geometry.vectors import dot, transform_points
+from cmrep.io.exclusions import EXCLUSIONS, read_exclusions
 from cmrep.io.files import PathLike, describe_input
 from cmrep.io.meshes import read_mesh
-from cmrep.io.results import REPORT, UNFINISHED, read_result
+from cmrep.io.results import REPORT, UNFINISHED, Result, read_result
 from cmrep.io.tables import fold
 from cmrep.stats.procrustes import generalised_procrustes
 from cmrep.words import listed
+from cmrep.workflows.cohorts.gallery import with_exclusions
 from cmrep.workflows.cohorts.subject_job import GOOD, POOR, SAMPLED
 
 DISPLACEMENT = "Displacement"
@@ -51,6 +54,7 @@ class Aligned:
 class Study:
     folder: Path
     report: dict[str, Any]
+    origin: Path  # the folder that keeps the exclusions: for m-reps, that of the cohort they were built from
 
     @classmethod
     def open(cls, folder: PathLike) -> "Study":
@@ -59,19 +63,34 @@ class Study:
         result = read_result(folder)
         if result.report["command"] not in ("cohort", "mrep"):
             raise InputError(f"{folder} is a result of '{result.report['command']}': give the folder of a cohort.")
-        return cls(result.folder, result.report)
+        origin = _origin_of(result)
+        rows = with_exclusions(result.report["subjects"], read_exclusions(origin))
+        return cls(result.folder, {**result.report, "subjects": rows}, origin)
 
     @property
     def method(self) -> str:
         return self.report["settings"].get("method", self.report["command"])
 
+    @property
+    def excluded(self) -> dict[str, str]:
+        """The user's reason, by the subject's id."""
+        return {row["id"]: row["excluded"] for row in self.report["subjects"] if row["excluded"]}
+
     def inputs(self) -> list[dict[str, str]]:
-        return [describe_input(self.folder / REPORT)]
+        return [describe_input(path) for path in (self.folder / REPORT, self.origin / EXCLUSIONS) if path.exists()]
+
+    def included(self, include_poor: bool) -> list[Row]:
+        """The subjects whose fits are good enough, and that the user has not excluded."""
+        statuses = (GOOD, POOR) if include_poor else (GOOD,)
+        return [row for row in self.report["subjects"] if row["status"] in statuses and not row["excluded"]]
 
     def usable(self, include_poor: bool, sampled: bool, warnings: list[str], least: int = 3) -> list[Row]:
         """The subjects fit for analysis. The others are named in `warnings`."""
-        rows = self.report["subjects"]
-        kept = [row for row in rows if row["status"] == GOOD or (include_poor and row["status"] == POOR)]
+        rows = [row for row in self.report["subjects"] if not row["excluded"]]
+        if self.excluded:
+            reasons = "; ".join(f"{subject} ({reason})" for subject, reason in self.excluded.items())
+            warnings.append(f"Left out {len(self.excluded)} that you excluded: {reasons}.")
+        kept = self.included(include_poor)
         leave_out(rows, kept, "whose fit failed or is not good", warnings)
         if sampled:
             rows, kept = kept, [row for row in kept if row["sampled"]]
@@ -130,6 +149,17 @@ class Study:
         """The mean shape, and the (subjects, vertices) values."""
         aligned = self.aligned(feature.mesh, rows)
         return aligned.mean, aligned.values(feature.name)
+
+
+def _origin_of(result: Result) -> Path:
+    if result.report["command"] == "cohort":
+        return result.folder
+    # The enclosing folder comes first, so that a study can be moved or copied whole.
+    for folder in (result.folder.resolve().parent, Path(result.report["inputs"][0]["path"]).parent):
+        with suppress(InputError):
+            if (folder / UNFINISHED).exists() or read_result(folder).report["settings"].get("method") == "spharm":
+                return folder
+    return result.folder
 
 
 def is_sampled(mesh: str) -> bool:

@@ -54,10 +54,11 @@ def lattice_figure(lattice: Floats, caption: str, signed: bool = False) -> str:
 
 
 def bar_chart(shares: Floats, width: int = 360, height: int = 110) -> np.ndarray:
-    """Pixels: one bar for each share, and a grey line at every tenth."""
+    """Pixels: one bar for each share, and a grey line at every tenth, on a transparent background."""
     top = np.ceil(10 * shares.max() + 1e-9) / 10
-    image, step = np.full((height, width, 3), 255, np.uint8), width // len(shares)
-    image[np.rint((height - 1) * (1 - np.arange(0, top + 0.01, 0.1) / top)).astype(int)] = 200
+    image, step = np.zeros((height, width, 4), np.uint8), width // len(shares)
+    image[np.rint((height - 1) * (1 - np.arange(0, top + 0.01, 0.1) / top)).astype(int)] = 128, 128, 128, 110
     for index, share in enumerate(shares):
-        image[height - 1 - int((height - 1) * share / top) :, index * step + 2 : (index + 1) * step - 2] = 0, 114, 178
+        bar_top = height - 1 - int((height - 1) * share / top)
+        image[bar_top:, index * step + 2 : (index + 1) * step - 2] = 40, 140, 210, 255
     return image

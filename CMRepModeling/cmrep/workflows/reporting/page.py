@@ -34,6 +34,11 @@ def bullet_section(title: str, items: Sequence[str]) -> str:
     return f"<h2>{escape(title)}</h2><ul>{bullets}</ul>" if items else ""
 
 
+def _violations(report: Mapping[str, Any]) -> str:
+    bullets = "".join(f"<li>{escape(each['message'])}</li>" for each in report.get("violations", ()))
+    return f"<details><summary>What is not valid, and where</summary><ul>{bullets}</ul></details>" if bullets else ""
+
+
 def image(pixels: np.ndarray) -> str:
     return f'<img alt="" src="data:image/png;base64,{base64.b64encode(png_bytes(pixels)).decode()}">'
 
@@ -54,6 +59,7 @@ def page(title: str, report: Mapping[str, Any], sections: Iterable[str]) -> byte
     parts = [
         f'<!DOCTYPE html><html lang="en"><meta charset="utf-8"><title>{escape(title)}</title><style>{_STYLE}</style>',
         f'<h1>{escape(title)}</h1><p class="{"bad" if report["problems"] else "good"}">{escape(report["verdict"])}</p>',
+        _violations(report),
         bullet_section("Warnings", report.get("warnings", ())),
         *sections,
         bullet_section("Clean-up before the work", report.get("cleanup", ())),

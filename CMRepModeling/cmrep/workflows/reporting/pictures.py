@@ -34,11 +34,29 @@ def principal_views(points: Floats) -> tuple[Floats, Floats]:
 
 def render(layers: Sequence[Layer], view: Floats, size: int = 440, marks: Floats | None = None) -> np.ndarray:
     """(rows, columns, 3) bytes, with the longer side `size` pixels. Marks are red dots, drawn over everything."""
+    image, _ = _paint(layers, view, size, marks)
+    return _as_bytes(image)
+
+
+def render_cut_out(layers: Sequence[Layer], view: Floats, size: int) -> np.ndarray:
+    """(rows, columns, 4) bytes with a transparent background, which suit a light or a dark window."""
+    on_white, opacity = _paint(layers, view, size, None)
+    colours = (on_white - (1 - opacity)) / np.maximum(opacity, 1e-9)
+    return _as_bytes(np.concatenate([colours, opacity], axis=2))
+
+
+def _as_bytes(image: Floats) -> np.ndarray:
+    return np.rint(255 * np.clip(image[::-1], 0, 1)).astype(np.uint8)
+
+
+def _paint(layers: Sequence[Layer], view: Floats, size: int, marks: Floats | None) -> tuple[Floats, Floats]:
+    """The colours on white, and how much of the white is hidden."""
     everything = np.concatenate([layer.surface.points for layer in layers]) @ view
     low, extent = everything.min(0), np.ptp(everything, axis=0)
     scale = (size - 17) / max(extent[:2].max(), 1e-12)
     width, height = (extent[:2] * scale).astype(int) + 17
     image = np.ones((height, width, 3))
+    opacity = np.zeros((height, width, 1))
 
     def on_screen(points: Floats) -> Floats:
         return (points @ view - low) * scale + 8
@@ -56,16 +74,18 @@ def render(layers: Sequence[Layer], view: Floats, size: int = 440, marks: Floats
             colours = np.einsum("ij,ijk->ik", part.weights[front], shaded[faces[part.face[front]]])
             painted[part.y[front], part.x[front]] = colours
         image += layer.opacity * (painted - image)
+        opacity += layer.opacity * np.isfinite(depth)[..., None] * (1 - opacity)
     for x, y, _ in on_screen(marks).astype(int) if marks is not None else ():
         image[max(y - 1, 0) : y + 2, max(x - 1, 0) : x + 2] = 0.9, 0, 0
-    return np.rint(255 * np.clip(image[::-1], 0, 1)).astype(np.uint8)
+    return image, opacity
 
 
 def png_bytes(image: np.ndarray) -> bytes:
-    height, width, _ = image.shape
+    height, width, channels = image.shape
+    colour_type = 6 if channels == 4 else 2
     rows = np.c_[np.zeros(height, np.uint8), image.reshape(height, -1)]
     chunks = (
-        b"IHDR" + struct.pack(">2I5B", width, height, 8, 2, 0, 0, 0),
+        b"IHDR" + struct.pack(">2I5B", width, height, 8, colour_type, 0, 0, 0),
         b"IDAT" + zlib.compress(rows.tobytes(), 3),
         b"IEND",
     )
