@@ -2,12 +2,13 @@ cmake_minimum_required(VERSION 3.20.6...3.28 FATAL_ERROR)
 
 project(CMRepModeling)
 
-# The project has no public address yet. Set it here and in CMRepModeling.json before submitting to the catalogue.
+# The project has no public address yet. Set it in all three places here, and in CMRepModeling.json, before submitting.
+# The Extensions Index reads these lines as text, so they must not use variables.
 set(EXTENSION_HOMEPAGE "https://example.org/SlicerCMRepModeling")
 set(EXTENSION_CONTRIBUTORS "The CMRepModeling contributors")
 set(EXTENSION_DESCRIPTION "Medial shape models (cm-reps) of segmented structures: skeleton, thickness and boundary.")
-set(EXTENSION_ICONURL "${EXTENSION_HOMEPAGE}/raw/main/CMRepModeling/Resources/Icons/CMRepModeling.png")
-set(EXTENSION_SCREENSHOTURLS "${EXTENSION_HOMEPAGE}/raw/main/docs/screenshot.png")
+set(EXTENSION_ICONURL "https://example.org/SlicerCMRepModeling/raw/main/CMRepModeling/Resources/Icons/CMRepModeling.png")
+set(EXTENSION_SCREENSHOTURLS "https://example.org/SlicerCMRepModeling/raw/main/docs/screenshot.png")
 set(EXTENSION_DEPENDS "NA")
 set(EXTENSION_LICENSE_FILE "${CMAKE_CURRENT_SOURCE_DIR}/LICENSE")
 

@@ -13,11 +13,12 @@ from slicer.ScriptedLoadableModule import (
     ScriptedLoadableModuleWidget,
 )
 
-from CMRepModelingLib.Logic.Fitting import FitLogic
-from CMRepModelingLib.Logic.Population import PopulationLogic
-from CMRepModelingLib.Logic.Sampling import SamplingLogic
-from CMRepModelingLib.Logic.Skeletons import SkeletonLogic
-from CMRepModelingLib.Logic.Templates import TemplateLogic
+from CMRepModelingLib.Compatibility import SUPPORTED, tooOldLabel
+
+if SUPPORTED:
+    from CMRepModelingLib.Logic.Logic import Logic
+else:
+    from CMRepModelingLib.Compatibility import UnavailableLogic as Logic  # type: ignore[assignment]
 
 
 class CMRepModeling(ScriptedLoadableModule):
@@ -37,7 +38,8 @@ class CMRepModeling(ScriptedLoadableModule):
             " The built-in templates were computed from the SynthSeg "
             "training label maps (Billot, Iglesias et al.), the SPL/PNL brain atlas and the JHU atlas (Mori et al.)."
         )
-        slicer.app.connect("startupCompleted()", registerSampleData)
+        if SUPPORTED:
+            slicer.app.connect("startupCompleted()", registerSampleData)
 
 
 def registerSampleData() -> None:
@@ -46,37 +48,44 @@ def registerSampleData() -> None:
     SampleData.SampleDataLogic.registerCustomSampleDataSource(
         category="CMRepModeling",
         sampleName="CMRepSyntheticSample",
+        uris=[],
+        fileNames=[],
         thumbnailFileName=str(Path(__file__).parent / "Resources" / "Icons" / "CMRepModeling.png"),
         customDownloader=lambda _source=None: CMRepModelingLogic().loadSample(),  # generated, so it works offline
     )
 
 
-class CMRepModelingLogic(
-    ScriptedLoadableModuleLogic, FitLogic, SamplingLogic, TemplateLogic, PopulationLogic, SkeletonLogic
-):
+class CMRepModelingLogic(ScriptedLoadableModuleLogic, Logic):
     """Everything that the panels do, without them."""
 
     def __init__(self) -> None:
         ScriptedLoadableModuleLogic.__init__(self)
-        FitLogic.__init__(self)
+        Logic.__init__(self)
 
 
 class CMRepModelingWidget(ScriptedLoadableModuleWidget):
     def setup(self) -> None:
+        ScriptedLoadableModuleWidget.setup(self)
+        if not SUPPORTED:
+            self.layout.addWidget(tooOldLabel())
+            return
         from CMRepModelingLib.Panels.Tabs import Tabs  # needs Qt, which the logic does not
 
-        ScriptedLoadableModuleWidget.setup(self)
         self.logic = CMRepModelingLogic()
         self.tabs = Tabs(self.logic)
         self.layout.addWidget(self.tabs.widget)
 
     def enter(self) -> None:
-        self.tabs.enter()
+        if SUPPORTED:
+            self.tabs.enter()
+
+    def exit(self) -> None:
+        if SUPPORTED:
+            self.tabs.exit()
 
     def cleanup(self) -> None:
-        self.logic.cancelAll()
-        self.logic.stopEditing()
-        self.tabs.cleanup()
+        if SUPPORTED:
+            self.tabs.cleanup()
 
 
 class CMRepModelingTest(ScriptedLoadableModuleTest):

@@ -2,39 +2,56 @@ set(MODULE_NAME CMRepModeling)
 
 set(MODULE_PYTHON_SCRIPTS
   CMRepModeling.py
+  CMRepModelingLib/Command.py
+  CMRepModelingLib/Compatibility.py
   CMRepModelingLib/Job.py
-  CMRepModelingLib/Logic/CommandJob.py
-  CMRepModelingLib/Logic/FitJob.py
   CMRepModelingLib/Logic/Fitting.py
   CMRepModelingLib/Logic/Jobs.py
+  CMRepModelingLib/Logic/Logic.py
   CMRepModelingLib/Logic/Population.py
   CMRepModelingLib/Logic/Sampling.py
   CMRepModelingLib/Logic/Skeletons.py
   CMRepModelingLib/Logic/Templates.py
   CMRepModelingLib/Logic/__init__.py
+  CMRepModelingLib/Panels/Bindings.py
   CMRepModelingLib/Panels/Choices.py
   CMRepModelingLib/Panels/FitPanel.py
   CMRepModelingLib/Panels/InputPanel.py
-  CMRepModelingLib/Panels/JobPanel.py
-  CMRepModelingLib/Panels/ModesPanel.py
   CMRepModelingLib/Panels/Panel.py
-  CMRepModelingLib/Panels/PopulationPanel.py
-  CMRepModelingLib/Panels/ProgressPanel.py
-  CMRepModelingLib/Panels/RadiiPanel.py
+  CMRepModelingLib/Panels/Population/AnalyseStep.py
+  CMRepModelingLib/Panels/Population/Analysis.py
+  CMRepModelingLib/Panels/Population/DifferencesPanel.py
+  CMRepModelingLib/Panels/Population/FitStep.py
+  CMRepModelingLib/Panels/Population/MRepsPanel.py
+  CMRepModelingLib/Panels/Population/ModesPanel.py
+  CMRepModelingLib/Panels/Population/PopulationPanel.py
+  CMRepModelingLib/Panels/Population/ProfilesPanel.py
+  CMRepModelingLib/Panels/Population/ReviewStep.py
+  CMRepModelingLib/Panels/Population/StatisticsPanel.py
+  CMRepModelingLib/Panels/Population/SubjectsStep.py
+  CMRepModelingLib/Panels/Population/__init__.py
   CMRepModelingLib/Panels/ResultView.py
   CMRepModelingLib/Panels/ResultsPanel.py
+  CMRepModelingLib/Panels/SamplingPanel.py
   CMRepModelingLib/Panels/SkeletonsPanel.py
-  CMRepModelingLib/Panels/StatisticsPanel.py
+  CMRepModelingLib/Panels/Staleness.py
+  CMRepModelingLib/Panels/StatusPanel.py
   CMRepModelingLib/Panels/SulciPanel.py
   CMRepModelingLib/Panels/Tabs.py
   CMRepModelingLib/Panels/TemplatePicture.py
+  CMRepModelingLib/Panels/TemplateTools.py
   CMRepModelingLib/Panels/TemplatesPanel.py
-  CMRepModelingLib/Panels/Verdict.py
+  CMRepModelingLib/Panels/VerdictPanel.py
+  CMRepModelingLib/Panels/Widgets.py
   CMRepModelingLib/Panels/__init__.py
   CMRepModelingLib/Process.py
   CMRepModelingLib/Scene/Charts.py
   CMRepModelingLib/Scene/Editor.py
+  CMRepModelingLib/Scene/Fingerprints.py
+  CMRepModelingLib/Scene/Focus.py
   CMRepModelingLib/Scene/Inputs.py
+  CMRepModelingLib/Scene/Legends.py
+  CMRepModelingLib/Scene/LiveFit.py
   CMRepModelingLib/Scene/MedialDisplay.py
   CMRepModelingLib/Scene/MedialModel.py
   CMRepModelingLib/Scene/Nodes.py
@@ -42,9 +59,11 @@ set(MODULE_PYTHON_SCRIPTS
   CMRepModelingLib/Scene/ResultModel.py
   CMRepModelingLib/Scene/Results.py
   CMRepModelingLib/Scene/Sample.py
+  CMRepModelingLib/Scene/SampledImage.py
   CMRepModelingLib/Scene/ShapeModes.py
   CMRepModelingLib/Scene/StatisticMap.py
   CMRepModelingLib/Scene/Storage.py
+  CMRepModelingLib/Scene/Subjects.py
   CMRepModelingLib/Scene/SulcalSkeleton.py
   CMRepModelingLib/Scene/Views.py
   CMRepModelingLib/Scene/__init__.py
@@ -120,9 +139,11 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/geometry/surface.py
   cmrep/geometry/synthetic.py
   cmrep/geometry/topology.py
+  cmrep/geometry/untangling.py
   cmrep/geometry/vectors.py
   cmrep/io/__init__.py
   cmrep/io/brain_surfaces.py
+  cmrep/io/exclusions.py
   cmrep/io/files.py
   cmrep/io/harmonics.py
   cmrep/io/images.py
@@ -207,6 +228,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/workflows/cohorts/subject_job.py
   cmrep/workflows/curve.py
   cmrep/workflows/demo.py
+  cmrep/workflows/exclude.py
   cmrep/workflows/export.py
   cmrep/workflows/fit.py
   cmrep/workflows/mesh.py
@@ -234,18 +256,27 @@ set(MODULE_PYTHON_SCRIPTS
 set(MODULE_PYTHON_RESOURCES
   Resources/Icons/CMRepModeling.png
   Resources/Scripts/cmrep_batch.py
+  Resources/UI/AnalyseStep.ui
+  Resources/UI/DifferencesPanel.ui
   Resources/UI/FitPanel.ui
+  Resources/UI/FitStep.ui
   Resources/UI/InputPanel.ui
+  Resources/UI/MRepsPanel.ui
   Resources/UI/ModesPanel.ui
   Resources/UI/PopulationPanel.ui
-  Resources/UI/ProgressPanel.ui
-  Resources/UI/RadiiPanel.ui
+  Resources/UI/ProfilesPanel.ui
   Resources/UI/ResultView.ui
   Resources/UI/ResultsPanel.ui
+  Resources/UI/ReviewStep.ui
+  Resources/UI/SamplingPanel.ui
   Resources/UI/SkeletonsPanel.ui
   Resources/UI/StatisticsPanel.ui
+  Resources/UI/StatusPanel.ui
+  Resources/UI/SubjectsStep.ui
   Resources/UI/SulciPanel.ui
+  Resources/UI/TemplateTools.ui
   Resources/UI/TemplatesPanel.ui
+  Resources/UI/VerdictPanel.ui
   cmrep/templates/CREDITS.md
   cmrep/templates/amygdala.cmrep
   cmrep/templates/amygdala.vtk

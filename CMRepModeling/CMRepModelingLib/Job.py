@@ -2,51 +2,64 @@
 
 import json
 import logging
-import os
 import re
 import shutil
-import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import slicer
 from slicer.i18n import tr as _
 
 import cmrep
-from cmrep.threads import ONE_THREAD
-from CMRepModelingLib.Process import Process
+from cmrep.io.results import Result
+from CMRepModelingLib.Command import Command, commandLine
+from CMRepModelingLib.Process import NOT_STARTED, Process
 
 RUNNING, FINISHED, CANCELLED, FAILED = "running", "finished", "cancelled", "failed"
 
 
-def commandLine(arguments: list[str]) -> tuple[list[str], dict[str, str]]:
-    """The program and environment that run this very copy of the package."""
-    path = [str(Path(cmrep.__file__).parent.parent), *filter(None, [os.environ.get("PYTHONPATH")])]
-    environment = {**os.environ, **ONE_THREAD, "PYTHONPATH": os.pathsep.join(path)}
-    return [sys.executable, "-u", "-m", "cmrep", *arguments], environment
+class LiveView(Protocol):
+    """Shows a job in the scene while it runs."""
+
+    def begin(self) -> Any:
+        """Returns the result, which exists from the start."""
+
+    def show(self, previews: list[dict[str, Any]]) -> None:
+        """Those that have come since the last call."""
+
+    def abandon(self) -> Any:
+        """After a job that did not finish. Returns what is left of the result, or None."""
 
 
 class Job:
-    """Public: `state`, `stage`, `fraction`, `dice`, `message`, `result`, `watch` and `cancel`.
+    """Public: `state`, `stage`, `fraction`, `dice`, `message`, `result`, `watch` and `cancel`."""
 
-    Subclasses say what previews and results become in the scene.
-    """
-
-    def __init__(self) -> None:
-        self.state, self.stage, self.fraction, self.message = RUNNING, _("Starting"), 0.0, ""
+    def __init__(
+        self, command: Command, load: Callable[[Result], Any], needed: Sequence[Any] = (), live: LiveView | None = None
+    ) -> None:
+        """`load` turns what the command wrote into the `result`. Deleting a `needed` node cancels the job."""
+        self.state = RUNNING
+        self.stage = _("Starting")
+        self.fraction = 0.0
+        self.message = ""
         self.dice: float | None = None
         self.result: Any = None
+        self.report: dict[str, Any] = {}
+        self.previewCount = 0
+        self.arguments: list[str] = []
         self.folder = Path(tempfile.mkdtemp(prefix="cmrep-"))
-        self.needed: list[Any] = []  # deleting one of these nodes cancels the job
+        self._command = command
+        self._load = load
+        self._needed = [node for node in needed if node is not None]
+        self._live = live
+        self._written: Result | None = None
         self._error: Exception | None = None
         self._process: Process | None = None
         self._watchers: list[Callable[[Job], None]] = []
         self._sceneObservers: list[int] = []
-        self._pending = b""
-        self.report: dict[str, Any] = {}
-        self._names: dict[str, str] = {}
+        self._sceneNames: dict[str, str] = {}
 
     def watch(self, watcher: Callable[["Job"], None]) -> None:
         """`watcher(job)` is called after every change, the last time with a state other than "running"."""
@@ -57,9 +70,15 @@ class Job:
     def cancel(self, message: str = "") -> None:
         self._end(CANCELLED, message or _("Cancelled."))
 
+    def isChanging(self, node: Any) -> bool:
+        return self.state == RUNNING and self.result is not None and self.result.node is node
+
     def run(self, process: Process, previews: bool) -> None:
         try:
-            arguments = self.prepare()
+            self.arguments, self._sceneNames = self._command.prepare(self.folder)
+            if self._live is not None:
+                self.result = self._live.begin()
+                self._needed.append(self.result.node)
         except BaseException:
             self.state = FAILED
             shutil.rmtree(self.folder, ignore_errors=True)
@@ -70,8 +89,9 @@ class Job:
             scene.AddObserver(scene.NodeRemovedEvent, self._onNodeRemoved),
         ]
         self._process = process
+        style = "live" if previews and self._live is not None else "json"
         try:
-            process.start(*commandLine([*arguments, "--progress", "live" if previews else "json"]), self)
+            process.start(*commandLine([*self.arguments, f"--progress={style}"]), self)
         except BaseException:
             self.cancel()
             raise
@@ -84,70 +104,45 @@ class Job:
             raise self._error or RuntimeError(self.message)
         return self.result
 
-    def prepare(self) -> list[str]:
-        """Writes the inputs into `folder`, and returns the command's arguments."""
-        raise NotImplementedError
-
-    def preview(self, preview: dict[str, Any]) -> None:
-        self.dice = preview["dice"]
-
-    def finish(self) -> None:
-        """Loads what the command wrote, and sets `result`."""
-        raise NotImplementedError
-
-    def abandon(self) -> None:
-        """Tidies the scene after a job that did not finish."""
-
-    def callIt(self, path: Path, name: str) -> None:
-        """Messages then speak of the node, not of its temporary file."""
-        self._names[str(path)] = name
-
-    def received(self, output: bytes) -> None:
-        *lines, self._pending = (self._pending + output).split(b"\n")
-        # Libraries may print too.
-        events = [json.loads(line) for line in lines if line.startswith(b'{"event"')]
+    def received(self, events: list[dict[str, Any]]) -> None:
         for event in events:
             if event["event"] == "progress":
                 self.stage, self.fraction = event["stage"], event["fraction"]
             elif event["event"] == "failed":
                 self._error = cmrep.InputError(self._inSceneTerms(event["message"]))
             else:
-                self.report = json.loads(self._inSceneTerms(json.dumps(event["report"]), asJson=True))
-        if events and self.state == RUNNING:
-            self.previews([event["preview"] for event in events if "preview" in event])
-            self._notify()
-
-    def previews(self, previews: list[dict[str, Any]]) -> None:
-        """If the display has fallen behind, only the newest is drawn."""
-        if previews:
-            self.preview(previews[-1])
+                self.report = self._inSceneTerms(event["report"])
+                self._written = Result(Path(event["folder"]), self.report)
+        previews = [event["preview"] for event in events if "preview" in event]
+        if previews and self._live is not None:
+            self._live.show(previews)
+            self.dice = previews[-1]["dice"]
+            self.previewCount += 1
+        self._notify()
 
     def exited(self, errorOutput: str) -> None:
-        if self._error is None and self.report:
+        if self._error is None and self._written is not None:
             try:
-                self.finish()
+                self.result = self._load(self._written)
             except Exception as error:
                 logging.exception("Loading the result failed")
                 self._error = error
             else:
+                self.dice = self.report.get("dice")
                 self._end(FINISHED, "")
                 return
-        if self._error is None and (usage := re.search(r"^cmrep.*?: error: (.*)", errorOutput, re.MULTILINE)):
-            self._error = cmrep.InputError(usage[1])
-        if self._error is None:
-            logging.error("The cmrep process ended unexpectedly:\n%s", errorOutput)
-            cause = errorOutput.strip().rpartition("\n")[2] or _("it was killed, perhaps for lack of memory")
-            self._error = RuntimeError(_("The computation stopped unexpectedly: {cause}").format(cause=cause))
+        self._error = self._error or _errorFrom(errorOutput)
         self._end(FAILED, str(self._error))
 
-    def _inSceneTerms(self, message: str, asJson: bool = False) -> str:
-        for path, name in self._names.items():
-            old, new = (json.dumps(text)[1:-1] if asJson else text for text in (path, f"'{name}'"))
-            message = message.replace(old, new)
-        return message
+    def _inSceneTerms(self, value: Any) -> Any:
+        """Messages and reports speak of a node, not of its temporary file."""
+        text = json.dumps(value)
+        for path, name in self._sceneNames.items():
+            text = text.replace(json.dumps(path)[1:-1], json.dumps(f"'{name}'")[1:-1])
+        return json.loads(text)
 
     def _onNodeRemoved(self, *_event: Any) -> None:
-        if not all(slicer.mrmlScene.IsNodePresent(node) for node in self.needed):
+        if not all(slicer.mrmlScene.IsNodePresent(node) for node in self._needed):
             self.cancel(_("Stopped, because its input or its result was deleted."))
 
     def _end(self, state: str, message: str) -> None:
@@ -160,11 +155,22 @@ class Job:
             self._process.kill()
         shutil.rmtree(self.folder, ignore_errors=True)
         try:
-            if state != FINISHED and not slicer.mrmlScene.IsClosing():
-                self.abandon()
+            if state != FINISHED and self._live is not None and not slicer.mrmlScene.IsClosing():
+                self.result = self._live.abandon()
         finally:
             self._notify()
 
     def _notify(self) -> None:
         for watcher in self._watchers:
             watcher(self)
+
+
+def _errorFrom(errorOutput: str) -> Exception:
+    """For a process that ended without a word of its own."""
+    if usage := re.search(r"^cmrep.*?: error: (.*)", errorOutput, re.MULTILINE):
+        return cmrep.InputError(usage[1].strip())
+    logging.error("The cmrep process ended unexpectedly:\n%s", errorOutput)
+    # A killed interpreter says nothing. What is left then are warnings, and the launcher's "exit abnormally".
+    causes = re.findall(rf"^[\w.]+(?:Error|Exception)\b.*|^.*{NOT_STARTED}.*", errorOutput, re.MULTILINE)
+    cause = causes[-1].strip() if causes else _("it crashed or was killed, perhaps for lack of memory.")
+    return RuntimeError(_("The computation stopped unexpectedly: {cause}").format(cause=cause))

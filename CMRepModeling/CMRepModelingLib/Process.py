@@ -1,10 +1,21 @@
-"""A child process, watched from Qt's event loop or waited for."""
+"""A child process, watched from Qt's event loop or waited for.
 
+In Slicer `sys.executable` is a launcher. The interpreter is its child, holds its pipes and outlives it, so the
+interpreter's first event gives its process ID. One that is stopped before then ends when it finds the pipe closed.
+"""
+
+import json
+import os
+import signal
 import subprocess
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Protocol
+
+NOT_STARTED = "could not be started"
+_KILL = getattr(signal, "SIGKILL", signal.SIGTERM)  # on Windows any signal ends a process at once
 
 
 class Process(Protocol):
@@ -15,9 +26,29 @@ class Process(Protocol):
 
 
 class ProcessListener(Protocol):
-    def received(self, output: bytes) -> None: ...
+    def received(self, events: list[dict[str, Any]]) -> None: ...
 
     def exited(self, errorOutput: str) -> None: ...
+
+
+class _Interpreter:
+    """The process behind the launcher, as known from its output."""
+
+    def __init__(self) -> None:
+        self._pending = b""
+        self._pid: int | None = None
+
+    def events(self, output: bytes) -> list[dict[str, Any]]:
+        *lines, self._pending = (self._pending + output).split(b"\n")
+        events = [json.loads(line) for line in lines if line.startswith(b'{"event"')]  # libraries may print too
+        for event in events:
+            self._pid = event.get("pid", self._pid)
+        return events
+
+    def kill(self) -> None:
+        if self._pid is not None:
+            with suppress(OSError):  # it has just ended
+                os.kill(self._pid, _KILL)
 
 
 class BlockingProcess:
@@ -25,6 +56,7 @@ class BlockingProcess:
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
+        self._interpreter = _Interpreter()
 
     def start(self, line: list[str], environment: dict[str, str], listener: ProcessListener) -> None:
         with tempfile.TemporaryFile() as errors:
@@ -34,24 +66,31 @@ class BlockingProcess:
                     creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
                 )  # fmt: skip
             except OSError as error:
-                listener.exited(f"{Path(line[0]).name} could not be started: {error}")
+                listener.exited(f"{Path(line[0]).name} {NOT_STARTED}: {error}")
                 return
             with process:
                 try:
-                    for output in process.stdout or ():
-                        if self._process is not None:
-                            listener.received(output)
+                    self._listen(process, listener)
                 except BaseException:
                     self.kill()
                     raise
             if self._process is not None:
+                self._process = None
                 errors.seek(0)
                 listener.exited(errors.read().decode(errors="replace"))
 
     def kill(self) -> None:
         process, self._process = self._process, None
         if process is not None:
+            self._interpreter.kill()
             process.kill()
+
+    def _listen(self, process: subprocess.Popen[bytes], listener: ProcessListener) -> None:
+        for output in process.stdout or ():
+            if self._process is not None and (events := self._interpreter.events(output)):
+                listener.received(events)
+            if self._process is None:
+                return
 
 
 class QtProcess:
@@ -59,6 +98,7 @@ class QtProcess:
 
     def __init__(self) -> None:
         self._process: Any = None
+        self._interpreter = _Interpreter()
         self._connections: dict[str, Callable[..., None]] = {}
 
     def start(self, line: list[str], environment: dict[str, str], listener: ProcessListener) -> None:
@@ -67,25 +107,29 @@ class QtProcess:
         self._process = process = qt.QProcess()
 
         def read() -> None:
-            listener.received(process.readAllStandardOutput().data())
+            if events := self._newEvents():
+                listener.received(events)
 
         def finished() -> None:
             read()
             if self._disconnect():
-                listener.exited(process.readAllStandardError().data().decode(errors="replace"))
+                errorOutput = process.readAllStandardError().data().decode(errors="replace")
+                if process.exitStatus() == qt.QProcess.CrashExit:  # of the launcher alone, it may be
+                    self._interpreter.kill()
+                listener.exited(errorOutput)
 
         def failed(error: int) -> None:
             # A process that never started sends no `finished`.
             if error == qt.QProcess.FailedToStart and self._disconnect():
-                listener.exited(f"{Path(line[0]).name} could not be started: {process.errorString()}")
+                listener.exited(f"{Path(line[0]).name} {NOT_STARTED}: {process.errorString()}")
 
         self._connections = {
             "readyReadStandardOutput()": read,
             "finished(int,QProcess::ExitStatus)": finished,
             "errorOccurred(QProcess::ProcessError)": failed,
         }
-        for signal, slot in self._connections.items():
-            process.connect(signal, slot)
+        for signature, slot in self._connections.items():
+            process.connect(signature, slot)
         process.setEnvironment([f"{name}={value}" for name, value in environment.items()])
         process.start(line[0], line[1:])
 
@@ -93,11 +137,15 @@ class QtProcess:
         if self._disconnect():
             self._process.kill()
             self._process.waitForFinished(500)
-            # PythonSlicer is a launcher. If the interpreter outlives it, the closed pipe ends that too.
+            self._newEvents()  # the process ID may still have been in the pipe
+            self._interpreter.kill()
             self._process.close()
+
+    def _newEvents(self) -> list[dict[str, Any]]:
+        return self._interpreter.events(self._process.readAllStandardOutput().data())
 
     def _disconnect(self) -> bool:
         connections, self._connections = self._connections, {}
-        for signal, slot in connections.items():
-            self._process.disconnect(signal, slot)
+        for signature, slot in connections.items():
+            self._process.disconnect(signature, slot)
         return bool(connections)

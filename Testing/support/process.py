@@ -2,8 +2,8 @@
 
 import os
 import subprocess
-import sys
 
+from host.launcher import INTERPRETER
 from support.data import ROOT
 
 
@@ -12,7 +12,7 @@ def environment():
 
 
 def command(*arguments):
-    return [sys.executable, "-m", "cmrep", *map(str, arguments)]
+    return [INTERPRETER, "-m", "cmrep", *map(str, arguments)]
 
 
 def run_cmrep(*arguments, **options):

@@ -1,6 +1,5 @@
 """Fitting, and what can be done with a fit."""
 
-from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -8,22 +7,23 @@ from typing import Any
 from slicer.i18n import tr as _
 
 from cmrep.choices import AUTO, DICE_FLOOR, IMAGE_TERMS, METHODS
+from cmrep.errors import InputError
 from cmrep.geometry.mask import rasterise
 from cmrep.geometry.shape import shape_of_surface
 from cmrep.io.labels import Label
-from cmrep.io.meshes import read_mesh
 from cmrep.io.models import load_model, template_path
 from cmrep.io.results import Result, check_destination, read_result, write_result
 from cmrep.medial.model import POISSON
 from cmrep.workflows.assessment import evaluate
 from cmrep.workflows.fit import FitSettings
 from cmrep.workflows.model_folder import model_folder_files
+from CMRepModelingLib.Command import Command
 from CMRepModelingLib.Job import Job
-from CMRepModelingLib.Logic.FitJob import FitJob, requireTarget
-from CMRepModelingLib.Logic.Jobs import JobLogic
+from CMRepModelingLib.Logic.Jobs import JobLogic, Watcher
 from CMRepModelingLib.Scene import Sample
 from CMRepModelingLib.Scene.Editor import Editor
-from CMRepModelingLib.Scene.Inputs import inputFile
+from CMRepModelingLib.Scene.Inputs import InputFile, inputFile
+from CMRepModelingLib.Scene.LiveFit import LiveFit
 from CMRepModelingLib.Scene.MedialModel import MedialModel, medialModels
 
 
@@ -44,14 +44,14 @@ class FitLogic(JobLogic):
         segmentId: str | None = None,
         template: Any = AUTO,
         *,
-        onProgress: Callable[[Job], None] | None = None,
+        onProgress: Watcher = None,
         **options: Any,
     ) -> MedialModel:
         """Fits a cm-rep and waits for it. Check the result's `good`.
 
         The input is a segmentation with a segment's ID or name, a label map with `label`, or a model.
         The template is a built-in name, "auto", a .cmrep file or a MedialModel. The other options are
-        `preset`, `side`, `method`, `imageTerm` and `minDice`. Bad input raises cmrep.InputError.
+        `preset`, `side`, `method`, `imageTerm`, `minDice` and `keepPose`. Bad input raises cmrep.InputError.
         """
         return self._wait(self._fitJob(segmentationNode, segmentId, template, **options), onProgress)
 
@@ -61,9 +61,7 @@ class FitLogic(JobLogic):
         """As `fit`, but returns at once, and the scene follows the fit."""
         return self._start(self._fitJob(segmentationNode, segmentId, template, **options))
 
-    def refit(
-        self, medialModel: Any, *, onProgress: Callable[[Job], None] | None = None, **options: Any
-    ) -> MedialModel:
+    def refit(self, medialModel: Any, *, onProgress: Watcher = None, **options: Any) -> MedialModel:
         """Continues from the model as it is now, edits included, on the target that it was fitted to."""
         return self._wait(self._refitJob(MedialModel.of(medialModel), **options), onProgress)
 
@@ -79,11 +77,7 @@ class FitLogic(JobLogic):
         """Adds a result folder, a .cmrep file or a built-in template to the scene."""
         if Path(source).is_dir():
             result = read_result(source)
-            model = load_model(result.folder / "model.cmrep")
-            distance = read_mesh(result.folder / "boundary.vtk").point_arrays.get("Distance")
-            medial = MedialModel.create(result.folder.resolve().name, None)
-            medial.show(model, result.report, distance)
-            return medial
+            return MedialModel.load(result.folder.resolve().name, result)
         path = template_path(source)
         model = load_model(path)
         evaluate(model)  # refuses a degenerate model before any node is made
@@ -140,28 +134,47 @@ class FitLogic(JobLogic):
         name = medial.name if medial.good else _("{name} (not a good fit)").format(name=medial.name)
         return Sample.addSegment(mask, name, (1.0, 0.62, 0.35), segmentationNode)
 
-    def _fitJob(self, node: Any, segmentId: str | None, template: Any, label: Label = None, **options: Any) -> FitJob:
-        inScene = None if isinstance(template, str | PathLike) else self._idle(template)
-        settings = _settings(f"'{inScene.name}' in the scene" if inScene else str(template), False, **options)
-        return FitJob(inputFile(node, segmentId, label), node, inScene, settings)
+    def _fitJob(self, node: Any, segmentId: str | None, template: Any, label: Label = None, **options: Any) -> Job:
+        chosen = str(template) if isinstance(template, str | PathLike) else self._idle(template)
+        return _fitJob(inputFile(node, segmentId, label), node, chosen, None, **options)
 
-    def _refitJob(self, medial: MedialModel, **options: Any) -> FitJob:
-        target = requireTarget(self._idle(medial))
-        options["method"] = "poisson" if medial.model.scheme == POISSON else METHODS[0]
-        settings = _settings(f"'{medial.name}' in the scene", True, **options)
+    def _refitJob(self, medial: MedialModel, **options: Any) -> Job:
+        if (target := self._idle(medial).target) is None:
+            raise InputError(
+                _("'{name}' was not fitted to anything: use it as the template of a fit.").format(name=medial.name)
+            )
         if self._editor is not None:
             editor, self._editor = self._editor, None
             editor.close(check=editor.medial.node is not medial.node)
-        return FitJob(target, None, medial, settings, continued=medial)
+        options |= {"method": "poisson" if medial.model.scheme == POISSON else METHODS[0], "keepPose": True}
+        return _fitJob(target, None, medial, medial, **options)
 
 
-def _settings(
-    template: str,
-    keepPose: bool,
+def _fitJob(
+    target: InputFile,
+    inputNode: Any,
+    template: str | MedialModel,
+    continued: MedialModel | None,
     preset: str = "standard",
     method: str = METHODS[0],
     imageTerm: str = IMAGE_TERMS[0],
     minDice: float = DICE_FLOOR,
     side: str | None = None,
-) -> FitSettings:
-    return FitSettings(template, method, preset, imageTerm, keepPose, minDice, side)
+    keepPose: bool = False,
+) -> Job:
+    title = template if isinstance(template, str) else f"'{template.name}' in the scene"
+    # Mistakes are refused here, before any node is made.
+    settings = FitSettings(title, method, preset, imageTerm, keepPose, minDice, side)
+    if isinstance(template, str) and not settings.automatic:
+        template_path(template)
+    options = {
+        "template": template if isinstance(template, str) else template.asFile(),
+        "method": method,
+        "preset": preset,
+        "imageTerm": imageTerm,
+        "minDice": minDice,
+        "side": side,
+        "keepPose": keepPose,
+    }
+    live = LiveFit(target, title, continued)
+    return Job(Command("fit", [target], options), live.finish, [inputNode], live)

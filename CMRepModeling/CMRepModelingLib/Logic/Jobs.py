@@ -1,7 +1,7 @@
 """Keeping track of running jobs."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 from slicer.i18n import tr as _
 
@@ -10,7 +10,7 @@ from CMRepModelingLib.Job import RUNNING, Job
 from CMRepModelingLib.Process import BlockingProcess, QtProcess
 from CMRepModelingLib.Scene.MedialModel import MedialModel
 
-AnyJob = TypeVar("AnyJob", bound=Job)
+Watcher = Callable[[Job], None] | None
 
 
 class JobLogic:
@@ -19,26 +19,27 @@ class JobLogic:
 
     def cancelAll(self) -> None:
         """Stops every job that this logic started."""
-        for job in self._runningJobs():
+        for job in self._jobs:
             job.cancel()
 
-    def _runningJobs(self) -> list[Job]:
-        return [job for job in self._jobs if job.state == RUNNING]
-
-    def _start(self, job: AnyJob) -> AnyJob:
-        # Ended jobs are let go only here: a QProcess must not be destroyed inside its own signal.
-        self._jobs = [*self._runningJobs(), *self._jobs[-1:], job]
+    def _start(self, job: Job) -> Job:
+        self._track(job)
         job.run(QtProcess(), previews=True)
         return job
 
-    def _wait(self, job: Job, onProgress: Callable[[Job], None] | None) -> Any:
+    def _wait(self, job: Job, onProgress: Watcher) -> Any:
+        self._track(job)
         if onProgress is not None:
             job.watch(onProgress)
         job.run(BlockingProcess(), previews=onProgress is not None)
         return job.outcome()
 
+    def _track(self, job: Job) -> None:
+        # Ended jobs are let go only here, and the last one later: a QProcess must not be destroyed in its own signal.
+        self._jobs = [*(each for each in self._jobs[:-1] if each.state == RUNNING), *self._jobs[-1:], job]
+
     def _idle(self, medialModel: Any) -> MedialModel:
         medial = MedialModel.of(medialModel)
-        if any(job.result is not None and job.result.node is medial.node for job in self._runningJobs()):
+        if any(job.isChanging(medial.node) for job in self._jobs):
             raise InputError(_("'{name}' is still being fitted: wait for it, or cancel.").format(name=medial.name))
         return medial

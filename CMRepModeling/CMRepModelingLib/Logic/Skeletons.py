@@ -1,6 +1,6 @@
 """Descriptions that need no template."""
 
-from collections.abc import Callable
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -8,15 +8,13 @@ from typing import Any
 from slicer.i18n import tr as _
 
 from cmrep.io.results import read_result
+from CMRepModelingLib.Command import Command, Folder
 from CMRepModelingLib.Job import Job
-from CMRepModelingLib.Logic.CommandJob import CommandJob, Folder
-from CMRepModelingLib.Logic.Jobs import JobLogic
+from CMRepModelingLib.Logic.Jobs import JobLogic, Watcher
 from CMRepModelingLib.Scene.Inputs import inputFile, surfaceFile
 from CMRepModelingLib.Scene.ResultModel import ResultModel
 from CMRepModelingLib.Scene.Results import showResult
 from CMRepModelingLib.Scene.SulcalSkeleton import SulcalSkeleton
-
-Watcher = Callable[[Job], None] | None
 
 
 class SkeletonLogic(JobLogic):
@@ -66,12 +64,11 @@ def _shapeJob(command: str, node: Any, segmentId: str | None, options: dict[str,
     source, folder = inputFile(node, segmentId, options.pop("label", None)), options.pop("folder", None)
     titles = {"skeleton": _("{name} Voronoi skeleton"), "spharm": _("{name} SPHARM"), "curve": _("{name} medial curve")}
     name = titles[command].format(name=source.name)
-    job = CommandJob(command, source, folder, options, lambda result: showResult(name, result))
-    job.needed = [node]
-    return job
+    return Job(Command(command, [source], options, folder), partial(showResult, name), [node])
 
 
 def _sulciJob(surface: Any, options: dict[str, Any]) -> Job:
     source = Path(surface) if isinstance(surface, str | PathLike) else surfaceFile(surface)
     name = (_("{name} gyri") if options.get("region") == "gyral" else _("{name} sulci")).format(name=source.name)
-    return CommandJob("sulci", source, options.pop("folder", None), options, lambda result: showResult(name, result))
+    folder = options.pop("folder", None)
+    return Job(Command("sulci", [source], options, folder), partial(showResult, name))

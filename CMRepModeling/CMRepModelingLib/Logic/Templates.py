@@ -1,48 +1,22 @@
 """Making, remeshing and saving templates."""
 
-from collections.abc import Callable, Sequence
+from functools import partial
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 from slicer.i18n import tr as _
 
+from cmrep.choices import DICE_FLOOR
 from cmrep.io.labels import Label
 from cmrep.io.models import load_model, save_model
-from cmrep.io.results import check_destination
+from cmrep.io.results import Result, check_destination
+from CMRepModelingLib.Command import Command, Folder
 from CMRepModelingLib.Job import Job
-from CMRepModelingLib.Logic.Jobs import JobLogic
+from CMRepModelingLib.Logic.Jobs import JobLogic, Watcher
 from CMRepModelingLib.Scene.Inputs import InputFile, inputFile
 from CMRepModelingLib.Scene.MedialModel import MedialModel
 
-
-class ModelJob(Job):
-    """A command that writes one model, which is then added to the scene under `name`."""
-
-    def __init__(
-        self, command: str, name: str, sources: Sequence[InputFile | MedialModel], nodes: list[Any], options: list[str]
-    ) -> None:
-        super().__init__()
-        self._command, self._name, self._sources, self.needed, self._options = command, name, sources, nodes, options
-        self.output = self.modelPath = self.folder / "made.cmrep"
-
-    def prepare(self) -> list[str]:
-        paths = []
-        for index, source in enumerate(self._sources):
-            if isinstance(source, MedialModel):
-                save_model(source.deliveredModel, path := self.folder / f"input{index}.cmrep")
-                self.callIt(path.with_suffix(".vtk"), source.name)
-            else:
-                path = source.write(self.folder, f"input{index}")
-            self.callIt(path, source.name)
-            paths.append(str(path))
-        return [self._command, *paths, "--output", str(self.output), *self._options]
-
-    def finish(self) -> None:
-        only = self._sources[0] if len(self._sources) == 1 else None
-        model = load_model(self.modelPath)
-        self.result = MedialModel.create(self._name, only.target if isinstance(only, MedialModel) else only)
-        self.result.show(model, self.report)
+_MADE = "made.cmrep"
 
 
 class TemplateLogic(JobLogic):
@@ -53,7 +27,7 @@ class TemplateLogic(JobLogic):
         inputs: Any,
         segmentId: str | None = None,
         *,
-        onProgress: Callable[[Job], None] | None = None,
+        onProgress: Watcher = None,
         **options: Any,
     ) -> MedialModel:
         """From one input as for `fit`, or the mean of a list of nodes or of (node, segmentId) pairs.
@@ -72,6 +46,16 @@ class TemplateLogic(JobLogic):
     def startRemesh(self, medialModel: Any, *, vertices: int | None = None, refine: bool = False) -> Job:
         return self._start(_remeshJob(self._idle(medialModel), vertices, refine))
 
+    def mesh(self, medialModel: Any, **options: Any) -> MedialModel:
+        """A checked copy at another subdivision `level`, or measured against a `target`: an input as for `fit`.
+
+        The other options are the target's `segmentId` or `label`, `minDice`, and `folder` to keep the result in.
+        """
+        return self._wait(_meshJob(self._idle(medialModel), **options), None)
+
+    def startMesh(self, medialModel: Any, **options: Any) -> Job:
+        return self._start(_meshJob(self._idle(medialModel), **options))
+
     def exportForReference(self, medialModel: Any, folder: str | PathLike[str]) -> MedialModel:
         """Writes a result folder whose model the C++ program cmrep can load, and shows that model."""
         return self._wait(_exportJob(self._idle(medialModel), folder), None)
@@ -86,27 +70,50 @@ class TemplateLogic(JobLogic):
 
 def _templateJob(
     inputs: Any, segmentId: str | None, label: Label = None, vertices: int | None = None, sheets: int = 1
-) -> ModelJob:
+) -> Job:
     listed = inputs if isinstance(inputs, list) else [inputs]
     pairs = [each if isinstance(each, tuple) else (each, segmentId) for each in listed or [None]]
     sources = [inputFile(node, segment, label) for node, segment in pairs]
-    name = _("{name} template").format(name=sources[0].name) if len(sources) == 1 else _("Mean template")
-    return ModelJob(
-        "template", name, sources, [node for node, _segment in pairs], [*_vertices(vertices), f"--sheets={sheets}"]
-    )
+    only = sources[0] if len(sources) == 1 else None
+    name = _("{name} template").format(name=only.name) if only else _("Mean template")
+    command = Command("template", sources, {"vertices": _whole(vertices), "sheets": sheets}, temporaryOutput=_MADE)
+    return Job(command, partial(_showMade, name, only), [node for node, _segment in pairs])
 
 
-def _remeshJob(medial: MedialModel, vertices: int | None, refine: bool) -> ModelJob:
+def _remeshJob(medial: MedialModel, vertices: int | None, refine: bool) -> Job:
     name = (_("{name} refined") if refine else _("{name} remeshed")).format(name=medial.name)
-    return ModelJob("remesh", name, [medial], [], [*_vertices(vertices), *(["--refine"] if refine else [])])
+    options = {"vertices": _whole(vertices), "refine": bool(refine)}
+    command = Command("remesh", [medial.asFile()], options, temporaryOutput=_MADE)
+    return Job(command, partial(_showMade, name, medial.target))
 
 
-def _exportJob(medial: MedialModel, folder: str | PathLike[str]) -> ModelJob:
-    destination: Path = check_destination(folder, "export")
-    job = ModelJob("export", _("{name} for cmrep").format(name=medial.name), [medial], [], [])
-    job.output, job.modelPath = destination, destination / "model.cmrep"
-    return job
+def _meshJob(
+    medial: MedialModel,
+    level: int | None = None,
+    target: Any = None,
+    segmentId: str | None = None,
+    label: Label = None,
+    minDice: float = DICE_FLOOR,
+    folder: Folder | None = None,
+) -> Job:
+    source = None if target is None else inputFile(target, segmentId, label)
+    command = Command("mesh", [medial.asFile()], {"level": level, "target": source, "minDice": minDice}, folder)
+    name = _("{name} checked").format(name=medial.name)
+    return Job(command, partial(MedialModel.load, name, target=source), [target])
 
 
-def _vertices(count: int | None) -> list[str]:
-    return [] if count is None else ["--vertices", str(int(count))]
+def _exportJob(medial: MedialModel, folder: Folder) -> Job:
+    command = Command("export", [medial.asFile()], output=check_destination(folder, "export"))
+    name = _("{name} for cmrep").format(name=medial.name)
+    return Job(command, partial(_showMade, name, medial.target, fileName="model.cmrep"))
+
+
+def _showMade(name: str, target: InputFile | None, result: Result, fileName: str = _MADE) -> MedialModel:
+    model = load_model(result.folder / fileName)
+    medial = MedialModel.create(name, target)
+    medial.show(model, result.report)
+    return medial
+
+
+def _whole(count: float | None) -> int | None:
+    return None if count is None else int(count)

@@ -1,9 +1,22 @@
 """How the options that several panels offer are worded."""
 
+from collections.abc import Iterable
+
 from slicer.i18n import tr as _
 
-from cmrep.choices import METHODS, PRESET_NAMES
+from cmrep.choices import IMAGE_TERMS, INTERPOLATIONS, METHODS, PRESET_NAMES, SIDES
 from cmrep.io.models import built_in_templates
+
+FROM_FILE = "<file>"
+UNSET = "<either>"  # the choice that leaves an option to the command
+
+
+def orNone(choice: str) -> str | None:
+    return None if choice == UNSET else choice
+
+
+def asChoices(names: Iterable[str]) -> dict[str, str]:
+    return {name: name for name in names}
 
 
 def templateTitles() -> dict[str, str]:
@@ -16,3 +29,19 @@ def presetTitles() -> dict[str, str]:
 
 def methodTitles() -> dict[str, str]:
     return dict(zip(METHODS, (_("Biharmonic cm-rep"), _("Poisson cm-rep")), strict=True))
+
+
+def imageTermTitles() -> dict[str, str]:
+    return dict(zip(IMAGE_TERMS, (_("Overlap"), _("Boundary distance")), strict=True))
+
+
+def sideTitles() -> dict[str, str]:
+    return {UNSET: _("Decide by shape"), **dict(zip(SIDES, (_("Left"), _("Right")), strict=True))}
+
+
+def spaceTitles() -> dict[str, str]:
+    return {UNSET: _("As the file says, or else LPS"), "LPS": _("LPS, unless it says"), "RAS": _("RAS, unless it says")}
+
+
+def interpolationTitles() -> dict[str, str]:
+    return dict(zip(INTERPOLATIONS, (_("Linear"), _("Cubic")), strict=True))

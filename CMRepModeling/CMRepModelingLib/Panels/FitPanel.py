@@ -4,122 +4,124 @@ from typing import Any
 
 from slicer.i18n import tr as _
 
-from cmrep.choices import AUTO, IMAGE_TERMS, SIDES
+from cmrep.choices import AUTO, IMAGE_TERMS, METHODS
 from cmrep.errors import InputError
 from cmrep.io.models import template_path
-from CMRepModelingLib.Job import FINISHED, RUNNING, Job
-from CMRepModelingLib.Panels.Choices import methodTitles, presetTitles, templateTitles
-from CMRepModelingLib.Panels.JobPanel import JobPanel
-from CMRepModelingLib.Panels.Panel import BAD, NEUTRAL
+from CMRepModelingLib.Job import RUNNING, Job
+from CMRepModelingLib.Panels import Choices
+from CMRepModelingLib.Panels.Bindings import Choice, NodeChoice, PathField, Value
+from CMRepModelingLib.Panels.Choices import FROM_FILE
+from CMRepModelingLib.Panels.InputPanel import InputPanel
+from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.ResultsPanel import ResultsPanel
+from CMRepModelingLib.Panels.Staleness import Request, remember
+from CMRepModelingLib.Panels.StatusPanel import StatusPanel
 from CMRepModelingLib.Panels.TemplatePicture import pictureOfFile, pictureOfModel
-from CMRepModelingLib.Scene import Nodes
+from CMRepModelingLib.Panels.Widgets import showValue
+from CMRepModelingLib.Scene import Fingerprints
 from CMRepModelingLib.Scene.MedialDisplay import SKELETON
 from CMRepModelingLib.Scene.MedialModel import MedialModel
 from CMRepModelingLib.Scene.Views import lookAt
 
-_FILE, _SCENE, _EITHER = "<file>", "<scene>", "<either>"
+_FROM_SCENE = "<scene>"
 
 
-class FitPanel(JobPanel):
+class FitPanel(Panel):
     @staticmethod
     def title() -> str:
         return _("Fit")
 
     def setup(self) -> None:
-        super().setup()
-        self.results = ResultsPanel(self.logic, self)
-        self.ui.resultsSlot.layout().addWidget(self.results.widget)
-        self._scenePicture: tuple[Any, str] = (None, "")
+        ui = self.ui
+        self.input = self.embed(InputPanel, ui.inputSlot)
+        self.status = self.embed(StatusPanel, ui.statusSlot)
+        self.results = self.embed(ResultsPanel, ui.resultsSlot)
+        self._scenePicture = "", ""  # the model's fingerprint, and its picture
         self._lookedAt: Job | None = None
 
-        templates = {AUTO: _("Automatic, from the input itself")}
-        templates |= templateTitles()
-        templates |= {_FILE: _("From a file…"), _SCENE: _("A medial model in the scene…")}
-        self.bindChoice(self.ui.templateCombo, "Template", templates, AUTO)
-        self.bind(self.ui.templatePathEdit, "TemplateFile")
-        self.ui.templateSelector.addAttribute("vtkMRMLModelNode", Nodes.ROLE, SKELETON)
-        self.bindNode(self.ui.templateSelector, "TemplateModel")
-        self.bindChoice(self.ui.methodCombo, "Method", methodTitles(), "biharmonic")
-        self.bindChoice(self.ui.presetCombo, "Preset", presetTitles(), "standard")
-        terms = dict(zip(IMAGE_TERMS, (_("Overlap"), _("Boundary distance")), strict=True))
-        self.bindChoice(self.ui.imageTermCombo, "ImageTerm", terms, IMAGE_TERMS[0])
-        sides = {_EITHER: _("Decide by shape"), **dict(zip(SIDES, (_("Left"), _("Right")), strict=True))}
-        self.bindChoice(self.ui.sideCombo, "Side", sides, _EITHER)
-        self.bind(self.ui.minDiceSpinBox, "MinDice")
-        self.onClick(self.ui.sampleButton, self._onSample)
-        self.onClick(self.ui.fitButton, self._onFit)
-        self.onClick(self.results.ui.refitButton, self._onRefit)
-        self.onClick(self.results.ui.sampleVolumeButton, self._onSampleVolume)
+        templates = {AUTO: _("Automatic, from the input itself"), **Choices.templateTitles()}
+        templates |= {FROM_FILE: _("From a file…"), _FROM_SCENE: _("A medial model in the scene…")}
+        self._templateChoice = Choice(self, ui.templateCombo, "Template", templates, AUTO)
+        self._templateFile = PathField(self, ui.templatePathEdit, "TemplateFile")
+        self._templateModel = NodeChoice(self, ui.templateSelector, "TemplateModel", SKELETON)
+        self._method = Choice(self, ui.methodCombo, "Method", Choices.methodTitles(), METHODS[0])
+        self._preset = Choice(self, ui.presetCombo, "Preset", Choices.presetTitles(), "standard")
+        self._imageTerm = Choice(self, ui.imageTermCombo, "ImageTerm", Choices.imageTermTitles(), IMAGE_TERMS[0])
+        self._side = Choice(self, ui.sideCombo, "Side", Choices.sideTitles())
+        self._minDice = Value(self, ui.minDiceSpinBox, "MinDice")
+        self._keepPose = Value(self, ui.keepPoseBox, "KeepPose")
+        self.offerRho = Value(self, ui.rhoBox, "OfferRho")
+        self.status.serve(ui.sampleButton, self._onSample)
+        self.status.serve(ui.fitButton, self._onFit)
 
     def refresh(self) -> None:
-        choice = self.ui.templateCombo.currentData
-        self.ui.templatePathEdit.visible, self.ui.templateSelector.visible = choice == _FILE, choice == _SCENE
+        choice = self._templateChoice.value
+        self.ui.templatePathEdit.visible = choice == FROM_FILE
+        self.ui.templateSelector.visible = choice == _FROM_SCENE
+        self.ui.keepPoseBox.visible = choice != AUTO
         try:
             picture, templateObstacle = self._picture(), ""
         except InputError as error:
             picture, templateObstacle = "", str(error)
-        if self.ui.templatePreview.text != picture:
-            self.ui.templatePreview.text = picture
+        showValue(self.ui.templatePreview, "text", picture)
         self.ui.templatePreview.visible = bool(picture)
-        self.allowStart(self.ui.fitButton, templateObstacle)
-        self.results.allowActions(self.progress.obstacle())
+        self.allowWhenIdle(self.ui.sampleButton)
+        self.status.offer(self.ui.fitButton, self.input.obstacle() or templateObstacle)
+
+    def request(self) -> Request:
+        choice = self._templateChoice.value
+        if choice == _FROM_SCENE and self._templateModel.value is not None:
+            choice = Fingerprints.ofMedialModel(self._templateModel.value)
+        elif choice == FROM_FILE:
+            choice = Fingerprints.ofFile(self._templateFile.value)
+        return {"input": self.input.fingerprint(), "settings": {"template": choice, **self._options()}}
+
+    def refitOptions(self) -> dict[str, Any]:
+        return {"preset": self._preset.value, "imageTerm": self._imageTerm.value, "minDice": self._minDice.value}
+
+    def _options(self) -> dict[str, Any]:
+        return {
+            **self.refitOptions(),
+            "method": self._method.value,
+            "side": Choices.orNone(self._side.value),
+            "keepPose": self._keepPose.value and self._templateChoice.value != AUTO,
+        }
 
     def _template(self) -> Any:
-        choice = self.ui.templateCombo.currentData
-        if choice == _SCENE:
-            if self.node("TemplateModel") is None:
+        choice = self._templateChoice.value
+        if choice == _FROM_SCENE:
+            if self._templateModel.value is None:
                 raise InputError(_("Choose the medial model to use as the template."))
-            return MedialModel(self.node("TemplateModel"))
-        if choice == _FILE and not self.setting("TemplateFile").strip():
-            raise InputError(_("Choose the template's .cmrep file."))
-        return self.setting("TemplateFile") if choice == _FILE else choice
+            return MedialModel(self._templateModel.value)
+        if choice == FROM_FILE and (obstacle := self._templateFile.obstacle(_("Choose the template's .cmrep file."))):
+            raise InputError(obstacle)
+        return self._templateFile.value if choice == FROM_FILE else choice
 
     def _picture(self) -> str:
         template = self._template()
         if not isinstance(template, MedialModel):
             return "" if template == AUTO else pictureOfFile(template_path(template))
         # Not redrawn while the model is changing under a fit or a drag.
-        version = template.node.GetID(), template.node.GetPolyData().GetMTime()
+        version = Fingerprints.ofMedialModel(template.node)
         if version != self._scenePicture[0] and template.report["valid"] is not None:
             self._scenePicture = version, pictureOfModel(template.model)
         return self._scenePicture[1]
 
-    def _options(self) -> dict[str, Any]:
-        return {
-            "preset": self.ui.presetCombo.currentData,
-            "method": self.ui.methodCombo.currentData,
-            "imageTerm": self.ui.imageTermCombo.currentData,
-            "side": None if self.ui.sideCombo.currentData == _EITHER else self.ui.sideCombo.currentData,
-            "minDice": self.ui.minDiceSpinBox.value,
-        }
-
     def _onSample(self) -> None:
-        self.setNode("Input", self.logic.loadSample())
         self.setSetting("Template", "hippocampus")
+        self.input.loadSample()
 
     def _onFit(self) -> None:
         node, segmentId, label = self.input.choice()
+        request = self.request()
         job = self.logic.startFit(node, segmentId, self._template(), label=label, **self._options())
-        self.results.select(job.result)
-        self.progress.follow(job, self._lookAtFirstPreview)
+        if job.result is not None:
+            remember(job.result.node, request)
+            self.results.select(job.result.node)
+        self.status.follow(job, onChange=self._onProgress)
 
-    def _onRefit(self) -> None:
-        self.progress.follow(self.logic.startRefit(self.results.current(), **self._options()))
-
-    def _onSampleVolume(self) -> None:
-        def changed(job: Job) -> None:
-            if job.state == FINISHED:
-                report = job.report
-                self.results.say(
-                    "\n".join([report["verdict"], *report["warnings"]]), BAD if report["problems"] else NEUTRAL
-                )
-
-        options = {"interpolation": self.results.ui.interpolationCombo.currentData, "onto": self.node("Onto")}
-        self.progress.follow(self.logic.startSample(self.results.current(), self.node("Volume"), **options), changed)
-
-    def _lookAtFirstPreview(self, job: Job) -> None:
-        if job.state == RUNNING and job.dice is not None and job is not self._lookedAt:
+    def _onProgress(self, job: Job) -> None:
+        if job.state == RUNNING and job.previewCount and job is not self._lookedAt:
             self._lookedAt = job
             lookAt(job.result.model.points)
         elif job.state != RUNNING and job.result is None:

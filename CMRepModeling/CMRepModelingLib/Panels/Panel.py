@@ -1,152 +1,120 @@
-"""What all panels share: a .ui file, settings kept in the parameter node, and errors shown in place."""
+"""What all panels share: a .ui file, settings kept in the parameter node, and one way to bring them up to date."""
 
-import html
-import logging
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import slicer
+from slicer.i18n import tr as _
 
-from cmrep.errors import InputError
+from CMRepModelingLib.Panels.Bindings import Binding
+
+if TYPE_CHECKING:
+    from CMRepModelingLib.Panels.Tabs import Tabs
 
 RESOURCES = Path(__file__).resolve().parents[2] / "Resources"
-# Translucent, so that they read on light and dark themes.
-GOOD, BAD, NEUTRAL = "rgba(60,170,80,70)", "rgba(230,60,50,70)", "rgba(128,128,128,45)"
-
-# By widget class: the property that holds the setting, its signal, and how to read it from text.
-_BINDINGS: dict[str, tuple[str, str, Callable[[str], Any]]] = {
-    "QCheckBox": ("checked", "toggled(bool)", lambda text: text == "True"),
-    "QSpinBox": ("value", "valueChanged(int)", int),
-    "QDoubleSpinBox": ("value", "valueChanged(double)", float),
-    "QLineEdit": ("text", "textChanged(QString)", str),
-    "ctkSliderWidget": ("value", "valueChanged(double)", float),
-    "ctkPathLineEdit": ("currentPath", "currentPathChanged(QString)", str),
-}
-
-
-def showMessage(label: Any, text: str, tone: str = NEUTRAL) -> None:
-    label.text = "<qt>" + html.escape(text).replace("\n", "<br>") + "</qt>" if text else ""
-    label.styleSheet = f"QLabel {{ background-color: {tone}; padding: 6px; border-radius: 3px; }}"
-    label.visible = bool(text)
+Child = TypeVar("Child", bound="Panel")
 
 
 class Panel:
-    """A subclass is named as its .ui file, builds in `setup`, and brings its widgets up to date in `refresh`."""
+    """A subclass is named as its .ui file, builds in `setup`, and brings its widgets up to date in `refresh`.
 
-    def __init__(self, logic: Any, owner: "Panel | None" = None) -> None:
-        self.logic, self.owner = logic, owner
+    A tab is a panel without an owner. The panels within it share its settings, and run one job at a time.
+    """
+
+    def __init__(self, tabs: "Tabs", owner: "Panel | None" = None) -> None:
+        self.tabs = tabs
+        self.logic = tabs.logic
+        self.owner = owner
+        self.tab: Any = owner.tab if owner else self
         self.widget = slicer.util.loadUI(str(RESOURCES / "UI" / f"{type(self).__name__}.ui"))
         self.ui = slicer.util.childWidgetVariables(self.widget)
         self.widget.setMRMLScene(slicer.mrmlScene)
-        self.parameters: Any = None
-        self._prefix: str = owner._prefix if owner else type(self).__name__.removesuffix("Panel")
-        self._children: list[Panel] = []
-        self._loaders: list[Callable[[], None]] = []
+        self.slot = self.widget  # what to hide, to hide the panel
+        self.bindings: list[Binding] = []
+        self.children: list[Panel] = []
+        self._prefix = type(self.tab).__name__.removesuffix("Panel")
         self._toolTips: dict[str, str] = {}
-        self._updating = False
         if owner is not None:
-            owner._children.append(self)
+            owner.children.append(self)
         self.setup()
+
+    @staticmethod
+    def title() -> str:
+        """Of a tab, a step or an analysis."""
+        raise NotImplementedError
 
     def setup(self) -> None:
         raise NotImplementedError
 
     def refresh(self) -> None:
-        raise NotImplementedError
+        """Called after the panel's bindings have loaded and the panels within it have refreshed."""
 
     def prepareRefresh(self) -> None:
-        """Called before the panels within this one refresh."""
+        """Called after the panel's bindings have loaded, but before the panels within it refresh."""
 
-    def enter(self) -> None:
-        for child in self._children:
-            child.enter()
+    def onShown(self) -> None:
+        """Called when the user comes to the panel."""
+        for child in self.children:
+            child.onShown()
 
-    def cleanup(self) -> None:
-        for child in self._children:
-            child.cleanup()
-
-    def setParameterNode(self, node: Any) -> None:
-        """None while the scene closes."""
-        self.parameters = node
-        for child in self._children:
-            child.setParameterNode(node)
-
-    def update(self, *_event: Any) -> None:
-        """Widgets follow the parameter node; meanwhile their signals are ignored."""
-        if self.owner is not None:
-            self.owner.update()
-        elif self.parameters is not None and not self._updating:
-            self._updating = True
-            try:
-                self._load()
-            finally:
-                self._updating = False
+    def reset(self) -> None:
+        """Called when the scene or the module closes."""
 
     @property
-    def listening(self) -> bool:
-        """Whether a widget's signal comes from the user."""
-        if self.owner is not None:
-            return self.owner.listening
-        scene = slicer.mrmlScene
-        return self.parameters is not None and not (self._updating or scene.IsClosing() or scene.IsImporting())
+    def running(self) -> bool:
+        """Whether this panel, or one within it, follows a job."""
+        return any(child.running for child in self.children)
+
+    def embed(self, kind: type[Child], slot: Any) -> Child:
+        """`slot` is an empty widget with a layout."""
+        child = kind(self.tabs, self)
+        slot.layout().addWidget(child.widget)
+        child.slot = slot
+        return child
+
+    def family(self) -> Iterator["Panel"]:
+        yield self
+        for child in self.children:
+            yield from child.family()
+
+    def load(self) -> None:
+        for binding in self.bindings:
+            binding.load()
+        self.prepareRefresh()
+        for child in self.children:
+            child.load()
+        self.refresh()
+
+    def update(self) -> None:
+        self.tabs.update()
+
+    def updateSoon(self, *_event: Any) -> None:
+        self.tabs.updateSoon()
 
     def setting(self, name: str) -> str:
-        return self.parameters.GetParameter(self._prefix + name)
+        return self.tabs.parameters.GetParameter(self._prefix + name)
 
     def setSetting(self, name: str, value: object) -> None:
-        self.parameters.SetParameter(self._prefix + name, str(value))
+        self.tabs.parameters.SetParameter(self._prefix + name, str(value))
 
     def node(self, name: str) -> Any:
-        return self.parameters.GetNodeReference(self._prefix + name)
+        node = self.tabs.parameters.GetNodeReference(self._prefix + name)
+        return node if node is not None and slicer.mrmlScene.IsNodePresent(node) else None
 
     def setNode(self, name: str, node: Any) -> None:
-        self.parameters.SetNodeReferenceID(self._prefix + name, node.GetID() if node else None)
+        self.tabs.parameters.SetNodeReferenceID(self._prefix + name, node.GetID() if node else None)
         self.update()
 
     def onUser(self, widget: Any, signal: str, action: Callable[[], None]) -> None:
+        """Signals that come while the widgets are being updated, or the scene replaced, are not the user's."""
+
         def slot(*_arguments: Any) -> None:
-            if self.listening:
+            if self.tabs.listening:
                 action()
+                self.update()
 
         widget.connect(signal, slot)
-
-    def onClick(self, button: Any, action: Callable[[], None]) -> None:
-        def guarded() -> None:
-            with self.reportingErrors():
-                action()
-            self.update()
-
-        self.onUser(button, "clicked(bool)", guarded)
-
-    def bind(self, widget: Any, name: str) -> None:
-        """Keeps a plain widget's value in the parameter node. Its value in the .ui file is the default."""
-        attribute, signal, parse = _BINDINGS[widget.className()]
-        default = getattr(widget, attribute)
-
-        def load() -> None:
-            value = parse(self.setting(name)) if self.setting(name) else default
-            if getattr(widget, attribute) != value:
-                setattr(widget, attribute, value)
-
-        self._loaders.append(load)
-        self.onUser(widget, signal, lambda: self.setSetting(name, getattr(widget, attribute)))
-
-    def bindChoice(self, combo: Any, name: str, choices: Mapping[str, str], default: str) -> None:
-        """`choices` maps what is stored to what is shown."""
-        for value, title in choices.items():
-            combo.addItem(title, value)
-
-        def load() -> None:
-            combo.currentIndex = combo.findData(self.setting(name) if self.setting(name) in choices else default)
-
-        self._loaders.append(load)
-        self.onUser(combo, "currentIndexChanged(int)", lambda: self.setSetting(name, combo.currentData))
-
-    def bindNode(self, selector: Any, name: str) -> None:
-        self._loaders.append(lambda: selector.setCurrentNode(self.node(name)))
-        self.onUser(selector, "currentNodeChanged(vtkMRMLNode*)", lambda: self.setNode(name, selector.currentNode()))
 
     def allow(self, widget: Any, obstacle: str) -> None:
         """Enables the widget unless there is an obstacle, which then becomes its tooltip."""
@@ -154,28 +122,5 @@ class Panel:
         widget.enabled = not obstacle
         widget.toolTip = obstacle or usual
 
-    def say(self, text: str, tone: str = NEUTRAL) -> None:
-        if hasattr(self.ui, "messageLabel"):
-            showMessage(self.ui.messageLabel, text, tone)
-        elif self.owner is not None:
-            self.owner.say(text, tone)
-
-    @contextmanager
-    def reportingErrors(self) -> Iterator[None]:
-        self.say("")
-        try:
-            yield
-        except InputError as error:
-            self.say(str(error), BAD)
-        except Exception as error:
-            logging.exception("Unexpected failure")
-            self.say(f"{type(error).__name__}: {error}", BAD)
-            raise
-
-    def _load(self) -> None:
-        for load in self._loaders:
-            load()
-        self.prepareRefresh()
-        for child in self._children:
-            child._load()
-        self.refresh()
+    def allowWhenIdle(self, widget: Any, obstacle: str = "") -> None:
+        self.allow(widget, _("Wait for the running job, or cancel it.") if self.tab.running else obstacle)

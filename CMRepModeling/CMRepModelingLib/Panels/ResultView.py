@@ -1,60 +1,59 @@
-"""Choosing a result, reading its report and colouring it. The Skeletons and Sulci panels embed this."""
+"""Choosing a result, reading its report and colouring it. The Skeletons and Sulci tabs embed this."""
 
 from typing import Any
 
-from slicer.i18n import tr as _
-
-from cmrep.errors import InputError
-from cmrep.geometry.polydata import surface_of
-from CMRepModelingLib.Job import FINISHED, Job
-from CMRepModelingLib.Panels.Panel import BAD, Panel
-from CMRepModelingLib.Panels.Verdict import showReport
-from CMRepModelingLib.Scene import Nodes
+from CMRepModelingLib.Job import Job
+from CMRepModelingLib.Panels.Bindings import NodeChoice
+from CMRepModelingLib.Panels.Panel import Panel
+from CMRepModelingLib.Panels.Staleness import remember, staleness
+from CMRepModelingLib.Panels.StatusPanel import StatusPanel
+from CMRepModelingLib.Panels.VerdictPanel import VerdictPanel
+from CMRepModelingLib.Panels.Widgets import setVisible, showChoices
+from CMRepModelingLib.Scene import Focus, Legends
 from CMRepModelingLib.Scene.Charts import showChart
 from CMRepModelingLib.Scene.ResultModel import ResultModel, arrayTitles
-from CMRepModelingLib.Scene.Views import lookAt
 
 
 class ResultView(Panel):
-    def __init__(self, logic: Any, owner: Panel, kind: type[ResultModel]) -> None:
-        self._kind = kind
-        super().__init__(logic, owner)
+    """Its tab has a `resultKind`, a `status` and a `request`."""
 
     def setup(self) -> None:
-        self._listed: list[str] = []
-        self.ui.resultSelector.addAttribute("vtkMRMLModelNode", Nodes.ROLE, self._kind.role)
-        self.bindNode(self.ui.resultSelector, "Result")
+        self.verdict = self.embed(VerdictPanel, self.ui.verdictSlot)
+        self.status = self.embed(StatusPanel, self.ui.statusSlot)
+        self._result = NodeChoice(self, self.ui.resultSelector, "Result", self.tab.resultKind.role, self._onChoice)
         self.onUser(self.ui.colourCombo, "currentIndexChanged(int)", self._onColour)
-        self.onClick(self.ui.plotButton, lambda: showChart(self.current().part("chart")))
+        self.status.serve(self.ui.plotButton, lambda: showChart(self.current().part("chart")))
 
     def current(self) -> Any:
-        return self._kind(self.node("Result"))
-
-    def refresh(self) -> None:
-        chosen = self.node("Result") is not None
-        self.widget.visible = chosen or self.ui.resultSelector.nodeCount() > 0
-        try:
-            report, colourings = (self.current().report, self.current().colourings) if chosen else (None, [])
-        except InputError as error:
-            self.say(str(error), BAD)
-            return
-        showReport(self.ui.verdictLabel, self.ui.figuresLabel, report)
-        if colourings != self._listed:
-            self._listed = colourings
-            self.ui.colourCombo.clear()
-            for array in colourings:
-                self.ui.colourCombo.addItem(arrayTitles()[array], array)
-        self.allow(self.ui.colourCombo, "" if colourings else _("Choose a result that has values to show."))
-        self.ui.plotButton.visible = chosen and self.current().part("chart") is not None
-        if chosen:
-            self.ui.colourCombo.currentIndex = self.ui.colourCombo.findData(self.current().colorBy)
+        return None if self._result.value is None else self.tab.resultKind(self._result.value)
 
     def showWhenDone(self, job: Job) -> None:
-        if job.state == FINISHED:
-            if self.node("Result") is not None:
-                self.current().setAllVisible(False)
-            self.setNode("Result", job.result.node)
-            lookAt(surface_of(job.result.node.GetPolyData()).points)
+        request = self.tab.request()
+
+        def finished(result: ResultModel) -> None:
+            remember(result.node, request)
+            self._result.choose(result.node)
+
+        self.tab.status.follow(job, finished)
+
+    def onShown(self) -> None:
+        if self._result.value is not None:
+            Legends.focusOn(self._result.value)
+
+    def refresh(self) -> None:
+        result = self.current()
+        self.slot.visible = result is not None or self.ui.resultSelector.nodeCount() > 0
+        stale = staleness(self._result.value, self.tab.status, self.tab.request)
+        self.verdict.show(result.report if result else None, stale)
+        colourings = {array: arrayTitles()[array] for array in result.colourings} if result else {}
+        showChoices(self.ui.colourCombo, colourings, result.colorBy if colourings else "")
+        setVisible(bool(colourings), self.ui.colourLabel, self.ui.colourCombo)
+        self.ui.plotButton.visible = self.ui.plotButton.enabled = bool(result and result.part("chart"))
+
+    def _onChoice(self, before: Any, node: Any) -> None:
+        if node is not None:
+            Focus.show(node, [before])
 
     def _onColour(self) -> None:
-        self.current().setColorBy(self.ui.colourCombo.currentData)
+        if (result := self.current()) is not None:
+            result.setColorBy(self.ui.colourCombo.currentData)

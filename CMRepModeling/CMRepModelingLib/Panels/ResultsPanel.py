@@ -4,102 +4,83 @@ from typing import Any
 
 from slicer.i18n import tr as _
 
-from cmrep.errors import InputError
-from CMRepModelingLib.Panels.Panel import BAD, Panel
-from CMRepModelingLib.Panels.Verdict import showReport
-from CMRepModelingLib.Scene import Nodes
+from CMRepModelingLib.Panels.Bindings import NodeChoice, PathField
+from CMRepModelingLib.Panels.Panel import Panel
+from CMRepModelingLib.Panels.SamplingPanel import SamplingPanel
+from CMRepModelingLib.Panels.Staleness import remember, requestOf, staleness
+from CMRepModelingLib.Panels.StatusPanel import StatusPanel
+from CMRepModelingLib.Panels.VerdictPanel import VerdictPanel
+from CMRepModelingLib.Panels.Widgets import showChoices, showNumber, showValue
+from CMRepModelingLib.Scene import Focus, Legends
 from CMRepModelingLib.Scene.MedialDisplay import PARTS, SKELETON, colouringTitles
 from CMRepModelingLib.Scene.MedialModel import MedialModel, medialModels
 
 
 class ResultsPanel(Panel):
+    """Within the Fit tab."""
+
     def setup(self) -> None:
-        self._observed: tuple[Any, int] | None = None
         ui = self.ui
+        self.verdict = self.embed(VerdictPanel, ui.verdictSlot)
+        self.status = self.embed(StatusPanel, ui.statusSlot)
+        self.exportStatus = self.embed(StatusPanel, ui.exportStatusSlot)
+        self.sampling = self.embed(SamplingPanel, ui.samplingSlot)
+        self._result = NodeChoice(self, ui.resultSelector, "Result", SKELETON, self._onChoice)
+        self._exportFolder = PathField(self, ui.exportPathEdit, "ExportFolder")
         self._boxes = dict(zip(PARTS, (ui.skeletonBox, ui.meshBox, ui.boundaryBox, ui.spokesBox), strict=True))
-        self.ui.resultSelector.addAttribute("vtkMRMLModelNode", Nodes.ROLE, SKELETON)
-        self.onUser(self.ui.resultSelector, "currentNodeChanged(vtkMRMLNode*)", self._onSelected)
-        for array, title in colouringTitles().items():
-            self.ui.colourCombo.addItem(title, array)
         for part, box in self._boxes.items():
             self._onDisplay(box, "toggled(bool)", part, "checked")
-        self._onDisplay(self.ui.colourCombo, "currentIndexChanged(int)", "colorBy", "currentData")
-        self._onDisplay(self.ui.spokeSlider, "valueChanged(double)", "spokeDensity", "value")
-        self.bindNode(self.ui.volumeSelector, "Volume")
-        self.ui.ontoSelector.addAttribute("vtkMRMLModelNode", Nodes.ROLE, SKELETON)
-        self.bindNode(self.ui.ontoSelector, "Onto")
-        self.bindChoice(
-            self.ui.interpolationCombo, "Interpolation", {"linear": _("Linear"), "cubic": _("Cubic")}, "linear"
-        )
-        self.bind(self.ui.exportPathEdit, "ExportFolder")
-        self.onClick(self.ui.editButton, self._onEdit)
-        self.onClick(self.ui.segmentButton, self._onSegment)
-        self.onClick(self.ui.exportButton, self._onExport)
-
-    def cleanup(self) -> None:
-        self._observe(None)
+        self._onDisplay(ui.colourCombo, "currentIndexChanged(int)", "colorBy", "currentData")
+        self._onDisplay(ui.spokeSlider, "valueChanged(double)", "spokeDensity", "value")
+        self.status.serve(ui.editButton, self._onEdit)
+        self.status.serve(ui.refitButton, self._onRefit)
+        self.status.serve(ui.segmentButton, self._onSegment)
+        self.exportStatus.serve(ui.exportButton, self._onExport)
 
     def current(self) -> MedialModel | None:
-        node = self.node("Result")
-        return MedialModel(node) if node is not None else None
+        return None if self._result.value is None else MedialModel(self._result.value)
 
-    def select(self, medial: MedialModel | None) -> None:
-        """The model before is hidden if it is of the same target, where the two would overlap."""
-        before = self.current()
-        if before is not None and medial is not None and before.node is not medial.node:
-            self.logic.stopEditing()
-            if before.target == medial.target:
-                before.display.setAllVisible(False)
-            else:
-                Nodes.showLegend(before.node, None)
-        if medial is not None:
-            shown = [part for part in PARTS if medial.display.isVisible(part)]
-            for part in shown or (*PARTS, "violations"):
-                medial.display.setVisible(part, True)
-        self.setNode("Result", medial.node if medial else None)
+    def select(self, node: Any) -> None:
+        self._result.choose(node)
 
     def selectLatest(self) -> None:
         if self.current() is None and (others := medialModels()):
-            self.select(others[-1])
+            self.select(others[-1].node)
+
+    def onShown(self) -> None:
+        if self._result.value is not None:
+            Legends.focusOn(self._result.value)
 
     def refresh(self) -> None:
         medial = self.current()
-        self._observe(medial.node if medial else None)
-        self.ui.resultSelector.setCurrentNode(medial.node if medial else None)
-        self.widget.visible = bool(medialModels())
+        self.slot.visible = bool(medialModels())
         self.ui.details.visible = medial is not None
-        if medial is None:
-            return
-        try:
-            report = medial.report
-        except InputError as error:
-            self.ui.details.visible = False
-            self.say(str(error), BAD)
-            return
-        showReport(self.ui.verdictLabel, self.ui.figuresLabel, report)
-        for part, box in self._boxes.items():
-            box.checked = medial.display.isVisible(part)
-        self.ui.colourCombo.currentIndex = self.ui.colourCombo.findData(medial.display.colouring)
-        self.ui.spokeSlider.value = medial.display.spokeDensity
-        self.ui.editButton.checked = self.logic.isEditing(medial)
-
-    def allowActions(self, busy: str) -> None:
-        medial = self.current()
-        obstacle = busy or ("" if medial else _("Fit a model first."))
         for button in (self.ui.editButton, self.ui.segmentButton):
-            self.allow(button, obstacle)
-        untargeted = medial is not None and not medial.hasTarget
-        self.allow(self.ui.refitButton, obstacle or (_("This model has no target to fit.") if untargeted else ""))
-        self.allow(self.ui.sampleVolumeButton, obstacle or ("" if self.node("Volume") else _("Choose a volume first.")))
-        unnamed = not self.setting("ExportFolder").strip()
-        self.allow(self.ui.exportButton, obstacle or (_("Choose a folder to export to.") if unnamed else ""))
+            self.allowWhenIdle(button, "" if medial else _("Fit a model first."))
+        self.allowWhenIdle(
+            self.ui.refitButton, "" if medial and medial.hasTarget else _("This model has no target to fit.")
+        )
+        self.allowWhenIdle(self.ui.exportButton, self._exportFolder.obstacle(_("Choose a folder to export to.")))
+        if medial is None:
+            self.verdict.show(None)
+            return
+        if medial.hasTarget:
+            remedy = _("Press Continue fit, or try another template.")
+        else:
+            remedy = _("Fit it to an input as the template.")
+        self.verdict.show(medial.report, staleness(medial.node, self.tab.status, self.tab.request), remedy)
+        for part, box in self._boxes.items():
+            showValue(box, "checked", medial.display.isVisible(part))
+            box.enabled = medial.display.part(part) is not None
+        self._showColourings(medial)
+        showNumber(self.ui.spokeSlider, medial.display.spokeDensity)
+        showValue(self.ui.editButton, "checked", self.logic.isEditing(medial))
 
-    def _observe(self, node: Any) -> None:
-        if self._observed is not None and self._observed[0] is not node:
-            self._observed[0].RemoveObserver(self._observed[1])
-            self._observed = None
-        if self._observed is None and node is not None:
-            self._observed = node, node.AddObserver("ModifiedEvent", self.update)
+    def _showColourings(self, medial: MedialModel) -> None:
+        offered = [array for array in medial.display.colourings() if array != "Rho" or self.tab.offerRho.value]
+        shown = medial.display.shownColouring
+        titles = {array: title for array, title in colouringTitles().items() if array in (*offered, shown)}
+        showChoices(self.ui.colourCombo, titles, shown)
 
     def _onDisplay(self, widget: Any, signal: str, option: str, attribute: str) -> None:
         def apply() -> None:
@@ -108,10 +89,15 @@ class ResultsPanel(Panel):
 
         self.onUser(widget, signal, apply)
 
-    def _onSelected(self) -> None:
-        node = self.ui.resultSelector.currentNode()
-        with self.reportingErrors():
-            self.select(MedialModel(node) if node is not None else None)
+    def _onChoice(self, before: Any, node: Any) -> None:
+        """The model before is hidden if it is of the same target, where the two would overlap."""
+        if node is not before:
+            self.logic.stopEditing()
+            for status in (self.status, self.exportStatus, self.sampling.status):
+                status.say("")
+        if node is not None:
+            overlapping = before is not None and MedialModel(before).target == MedialModel(node).target
+            Focus.show(node, [before] if overlapping else [], look=False)
 
     def _onEdit(self) -> None:
         if self.ui.editButton.checked:
@@ -119,10 +105,19 @@ class ResultsPanel(Panel):
         else:
             self.logic.stopEditing()
 
+    def _onRefit(self) -> None:
+        options = self.tab.refitOptions()
+
+        def finished(medial: MedialModel) -> None:
+            if request := requestOf(medial.node):
+                remember(medial.node, {**request, "settings": request["settings"] | options})
+
+        self.status.follow(self.logic.startRefit(self.current(), **options), finished)
+
     def _onSegment(self) -> None:
         node, _segmentId = self.logic.toSegment(self.current())
-        self.say(_("Added the segmentation '{name}'.").format(name=node.GetName()))
+        self.status.say(_("Added the segmentation '{name}'.").format(name=node.GetName()))
 
     def _onExport(self) -> None:
-        result = self.logic.export(self.current(), self.setting("ExportFolder"))
-        self.say(_("Exported to {folder}. Open report.html there.").format(folder=result.folder))
+        result = self.logic.export(self.current(), self._exportFolder.value)
+        self.exportStatus.say(_("Exported to {folder}. Open report.html there.").format(folder=result.folder))

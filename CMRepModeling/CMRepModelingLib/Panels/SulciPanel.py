@@ -1,108 +1,132 @@
 """The skeleton of a cortex's sulci or gyri: compute it, prune it, and pick sulci from it."""
 
+from typing import Any
+
 import qt
 from slicer.i18n import tr as _
 
-from cmrep.choices import AUTO, REGIONS, SIGNS
-from CMRepModelingLib.Panels.Panel import GOOD, Panel
-from CMRepModelingLib.Panels.ProgressPanel import ProgressPanel
+from cmrep.choices import MIN_BRANCH, REGIONS, SIGNS
+from CMRepModelingLib.Panels.Bindings import Choice, NodeChoice, PathField, Value
+from CMRepModelingLib.Panels.Choices import orNone, spaceTitles
+from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.ResultView import ResultView
+from CMRepModelingLib.Panels.Staleness import Request
+from CMRepModelingLib.Panels.StatusPanel import StatusPanel
+from CMRepModelingLib.Panels.Widgets import GOOD, setVisible, showNumber
+from CMRepModelingLib.Scene import Fingerprints
 from CMRepModelingLib.Scene.Picking import TwoClicks
 from CMRepModelingLib.Scene.SulcalSkeleton import SulcalSkeleton
 
 
 class SulciPanel(Panel):
+    resultKind = SulcalSkeleton
+
     @staticmethod
     def title() -> str:
         return _("Sulci")
 
     def setup(self) -> None:
-        self.progress, self.results = ProgressPanel(self.logic, self), ResultView(self.logic, self, SulcalSkeleton)
-        self.ui.progressSlot.layout().addWidget(self.progress.widget)
-        self.ui.resultsSlot.layout().addWidget(self.results.widget)
-        self.bindChoice(
-            self.ui.sourceCombo, "Source", {"file": _("A file"), "model": _("A model in the scene")}, "file"
-        )
+        ui = self.ui
+        self.status = self.embed(StatusPanel, ui.statusSlot)
+        self.pickStatus = self.embed(StatusPanel, ui.pickStatusSlot)
+        self.results = self.embed(ResultView, ui.resultsSlot)
         bases = {"curvature": _("Mean curvature"), "feature": _("A feature, such as sulc"), "mask": _("A mask")}
-        self.bindChoice(self.ui.basisCombo, "Basis", bases, "curvature")
-        self.bindChoice(
-            self.ui.regionCombo, "Region", dict(zip(REGIONS, (_("Sulci"), _("Gyri")), strict=True)), "sulcal"
-        )
         signs = _("Found from the curvature"), _("Negative"), _("Positive")
-        self.bindChoice(self.ui.signCombo, "Sign", dict(zip(SIGNS, signs, strict=True)), AUTO)
-        self.bindNode(self.ui.modelSelector, "Model")
-        self.bind(self.ui.surfaceEdit, "Surface")
-        self.bind(self.ui.valuesEdit, "Values")
-        self.bind(self.ui.labelsEdit, "Labels")
-        self.bind(self.ui.smoothnessSpinBox, "Smoothness")
-        self.bind(self.ui.folderEdit, "Folder")
-        self.bind(self.ui.nameEdit, "Name")
-        self.onClick(self.ui.computeButton, self._onCompute)
-        self.onClick(self.ui.pickButton, self._onPick)
-        self.onUser(self.ui.pruningSlider, "valueChanged(double)", self._onPrune)
+        self._source = Choice(self, ui.sourceCombo, "Source", {"file": _("A file"), "model": _("A model in the scene")})
+        self._basis = Choice(self, ui.basisCombo, "Basis", bases)
+        self._region = Choice(self, ui.regionCombo, "Region", dict(zip(REGIONS, (_("Sulci"), _("Gyri")), strict=True)))
+        self._sign = Choice(self, ui.signCombo, "Sign", dict(zip(SIGNS, signs, strict=True)))
+        self._space = Choice(self, ui.spaceCombo, "Space", spaceTitles())
+        self._model = NodeChoice(self, ui.modelSelector, "Model")
+        self._file = PathField(self, ui.surfaceEdit, "Surface")
+        self._values = PathField(self, ui.valuesEdit, "Values")
+        self._labels = Value(self, ui.labelsEdit, "Labels")
+        self._smoothness = Value(self, ui.smoothnessSpinBox, "Smoothness")
+        self._folder = PathField(self, ui.folderEdit, "Folder")
+        self._name = Value(self, ui.nameEdit, "Name")
+        self.status.serve(ui.computeButton, self._onCompute)
+        self.pickStatus.serve(ui.pickButton, self._onPick)
+        self.onUser(ui.pruningSlider, "valueChanged(double)", self._onPrune)
         self.clicks: TwoClicks | None = None
         self._afterClicks = qt.QTimer()
         self._afterClicks.setSingleShot(True)
-        self._afterClicks.connect("timeout()", self._onClicked)
+        self._afterClicks.connect("timeout()", self._onPickingEnded)
 
-    def cleanup(self) -> None:
+    def reset(self) -> None:
         self._afterClicks.stop()
         self._stopPicking()
 
     def refresh(self) -> None:
-        fromFile, basis = self.ui.sourceCombo.currentData == "file", self.ui.basisCombo.currentData
-        self.ui.surfaceEdit.visible, self.ui.modelSelector.visible = fromFile, not fromFile
-        self.ui.valuesLabel.visible = self.ui.valuesEdit.visible = basis != "curvature"
-        self.ui.signLabel.visible = self.ui.signCombo.visible = basis == "feature"
-        self.ui.labelsLabel.visible = self.ui.labelsEdit.visible = basis == "mask"
-        self.ui.regionLabel.visible = self.ui.regionCombo.visible = basis != "mask"
-        needs = (
-            (self._surface(), _("Choose a cortical surface, such as lh.white.")),
-            (basis == "curvature" or self.setting("Values").strip(), _("Choose the file, or type an array's name.")),
-        )
-        missing = next((reason for value, reason in needs if not value), "")
-        self.allow(self.ui.computeButton, self.progress.obstacle() or missing)
-        self.ui.hintLabel.text, self.ui.hintLabel.visible = missing, bool(missing)
-        self.ui.toolsGroup.visible = chosen = self.node("Result") is not None
-        if chosen:
-            self.ui.pruningSlider.value = self.results.current().minLength
-        picking = self.clicks is not None and self.clicks.active
-        self.ui.pickButton.text = _("Cancel picking") if picking else _("Pick by its two ends")
+        ui, basis, result = self.ui, self._basis.value, self.results.current()
+        setVisible(self._fromFile, ui.surfaceEdit, ui.spaceLabel, ui.spaceCombo)
+        ui.modelSelector.visible = not self._fromFile
+        setVisible(basis != "curvature", ui.valuesLabel, ui.valuesEdit)
+        setVisible(basis == "feature", ui.signLabel, ui.signCombo)
+        setVisible(basis == "mask", ui.labelsLabel, ui.labelsEdit)
+        setVisible(basis != "mask", ui.regionLabel, ui.regionCombo)
+        self.status.offer(ui.computeButton, self._obstacle())
+        showNumber(ui.pruningSlider, result.minLength if result else float(self.setting("MinLength") or MIN_BRANCH))
+        ui.pickGroup.visible = ui.pickButton.enabled = result is not None
+        ui.pickButton.text = _("Pick by its two ends") if self.clicks is None else _("Cancel picking")
+        if result is None and self.clicks is not None:
+            self._afterClicks.start(0)
 
-    def _surface(self) -> object:
-        return self.setting("Surface").strip() if self.ui.sourceCombo.currentData == "file" else self.node("Model")
+    def request(self) -> Request:
+        surface = Fingerprints.ofFile(self._file.value) if self._fromFile else Fingerprints.ofShape(self._model.value)
+        return {"input": surface, "settings": self._options()}
 
-    def _onCompute(self) -> None:
-        values, region = self.setting("Values").strip(), self.ui.regionCombo.currentData
+    @property
+    def _fromFile(self) -> bool:
+        return self._source.value == "file"
+
+    def _obstacle(self) -> str:
+        noSurface = _("Choose a cortical surface, such as lh.white.")
+        if not self._fromFile and self._model.value is None:
+            return noSurface
+        if self._fromFile and self._file.obstacle(noSurface):
+            return self._file.obstacle(noSurface)
+        if self._basis.value != "curvature" and not self._values.value:
+            return _("Choose the file, or type an array's name.")
+        return self._folder.obstacle()
+
+    def _options(self) -> dict[str, Any]:
+        region = self._region.value
         options = {
             "curvature": {"region": region},
-            "feature": {"region": region, "feature": values, "sign": self.ui.signCombo.currentData},
-            "mask": {"mask": values, "label": self.setting("Labels")},
-        }[self.ui.basisCombo.currentData]
-        options |= {"smoothness": self.ui.smoothnessSpinBox.value, "minLength": self.ui.pruningSlider.value}
-        job = self.logic.startSulcalSkeleton(self._surface(), folder=self.setting("Folder").strip(), **options)
-        self.progress.follow(job, self.results.showWhenDone)
+            "feature": {"region": region, "feature": self._values.value, "sign": self._sign.value},
+            "mask": {"mask": self._values.value, "label": self._labels.value},
+        }[self._basis.value]
+        space = orNone(self._space.value) if self._fromFile else None
+        return {**options, "smoothness": self._smoothness.value, "space": space}
+
+    def _onCompute(self) -> None:
+        surface = self._file.value if self._fromFile else self._model.value
+        options = {**self._options(), "minLength": self.ui.pruningSlider.value, "folder": self._folder.value}
+        self.results.showWhenDone(self.logic.startSulcalSkeleton(surface, **options))
 
     def _onPrune(self) -> None:
-        self.results.current().setMinLength(self.ui.pruningSlider.value)
-        self.update()
+        self.setSetting("MinLength", self.ui.pruningSlider.value)
+        if (result := self.results.current()) is not None:
+            result.setMinLength(self.ui.pruningSlider.value)
 
     def _onPick(self) -> None:
-        wasPicking = self.clicks is not None and self.clicks.active
-        self._stopPicking()
-        if not wasPicking:
-            self.clicks = TwoClicks(lambda: self._afterClicks.start(0))
-            self.say(_("Click on the surface at each end of the sulcus."))
-
-    def _onClicked(self) -> None:
-        if self.clicks is not None and self.clicks.active:
-            places = self.clicks.places()
+        if self.clicks is not None:
             self._stopPicking()
-            with self.reportingErrors():
-                curve = self.results.current().pick(*places, self.ui.nameEdit.text.strip() or _("Sulcus"))
+            return
+        self.clicks = TwoClicks(lambda: self._afterClicks.start(0))
+        self.pickStatus.say(_("Click on the surface at each end of the sulcus."))
+
+    def _onPickingEnded(self) -> None:
+        if self.clicks is None:
+            return
+        places = self.clicks.places() if self.clicks.complete else None
+        self._stopPicking()
+        with self.pickStatus.reportingErrors():
+            if places and (result := self.results.current()):
+                curve = result.pick(*places, self._name.value or _("Sulcus"))
                 done = _("'{name}' is {length:.1f} mm long.")
-                self.say(done.format(name=curve.GetName(), length=curve.GetCurveLengthWorld()), GOOD)
-            self.update()
+                self.pickStatus.say(done.format(name=curve.GetName(), length=curve.GetCurveLengthWorld()), GOOD)
+        self.update()
 
     def _stopPicking(self) -> None:
         clicks, self.clicks = self.clicks, None

@@ -5,11 +5,14 @@ from typing import Any
 import qt
 import slicer
 
+from cmrep.errors import InputError
 from CMRepModelingLib.Panels.FitPanel import FitPanel
-from CMRepModelingLib.Panels.PopulationPanel import PopulationPanel
+from CMRepModelingLib.Panels.Population.PopulationPanel import PopulationPanel
 from CMRepModelingLib.Panels.SkeletonsPanel import SkeletonsPanel
 from CMRepModelingLib.Panels.SulciPanel import SulciPanel
 from CMRepModelingLib.Panels.TemplatesPanel import TemplatesPanel
+from CMRepModelingLib.Panels.Widgets import BAD, showMessage
+from CMRepModelingLib.Scene import Legends
 from CMRepModelingLib.Scene.Storage import SCENE_VERSION
 
 PANELS = (FitPanel, TemplatesPanel, PopulationPanel, SkeletonsPanel, SulciPanel)
@@ -17,55 +20,123 @@ PANELS = (FitPanel, TemplatesPanel, PopulationPanel, SkeletonsPanel, SulciPanel)
 
 class Tabs:
     def __init__(self, logic: Any) -> None:
-        self._logic = logic
-        self._parameterObserver: tuple[Any, int] | None = None
-        self.widget = qt.QTabWidget()
-        self.panels = {panel.__name__: panel(logic) for panel in PANELS}
-        for panel in self.panels.values():
-            self.widget.addTab(panel.widget, panel.title())
-        self.widget.connect("currentChanged(int)", self.enter)
+        self.logic = logic
+        self.parameters: Any = None  # None while the scene closes
+        self._parameterObserver = 0
+        self._nodesBeforeImport: dict[str, Any] = {}
+        self._updating = False
+        self._entered = True
+        self._timer = qt.QTimer()
+        self._timer.setSingleShot(True)
+        self._timer.connect("timeout()", self.update)
+        self.panels = {kind.__name__: kind(self) for kind in PANELS}
+        self._buildWidget()
         scene = slicer.mrmlScene
         self._sceneObservers = [
             scene.AddObserver(event, action)
             for event, action in (
-                (scene.StartCloseEvent, self._detach),
+                (scene.StartCloseEvent, self._onClosing),
                 (scene.EndCloseEvent, self._attach),
-                (scene.EndImportEvent, self._attach),
-                (scene.NodeRemovedEvent, self._update),
+                (scene.StartImportEvent, self._onImporting),
+                (scene.EndImportEvent, self._onImported),
+                (scene.NodeAddedEvent, self.updateSoon),
+                (scene.NodeRemovedEvent, self.updateSoon),
             )
         ]
         self._attach()
 
+    @property
+    def listening(self) -> bool:
+        scene = slicer.mrmlScene
+        return self.parameters is not None and not (self._updating or scene.IsClosing() or scene.IsImporting())
+
+    def update(self, *_event: Any) -> None:
+        """Widgets follow the parameter node and the scene. Meanwhile their signals are ignored."""
+        if not self.listening:
+            return
+        self._timer.stop()
+        self._updating = True
+        faults = []
+        try:
+            for panel in self.panels.values():
+                try:
+                    panel.load()
+                except InputError as error:  # such as a result from a newer version
+                    faults.append(str(error))
+        finally:
+            self._updating = False
+        showMessage(self.faultLabel, "\n".join(dict.fromkeys(faults)), BAD)
+
+    def updateSoon(self, *_event: Any) -> None:
+        """For the scene's events, which come in bursts and while other widgets are still reacting to them."""
+        if self._entered and not self._updating:
+            self._timer.start(0)
+
     def enter(self, *_event: Any) -> None:
-        for panel in self.panels.values():
-            panel.enter()
-        self._update()
+        self._entered = True
+        if self.listening:
+            self.update()
+            list(self.panels.values())[self.tabWidget.currentIndex].onShown()
+            self.update()
+
+    def exit(self) -> None:
+        """While the user paints a segment in another module, each stroke would otherwise be measured here."""
+        self._entered = False
 
     def cleanup(self) -> None:
         for observer in self._sceneObservers:
             slicer.mrmlScene.RemoveObserver(observer)
-        self._detach()
+        self._onClosing()
+        self._timer.stop()
+        self.logic.cancelAll()
+        self.logic.stopEditing()
+
+    def _buildWidget(self) -> None:
+        self.widget = qt.QWidget()
+        self.faultLabel = qt.QLabel()
+        self.faultLabel.wordWrap = True
+        self.tabWidget = qt.QTabWidget()
+        layout = qt.QVBoxLayout(self.widget)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self.faultLabel)
+        layout.addWidget(self.tabWidget)
         for panel in self.panels.values():
-            panel.cleanup()
+            self.tabWidget.addTab(panel.widget, panel.title())
+        self.tabWidget.connect("currentChanged(int)", self.enter)
 
     def _attach(self, *_event: Any) -> None:
         self._detach()
-        node = self._logic.getParameterNode()
-        if not node.GetParameter("SceneVersion"):
-            node.SetParameter("SceneVersion", str(SCENE_VERSION))
-        self._parameterObserver = node, node.AddObserver("ModifiedEvent", self._update)
-        for panel in self.panels.values():
-            panel.setParameterNode(node)
-        self._update()
+        self.parameters = self.logic.getParameterNode()
+        if not self.parameters.GetParameter("SceneVersion"):
+            self.parameters.SetParameter("SceneVersion", str(SCENE_VERSION))
+        self._parameterObserver = self.parameters.AddObserver("ModifiedEvent", self.updateSoon)
+        self.update()
 
-    def _detach(self, *_event: Any) -> None:
-        if self._parameterObserver is not None:
-            self._parameterObserver[0].RemoveObserver(self._parameterObserver[1])
-            self._parameterObserver = None
-        for panel in self.panels.values():
-            panel.setParameterNode(None)
+    def _detach(self) -> None:
+        if self.parameters is not None:
+            self.parameters.RemoveObserver(self._parameterObserver)
+            self.parameters = None
 
-    def _update(self, *_event: Any) -> None:
-        if not (slicer.mrmlScene.IsImporting() or slicer.mrmlScene.IsClosing()):
-            for panel in self.panels.values():
-                panel.update()
+    def _onClosing(self, *_event: Any) -> None:
+        self._detach()
+        for tab in self.panels.values():
+            for panel in tab.family():
+                panel.reset()
+                for binding in panel.bindings:
+                    binding.release()
+
+    def _onImporting(self, *_event: Any) -> None:
+        if (node := self.parameters) is not None:
+            roles = map(node.GetNthNodeReferenceRole, range(node.GetNumberOfNodeReferenceRoles()))
+            self._nodesBeforeImport = {role: node.GetNodeReference(role) for role in roles}
+
+    def _onImported(self, *_event: Any) -> None:
+        """The imported scene's settings replace the present ones. Where it chose no node, the present one stays."""
+        parameters = self.logic.getParameterNode()
+        for role, node in self._nodesBeforeImport.items():
+            if parameters.GetNodeReference(role) is None and node is not None and slicer.mrmlScene.IsNodePresent(node):
+                parameters.SetNodeReferenceID(role, node.GetID())
+        self._nodesBeforeImport = {}
+        Legends.keepOne()
+        self._attach()
+        self.updateSoon()

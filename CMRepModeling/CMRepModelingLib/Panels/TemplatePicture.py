@@ -8,12 +8,12 @@ from cmrep.medial.model import Model
 from cmrep.workflows.assessment import evaluate
 from cmrep.workflows.reporting import page
 from cmrep.workflows.reporting.figures import skeleton_layers
-from cmrep.workflows.reporting.pictures import principal_views, render
+from cmrep.workflows.reporting.pictures import principal_views, render_cut_out
 
 
 def pictureOfModel(model: Model) -> str:
     meshes = evaluate(model)
-    return page.image(render(skeleton_layers(meshes), principal_views(meshes.boundary.points)[0], size=150))
+    return page.image(render_cut_out(skeleton_layers(meshes), principal_views(meshes.boundary.points)[0], 120))
 
 
 def pictureOfFile(path: Path) -> str:

@@ -1,91 +1,94 @@
-"""Make a template from a segment, inspect it, remesh it, save it."""
+"""Make a template from a segment, or open one, and inspect it."""
 
-from pathlib import Path
+from typing import Any
 
 from slicer.i18n import tr as _
 
-from cmrep.errors import InputError
-from CMRepModelingLib.Job import FINISHED, Job
+from CMRepModelingLib.Panels.Bindings import Choice, NodeChoice, PathField, Value
 from CMRepModelingLib.Panels.Choices import templateTitles
-from CMRepModelingLib.Panels.JobPanel import JobPanel
-from CMRepModelingLib.Panels.Panel import BAD
-from CMRepModelingLib.Panels.Verdict import showReport
-from CMRepModelingLib.Scene import Nodes
+from CMRepModelingLib.Panels.InputPanel import InputPanel
+from CMRepModelingLib.Panels.Panel import Panel
+from CMRepModelingLib.Panels.Staleness import Request, remember, staleness
+from CMRepModelingLib.Panels.StatusPanel import StatusPanel
+from CMRepModelingLib.Panels.TemplateTools import TemplateTools
+from CMRepModelingLib.Panels.VerdictPanel import VerdictPanel
+from CMRepModelingLib.Scene import Fingerprints, Focus, Legends
 from CMRepModelingLib.Scene.MedialDisplay import SKELETON
-from CMRepModelingLib.Scene.MedialModel import MedialModel
-from CMRepModelingLib.Scene.Views import lookAt
+from CMRepModelingLib.Scene.MedialModel import MedialModel, medialModels
+
+_FIGURES = ("dice", "max_distance_mm", "volume_mm3", "mean_thickness_mm", "control_vertices", "sheets")
 
 
-class TemplatesPanel(JobPanel):
+class TemplatesPanel(Panel):
     @staticmethod
     def title() -> str:
         return _("Templates")
 
     def setup(self) -> None:
-        super().setup()
-        self.ui.templateSelector.addAttribute("vtkMRMLModelNode", Nodes.ROLE, SKELETON)
-        self.bindNode(self.ui.templateSelector, "Template")
-        self.bindChoice(self.ui.builtInCombo, "BuiltIn", templateTitles(), "hippocampus")
-        self.bind(self.ui.verticesSpinBox, "Vertices")
-        self.bind(self.ui.sheetsSpinBox, "Sheets")
-        self.bind(self.ui.allSegmentsBox, "AllSegments")
-        self.bind(self.ui.pathEdit, "File")
-        self.bind(self.ui.folderEdit, "Folder")
-        self.onClick(self.ui.makeButton, self._onMake)
-        self.onClick(self.ui.showButton, lambda: self._select(self.logic.loadModel(self.ui.builtInCombo.currentData)))
-        self.onClick(self.ui.openButton, lambda: self._select(self.logic.loadModel(self.setting("File"))))
-        self.onClick(self.ui.remeshButton, lambda: self._run(self.logic.startRemesh(self._current(), **self._size())))
-        self.onClick(self.ui.refineButton, lambda: self._run(self.logic.startRemesh(self._current(), refine=True)))
-        self.onClick(self.ui.saveButton, self._onSave)
-        self.onClick(self.ui.referenceButton, self._onExport)
+        ui = self.ui
+        self.input = self.embed(InputPanel, ui.inputSlot)
+        self.status = self.embed(StatusPanel, ui.statusSlot)
+        self.openStatus = self.embed(StatusPanel, ui.openStatusSlot)
+        self.verdict = self.embed(VerdictPanel, ui.verdictSlot)
+        self.tools = self.embed(TemplateTools, ui.toolsSlot)
+        self._template = NodeChoice(self, ui.templateSelector, "Template", SKELETON, self._onChoice)
+        self._vertices = Value(self, ui.verticesSpinBox, "Vertices")
+        self._sheets = Value(self, ui.sheetsSpinBox, "Sheets")
+        self._allSegments = Value(self, ui.allSegmentsBox, "AllSegments")
+        self._builtIn = Choice(self, ui.builtInCombo, "BuiltIn", templateTitles(), "hippocampus")
+        self._file = PathField(self, ui.openEdit, "File")
+        self.status.serve(ui.makeButton, self._onMake)
+        self.status.serve(ui.sampleButton, self.input.loadSample)
+        self.openStatus.serve(ui.showButton, lambda: self.select(self.logic.loadModel(self._builtIn.value)))
+        self.openStatus.serve(ui.openButton, lambda: self.select(self.logic.loadModel(self._file.value)))
+
+    def current(self) -> MedialModel | None:
+        return None if self._template.value is None else MedialModel(self._template.value)
+
+    def select(self, medial: MedialModel) -> None:
+        self._template.choose(medial.node)
+
+    def onShown(self) -> None:
+        super().onShown()
+        if self._template.value is not None:
+            Legends.focusOn(self._template.value)
 
     def refresh(self) -> None:
-        busy, node = self.progress.obstacle(), self.node("Template")
-        self.allowStart(self.ui.makeButton)
+        medial = self.current()
         self.ui.allSegmentsBox.visible = self.input.choice()[1] is not None
-        unchosen = busy or ("" if node else _("Make or choose a template first."))
-        noFile = "" if self.setting("File").strip() else _("Name a .cmrep file first.")
-        noFolder = "" if self.setting("Folder").strip() else _("Choose a folder first.")
-        self.allow(self.ui.remeshButton, unchosen)
-        self.allow(self.ui.refineButton, unchosen)
-        self.allow(self.ui.saveButton, unchosen or noFile)
-        self.allow(self.ui.openButton, noFile)
-        self.allow(self.ui.referenceButton, unchosen or noFolder)
-        try:
-            showReport(self.ui.verdictLabel, self.ui.figuresLabel, self._current().report if node else None)
-        except InputError as error:
-            self.say(str(error), BAD)
+        self.ui.templateGroup.visible = bool(medialModels()) or self.tools.running
+        self.allowWhenIdle(self.ui.sampleButton)
+        self.allow(self.ui.openButton, self._file.obstacle(_("Choose a .cmrep file first.")))
+        self.status.offer(self.ui.makeButton, self.input.obstacle())
+        stale = staleness(self._template.value, self.status, self._request)
+        remedy = _("Make it again with another number of control vertices.")
+        self.verdict.show(medial.report if medial else None, stale, remedy, _FIGURES)
 
-    def _current(self) -> MedialModel:
-        return MedialModel(self.node("Template"))
+    def _segmentIds(self) -> list[str | None]:
+        node, segmentId, _label = self.input.choice()
+        return list(node.GetSegmentation().GetSegmentIDs()) if segmentId and self._allSegments.value else [segmentId]
 
-    def _size(self) -> dict[str, int | None]:
-        automatic = self.ui.verticesSpinBox.value == self.ui.verticesSpinBox.minimum
-        return {"vertices": None if automatic else self.ui.verticesSpinBox.value}
+    def _options(self) -> dict[str, Any]:
+        return {"vertices": self._vertices.value, "sheets": self._sheets.value}
 
-    def _select(self, medial: MedialModel) -> None:
-        if self.node("Template") is not None:
-            self._current().display.setAllVisible(False)
-        self.setNode("Template", medial.node)
-        lookAt(medial.model.points)
+    def _request(self) -> Request:
+        node, _segmentId, label = self.input.choice()
+        shapes = (
+            [] if self.input.obstacle() else [Fingerprints.ofShape(node, each, label) for each in self._segmentIds()]
+        )
+        return {"input": shapes, "settings": self._options()}
 
-    def _run(self, job: Job) -> None:
-        self.progress.follow(job, lambda job: self._select(job.result) if job.state == FINISHED else None)
+    def _onChoice(self, before: Any, node: Any) -> None:
+        if node is not None:
+            Focus.show(node, [before])
 
     def _onMake(self) -> None:
-        node, segmentId, label = self.input.choice()
-        everySegment = segmentId is not None and self.ui.allSegmentsBox.checked
-        inputs = [(node, each) for each in (node.GetSegmentation().GetSegmentIDs() if everySegment else [segmentId])]
-        self._run(self.logic.startMakeTemplate(inputs, label=label, sheets=self.ui.sheetsSpinBox.value, **self._size()))
+        node, _segmentId, label = self.input.choice()
+        request = self._request()
 
-    def _onSave(self) -> None:
-        path = Path(self.setting("File"))
-        path = path if path.suffix.lower() == ".cmrep" else path.with_name(path.name + ".cmrep")
-        # The same field opens files, so a click must not replace the one that was just opened.
-        if path.exists():
-            raise InputError(_("{path} exists already: choose another name.").format(path=path))
-        self.logic.saveModel(self._current(), path)
-        self.say(_("Saved {path}. Keep its .vtk file beside it.").format(path=path))
+        def finished(medial: MedialModel) -> None:
+            remember(medial.node, request)
+            self.select(medial)
 
-    def _onExport(self) -> None:
-        self._run(self.logic.startExportForReference(self._current(), self.setting("Folder")))
+        inputs = [(node, each) for each in self._segmentIds()]
+        self.status.follow(self.logic.startMakeTemplate(inputs, label=label, **self._options()), finished)

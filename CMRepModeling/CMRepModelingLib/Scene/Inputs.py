@@ -17,8 +17,10 @@ from cmrep.geometry.polydata import point_arrays_of, surface_of
 from cmrep.geometry.vectors import affine_matrix, transform_points
 from cmrep.io.labels import Label, choose_object
 from cmrep.io.legacy_vtk import vtk_bytes
+from cmrep.io.models import save_model
 from cmrep.io.nifti import nifti_bytes
 from cmrep.io.volume import Volume
+from cmrep.medial.model import Model
 
 _MARGIN = 14  # voxels, enough for cubic interpolation
 
@@ -42,11 +44,28 @@ class InputFile:
         return path
 
 
+@dataclass(frozen=True)
+class ModelFile:
+    """A medial model as the command line reads it."""
+
+    name: str
+    model: Model
+
+    def write(self, folder: Path, stem: str) -> Path:
+        save_model(self.model, path := folder / f"{stem}.cmrep")
+        return path
+
+
 def inputFile(node: Any, segmentId: str | None = None, label: Label = None) -> InputFile:
     if node is None:
         raise InputError(_("No input was given: choose a segmentation, a label map or a model."))
     if node.IsA("vtkMRMLModelNode"):
         return InputFile(node.GetName(), ".vtk", _modelBytes(node))
+    return InputFile.ofMask(*worldMask(node, segmentId, label))
+
+
+def worldMask(node: Any, segmentId: str | None, label: Label) -> tuple[str, Mask]:
+    """The name and the voxels of a segment or a label."""
     if node.IsA("vtkMRMLSegmentationNode"):
         segmentId = findSegment(node, segmentId)
         name, mask = node.GetSegmentation().GetSegment(segmentId).GetName(), _segmentMask(node, segmentId)
@@ -56,7 +75,7 @@ def inputFile(node: Any, segmentId: str | None = None, label: Label = None) -> I
         raise InputError(_("'{name}' is not a segmentation, a label map or a model.").format(name=node.GetName()))
     if mask is None or not mask.voxels.any():
         raise InputError(_("'{name}' is empty: segment the structure first.").format(name=name))
-    return InputFile.ofMask(name, mask)
+    return name, mask
 
 
 def surfaceFile(node: Any) -> InputFile:
@@ -153,7 +172,7 @@ def _inWorld(node: Any, image: Any) -> Mask | None:
     return Mask(voxels, slicer.util.arrayFromVTKMatrix(toWorld) @ slicer.util.arrayFromVTKMatrix(matrix) @ start)
 
 
-def _modelBytes(node: Any, withArrays: bool = False) -> bytes:
+def worldPolyData(node: Any) -> Any:
     mesh = node.GetMesh()
     if mesh is None or not mesh.GetNumberOfCells():
         raise InputError(_("'{name}' is empty: choose a surface.").format(name=node.GetName()))
@@ -163,7 +182,12 @@ def _modelBytes(node: Any, withArrays: bool = False) -> bytes:
     moved.SetInputConnection(outside.GetOutputPort())
     moved.SetTransform(toWorld)
     moved.Update()
-    surface = surface_of(moved.GetOutput())
-    arrays = point_arrays_of(moved.GetOutput()) if withArrays else {}
+    return moved.GetOutput()
+
+
+def _modelBytes(node: Any, withArrays: bool = False) -> bytes:
+    mesh = worldPolyData(node)
+    surface = surface_of(mesh)
+    arrays = point_arrays_of(mesh) if withArrays else {}
     scalars = {name: values for name, values in arrays.items() if name and values.ndim == 1}
     return vtk_bytes(surface.points, faces=surface.faces, point_arrays=scalars)

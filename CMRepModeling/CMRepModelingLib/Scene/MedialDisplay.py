@@ -8,7 +8,7 @@ from slicer.i18n import tr as _
 from cmrep.choices import require_choice, require_range
 from cmrep.geometry.polydata import point_arrays_of, surface_of, to_polydata
 from cmrep.workflows.assessment import Part
-from CMRepModelingLib.Scene import Nodes
+from CMRepModelingLib.Scene import Legends, Nodes
 from CMRepModelingLib.Scene.Storage import store, stored
 
 SKELETON = "skeleton"
@@ -48,6 +48,7 @@ class MedialDisplay:
         store(skeleton, "Name", name)
         for part, node in others.items():
             MedialDisplay(skeleton).setPart(part, node)
+        Legends.focusOn(skeleton)
         return skeleton
 
     @property
@@ -57,6 +58,16 @@ class MedialDisplay:
     @property
     def colouring(self) -> str:
         return stored(self._skeleton, "Colouring", COLOURINGS[0])
+
+    @property
+    def shownColouring(self) -> str:
+        """Where the chosen values are unknown, the radius stands in."""
+        return self.colouring if self.colouring in self.colourings() else COLOURINGS[0]
+
+    def colourings(self) -> list[str]:
+        """Those that the model has values for."""
+        holders = {array: self.part("boundary" if array == "Distance" else SKELETON) for array in COLOURINGS}
+        return [array for array, node in holders.items() if node and node.GetPolyData().GetPointData().HasArray(array)]
 
     @property
     def spokeDensity(self) -> float:
@@ -78,7 +89,7 @@ class MedialDisplay:
     def setVisible(self, name: str, visible: bool) -> None:
         require_choice("part", name, (*PARTS, "violations"))
         if (node := self.part(name)) is not None:
-            node.SetDisplayVisibility(visible)
+            node.GetDisplayNode().SetVisibility(visible)
         if name == SKELETON and (seams := self.part("seams")) is not None:
             seams.SetDisplayVisibility(visible)
         self._colour()
@@ -94,6 +105,7 @@ class MedialDisplay:
             boundary.GetDisplayNode().SetOpacity(1.0 if array == "Distance" else _BOUNDARY_OPACITY)
         store(self._skeleton, "Colouring", array)
         self._colour()
+        Legends.focusOn(self._skeleton)
 
     def setSpokeDensity(self, percent: float) -> None:
         require_range("spoke density", percent, 0, 100)
@@ -130,17 +142,13 @@ class MedialDisplay:
         spokes.SetAndObservePolyData(to_polydata(np.r_[roots[parent[shown]], tips[shown]], lines))
 
     def _colour(self) -> None:
-        """Distance is shown on the boundary, the rest on the skeleton. Where one is unknown, the radius stands in."""
-        array, boundary = self.colouring, self.part("boundary")
-        onBoundary = array == "Distance" and boundary is not None and array in point_arrays_of(boundary.GetPolyData())
-        if array not in point_arrays_of((boundary if onBoundary else self._skeleton).GetPolyData()) or (
-            array == "Distance" and not onBoundary
-        ):
-            array = COLOURINGS[0]
+        """Distance is shown on the boundary, the rest on the skeleton."""
+        array, boundary = self.shownColouring, self.part("boundary")
+        onBoundary = array == "Distance"
         coloured, plain = (boundary, self._skeleton) if onBoundary else (self._skeleton, boundary)
         if plain is not None:
             plain.GetDisplayNode().SetScalarVisibility(False)
-            Nodes.showLegend(plain, None)
+            Legends.setTitle(plain, None)
         values = point_arrays_of(coloured.GetPolyData()).get(array)
         if values is None:
             return
@@ -151,6 +159,4 @@ class MedialDisplay:
             Nodes.colourBy(coloured, array, (-reach, reach), "diverging")
         else:
             Nodes.colourBy(coloured, array, (float(values.min()), float(values.max())))
-        Nodes.showLegend(
-            coloured, colouringTitles()[array] if coloured.GetDisplayVisibility() and array != "Sheet" else None
-        )
+        Legends.setTitle(coloured, None if array == "Sheet" else colouringTitles()[array])

@@ -14,12 +14,15 @@ from cmrep.arrays import Floats
 from cmrep.choices import DICE_FLOOR, require_choice
 from cmrep.errors import InputError
 from cmrep.geometry.shape import Shape
+from cmrep.io.meshes import read_mesh
 from cmrep.io.model_json import model_from_json, model_to_json
+from cmrep.io.models import load_model
+from cmrep.io.results import Result
 from cmrep.io.shapes import read_shape
 from cmrep.medial.model import Model
 from cmrep.workflows.assessment import FIGURE_NAMES, Assessment, assess, evaluate, parts_of
 from CMRepModelingLib.Scene import Nodes
-from CMRepModelingLib.Scene.Inputs import InputFile
+from CMRepModelingLib.Scene.Inputs import InputFile, ModelFile
 from CMRepModelingLib.Scene.MedialDisplay import PARTS, SKELETON, MedialDisplay
 from CMRepModelingLib.Scene.Storage import store, stored
 
@@ -57,6 +60,16 @@ class MedialModel:
             store(node, "Target", [target.name, target.suffix, base64.b64encode(target.content).decode()])
         return cls(node)
 
+    @classmethod
+    def load(cls, name: str, result: Result, target: InputFile | None = None) -> "MedialModel":
+        """From a result folder. One that cannot be read leaves no nodes."""
+        medial = cls.create(name, target)
+        try:
+            return medial.showFolder(result)
+        except BaseException:
+            medial.remove()
+            raise
+
     @property
     def name(self) -> str:
         return self.display.name
@@ -92,6 +105,9 @@ class MedialModel:
         values = stored(self.node, "Target")
         return InputFile(values[0], values[1], base64.b64decode(values[2])) if values else None
 
+    def asFile(self) -> ModelFile:
+        return ModelFile(self.name, self.deliveredModel)
+
     def part(self, name: str) -> Any:
         """The node of "skeleton", "mesh", "boundary", "spokes", "seams", "table" or "violations", or None."""
         require_choice("part", name, (*PARTS, "seams", "table", "violations"))
@@ -112,6 +128,13 @@ class MedialModel:
         with slicer.util.NodeModify(self.node):
             store(self.node, "Model", model_to_json(model))
             store(self.node, "Report", report)
+
+    def showFolder(self, result: Result) -> "MedialModel":
+        model = load_model(result.folder / "model.cmrep")
+        distance = read_mesh(result.folder / "boundary.vtk").point_arrays.get("Distance")
+        store(self.node, "Level", model.level)
+        self.show(model, result.report, distance)
+        return self
 
     def preview(self, model: Model, report: dict[str, Any]) -> None:
         """As `show`, but drawn one level coarser, which is quick enough to follow the mouse."""

@@ -10,6 +10,7 @@ import vtk
 from cmrep.workflows.reporting.colours import CATEGORIES, DIVERGING, SEQUENTIAL, colours_of, rgb
 
 ROLE = "CMRepModeling.Role"
+_MODEL_PARTS = ("Boundary", "Spokes", "Atoms", "Skeleton")
 _COLOUR_MAPS = {"sequential": SEQUENTIAL, "diverging": DIVERGING}
 
 
@@ -148,15 +149,9 @@ def colourBy(node: Any, array: str, limits: tuple[float, float], kind: str = "se
         display.SetScalarVisibility(True)
 
 
-def showLegend(node: Any, title: str | None) -> None:
-    """None hides it."""
-    colours = slicer.modules.colors.logic()
-    legend = colours.GetColorLegendDisplayNode(node)
-    if legend is None and title is not None:
-        legend = colours.AddDefaultColorLegendDisplayNode(node)
-        legend.SetLabelFormat("%.3g")
-        legend.AddViewNodeID("vtkMRMLViewNode1")
-    if legend is not None:
-        with slicer.util.NodeModify(legend):
-            legend.SetTitleText(title or "")
-            legend.SetVisibility(title is not None)
+def ownModels() -> list[Any]:
+    """The model nodes of every result: those with a role, and their parts."""
+    models = slicer.util.getNodesByClass("vtkMRMLModelNode")
+    results = [node for node in models if node.GetAttribute(ROLE)]
+    parts = {node.GetNodeReferenceID(f"CMRepModeling{part}") for node in results for part in _MODEL_PARTS}
+    return [node for node in models if node.GetAttribute(ROLE) or node.GetID() in parts]

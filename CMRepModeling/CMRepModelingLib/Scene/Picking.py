@@ -10,32 +10,56 @@ from CMRepModelingLib.Scene import Nodes
 
 
 class TwoClicks:
-    """`onDone` is called from within the points' own event, so it must put off `close`."""
+    """`onEnd` is called after the second click, or when the user leaves place mode.
 
-    def __init__(self, onDone: Callable[[], None]) -> None:
+    It is called from within the scene's own events, so it must put off `close`.
+    """
+
+    def __init__(self, onEnd: Callable[[], None]) -> None:
         self.points = points = Nodes.addPoints(_("Ends"), Nodes.hierarchy().GetSceneItemID(), (1.0, 0.85, 0.1), 2.0)
         for node in (points, points.GetDisplayNode()):
             node.SetSaveWithScene(False)
         points.SetMaximumNumberOfControlPoints(2)
 
-        def defined(*_event: Any) -> None:
-            if points.GetNumberOfDefinedControlPoints() == 2:
-                onDone()
-
-        self._observer = points.AddObserver(points.PointPositionDefinedEvent, defined)
         application = slicer.app.applicationLogic()
-        application.GetSelectionNode().SetReferenceActivePlaceNodeClassName(points.GetClassName())
-        application.GetSelectionNode().SetActivePlaceNodeID(points.GetID())
-        application.GetInteractionNode().SwitchToPersistentPlaceMode()
+        self._selection, self._interaction = application.GetSelectionNode(), application.GetInteractionNode()
+        self._selection.SetReferenceActivePlaceNodeClassName(points.GetClassName())
+        self._selection.SetActivePlaceNodeID(points.GetID())
+        self._interaction.SwitchToPersistentPlaceMode()
+
+        def changed(*_event: Any) -> None:
+            if self.complete or not self.placing:
+                onEnd()
+
+        self._observers = [
+            (subject, subject.AddObserver(event, changed))
+            for subject, event in (
+                (points, points.PointPositionDefinedEvent),
+                (self._interaction, self._interaction.InteractionModeChangedEvent),
+                (self._selection, self._selection.ActivePlaceNodeIDChangedEvent),
+                (slicer.mrmlScene, slicer.mrmlScene.NodeRemovedEvent),
+            )
+        ]
 
     @property
-    def active(self) -> bool:
-        return bool(slicer.mrmlScene.IsNodePresent(self.points))
+    def complete(self) -> bool:
+        return bool(slicer.mrmlScene.IsNodePresent(self.points)) and self.points.GetNumberOfDefinedControlPoints() == 2
+
+    @property
+    def placing(self) -> bool:
+        return (
+            bool(slicer.mrmlScene.IsNodePresent(self.points))
+            and self._interaction.GetCurrentInteractionMode() == self._interaction.Place
+            and self._selection.GetActivePlaceNodeID() == self.points.GetID()
+        )
 
     def places(self) -> list[list[float]]:
         return slicer.util.arrayFromMarkupsControlPoints(self.points, world=True).tolist()
 
     def close(self) -> None:
-        self.points.RemoveObserver(self._observer)
-        slicer.app.applicationLogic().GetInteractionNode().SwitchToViewTransformMode()
+        for subject, observer in self._observers:
+            subject.RemoveObserver(observer)
+        # The user may have gone on to place something else.
+        if self._selection.GetActivePlaceNodeID() in (None, self.points.GetID()):
+            self._interaction.SwitchToViewTransformMode()
         Nodes.removeNode(self.points)

@@ -9,7 +9,7 @@ from slicer.i18n import tr as _
 from cmrep.choices import require_choice
 from cmrep.errors import InputError
 from cmrep.geometry.polydata import point_arrays_of
-from CMRepModelingLib.Scene import Nodes
+from CMRepModelingLib.Scene import Legends, Nodes
 from CMRepModelingLib.Scene.Charts import removeChart
 from CMRepModelingLib.Scene.Storage import store, stored
 
@@ -54,6 +54,7 @@ class ResultModel:
         store(node, "Colourings", list(colourings))
         if colourings:
             cls(node).setColorBy(colourings[0])
+        Legends.focusOn(node)
         return node
 
     @property
@@ -101,6 +102,7 @@ class ResultModel:
         else:
             Nodes.colourBy(self.node, array, (float(values.min()), float(values.max())))
         self._showLegend()
+        Legends.focusOn(self.node)
 
     def setAllVisible(self, visible: bool) -> None:
         for node in filter(None, (self.node, *map(self.part, _PARTS))):
@@ -115,5 +117,5 @@ class ResultModel:
         Nodes.removeFolderIfEmpty(folder)
 
     def _showLegend(self) -> None:
-        wanted = self.node.GetDisplayVisibility() and self.colorBy not in ("Sheet", "Region")
-        Nodes.showLegend(self.node, arrayTitles().get(self.colorBy) if wanted else None)
+        wanted = self.colorBy not in ("Sheet", "Region")
+        Legends.setTitle(self.node, arrayTitles().get(self.colorBy) if wanted else None)

@@ -12,7 +12,6 @@ from cmrep.fitting.shape_space import ShapeSpace
 from cmrep.geometry.polydata import point_arrays_of, surface_of, to_polydata
 from cmrep.geometry.surface import Surface
 from cmrep.io.model_json import model_from_json, model_to_json
-from cmrep.io.models import load_model
 from cmrep.io.results import Result
 from cmrep.stats.surface_space import SurfaceSpace
 from cmrep.workflows.assessment import solvable
@@ -97,8 +96,7 @@ class ShapeModes:
 
     def showSynthesized(self, result: Result) -> MedialModel | ResultModel:
         if self.medialModel:
-            self.medialModel.show(load_model(result.folder / "model.cmrep"), result.report)
-            return self.medialModel
+            return self.medialModel.showFolder(result)
         self.setScores(result.report["scores"])
         return ResultModel(self.node)
 

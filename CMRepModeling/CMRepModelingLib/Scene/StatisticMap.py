@@ -10,7 +10,7 @@ from cmrep.choices import require_choice, require_range
 from cmrep.errors import InputError
 from cmrep.geometry.polydata import point_arrays_of, surface_of, to_polydata
 from cmrep.io.meshes import read_mesh
-from CMRepModelingLib.Scene import Nodes
+from CMRepModelingLib.Scene import Legends, Nodes
 from CMRepModelingLib.Scene.Storage import store, stored
 
 STATISTIC = "statistic"
@@ -56,5 +56,6 @@ class StatisticMap:
         self.node.SetAndObservePolyData(to_polydata(surface.points, surface.faces, arrays, normals=True))
         reach = float(np.abs(arrays[statistic]).max()) or 1.0
         Nodes.colourBy(self.node, "Shown", (-reach, reach), "diverging")
-        Nodes.showLegend(self.node, statistic if threshold >= 1 else f"{statistic} ({by} <= {threshold:g})")
+        Legends.setTitle(self.node, statistic if threshold >= 1 else f"{statistic} ({by} <= {threshold:g})")
+        Legends.focusOn(self.node)
         store(self.node, "Shown", [statistic, by, float(threshold)])

@@ -1,4 +1,4 @@
-"""A cohort's principal modes: the scree plot, and a slider for each of the first."""
+"""A cohort's principal modes: the scree plot, and sliders that move the shape along them."""
 
 from typing import Any
 
@@ -7,92 +7,138 @@ import qt
 from slicer.i18n import tr as _
 
 from cmrep.choices import PCA_FEATURES
+from cmrep.io.results import Result
+from cmrep.workflows.cohorts.study import Study
 from cmrep.workflows.reporting import page
 from cmrep.workflows.reporting.figures import bar_chart
-from CMRepModelingLib.Job import FINISHED, Job
-from CMRepModelingLib.Panels.Panel import Panel
-from CMRepModelingLib.Panels.Verdict import showReport
+from CMRepModelingLib.Panels.Bindings import Choice, Value
+from CMRepModelingLib.Panels.Population.Analysis import Analysis
+from CMRepModelingLib.Panels.StatusPanel import StatusPanel
+from CMRepModelingLib.Panels.VerdictPanel import VerdictPanel
+from CMRepModelingLib.Panels.Widgets import setVisible, showNumber, showValue
 from CMRepModelingLib.Scene.Charts import showChart
 from CMRepModelingLib.Scene.ShapeModes import ShapeModes
 
 _SLIDERS = 5
+_PLOTTED_MODES = 20
 _CHECK_AFTER_MS = 400
 
 
-class ModesPanel(Panel):
-    owner: Any  # the Population panel
+class ModesPanel(Analysis):
+    resultName = "Modes"
+
+    @staticmethod
+    def title() -> str:
+        return _("Modes of variation")
 
     def setup(self) -> None:
-        self._rows = [
-            (getattr(self.ui, f"mode{n}Label"), getattr(self.ui, f"mode{n}Slider")) for n in range(1, _SLIDERS + 1)
-        ]
+        super().setup()
+        ui = self.ui
+        self.verdict = self.embed(VerdictPanel, ui.verdictSlot)
+        self.shapeStatus = self.embed(StatusPanel, ui.shapeStatusSlot)
+        self.shapeVerdict = self.embed(VerdictPanel, ui.shapeVerdictSlot)
         titles = dict(zip(PCA_FEATURES, (_("Shape"), _("Appearance"), _("Shape and appearance")), strict=True))
-        self.bindChoice(self.ui.featuresCombo, "Features", titles, PCA_FEATURES[0])
-        self.bind(self.ui.scaleBox, "Scale")
-        for _label, slider in self._rows:
-            self.onUser(slider, "valueChanged(double)", self._onSlider)
+        self._features = Choice(self, ui.featuresCombo, "Features", titles)
+        self._scale = Value(self, ui.scaleBox, "Scale")
+        self._count = Value(self, ui.modesSpinBox, "ModeCount")
+        self._page = Choice(self, ui.pageCombo, "FirstMode", self._pages)
+        self._rows = [(getattr(ui, f"mode{n}Label"), getattr(ui, f"mode{n}Slider")) for n in range(1, _SLIDERS + 1)]
+        for index in range(_SLIDERS):
+            self._connectSlider(index)
         self._timer = qt.QTimer()
         self._timer.setSingleShot(True)
         self._timer.connect("timeout()", self._check)
-        self.onClick(self.ui.computeButton, self._onCompute)
-        self.onClick(self.ui.meanButton, lambda: self._current().setScores([]))
-        self.onClick(
-            self.ui.nearestButton, lambda: self.owner.progress.follow(self.logic.startNearestValid(self._current()))
+        self.status.serve(ui.computeButton, self._onCompute)
+        self.shapeStatus.serve(ui.meanButton, lambda: self._modes().setScores([]))
+        self.shapeStatus.serve(
+            ui.nearestButton, lambda: self.shapeStatus.follow(self.logic.startNearestValid(self._modes()))
         )
-        self.onClick(self.ui.plotButton, lambda: showChart(self._current().chart))
+        self.shapeStatus.serve(ui.saveButton, self._onSave)
+        self.shapeStatus.serve(ui.plotButton, lambda: showChart(self._modes().chart))
 
-    def cleanup(self) -> None:
+    def reset(self) -> None:
         self._timer.stop()
 
+    def suits(self, study: Study) -> bool:
+        return study.report["boundary"] is not None
+
+    def options(self) -> dict[str, Any]:
+        own = {"features": self._features.value, "scale": self._scale.value, "modes": self._count.value}
+        return {**super().options(), **own}
+
     def refresh(self) -> None:
-        busy, shown = self.owner.progress.obstacle(), self.node("Modes") is not None
-        self.widget.visible = self.owner.study is not None or shown
-        self.allow(self.ui.computeButton, busy or ("" if self.owner.study else _("Run a cohort first.")))
-        self.ui.display.visible = shown
-        if not shown:
+        ui = self.ui
+        self.offer(ui.computeButton)
+        ui.display.visible = ui.display.enabled = self.result is not None
+        if self.result is None:
+            self.verdict.show(None)
             return
-        modes = self._current()
-        report, scores = modes.report, modes.scores + [0.0] * _SLIDERS
-        self.ui.screeLabel.text = page.image(bar_chart(np.array(report["explained"][:20]), 300, 70))
-        for mode, (label, slider) in enumerate(self._rows):
-            label.visible = slider.visible = mode < len(report["valid_sd"])
+        modes = self._modes()
+        report, shape = modes.report, modes.shapeReport
+        summary = {"verdict": report["verdict"].partition(" Mean: ")[0], "problems": [], "warnings": report["warnings"]}
+        self.verdict.show(summary, self.staleness(), judged=False)
+        showValue(ui.screeLabel, "text", page.image(bar_chart(np.array(report["explained"][:_PLOTTED_MODES]), 200, 48)))
+        ui.pageCombo.visible = ui.pageCombo.count > 1
+        self._showSliders(report, modes.scores)
+        remedy = _("Move the sliders towards 0, or press Make valid.")
+        self.shapeVerdict.show({**shape, "notes": []}, remedy=remedy, figures=("volume_mm3", "mean_thickness_mm"))
+        self.allowWhenIdle(ui.meanButton)
+        self.allowWhenIdle(ui.saveButton)
+        self.allowWhenIdle(ui.nearestButton, "" if shape["valid"] is False else _("The shape needs no repair."))
+        self.allow(ui.plotButton, "" if modes.chart else _("The chart has been deleted."))
+
+    def _modes(self) -> ShapeModes:
+        return ShapeModes(self.result)
+
+    def _pages(self) -> dict[str, str]:
+        count = 0 if self.result is None else len(self._modes().report["valid_sd"])
+        title = _("Modes {first} to {last}")
+        return {
+            str(first): title.format(first=first + 1, last=min(first + _SLIDERS, count))
+            for first in range(0, count, _SLIDERS)
+        }
+
+    def _showSliders(self, report: dict[str, Any], scores: list[float]) -> None:
+        for mode, (label, slider) in enumerate(self._rows, int(self._page.value or 0)):
+            setVisible(mode < len(report["valid_sd"]), label, slider)
             if mode < len(report["valid_sd"]):
-                label.text = _("Mode {number} ({share:.0%}):").format(number=mode + 1, share=report["explained"][mode])
                 low, high = report["valid_sd"][mode]
+                label.text = _("Mode {number} ({share:.0%}):").format(number=mode + 1, share=report["explained"][mode])
                 slider.toolTip = _("Alone, this mode is valid from {low:.1f} to {high:.1f} SD.").format(
                     low=low, high=high
                 )
-                slider.value = scores[mode]
-        state = modes.shapeReport
-        showReport(self.ui.verdictLabel, self.ui.figuresLabel, state)
-        self.allow(
-            self.ui.nearestButton,
-            busy or ("" if state["valid"] is False else _("Needed only when the model is not valid.")),
+                slider.enabled = not self.shapeStatus.running
+                showNumber(slider, scores[mode] if mode < len(scores) else 0.0)
+
+    def _connectSlider(self, index: int) -> None:
+        slider = self._rows[index][1]
+        self.onUser(
+            slider, "valueChanged(double)", lambda: self._onScore(int(self._page.value or 0) + index, slider.value)
         )
-        self.allow(self.ui.plotButton, "" if modes.chart else _("The chart has been deleted."))
 
-    def _current(self) -> ShapeModes:
-        return ShapeModes(self.node("Modes"))
-
-    def _onCompute(self) -> None:
-        folder, features, scale = self.owner.study.folder, self.ui.featuresCombo.currentData, self.ui.scaleBox.checked
-        output = folder / f"pca-{features}{'-scaled' * scale}"
-        self.owner.progress.follow(self.logic.startPca(folder, output, features=features, scale=scale), self._onChange)
-
-    def _onChange(self, job: Job) -> None:
-        if job.state == FINISHED:
-            self.owner.showInstead("Modes", job.result.node)
-
-    def _onSlider(self) -> None:
-        modes = self._current()
-        scores = [slider.value for _label, slider in self._rows][: len(modes.report["valid_sd"])]
-        with self.reportingErrors():
-            modes.setScores(scores, check=False)
+    def _onScore(self, mode: int, score: float) -> None:
+        with self.shapeStatus.reportingErrors():
+            scores = self._modes().scores
+            scores += [0.0] * (mode + 1 - len(scores))
+            scores[mode] = score
+            self._modes().setScores(scores, check=False)
             self._timer.start(_CHECK_AFTER_MS)
-        self.update()
 
     def _check(self) -> None:
-        if self.parameters is not None and self.node("Modes") is not None:
-            with self.reportingErrors():
-                self._current().check()
+        if self.tabs.listening and self.result is not None:
+            with self.shapeStatus.reportingErrors():
+                self._modes().check()
             self.update()
+
+    def _onCompute(self) -> None:
+        output = self.tab.freeFolder(f"pca {self._features.value}")
+        self.showWhenDone(self.logic.startPca(self.tab.study.folder, output, **self.options()))
+
+    def _onSave(self) -> None:
+        def finished(result: Result) -> None:
+            self.shapeStatus.say(_("Saved to {folder}.").format(folder=result.folder))
+
+        modes = self._modes()
+        repaired = modes.shapeReport.get("command") == "synthesize"  # any move of a slider replaces that report
+        output = self.tab.freeFolder("shape", modes.folder.parent)
+        self.shapeStatus.follow(self.logic.startSynthesize(modes, output, nearestValid=repaired), finished)

@@ -5,78 +5,128 @@ from typing import Any
 from slicer.i18n import tr as _
 
 from cmrep.errors import InputError
+from cmrep.io.tables import fold
+from cmrep.words import split_list
+from cmrep.workflows.cohorts.design import holds_numbers, levels_of
 from cmrep.workflows.cohorts.study import Study
-from CMRepModelingLib.Job import FINISHED, Job
-from CMRepModelingLib.Panels.Panel import Panel, showMessage
+from CMRepModelingLib.Panels.Bindings import Choice, Ticks, Value
+from CMRepModelingLib.Panels.Choices import UNSET, asChoices
+from CMRepModelingLib.Panels.Population.Analysis import Analysis
+from CMRepModelingLib.Panels.VerdictPanel import VerdictPanel
+from CMRepModelingLib.Panels.Widgets import setVisible, showChoices, showNumber
 from CMRepModelingLib.Scene.StatisticMap import P_VALUES, STATISTICS, StatisticMap
 
+_INDEPENDENT = "independent"
+_MAX_NUMERIC_GROUPS = 10  # a column with more distinct numbers is a measurement
 
-class StatisticsPanel(Panel):
-    owner: Any  # the Population panel
+
+class StatisticsPanel(Analysis):
+    resultName = "Statistic"
+
+    @staticmethod
+    def title() -> str:
+        return _("Statistics")
 
     def setup(self) -> None:
-        self._listed: Study | None = None
-        self._columnCombos = {"Test": self.ui.testCombo, "Pairs": self.ui.pairsCombo, "Feature": self.ui.featureCombo}
-        for name, combo in self._columnCombos.items():
-            self._remember(combo, name)
-        self.bind(self.ui.covariatesEdit, "Covariates")
-        self.bind(self.ui.groupsEdit, "Groups")
-        designs = {"independent": _("Independent subjects"), "paired": _("Paired"), "asymmetry": _("Right minus left")}
-        self.bindChoice(self.ui.designCombo, "Design", designs, "independent")
-        for value, title in zip(STATISTICS, (_("t"), _("Effect"), _("Standardized effect")), strict=True):
-            self.ui.statisticCombo.addItem(title, value)
-        titles = _("Family-wise p"), _("Cluster p"), _("False discovery rate"), _("Uncorrected p")
-        for value, title in zip(P_VALUES, titles, strict=True):
-            self.ui.correctionCombo.addItem(title, value)
-        self.onUser(self.ui.statisticCombo, "currentIndexChanged(int)", self._onDisplay)
-        self.onUser(self.ui.correctionCombo, "currentIndexChanged(int)", self._onDisplay)
-        self.onUser(self.ui.thresholdSlider, "valueChanged(double)", self._onDisplay)
-        self.onClick(self.ui.testButton, self._onTest)
+        super().setup()
+        ui = self.ui
+        self.verdict = self.embed(VerdictPanel, ui.verdictSlot)
+        self._featureCache: tuple[Study | None, list[str]] = (None, [])
+        designs = {_INDEPENDENT: _("Independent subjects"), "paired": _("Paired"), "asymmetry": _("Right minus left")}
+        # Each list may depend on those before it.
+        self._feature = Choice(self, ui.featureCombo, "Feature", self._features)
+        self._test = Choice(self, ui.testCombo, "Test", lambda: asChoices(self.columns()))
+        self._reference = Choice(self, ui.referenceCombo, "Reference", self._references, lambda: self._typedGroup(0))
+        self._compared = Choice(self, ui.comparedCombo, "Compared", self._comparedGroups, lambda: self._typedGroup(1))
+        self._design = Choice(self, ui.designCombo, "Design", designs)
+        self._pairs = Choice(self, ui.pairsCombo, "Pairs", lambda: asChoices(self._otherColumns()))
+        self._covariates = Ticks(self, ui.covariatesTable, "Covariates", self._otherColumns)
+        self._permutations = Value(self, ui.permutationsSpinBox, "Permutations")
+        self._clusterP = Value(self, ui.clusterSpinBox, "ClusterP")
+        self.onUser(ui.statisticCombo, "currentIndexChanged(int)", self._onDisplay)
+        self.onUser(ui.correctionCombo, "currentIndexChanged(int)", self._onDisplay)
+        self.onUser(ui.thresholdSlider, "valueChanged(double)", self._onDisplay)
+        self.status.serve(ui.testButton, self._onTest)
+
+    def options(self) -> dict[str, Any]:
+        pairing = {} if self._design.value == _INDEPENDENT else {self._design.value: self._pairs.value}
+        return {
+            **super().options(),
+            **pairing,
+            "test": self._test.value,
+            "feature": self._feature.value,
+            "groups": [self._reference.value, self._compared.value] if self._compared.value else [],
+            "covariates": self._covariates.value,
+            "permutations": self._permutations.value,
+            "clusterP": self._clusterP.value,
+        }
 
     def refresh(self) -> None:
-        study, node = self.owner.study, self.node("Statistic")
-        self.widget.visible = study is not None or node is not None
-        if study is not self._listed:
-            self._list(study)
-        for name, combo in self._columnCombos.items():
-            combo.currentIndex = max(combo.findText(self.setting(name)), 0)
-        self.ui.pairsLabel.visible = self.ui.pairsCombo.visible = self.ui.designCombo.currentData != "independent"
-        lacking = _("The table has no column to test.") if study else _("Run a cohort first.")
-        self.allow(self.ui.testButton, self.owner.progress.obstacle() or ("" if self.ui.testCombo.count else lacking))
-        self.ui.display.visible = node is not None
-        if node is not None:
-            statistics = StatisticMap(node)
-            showMessage(self.ui.verdictLabel, "\n".join([statistics.report["verdict"], *statistics.report["warnings"]]))
-            statistic, by, self.ui.thresholdSlider.value = statistics.shown
-            self.ui.statisticCombo.currentIndex = self.ui.statisticCombo.findData(statistic)
-            self.ui.correctionCombo.currentIndex = self.ui.correctionCombo.findData(by)
+        ui = self.ui
+        setVisible(bool(self._compared.value), ui.comparedCombo, ui.minusLabel)
+        setVisible(bool(self._otherColumns()), ui.covariatesLabel, ui.covariatesTable)
+        setVisible(self._design.value != _INDEPENDENT, ui.pairsLabel, ui.pairsCombo)
+        self.offer(ui.testButton, self._obstacle())
+        statistics = None if self.result is None else StatisticMap(self.result)
+        self.verdict.show(statistics.report if statistics else None, self.staleness(), judged=False)
+        ui.display.visible = statistics is not None
+        if statistics is not None:
+            statistic, by, threshold = statistics.shown
+            statisticTitles = _("t"), _("Effect"), _("Standardized effect")
+            pTitles = _("Family-wise p"), _("Cluster p"), _("False discovery rate"), _("Uncorrected p")
+            showChoices(ui.statisticCombo, dict(zip(STATISTICS, statisticTitles, strict=True)), statistic)
+            showChoices(ui.correctionCombo, dict(zip(P_VALUES, pTitles, strict=True)), by)
+            showNumber(ui.thresholdSlider, threshold)
 
-    def _remember(self, combo: Any, name: str) -> None:
-        self.onUser(combo, "currentIndexChanged(int)", lambda: self.setSetting(name, combo.currentText))
+    def _obstacle(self) -> str:
+        if not self._test.value:
+            return _("The table has no column to test: add one, such as group, and fit again.")
+        if self._design.value != _INDEPENDENT and not self._pairs.value:
+            return _("This design needs a column that names each person.")
+        return ""
 
-    def _list(self, study: Study | None) -> None:
-        self._listed = study
-        columns = list(study.report["subjects"][0]["covariates"]) if study else []
-        try:
-            features = list(dict.fromkeys(each.name for each in study.features())) if study else []
-        except InputError:  # a subject's folder has gone; the test says which
-            features = ["Radius"]
-        for combo, items in zip(self._columnCombos.values(), (columns, columns, features), strict=True):
-            combo.clear()
-            combo.addItems(items)
+    def _otherColumns(self) -> list[str]:
+        return [name for name in self.columns() if name != self._test.value]
+
+    def _features(self) -> dict[str, str]:
+        study = self.tab.study
+        if study is not self._featureCache[0]:
+            try:
+                names = [each.name for each in study.features()] if study else []
+            except InputError:  # a subject's folder has gone; the test says which
+                names = [study.report["feature"]]
+            self._featureCache = study, names
+        return asChoices(self._featureCache[1])
+
+    def _levels(self) -> list[str]:
+        return levels_of(self.tab.analyse.usableRows(), self._test.value) if self._test.value else []
+
+    def _references(self) -> dict[str, str]:
+        levels = self._levels()
+        if not holds_numbers(levels):
+            return asChoices(levels)
+        return {
+            UNSET: _("None: a trend with the number"),
+            **asChoices(levels if len(levels) <= _MAX_NUMERIC_GROUPS else []),
+        }
+
+    def _comparedGroups(self) -> dict[str, str]:
+        reference = self._reference.value
+        return {} if reference == UNSET else asChoices(level for level in self._levels() if level != reference)
+
+    def _typedGroup(self, index: int) -> str:
+        """Scenes of version 1 hold the two groups as text."""
+        typed = [fold(each) for each in split_list(self.setting("Groups"))][index : index + 1]
+        return next((level for level in self._levels() if fold(level) in typed), "") if typed else ""
 
     def _onTest(self) -> None:
-        folder, design = self.owner.study.folder, self.ui.designCombo.currentData
-        test, feature = self.ui.testCombo.currentText, self.ui.featureCombo.currentText
-        options = {"feature": feature, "covariates": self.setting("Covariates"), "groups": self.setting("Groups")}
-        options |= {} if design == "independent" else {design: self.ui.pairsCombo.currentText}
-        output = self.owner.freeFolder(f"stats {feature} by {test}")
-        self.owner.progress.follow(self.logic.startStats(folder, test, output, **options), self._onChange)
-
-    def _onChange(self, job: Job) -> None:
-        if job.state == FINISHED:
-            self.owner.showInstead("Statistic", job.result.node)
+        options = self.options()
+        test = options.pop("test")
+        output = self.tab.freeFolder(f"stats {options['feature']} by {test}")
+        self.showWhenDone(self.logic.startStats(self.tab.study.folder, test, output, **options))
 
     def _onDisplay(self) -> None:
-        choices = self.ui.statisticCombo.currentData, self.ui.correctionCombo.currentData, self.ui.thresholdSlider.value
-        StatisticMap(self.node("Statistic")).show(*choices)
+        ui = self.ui
+        if self.result is not None:
+            choices = ui.statisticCombo.currentData, ui.correctionCombo.currentData, ui.thresholdSlider.value
+            StatisticMap(self.result).show(*choices)

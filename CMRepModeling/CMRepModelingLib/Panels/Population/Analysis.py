@@ -1,0 +1,62 @@
+"""What the analyses of a cohort share."""
+
+from typing import Any, ClassVar
+
+from slicer.i18n import tr as _
+
+from cmrep.workflows.cohorts.study import Study
+from CMRepModelingLib.Job import Job
+from CMRepModelingLib.Panels.Panel import Panel
+from CMRepModelingLib.Panels.Staleness import Request, remember, staleness
+from CMRepModelingLib.Panels.StatusPanel import StatusPanel
+from CMRepModelingLib.Scene import Focus
+
+
+class Analysis(Panel):
+    """Its .ui file has a statusSlot. To add one, list its class in AnalyseStep."""
+
+    resultName: ClassVar[str] = ""  # of the reference to its result's node
+
+    def setup(self) -> None:
+        self.status = self.embed(StatusPanel, self.ui.statusSlot)
+
+    def suits(self, study: Study) -> bool:
+        return True
+
+    def options(self) -> dict[str, Any]:
+        """Those of its command, as the controls show them."""
+        return {"includePoor": self.tab.analyse.includePoor}
+
+    @property
+    def result(self) -> Any:
+        return self.node(self.resultName) if self.resultName else None
+
+    def columns(self) -> list[str]:
+        return list(self.tab.study.report["subjects"][0]["covariates"]) if self.tab.study else []
+
+    def offer(self, button: Any, obstacle: str = "") -> None:
+        if self.tab.study is None:
+            obstacle = _("There is no cohort to analyse.")
+        elif not self.suits(self.tab.study):
+            obstacle = _("This analysis does not suit the cohort in the results folder.")
+        self.status.offer(button, obstacle)
+
+    def staleness(self) -> str:
+        changed = _("This result is not of the cohort as it is now: its fits or exclusions have changed.")
+        return staleness(self.result, self.status, self._request, changed)
+
+    def showWhenDone(self, job: Job) -> None:
+        request = self._request()
+
+        def finished(result: Any) -> None:
+            remember(result.node, request)
+            Focus.hide(result.node)  # until the user is at this analysis
+            if self.result is not None:
+                Focus.hide(self.result)
+            self.setNode(self.resultName, result.node)
+            self.tab.onShown()
+
+        self.status.follow(job, finished)
+
+    def _request(self) -> Request:
+        return {"input": self.tab.studyFingerprint, "settings": self.options()}

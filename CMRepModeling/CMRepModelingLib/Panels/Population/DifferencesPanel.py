@@ -1,0 +1,76 @@
+"""Differences in radius within pairs, or between two subjects."""
+
+from pathlib import Path
+from typing import Any
+
+from slicer.i18n import tr as _
+
+from cmrep.io.results import REPORT
+from cmrep.words import split_list
+from CMRepModelingLib.Panels.Bindings import Choice
+from CMRepModelingLib.Panels.Choices import asChoices
+from CMRepModelingLib.Panels.Population.Analysis import Analysis
+from CMRepModelingLib.Panels.Population.MRepsPanel import mrepFolder
+from CMRepModelingLib.Panels.StatusPanel import StatusPanel
+from CMRepModelingLib.Panels.VerdictPanel import VerdictPanel
+from CMRepModelingLib.Panels.Widgets import setVisible
+from CMRepModelingLib.Scene.Charts import showChart
+from CMRepModelingLib.Scene.ResultModel import ResultModel
+
+_TWO_SUBJECTS = "Two subjects…"  # as scenes of version 1 hold this choice
+
+
+class DifferencesPanel(Analysis):
+    resultName = "Radii"
+
+    @staticmethod
+    def title() -> str:
+        return _("Differences in radius")
+
+    def setup(self) -> None:
+        super().setup()
+        ui = self.ui
+        self.verdict = self.embed(VerdictPanel, ui.verdictSlot)
+        self.plotStatus = self.embed(StatusPanel, ui.plotStatusSlot)
+        self._pairs = Choice(self, ui.pairsCombo, "PairColumn", self._pairings)
+        self._first = Choice(self, ui.firstCombo, "FirstSubject", self._subjects, lambda: self._typedSubject(0))
+        self._second = Choice(self, ui.secondCombo, "SecondSubject", self._otherSubjects, lambda: self._typedSubject(1))
+        self.status.serve(ui.compareButton, self._onCompare)
+        self.plotStatus.serve(ui.plotButton, lambda: showChart(ResultModel(self.result).part("chart")))
+
+    def options(self) -> dict[str, Any]:
+        if self._pairs.value == _TWO_SUBJECTS:
+            return {**super().options(), "subjects": [self._first.value, self._second.value]}
+        return {**super().options(), "pairs": self._pairs.value}
+
+    def refresh(self) -> None:
+        ui = self.ui
+        setVisible(self._pairs.value == _TWO_SUBJECTS, ui.firstLabel, ui.firstCombo, ui.secondLabel, ui.secondCombo)
+        unbuilt = self.tab.study is not None and not (self._folder() / REPORT).is_file()
+        self.offer(ui.compareButton, _("SPHARM has no radius. Build the m-reps first.") if unbuilt else "")
+        shown = None if self.result is None else ResultModel(self.result)
+        self.verdict.show(shown.report if shown else None, self.staleness(), judged=False)
+        ui.plotButton.visible = ui.plotButton.enabled = shown is not None and shown.part("chart") is not None
+
+    def _folder(self) -> Path:
+        study = self.tab.study
+        return mrepFolder(study) if study.method == "spharm" else study.folder
+
+    def _pairings(self) -> dict[str, str]:
+        return {**asChoices(self.columns()), _TWO_SUBJECTS: _("Two subjects…")}
+
+    def _subjects(self) -> dict[str, str]:
+        rows = self.tab.analyse.usableRows() if self._pairs.value == _TWO_SUBJECTS else []
+        return asChoices(row["id"] for row in rows)
+
+    def _otherSubjects(self) -> dict[str, str]:
+        return asChoices(each for each in self._subjects() if each != self._first.value)
+
+    def _typedSubject(self, index: int) -> str:
+        """Scenes of version 1 hold the two ids as text."""
+        return [*split_list(self.setting("TwoSubjects")), "", ""][index]
+
+    def _onCompare(self) -> None:
+        options = self.options()
+        output = self.tab.freeFolder(" ".join(["asymmetry", *options.get("subjects", [self._pairs.value])]))
+        self.showWhenDone(self.logic.startAsymmetry(self._folder(), output, **options))

@@ -1,0 +1,121 @@
+"""Fitting every subject."""
+
+from typing import Any
+
+from slicer.i18n import tr as _
+
+from cmrep.choices import AUTO, METHODS
+from cmrep.errors import InputError
+from cmrep.io.labels import parse_label
+from cmrep.workflows.cohorts.study import Study
+from cmrep.workflows.cohorts.subject_job import GOOD
+from CMRepModelingLib.Panels import Choices
+from CMRepModelingLib.Panels.Bindings import Choice, PathField, Value
+from CMRepModelingLib.Panels.Choices import FROM_FILE
+from CMRepModelingLib.Panels.Panel import Panel
+from CMRepModelingLib.Panels.StatusPanel import StatusPanel
+from CMRepModelingLib.Panels.VerdictPanel import VerdictPanel
+from CMRepModelingLib.Panels.Widgets import setVisible
+from CMRepModelingLib.Scene import Fingerprints
+
+_REPORTED_AS = {"imageTerm": "image_term", "minDice": "min_dice"}
+
+
+class FitStep(Panel):
+    @staticmethod
+    def title() -> str:
+        return _("Fit")
+
+    def setup(self) -> None:
+        ui = self.ui
+        self.status = self.embed(StatusPanel, ui.statusSlot)
+        self.verdict = self.embed(VerdictPanel, ui.verdictSlot)
+        methods = {**Choices.methodTitles(), "spharm": _("SPHARM"), "curve": _("Medial curves")}
+        templates = {AUTO: _("Automatic, from the subjects"), **Choices.templateTitles(), FROM_FILE: _("From a file…")}
+        self._method = Choice(self, ui.methodCombo, "Method", methods)
+        self._template = Choice(self, ui.templateCombo, "Template", templates)
+        self._templateFile = PathField(self, ui.templatePathEdit, "TemplateFile")
+        self._preset = Choice(self, ui.presetCombo, "Preset", Choices.presetTitles(), "standard")
+        self._degree = Value(self, ui.degreeSpinBox, "Degree")
+        self._groupwise = Value(self, ui.groupwiseBox, "Groupwise")
+        self._imageTerm = Choice(self, ui.imageTermCombo, "ImageTerm", Choices.imageTermTitles())
+        self._minDice = Value(self, ui.minDiceSpinBox, "MinDice")
+        self._interpolation = Choice(self, ui.interpolationCombo, "Interpolation", Choices.interpolationTitles())
+        self._jobs = Value(self, ui.jobsSpinBox, "Jobs")
+        self._scheduler = Value(self, ui.schedulerEdit, "Scheduler")
+        self.status.serve(ui.runButton, self._onRun)
+
+    def refresh(self) -> None:
+        ui, method, study = self.ui, self._method.value, self.tab.study
+        fromFile = method != "curve" and self._template.value == FROM_FILE
+        setVisible(method != "curve", ui.templateLabel, ui.templateCombo, ui.minDiceLabel, ui.minDiceSpinBox)
+        setVisible(method in METHODS, ui.presetLabel, ui.presetCombo, ui.imageTermLabel, ui.imageTermCombo)
+        setVisible(method in METHODS, ui.interpolationLabel, ui.interpolationCombo)
+        setVisible(method == "spharm", ui.degreeLabel, ui.degreeSpinBox)
+        setVisible(not self._scheduler.value, ui.jobsLabel, ui.jobsSpinBox)
+        ui.templatePathEdit.visible = fromFile
+        ui.groupwiseBox.visible = method == "curve"
+        noTemplate = self._templateFile.obstacle(_("Choose the template's .cmrep file.")) if fromFile else ""
+        noFolder = self.tab.folder.obstacle(_("Choose a results folder, at the top."))
+        self.status.offer(ui.runButton, self.tab.subjects.obstacle or noTemplate or noFolder)
+        self.verdict.show(_inBrief(study) if study else None, self.staleness())
+        self.allow(ui.nextButton, self.tab.whyNoStudy)
+
+    def staleness(self) -> str:
+        """Whether the cohort in the results folder is the one that the first two steps describe."""
+        study, table = self.tab.study, self.tab.subjects.table
+        if study is None or study.method == "mrep":
+            return ""
+        if self.status.failed:
+            return _("The last fit failed. This cohort is from an earlier one.")
+        if table is None:  # an earlier run has only been opened
+            return ""
+        fitted = [(row["id"], row["covariates"]) for row in study.report["subjects"]]
+        checksums = [each["sha256"] for each in study.report["inputs"]]
+        sameTable = Fingerprints.ofFile(self.tab.subjects.path) in (*checksums, self.tab.subjects.path)
+        if not sameTable or fitted != [(row.id, row.covariates) for row in table.rows]:
+            return _("The subjects or their table have changed since this cohort was fitted: fit again.")
+        return "" if self._hasSettingsOf(study) else _("This cohort was fitted with other settings.")
+
+    def _hasSettingsOf(self, study: Study) -> bool:
+        options = {**self.tab.subjects.options(), **self._options()}
+        try:
+            options["label"] = parse_label(options["label"])
+        except InputError:
+            return False
+        shown = {_REPORTED_AS.get(name, name): value for name, value in options.items() if name != "encoding"}
+        return Fingerprints.ofValue(shown) == Fingerprints.ofValue(
+            {key: study.report["settings"].get(key) for key in shown}
+        )
+
+    def _options(self) -> dict[str, Any]:
+        """Those that the method uses, which are also those on show."""
+        method = self._method.value
+        if method == "curve":
+            return {"method": method, "groupwise": self._groupwise.value}
+        template = self._templateFile.value if self._template.value == FROM_FILE else self._template.value
+        options = {"method": method, "template": template, "minDice": self._minDice.value}
+        if method == "spharm":
+            return {**options, "degree": self._degree.value}
+        return {
+            **options,
+            "preset": self._preset.value,
+            "imageTerm": self._imageTerm.value,
+            "interpolation": self._interpolation.value,
+        }
+
+    def _onRun(self) -> None:
+        where = {"scheduler": self._scheduler.value} if self._scheduler.value else {"jobs": self._jobs.value}
+        options = {**self.tab.subjects.options(), **self._options(), **where}
+        self.status.follow(self.logic.startCohort(self.tab.subjects.path, self.tab.folder.value, **options))
+
+
+def _inBrief(study: Study) -> dict[str, Any]:
+    """The lists of names go under the details, since the next step shows them row by row."""
+    report, rows = study.report, study.report["subjects"]
+    good = sum(row["status"] == GOOD for row in rows)
+    verdict = _("{good} of {count} subjects fitted well.").format(good=good, count=len(rows))
+    if report["problems"] or report["warnings"]:
+        verdict += " " + _("Some need a look: see the details, and review them.")
+    notes = [*report["problems"], *report["warnings"], *report.get("notes", ())]
+    return {"verdict": verdict, "problems": report["problems"], "notes": notes}

@@ -1,0 +1,36 @@
+"""The radius along a cohort's medial curves."""
+
+from slicer.i18n import tr as _
+
+from cmrep.workflows.cohorts.study import Study
+from CMRepModelingLib.Panels.Population.Analysis import Analysis
+from CMRepModelingLib.Panels.Widgets import showMessage
+from CMRepModelingLib.Scene.Charts import removeChart, showChart
+
+
+class ProfilesPanel(Analysis):
+    @staticmethod
+    def title() -> str:
+        return _("Radius profiles")
+
+    def setup(self) -> None:
+        super().setup()
+        self.status.serve(self.ui.beforeButton, lambda: self._plot(registered=False))
+        self.status.serve(self.ui.afterButton, lambda: self._plot(registered=True))
+
+    def suits(self, study: Study) -> bool:
+        return "variance_reduction" in study.report
+
+    def refresh(self) -> None:
+        self.offer(self.ui.beforeButton)
+        self.offer(self.ui.afterButton)
+        share = self.tab.study.report.get("variance_reduction", 0) if self.tab.study else 0
+        fall = _("Registration lowered the variance of the profiles by {share:.0%}.")
+        showMessage(self.ui.summaryLabel, fall.format(share=share))
+
+    def _plot(self, registered: bool) -> None:
+        removeChart(self.node("Profiles"))
+        self.setNode("Profiles", self.logic.profiles(self.tab.study.folder, registered))
+        showChart(self.node("Profiles"))
+        if excluded := self.tab.study.excluded:
+            self.status.say(_("Left out, as you excluded them: {subjects}.").format(subjects=", ".join(excluded)))

@@ -1,0 +1,149 @@
+"""Walking through the fits, each on its image, and excluding a subject with a reason."""
+
+from typing import Any
+
+import qt
+from slicer.i18n import tr as _
+
+from cmrep.workflows.cohorts.gallery import worst_first
+from cmrep.workflows.cohorts.study import Row, Study
+from CMRepModelingLib.Panels.Panel import Panel
+from CMRepModelingLib.Panels.Staleness import remember, requestOf
+from CMRepModelingLib.Panels.StatusPanel import StatusPanel
+from CMRepModelingLib.Panels.VerdictPanel import VerdictPanel
+from CMRepModelingLib.Panels.Widgets import CAUTION, setVisible, showMessage, showRows
+from CMRepModelingLib.Scene import Fingerprints, Focus
+from CMRepModelingLib.Scene.Storage import stored
+from CMRepModelingLib.Scene.Subjects import remarksOn, removeSubject
+
+_LOAD_AFTER_MS = 120  # so that holding an arrow key passes over subjects without loading each
+_FIGURES = ("max_distance_mm", "volume_mm3", "mean_thickness_mm")
+
+
+class ReviewStep(Panel):
+    @staticmethod
+    def title() -> str:
+        return _("Review")
+
+    def setup(self) -> None:
+        self.status = self.embed(StatusPanel, self.ui.statusSlot)
+        self.verdict = self.embed(VerdictPanel, self.ui.verdictSlot)
+        self._listed: Study | None = None
+        self._rows: list[Row] = []
+        self._reasonFor: tuple[str, str] | None = None
+        self._timer = qt.QTimer()
+        self._timer.setSingleShot(True)
+        self._timer.connect("timeout()", self._showSubject)
+        self.onUser(self.ui.subjectsTable, "currentCellChanged(int,int,int,int)", self._onRow)
+        self.onUser(self.ui.subjectsTable, "cellClicked(int,int)", self._onRow)
+        self.onUser(self.ui.reasonEdit, "textChanged(QString)", self.update)
+        self.onUser(self.ui.reasonEdit, "returnPressed()", lambda: self.ui.excludeButton.click())
+        self.status.serve(self.ui.excludeButton, self._onExclude)
+
+    def reset(self) -> None:
+        self._timer.stop()
+
+    def onShown(self) -> None:
+        if self._row() is None and self._rows:
+            self.setSetting("SubjectId", self._rows[0]["id"])
+        self._showSubject()
+        self.ui.subjectsTable.setFocus()
+
+    def dropSubject(self) -> None:
+        if (node := self.node("Subject")) is not None:
+            self.setNode("Subject", None)
+            removeSubject(node)
+
+    def refresh(self) -> None:
+        study = self.tab.study
+        if study is not self._listed:
+            self._list(study)
+        row = self._row()
+        index = self._rows.index(row) if row else -1
+        if self.ui.subjectsTable.currentRow() != index:
+            self.ui.subjectsTable.setCurrentCell(index, 0 if row else -1)
+        if study is None:
+            showMessage(self.ui.summaryLabel, self.tab.whyNoStudy)
+        elif stale := self.tab.fitting.staleness():
+            showMessage(self.ui.summaryLabel, stale, CAUTION)
+        else:
+            showMessage(self.ui.summaryLabel, _("Worst first. The arrow keys walk through the subjects."))
+        self._showExclusion(row)
+        self.verdict.show(self._report(row) if row and self._isShown(row) else None, figures=_FIGURES)
+        self.allow(self.ui.nextButton, self.tab.whyNoStudy)
+
+    def _row(self) -> Row | None:
+        subjectId = self.setting("SubjectId")
+        return next((row for row in self._rows if row["id"] == subjectId), None)
+
+    def _list(self, study: Study | None) -> None:
+        self._listed = study
+        self._rows = worst_first(study.report["subjects"]) if study else []
+        cells = [(row["id"], f"{row['dice']:.3f}" if "dice" in row else "", _remarks(row)) for row in self._rows]
+        showRows(self.ui.subjectsTable, (_("Subject"), _("Dice"), _("Status")), cells)
+        if self.node("Subject") is not None and not ((row := self._row()) and self._isShown(row)):
+            self._timer.start(0)  # the subject in the views is of another cohort, or of an earlier fit
+
+    def _showExclusion(self, row: Row | None) -> None:
+        ui = self.ui
+        setVisible(row is not None, ui.reasonEdit, ui.excludeButton)
+        if row is None:
+            ui.excludeButton.enabled = False
+            return
+        if self._reasonFor != (row["id"], row["excluded"]):
+            self._reasonFor = row["id"], row["excluded"]
+            ui.reasonEdit.text = row["excluded"]
+        ui.reasonEdit.readOnly = bool(row["excluded"])
+        ui.excludeButton.text = _("Include again") if row["excluded"] else _("Exclude")
+        self.allowWhenIdle(ui.excludeButton, "" if ui.reasonEdit.text.strip() else _("Give a reason first."))
+
+    def _report(self, row: Row) -> dict[str, Any]:
+        node = self.node("Subject")
+        report = stored(node, "Report")
+        warnings = [*remarksOn(node), *report.get("warnings", ())]
+        return {**report, "verdict": f"{row['id']}: {report['verdict']}", "warnings": warnings}
+
+    def _request(self, row: Row) -> dict[str, Any]:
+        fit = {key: value for key, value in row.items() if key not in ("excluded", "flags", "covariates")}
+        return {"input": Fingerprints.ofValue(fit), "settings": {}}
+
+    def _isShown(self, row: Row) -> bool:
+        node = self.node("Subject")
+        return node is not None and requestOf(node) == self._request(row)
+
+    def _onRow(self) -> None:
+        index = self.ui.subjectsTable.currentRow()
+        if 0 <= index < len(self._rows):
+            self.setSetting("SubjectId", self._rows[index]["id"])
+            self.status.say("")
+            self._timer.start(_LOAD_AFTER_MS)
+
+    def _showSubject(self) -> None:
+        self._timer.stop()
+        if not self.tabs.listening:
+            return
+        row = self._row()
+        if row is None or not self._isShown(row):
+            self.dropSubject()
+            if row is not None and self.tab.isAt(self):
+                with self.status.reportingErrors():
+                    shown = self.logic.loadSubject(self.tab.study.folder, row["id"], onImage=True)
+                    remember(shown.node, self._request(row))
+                    self.setNode("Subject", shown.node)
+        if (node := self.node("Subject")) is not None:
+            Focus.show(node, self.tab.analyse.resultNodes())
+        self.update()
+
+    def _onExclude(self) -> None:
+        row = self._row()
+        if row is None:
+            return
+        change = {"undo": True} if row["excluded"] else {"reason": self.ui.reasonEdit.text}
+        report = self.logic.exclude(self.tab.study.folder, row["id"], **change).report
+        self.status.say("\n".join([report["verdict"], *report["warnings"]]))
+        self.ui.subjectsTable.setFocus()
+
+
+def _remarks(row: Row) -> str:
+    exclusion = _("excluded: {reason}").format(reason=row["excluded"]) if row["excluded"] else ""
+    return "; ".join(filter(None, [exclusion, row["status"], *row["flags"], row["message"]]))

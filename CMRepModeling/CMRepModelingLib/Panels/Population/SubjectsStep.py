@@ -1,0 +1,116 @@
+"""Choosing the subjects, and seeing how their table was read."""
+
+import os
+from typing import Any
+
+from slicer.i18n import tr as _
+
+from cmrep.errors import InputError
+from cmrep.io.subjects import Subject, Subjects, read_subjects
+from cmrep.words import listed
+from CMRepModelingLib.Panels.Bindings import Choice, PathField, Value
+from CMRepModelingLib.Panels.Choices import orNone, spaceTitles
+from CMRepModelingLib.Panels.Panel import Panel
+from CMRepModelingLib.Panels.Widgets import BAD, CAUTION, NEUTRAL, setVisible, showMessage, showRows
+from CMRepModelingLib.Scene import Fingerprints
+
+_MAX_ROWS, _MAX_COLUMNS = 200, 20  # of the preview
+_MAX_NAMED = 5
+
+
+class SubjectsStep(Panel):
+    @staticmethod
+    def title() -> str:
+        return _("Subjects")
+
+    def setup(self) -> None:
+        ui = self.ui
+        self.table: Subjects | None = None
+        self.obstacle = ""
+        self._version: object = None
+        sources = {"table": _("A table of subjects"), "masks": _("A folder of segmentations")}
+        self._source = Choice(self, ui.sourceCombo, "Source", sources)
+        self._tableFile = PathField(self, ui.tableEdit, "Table")
+        self._masks = PathField(self, ui.masksEdit, "Masks")
+        self._label = Value(self, ui.labelEdit, "Label")
+        self._segment = Value(self, ui.segmentEdit, "Segment")
+        self._space = Choice(self, ui.spaceCombo, "Space", spaceTitles())
+        self._encoding = Value(self, ui.encodingEdit, "Encoding")
+
+    @property
+    def path(self) -> str:
+        return self._field.value
+
+    def options(self) -> dict[str, Any]:
+        return {
+            "label": self._label.value or None,
+            "segment": self._segment.value or None,
+            "space": orNone(self._space.value),
+            "encoding": (self._encoding.value or None) if self._fromTable else None,
+        }
+
+    def onShown(self) -> None:
+        self._version = None  # files that the table names may have come or gone
+
+    def refresh(self) -> None:
+        setVisible(self._fromTable, self.ui.tableEdit, self.ui.encodingLabel, self.ui.encodingEdit)
+        self.ui.masksEdit.visible = not self._fromTable
+        version = self._fromTable, Fingerprints.versionOf(self.path), self.options()["encoding"]
+        if version != self._version:
+            self._version = version
+            self._read()
+        self.allow(self.ui.nextButton, self.obstacle)
+
+    @property
+    def _fromTable(self) -> bool:
+        return self._source.value == "table"
+
+    @property
+    def _field(self) -> PathField:
+        return self._tableFile if self._fromTable else self._masks
+
+    def _read(self) -> None:
+        self.table = None
+        self.obstacle = self._field.obstacle(_("Choose the subjects. A table needs the columns id and segmentation."))
+        summary, tone = self.obstacle, NEUTRAL
+        if not self.obstacle:
+            try:
+                if self._fromTable and os.path.isdir(self.path):
+                    raise InputError(_("{path} is a folder: choose the table in it.").format(path=self.path))
+                self.table = read_subjects(self.path, self.options()["encoding"])
+                summary, tone = _summary(self.table)
+            except (InputError, OSError) as error:
+                summary, tone = str(error), BAD
+                self.obstacle = summary
+        showMessage(self.ui.summaryLabel, summary, tone)
+        rows = [_cells(subject) for subject in self.table.rows[:_MAX_ROWS]] if self.table else []
+        header = [name for name in (rows[0] if rows else ()) if any(row[name] for row in rows)][:_MAX_COLUMNS]
+        showRows(self.ui.subjectsTable, header, [[row[name] for name in header] for row in rows])
+
+
+def _cells(subject: Subject) -> dict[str, str]:
+    return {
+        "id": subject.id,
+        **subject.covariates,
+        "label": subject.label or "",
+        "segment": subject.segment or "",
+        "segmentation": os.path.basename(subject.segmentation),
+        "image": os.path.basename(subject.image or ""),
+    }
+
+
+def _summary(table: Subjects) -> tuple[str, str]:
+    rows = table.rows
+    lines = [
+        _("Subjects: {count}. With an image: {images}.").format(
+            count=len(rows), images=sum(bool(row.image) for row in rows)
+        )
+    ]
+    columns = listed(list(rows[0].covariates), _MAX_NAMED)
+    lines.append(_("Columns to analyse: {columns}.").format(columns=columns or _("none")))
+    if len(rows) > _MAX_ROWS:
+        lines.append(_("The first {count} subjects are listed.").format(count=_MAX_ROWS))
+    lacking = [row.id for row in rows if not all(map(os.path.isfile, filter(None, (row.segmentation, row.image))))]
+    if lacking:
+        lines.append(_("A file is missing for {subjects}.").format(subjects=listed(lacking, _MAX_NAMED)))
+    return "\n".join([*lines, *table.notes]), CAUTION if lacking or table.notes else NEUTRAL

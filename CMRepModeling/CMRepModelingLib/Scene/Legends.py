@@ -1,0 +1,49 @@
+"""Colour legends. Slicer draws them all in one place, so only the result in focus shows its own."""
+
+from typing import Any
+
+import slicer
+
+from CMRepModelingLib.Scene import Nodes
+
+_IN_FOCUS = "CMRepModeling.InFocus"
+
+
+def setTitle(node: Any, title: str | None) -> None:
+    """None, for a node whose colours need no legend."""
+    legend = _legendOf(node)
+    if legend is None and title is not None:
+        legend = slicer.modules.colors.logic().AddDefaultColorLegendDisplayNode(node)
+        legend.SetLabelFormat("%.3g")
+        legend.AddViewNodeID("vtkMRMLViewNode1")
+    if legend is not None:
+        legend.SetTitleText(title or "")
+        _showOrHide(node)
+
+
+def focusOn(result: Any) -> None:
+    """`result` is a result's main node. Its legend may be on its boundary."""
+    inFocus = result, result.GetNodeReference("CMRepModelingBoundary")
+    for node in Nodes.ownModels():
+        if node in inFocus:
+            node.SetAttribute(_IN_FOCUS, "1")
+        elif node.GetAttribute(_IN_FOCUS):
+            node.RemoveAttribute(_IN_FOCUS)
+        _showOrHide(node)
+
+
+def keepOne() -> None:
+    """An imported scene brings legends of its own. The newest stays."""
+    showing = [node for node in Nodes.ownModels() if (legend := _legendOf(node)) and legend.GetVisibility()]
+    if showing:
+        focusOn(showing[-1])
+
+
+def _legendOf(node: Any) -> Any:
+    return slicer.modules.colors.logic().GetColorLegendDisplayNode(node)
+
+
+def _showOrHide(node: Any) -> None:
+    if (legend := _legendOf(node)) is not None:
+        shown = node.GetAttribute(_IN_FOCUS) and legend.GetTitleText() and node.GetDisplayNode().GetVisibility()
+        legend.SetVisibility(bool(shown))

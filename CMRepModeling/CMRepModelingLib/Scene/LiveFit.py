@@ -1,0 +1,60 @@
+"""A fit, shown in the scene as it goes."""
+
+from typing import Any
+
+import slicer
+from slicer.i18n import tr as _
+
+from cmrep.io.model_json import model_from_json
+from cmrep.io.results import Result
+from CMRepModelingLib.Scene.Inputs import InputFile
+from CMRepModelingLib.Scene.MedialModel import MedialModel
+from CMRepModelingLib.Scene.Storage import store
+
+
+class LiveFit:
+    _medial: MedialModel
+
+    def __init__(self, target: InputFile, templateTitle: str, continued: MedialModel | None = None) -> None:
+        self._target = target
+        self._templateTitle = templateTitle
+        self._continued = continued
+        self._before = (continued.model, continued.report) if continued else None
+        self._lastValid: dict[str, Any] | None = None
+        self._previewed = False
+
+    def begin(self) -> MedialModel:
+        name = _("{name} cm-rep").format(name=self._target.name)
+        self._medial = self._continued or MedialModel.create(name, self._target)
+        return self._medial
+
+    def show(self, previews: list[dict[str, Any]]) -> None:
+        """If the display has fallen behind, only the newest is drawn."""
+        for preview in previews:
+            if preview["valid"]:
+                self._lastValid = preview
+        if not self._previewed:  # the first is the start, at the level that will be delivered
+            store(self._medial.node, "Level", previews[0]["model"]["level"])
+        self._previewed = True
+        self._showUnfinished(previews[-1], _("The fit has not finished."), None)
+
+    def finish(self, result: Result) -> MedialModel:
+        result.report["settings"]["template"] = self._templateTitle
+        return self._medial.showFolder(result)
+
+    def abandon(self) -> MedialModel | None:
+        if not slicer.mrmlScene.IsNodePresent(self._medial.node):
+            return None
+        if self._lastValid is not None:
+            verdict = _("The fit was stopped before it finished. This is its last valid model.")
+            self._showUnfinished(self._lastValid, verdict, True)
+        elif self._before is None:
+            self._medial.remove()
+            return None
+        elif self._previewed:
+            self._medial.show(*self._before)
+        return self._medial
+
+    def _showUnfinished(self, preview: dict[str, Any], verdict: str, valid: bool | None) -> None:
+        report = self._medial.provisionalReport(verdict, valid, dice=preview["dice"], unfinished=True)
+        self._medial.show(model_from_json(preview["model"]), report)

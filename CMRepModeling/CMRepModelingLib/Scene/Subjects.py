@@ -1,0 +1,108 @@
+"""One subject of a cohort, in the scene."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import slicer
+from slicer.i18n import tr as _
+
+from cmrep.choices import METHODS
+from cmrep.errors import InputError
+from cmrep.geometry.mask import Mask
+from cmrep.io.results import Result, read_result
+from cmrep.io.shapes import read_source
+from cmrep.workflows.cohorts.study import Row, Study
+from cmrep.workflows.cohorts.subject_job import FAILED, SAMPLED
+from CMRepModelingLib.Scene import Nodes
+from CMRepModelingLib.Scene.Inputs import InputFile
+from CMRepModelingLib.Scene.MedialModel import MedialModel
+from CMRepModelingLib.Scene.ResultModel import RESULT, ResultModel
+from CMRepModelingLib.Scene.Results import showResult
+from CMRepModelingLib.Scene.Sample import addSegment
+from CMRepModelingLib.Scene.SampledImage import addImage
+from CMRepModelingLib.Scene.Storage import store, stored
+
+_SEGMENTATION, _IMAGE = "CMRepModelingSegmentation", "CMRepModelingImage"
+
+
+def showSubject(study: Study, subjectId: str, onImage: bool) -> MedialModel | ResultModel:
+    row = next((row for row in study.report["subjects"] if row["id"] == subjectId), None)
+    if row is None or row["status"] == FAILED:
+        reason = row["message"] if row else _("The cohort has no such subject.")
+        raise InputError(_("'{id}' has no model. {reason}").format(id=subjectId, reason=reason))
+    remarks: list[str] = []
+    mask = _fittedMask(study.origin / row["folder"], remarks) if onImage or study.method in METHODS else None
+    shown = _showModel(study, row, mask)
+    if mask is not None:
+        segmentation = addSegment(mask, subjectId, (0.45, 0.75, 0.55))[0]
+        Nodes.putInFolder(segmentation, Nodes.folderOf(shown.node))
+        shown.node.SetNodeReferenceID(_SEGMENTATION, segmentation.GetID())
+        if onImage:  # as an outline, which hides neither the image nor the model
+            segmentation.GetDisplayNode().SetVisibility2DFill(False)
+    if onImage:
+        _showImage(shown.node, row["id"], _imageOf(study, row), remarks)
+    store(shown.node, "Remarks", remarks)
+    return shown
+
+
+def remarksOn(node: Any) -> list[str]:
+    """What could not be shown with the subject, and why."""
+    return stored(node, "Remarks", [])
+
+
+def removeSubject(node: Any) -> None:
+    """A model that the user has worked on is only hidden."""
+    Nodes.removeNode(node.GetNodeReference(_IMAGE))
+    Nodes.removeNode(node.GetNodeReference(_SEGMENTATION))
+    if node.GetAttribute(Nodes.ROLE) == RESULT:
+        ResultModel(node).remove()
+    elif (medial := MedialModel(node)).report.get("fingerprint"):
+        medial.remove()
+    else:
+        medial.display.setAllVisible(False)
+
+
+def _showModel(study: Study, row: Row, mask: Mask | None) -> MedialModel | ResultModel:
+    name, folder = row["id"], study.folder / row["folder"]
+    if study.method == "mrep":
+        verdict = row["message"] or _("The m-rep is valid.")
+        report = {**row, "command": "mrep", "verdict": verdict, "problems": row["message"].splitlines()}
+        return showResult(name, Result(folder, report))
+    if study.method not in METHODS:
+        return showResult(name, read_result(folder))
+    return MedialModel.load(name, read_result(folder), InputFile.ofMask(name, mask) if mask else None)
+
+
+def _fittedMask(folder: Path, remarks: list[str]) -> Mask | None:
+    try:
+        report = read_result(folder).report
+        if not report["inputs"]:
+            return None
+        choice = (report["settings"][key] for key in ("label", "segment", "space"))
+        source = read_source(report["inputs"][0]["path"], *choice)
+    except InputError as error:
+        remarks.append(_("The segmentation is not shown: {error}").format(error=error))
+        return None
+    if source.inputs[0]["sha256"] != report["inputs"][0]["sha256"]:
+        remarks.append(_("The segmentation has changed since this fit: fit the subjects again."))
+    return source.shape.mask
+
+
+def _imageOf(study: Study, row: Row) -> str | None:
+    if "image" not in row and row["sampled"]:  # a cohort from before rows named their images
+        with suppress(InputError):
+            return read_result(study.folder / row["folder"] / SAMPLED).report["inputs"][0]["path"]
+    return row.get("image")
+
+
+def _showImage(node: Any, subjectId: str, path: str | None, remarks: list[str]) -> None:
+    """Without one the slices are cleared, lest the model be judged on someone else's image."""
+    image = None
+    try:
+        if path is not None:
+            image = addImage(path, _("{id} image").format(id=subjectId), Nodes.folderOf(node))
+            node.SetNodeReferenceID(_IMAGE, image.GetID())
+    except InputError as error:
+        remarks.append(_("The image is not shown: {error}").format(error=error))
+    slicer.util.setSliceViewerLayers(background=image, foreground=None, label=None)
