@@ -22,7 +22,7 @@ def screenshot() -> None:
     panel = host.widget.tabs.panels["FitPanel"]
     user.click(panel.ui.sampleButton)
     user.click(panel.ui.fitButton)
-    host.wait(lambda: panel.progress.job.state != "running")
+    host.wait(lambda: panel.status.job.state != "running")
     camera = host.view3d.renderer.GetActiveCamera()
     camera.Elevation(70)
     camera.OrthogonalizeViewUp()

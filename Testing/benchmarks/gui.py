@@ -1,16 +1,21 @@
 """How quickly the module responds, in the test host, whose views are drawn in software."""
 
+import os
 import time
+from contextlib import suppress
 
 import numpy as np
 from PySide6 import QtCore
 
+import cmrep
 from host import user
 from host.application import application
+from support.scenes import OWNER, processes
 
 
 def main():
     host = application()
+    os.environ[OWNER] = str(os.getpid())
     panel, logic = host.widget.tabs.panels["FitPanel"], host.widget.logic
     user.click(panel.ui.sampleButton)
     host.screenshot("/dev/null")
@@ -21,7 +26,7 @@ def main():
         timer.timeout.connect(lambda ticks=ticks: ticks.append(time.perf_counter()))
         timer.start()
         user.click(panel.ui.fitButton)
-        job = panel.progress.job
+        job = panel.status.job
         host.wait(lambda job=job: job.previewCount)
         first = time.perf_counter() - ticks[0]
         host.wait(lambda job=job: job.state != "running")
@@ -37,11 +42,37 @@ def main():
         times.append(1000 * (time.perf_counter() - began))
     print(f"Moving a control point: median {np.median(times):.0f} ms, at most {max(times):.0f} ms")
 
+    logic.stopEditing()
+    for cancel in (cancel_by_button, cancel_a_blocking_call):
+        times = [cancel(host, panel, fraction) for fraction in (0, 0.1, 0.3, 0.6, 0.9)]
+        print(f"{cancel.__name__}: no process is left after at most {1000 * max(times):.0f} ms")
+
+
+def cancel_by_button(host, panel, fraction):
     user.click(panel.ui.fitButton)
-    host.wait(lambda: panel.progress.job.previewCount > 3)
+    host.wait(lambda: panel.status.job.fraction >= fraction)
     began = time.perf_counter()
-    user.click(panel.progress.ui.cancelButton)
-    print(f"Cancel: {1000 * (time.perf_counter() - began):.0f} ms")
+    user.click(panel.status.ui.cancelButton)
+    return until_no_process_is_left(began)
+
+
+def cancel_a_blocking_call(host, panel, fraction):
+    began = []
+
+    def cancel(job):
+        if job.fraction >= fraction and not began:
+            began.append(time.perf_counter())
+            job.cancel()
+
+    with suppress(cmrep.Cancelled):
+        panel.logic.fit(panel.node("Input"), template="hippocampus", preset="fine", onProgress=cancel)
+    return until_no_process_is_left(began[0])
+
+
+def until_no_process_is_left(began):
+    while processes():
+        time.sleep(0.002)
+    return time.perf_counter() - began
 
 
 if __name__ == "__main__":

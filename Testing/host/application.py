@@ -79,6 +79,8 @@ class Application:
         self.set_theme("light")
         self.logic = core.start()
         self.errors = []
+        self.questions = []
+        self.answer = False  # to every question
         self.samples = SampleDataLogic.sources
         self._provide_namespaces()
         _forbid_threads()
@@ -106,6 +108,7 @@ class Application:
         core.provide("SampleData", SampleDataLogic=SampleDataLogic)
         self._app = qSlicerApplication()
         slicer.app = wrap(self._app)
+        slicer.util.confirmOkCancelDisplay = lambda question: self.questions.append(question) or self.answer
         slicer.util.loadUI, slicer.util.childWidgetVariables = load_ui, child_widget_variables
 
     def _build_window(self):

@@ -29,5 +29,11 @@ def test_the_catalogue_entry_agrees_with_the_extension():
     assert {"$schema", "category", "scm_url"} <= set(entry)
     assert f'"{entry["category"]}"' in (MODULE / "CMRepModeling.py").read_text()
     assert f'"{entry["scm_url"].removesuffix(".git")}"' in cmake
-    for picture in re.findall(r'/raw/main/([^"]+)"', cmake):
-        assert (ROOT / picture).is_file()
+
+
+def test_the_index_can_read_the_addresses_without_expanding_variables():
+    settings = dict(re.findall(r'set\(EXTENSION_(\w+) "([^"]*)"\)', (ROOT / "CMakeLists.txt").read_text()))
+    assert re.fullmatch(r"https://[\w./-]+", settings["HOMEPAGE"])
+    for name in ("ICONURL", "SCREENSHOTURLS"):
+        homepage, _, picture = settings[name].partition("/raw/main/")
+        assert homepage == settings["HOMEPAGE"] and (ROOT / picture).is_file()

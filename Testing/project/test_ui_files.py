@@ -47,7 +47,25 @@ def test_the_file_uses_known_members_and_explains_every_control(path):
 
 @each_ui_file
 def test_its_panel_uses_known_widgets_and_members(path):
-    assert unknown_uses((LIBRARY / "Panels" / f"{path.stem}.py").read_text(), classes_in(path)) == []
+    (source,) = LIBRARY.rglob(f"{path.stem}.py")
+    assert unknown_uses(source.read_text(), classes_in(path)) == []
+
+
+@each_ui_file
+def test_rho_is_named_only_under_advanced(path):
+    root = ElementTree.parse(path).getroot()
+    advanced = {each for section in root.iterfind(".//widget[@name='advancedSection']") for each in section.iter()}
+    texts = [each.text for each in root.iter("string") if each not in advanced]
+    assert texts and [text for text in texts if re.search(r"\brho\b", text, re.IGNORECASE)] == []
+
+
+@each_ui_file
+def test_every_field_has_a_label(path):
+    """Or else it stands in a form under the list that it belongs to."""
+    root = ElementTree.parse(path).getroot()
+    in_forms = {each for item in root.iterfind(".//item[@column='1']") for each in item.iter("widget")}
+    fields = [each for each in root.iter("widget") if each.get("class").endswith(("PathLineEdit", "SpinBox"))]
+    assert [each.get("name") for each in fields if each not in in_forms] == []
 
 
 def test_the_check_catches_planted_mistakes():

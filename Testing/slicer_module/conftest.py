@@ -1,3 +1,5 @@
+import os
+import shutil
 import sys
 
 import pytest
@@ -9,9 +11,13 @@ def host(monkeypatch):
     import slicer
 
     from host.application import application
+    from support.scenes import OWNER
 
     host = application()
     monkeypatch.setattr(sys, "excepthook", host.collect_errors)
+    monkeypatch.setenv(OWNER, str(os.getpid()))
+    monkeypatch.setattr(host, "questions", [])
+    host.set_theme("light")
     slicer.mrmlScene.Clear()
     host.reload()
     yield host
@@ -28,3 +34,20 @@ def logic(host):
 @pytest.fixture
 def panel(host):
     return host.widget.tabs.panels["FitPanel"]
+
+
+@pytest.fixture(scope="session")
+def fitted_study(tmp_path_factory):
+    import cmrep
+    from support.studies import write_study
+
+    folder = tmp_path_factory.mktemp("study")
+    table, template = write_study(folder, 8)
+    cmrep.cohort(table, folder / "cohort", template=template, jobs=1)
+    return folder
+
+
+@pytest.fixture
+def cohort(fitted_study, tmp_path):
+    """A copy to change. Its table and images stay in `fitted_study`."""
+    return shutil.copytree(fitted_study / "cohort", tmp_path / "cohort")

@@ -11,7 +11,17 @@ import slicer
 from cmrep.geometry.synthetic import sample_mask
 from cmrep.io.results import read_result
 from host import user
-from support.scenes import boundary_of, children, label_map
+from support.scenes import (
+    assert_no_process_is_left,
+    boundary_of,
+    interpreters,
+    label_map,
+    listed_in,
+    message_of,
+    run_job,
+    text_of,
+    verdict_of,
+)
 
 
 def start_fit(host, panel, previews=1, preset="Fine"):
@@ -19,15 +29,16 @@ def start_fit(host, panel, previews=1, preset="Fine"):
         user.click(panel.ui.sampleButton)
     user.choose(panel.ui.presetCombo, preset)
     user.click(panel.ui.fitButton)
-    job = panel.progress.job
+    job = panel.status.job
     host.wait(lambda: job.previewCount >= previews or job.state != "running")
+    host.wait()
     assert job.state == "running", job.message
     return job
 
 
 def finish(host, panel):
-    host.wait(lambda: panel.progress.job.state != "running")
-    assert panel.progress.job.state == "finished", panel.progress.job.message
+    host.wait(lambda: panel.status.job.state != "running")
+    assert panel.status.job.state == "finished", panel.status.job.message
     return panel.results.current()
 
 
@@ -41,19 +52,19 @@ def test_load_fit_cancel_refit_drag_save_and_reopen(host, panel, tmp_path):
     assert not panel.ui.fitButton.enabled and "running" in panel.ui.fitButton.toolTip
     volumes = set()
     host.wait(lambda: volumes.add(boundary_of(job.result).volume()) or len(volumes) >= 5)
-    assert "overlap 0." in panel.progress.ui.stageLabel.text and panel.progress.ui.progressBar.value > 0
-    assert len(children()) == 1
-    user.click(panel.progress.ui.cancelButton)
-    assert job.state == "cancelled" and not children() and not job.folder.exists()
+    assert "overlap 0." in panel.status.ui.stageLabel.text and panel.status.ui.progressBar.value > 0
+    assert len(interpreters()) == 1
+    user.click(panel.status.ui.cancelButton)
+    assert job.state == "cancelled" and not job.folder.exists()
+    assert_no_process_is_left(host)
     medial = panel.results.current()
-    assert "stopped before it finished" in results.verdictLabel.text and not medial.good
+    assert "stopped before it finished" in verdict_of(panel.results) and not medial.good
     assert medial.assess()[1]["valid"]
 
     user.choose(panel.ui.presetCombo, "Fast")
-    user.click(results.refitButton)
-    assert finish(host, panel).node is medial.node
-    assert medial.good and medial.model.level == 2 and "is valid" in results.verdictLabel.text
-    assert "Mean thickness" in results.figuresLabel.text
+    assert run_job(host, panel.results.status, results.refitButton).node is medial.node
+    assert medial.good and medial.model.level == 2 and "is valid" in verdict_of(panel.results)
+    assert "Mean thickness" in text_of(panel.results.verdict.ui.figuresLabel)
 
     fitted, fine_count = medial.model, len(boundary_of(medial).points)
     user.click(results.editButton)
@@ -63,7 +74,7 @@ def test_load_fit_cancel_refit_drag_save_and_reopen(host, panel, tmp_path):
     moved = np.linalg.norm(medial.model.points - fitted.points, axis=1)
     assert (moved > 1e-6).sum() == 1 and moved.max() > 0.5
     assert held[0] < fine_count == len(boundary_of(medial).points)
-    assert "edited by hand" in results.verdictLabel.text
+    assert "edited by hand" in verdict_of(panel.results)
 
     edited, report = medial.model, medial.report
     user.choose(results.colourCombo, "Thickness")
@@ -81,8 +92,7 @@ def test_load_fit_cancel_refit_drag_save_and_reopen(host, panel, tmp_path):
     assert len(boundary_of(reopened).points) == fine_count
 
     slicer.mrmlScene.RemoveNode(panel.node("Input"))
-    user.click(results.refitButton)
-    assert finish(host, panel).good
+    assert run_job(host, panel.results.status, results.refitButton).good
     user.choose(results.colourCombo, "Distance")
     assert reopened.part("boundary").GetDisplayNode().GetActiveScalarName() == "Distance"
     assert not results.exportButton.enabled
@@ -90,7 +100,7 @@ def test_load_fit_cancel_refit_drag_save_and_reopen(host, panel, tmp_path):
     user.click(results.exportButton)
     assert read_result(tmp_path / "résultat 1").report["dice"] == pytest.approx(reopened.report["dice"])
     user.click(results.segmentButton)
-    assert "Added the segmentation" in results.messageLabel.text
+    assert "Added the segmentation" in message_of(panel.results.status)
 
 
 def test_display_controls(host, panel, logic):
@@ -102,9 +112,13 @@ def test_display_controls(host, panel, logic):
     spokes = medial.part("spokes").GetPolyData().GetNumberOfLines()
     results.spokeSlider.value = 50
     assert medial.part("spokes").GetPolyData().GetNumberOfLines() == pytest.approx(10 * spokes, rel=0.15)
+    assert "Rho" not in listed_in(results.colourCombo)
+    user.click(panel.ui.advancedSection)
+    user.click(panel.ui.rhoBox)
     user.choose(results.colourCombo, "Rho")
     assert slicer.modules.colors.logic().GetColorLegendDisplayNode(medial.node).GetTitleText().startswith("Rho")
     logic.setDisplay(medial, boundary=True, colorBy="Radius")
+    host.wait()
     assert results.boundaryBox.checked and results.colourCombo.currentData == "Radius"
     assert not results.refitButton.enabled and "no target" in results.refitButton.toolTip
 
@@ -117,8 +131,8 @@ def test_a_label_map_with_a_template_from_the_scene(host, panel, logic):
     user.choose(panel.input.ui.inputSelector, "Labels")
     user.choose(panel.input.ui.labelCombo, "53")
     user.choose(panel.ui.templateCombo, "From a file")
-    user.type_into(panel.ui.templatePathEdit, "nowhere.cmrep")
-    assert "does not exist" in panel.ui.hintLabel.text and not panel.ui.fitButton.enabled
+    user.type_into(panel.ui.templatePathEdit, "/nowhere.cmrep")
+    assert "does not exist" in text_of(panel.status.ui.hintLabel) and not panel.ui.fitButton.enabled
     user.choose(panel.ui.templateCombo, "A medial model")
     assert "Choose the medial model" in panel.ui.fitButton.toolTip
     template = logic.loadModel("hippocampus")
@@ -132,7 +146,7 @@ def test_a_label_map_with_a_template_from_the_scene(host, panel, logic):
 def test_trouble_in_mid_fit_leaves_no_process_and_a_working_panel(host, panel, event):
     job = start_fit(host, panel)
     {
-        "crash": lambda: os.kill(children()[0], signal.SIGSEGV),
+        "crash": lambda: os.kill(interpreters()[0], signal.SIGSEGV),
         "close": slicer.mrmlScene.Clear,
         "delete input": lambda: slicer.mrmlScene.RemoveNode(panel.node("Input")),
         "delete result": lambda: slicer.mrmlScene.RemoveNode(job.result.node),
@@ -140,11 +154,12 @@ def test_trouble_in_mid_fit_leaves_no_process_and_a_working_panel(host, panel, e
     }[event]()
     host.wait(lambda: job.state != "running")
     assert job.state == ("failed" if event == "crash" else "cancelled")
-    assert not children() and not job.folder.exists()
+    assert not job.folder.exists()
+    assert_no_process_is_left(host)
     panel = host.widget.tabs.panels["FitPanel"]
-    assert not panel.progress.widget.visible
+    assert not panel.status.ui.progressGroup.visible
     if event == "crash":
-        assert "stopped unexpectedly" in panel.ui.messageLabel.text and not job.result.good
+        assert "stopped unexpectedly" in message_of(panel.status) and not job.result.good
     start_fit(host, panel)
 
 
@@ -152,8 +167,8 @@ def test_a_child_that_cannot_start_is_reported(host, panel, logic, monkeypatch):
     monkeypatch.setattr(sys, "executable", "/no/such/python")
     user.click(panel.ui.sampleButton)
     user.click(panel.ui.fitButton)
-    host.wait(lambda: panel.progress.job.state == "failed")
-    assert "could not be started" in panel.ui.messageLabel.text
+    host.wait(lambda: panel.status.job.state == "failed")
+    assert "could not be started" in message_of(panel.status)
     assert panel.ui.fitButton.enabled and not logic.medialModels()
 
 
@@ -163,15 +178,11 @@ def test_the_childs_refusal_is_shown_in_the_panel(host, panel):
     label_map(values, np.eye(4))
     user.choose(panel.input.ui.inputSelector, "Labels")
     user.click(panel.ui.fitButton)
-    host.wait(lambda: panel.progress.job.state == "failed")
-    assert "2 separate pieces" in panel.ui.messageLabel.text
+    host.wait(lambda: panel.status.job.state == "failed")
+    assert "2 separate pieces" in message_of(panel.status)
 
 
-def test_the_module_describes_itself_and_registers_its_sample(host):
+def test_the_module_describes_itself(host):
     assert all(
         (host.module.categories, host.module.contributors, host.module.helpText, host.module.acknowledgementText)
     )
-    (source,) = host.samples
-    assert os.path.isfile(source["thumbnailFileName"])
-    source["customDownloader"](source)
-    assert slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLSegmentationNode").GetName() == "Synthetic sample"

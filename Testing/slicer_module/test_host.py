@@ -50,3 +50,33 @@ def test_an_exception_in_a_slot_fails_the_test(host, source):
         subject.Modified()
     with pytest.raises(KeyError, match="planted"):
         host.wait()
+
+
+def test_the_stand_ins_have_the_real_widgets_quirks(host, logic):
+    import slicer
+
+    from host import ctk_widgets, mrml_widgets
+
+    heard, field = [], ctk_widgets.ctkPathLineEdit()
+    field.nameFilters = ["Tables (*.csv)"]
+    field.currentPathChanged.connect(heard.append)
+    for text in ("a.csv", "B.CSV", "c", ""):
+        field.currentPath = text
+    assert heard == ["a.csv"]
+
+    heard, selector = [], mrml_widgets.qMRMLNodeComboBox()
+    selector.nodeTypes, selector.noneEnabled = ["vtkMRMLSegmentationNode"], True
+    selector.setMRMLScene(slicer.mrmlScene)
+    first, second = logic.loadSample(), logic.loadSample()
+    selector.setCurrentNode(second)
+    selector.currentNodeChanged.connect(heard.append)
+    slicer.mrmlScene.RemoveNode(second)
+    slicer.mrmlScene.StartState(slicer.mrmlScene.ImportState)
+    slicer.mrmlScene.EndState(slicer.mrmlScene.ImportState)
+    assert heard == [first, None]
+
+    segments = mrml_widgets.qMRMLSegmentSelectorWidget()
+    segments.setCurrentNode(first)
+    (identifier,) = first.GetSegmentation().GetSegmentIDs()
+    first.RemoveSegment(identifier)
+    assert segments.currentSegmentID() == identifier

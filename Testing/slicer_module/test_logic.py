@@ -17,7 +17,7 @@ from cmrep.geometry.vectors import transform_points
 from support.data import ROOT
 from support.process import environment
 from support.scenes import boundary_of, label_map, put_under, segmentation_of, share_inside
-from support.shapes import ellipsoid_model, random_pose
+from support.shapes import ellipsoid_model, folded_surface, random_pose
 
 MASK = sample_mask()
 QUICK = {"template": "hippocampus", "preset": "fast"}
@@ -145,13 +145,16 @@ def test_the_self_test_needs_only_what_slicer_ships():
     assert "Test passed" in done.stdout
 
 
-@pytest.mark.parametrize(("model", "status"), [("hippocampus", 0), ("absent.cmrep", 2)])
-def test_the_batch_script_exits_with_the_commands_status(tmp_path, model, status):
-    script = ROOT / "CMRepModeling" / "Resources" / "Scripts" / "cmrep_batch.py"
-    launcher = (
-        "import runpy, sys, slicer; from host import core; core.start(); asked = []; slicer.util.exit = asked.append;"
-        "del sys.argv[0]; runpy.run_path(sys.argv[0], run_name='__main__'); sys.exit(100 + asked[0])"
-    )
-    line = [sys.executable, "-c", launcher, script, "mesh", model, "-o", tmp_path / "out"]
-    assert subprocess.run(line, env=environment(), capture_output=True).returncode == 100 + status
-    assert (tmp_path / "out" / "boundary.vtk").exists() == (status == 0)
+def test_a_model_is_meshed_at_another_level_and_measured(logic):
+    template, sample = logic.loadModel("hippocampus"), logic.loadSample()
+    coarse = logic.mesh(template, level=1)
+    assert len(boundary_of(coarse).faces) == len(boundary_of(template).faces) / 4 and "dice" not in coarse.report
+    measured = logic.mesh(template, target=sample, minDice=0.99)
+    assert "overlap is poor" in measured.report["verdict"] and measured.hasTarget
+
+
+def test_the_calls_that_wait_for_a_curve_and_for_sulci(logic):
+    assert logic.medialCurve(logic.loadSample()).part("curve").GetCurveLengthWorld() > 30
+    surface = folded_surface()[0]
+    model = slicer.modules.models.logic().AddModel(to_polydata(surface.points, surface.faces))
+    assert logic.sulcalSkeleton(model, minLength=40).report["branches"] == 3

@@ -9,7 +9,7 @@ from cmrep.geometry.polydata import to_polydata
 from cmrep.io.legacy_vtk import vtk_bytes
 from host import user
 from support.data import ROOT
-from support.scenes import children, open_tab, run_job
+from support.scenes import message_of, open_tab, processes, reopen_scene, run_job, verdict_of
 from support.shapes import distances_to_segments, folded_surface
 
 
@@ -25,18 +25,16 @@ def test_prune_pick_and_reopen(host, tmp_path):
     user.choose(panel.ui.modelSelector, "Model")
     user.choose(panel.ui.basisCombo, "A feature")
     user.type_into(panel.ui.valuesEdit, "z")
-    sulci = run_job(host, panel, panel.ui.computeButton)
+    sulci = run_job(host, panel.status, panel.ui.computeButton)
 
     counts = []
     for threshold in (2, 40):
         panel.ui.pruningSlider.value = threshold
         counts.append(sulci.part("skeleton").GetPolyData().GetNumberOfCells())
-    assert counts[0] > counts[1] and not children()
-    assert "3 branches in 3 components" in panel.results.ui.verdictLabel.text
+    assert counts[0] > counts[1] and not processes()
+    assert "3 branches in 3 components" in verdict_of(panel.results)
 
-    assert slicer.mrmlScene.WriteToMRB(str(tmp_path / "scene.mrb"))
-    slicer.mrmlScene.Clear()
-    assert slicer.mrmlScene.ReadFromMRB(str(tmp_path / "scene.mrb"), True)
+    reopen_scene(host, tmp_path)
     assert panel.ui.pruningSlider.value == 40
     camera = host.view3d.renderer.GetActiveCamera()
     camera.SetFocalPoint(45, 40, 0)
@@ -49,11 +47,17 @@ def test_prune_pick_and_reopen(host, tmp_path):
         for index in ends:
             user.click_at(host.view3d, valleys[index])
         host.wait(lambda: panel.clicks is None, 5)
-        assert words in panel.ui.messageLabel.text
+        assert words in message_of(panel.pickStatus)
     path = slicer.util.arrayFromMarkupsControlPoints(slicer.util.getNode("Central"))
     assert distances_to_segments(valleys[235:365], path, np.c_[: len(path) - 1, 1 : len(path)]).max() < 2
     assert not slicer.util.getNodesByClass("vtkMRMLMarkupsFiducialNode")
     host.screenshot(tmp_path / "sulci.png")
+
+    user.click(panel.ui.pickButton)
+    assert panel.ui.pickButton.text == "Cancel picking"
+    host.logic.GetInteractionNode().SwitchToViewTransformMode()
+    host.wait(lambda: panel.ui.pickButton.text == "Pick by its two ends", 5)
+    assert not slicer.util.getNodesByClass("vtkMRMLMarkupsFiducialNode") and not message_of(panel.pickStatus)
 
 
 def test_a_missing_reader_is_offered(host, tmp_path, monkeypatch):
@@ -66,7 +70,7 @@ def test_a_missing_reader_is_offered(host, tmp_path, monkeypatch):
     user.type_into(panel.ui.surfaceEdit, tmp_path / "lh.white")
     user.click(panel.ui.computeButton)
     host.wait(lambda: installed, 30)
-    assert installed == ["nibabel"] and "try again" in panel.ui.messageLabel.text
+    assert installed == ["nibabel"] and "try again" in message_of(panel.status)
 
 
 def test_slicer_reads_the_command_lines_sulcus(logic, tmp_path):

@@ -1,28 +1,78 @@
 """Looking at a scene, and at the processes that the module started."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import slicer
+from PySide6 import QtGui, QtWidgets
 
 from cmrep.geometry.polydata import surface_of
 from cmrep.geometry.proximity import signed_distance
 from host import user
 from host.proxy import real
 
+OWNER = "CMREP_TEST_OWNER"  # in the environment, so that a process is found even when its parent has gone
 
-def children():
-    """The cmrep processes that this process started."""
-    found = []
-    for stat in Path("/proc").glob("[0-9]*/stat"):
-        try:
-            parent = int(stat.read_text().rpartition(")")[2].split()[1])
-            if parent == os.getpid() and b"\0-m\0cmrep\0" in stat.with_name("cmdline").read_bytes():
-                found.append(int(stat.parent.name))
-        except OSError:
-            continue
+
+def processes():
+    """The command line of each launcher, interpreter and worker that this process started, by process ID."""
+    found = {}
+    for folder in Path("/proc").glob("[0-9]*"):
+        with suppress(OSError):
+            if f"{OWNER}={os.getpid()}".encode() in (folder / "environ").read_bytes().split(b"\0"):
+                found[int(folder.name)] = (folder / "cmdline").read_bytes()
     return found
+
+
+def interpreters():
+    return [pid for pid, line in processes().items() if b"\0-m\0cmrep\0" in line and b"PythonSlicer" not in line]
+
+
+def assert_no_process_is_left(host):
+    """The system takes a moment to end a killed process."""
+    with suppress(TimeoutError):
+        host.wait(lambda: not processes(), 20)
+    assert processes() == {}
+
+
+def text_of(label):
+    """As the user reads it. Empty if the label is hidden."""
+    QtWidgets.QApplication.processEvents()
+    plain = QtGui.QTextDocumentFragment.fromHtml(label.text).toPlainText()
+    return plain.replace("\u200b", "").strip() if real(label).isVisible() else ""
+
+
+def verdict_of(panel):
+    return text_of(panel.verdict.ui.verdictLabel)
+
+
+def staleness_of(panel):
+    return text_of(panel.verdict.ui.staleLabel)
+
+
+def message_of(status):
+    return text_of(status.ui.messageLabel)
+
+
+def listed_in(widget):
+    combo = getattr(real(widget), "combo", real(widget))
+    return [combo.itemText(index) for index in range(combo.count())]
+
+
+def legends():
+    """The titles of those that are shown."""
+    nodes = slicer.util.getNodesByClass("vtkMRMLColorLegendDisplayNode")
+    return [node.GetTitleText() for node in nodes if node.GetVisibility() and node.GetDisplayableNode()]
+
+
+def reopen_scene(host, folder):
+    assert slicer.mrmlScene.WriteToMRB(str(folder / "scene.mrb"))
+    slicer.mrmlScene.Clear()
+    host.wait()
+    assert slicer.mrmlScene.ReadFromMRB(str(folder / "scene.mrb"), True)
+    host.wait()
 
 
 def boundary_of(medial):
@@ -55,13 +105,38 @@ def put_under(node, transform):
 
 def open_tab(host, name):
     panel = host.widget.tabs.panels[name]
-    real(host.widget.tabs.widget).setCurrentWidget(real(panel.widget))
+    real(host.widget.tabs.tabWidget).setCurrentWidget(real(panel.widget))
     return panel
 
 
-def run_job(host, panel, button):
+def open_step(host, name):
+    panel = open_tab(host, "PopulationPanel")
+    step = getattr(panel, name)
+    real(panel.ui.steps).setCurrentWidget(real(step.widget))
+    return step
+
+
+def open_analysis(host, name):
+    step = open_step(host, "analyse")
+    user.choose(step.ui.analysisCombo, step.analyses[name].title())
+    return step.analyses[name]
+
+
+def open_cohort(host, folder):
+    panel = open_tab(host, "PopulationPanel")
+    user.type_into(panel.ui.folderEdit, folder)
+    return panel
+
+
+def end_of_job(host, status, button):
     user.click(button)
-    job = panel.progress.job
+    job = status.job
     host.wait(lambda: job.state != "running")
+    host.wait()
+    return job
+
+
+def run_job(host, status, button):
+    job = end_of_job(host, status, button)
     assert job.state == "finished", job.message
     return job.result

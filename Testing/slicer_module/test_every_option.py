@@ -1,0 +1,170 @@
+"""Every option of every command can be set in a panel. The commands are recorded, and not run."""
+
+from PySide6 import QtWidgets
+
+from cmrep.cli.arguments import build_parser
+from cmrep.geometry.synthetic import sample_mask
+from host import user
+from host.proxy import real
+from support.scenes import label_map, open_analysis, open_cohort, open_step, open_tab, run_job
+
+# A node is chosen from lists and handed over as the object alone, in RAS.
+OF_THE_INPUT = {"--label", "--segment", "--space"}
+WITHOUT_A_CHILD_PROCESS = {
+    "demo": "Load sample, then Fit",
+    "exclude": "the Review step",
+    "sulcus": "Pick by its two ends, with its name and the pruning slider",
+}
+
+
+class Recorder:
+    def __init__(self, host):
+        self.host, self.options = host, {}
+
+    def set(self, panel, **values):
+        for section in real(panel.widget).findChildren(QtWidgets.QWidget):
+            if type(section).__name__ == "ctkCollapsibleButton":
+                section.collapsed = False
+        for name, value in values.items():
+            act = user.choose if name.endswith(("Combo", "Selector")) else user.type_into
+            user.click(getattr(panel.ui, name)) if value is True else act(getattr(panel.ui, name), value)
+
+    def press(self, status, button, **expected):
+        """`expected` are the values that the command must get."""
+        user.click(button)
+        assert status.running, status.message
+        status.job.cancel()
+        command, *arguments = status.job.arguments
+        parsed = vars(build_parser().parse_args(status.job.arguments))
+        assert {name: parsed.get(name) for name in expected} == expected
+        self.options.setdefault(command, set()).update(each.partition("=")[0] for each in arguments)
+
+
+def fit_tab(host, record, folder):
+    panel = open_tab(host, "FitPanel")
+    record.set(panel.input, inputSelector="Labels", labelCombo="Several", labelsEdit="1,2")
+    record.set(panel, templateCombo="Caudate", presetCombo="Fine", sideCombo="Right", methodCombo="Poisson")
+    record.set(panel, imageTermCombo="Boundary", minDiceSpinBox="0.7", keepPoseBox=True)
+    settings = {"template": "caudate", "preset": "fine", "side": "right", "method": "poisson", "min_dice": 0.7}
+    record.press(panel.status, panel.ui.fitButton, **settings, image_term="distance", keep_pose=True)
+    assert panel.status.job._command.inputs[0].name == "Labels 1,2"
+    sampling = panel.results.sampling
+    record.set(sampling, volumeSelector="Labels", interpolationCombo="Cubic", ontoSelector="caudate", folderEdit=folder)
+    record.press(sampling.status, sampling.ui.sampleButton, interpolation="cubic", output=folder)
+
+
+def templates_tab(host, record, folder):
+    panel = open_tab(host, "TemplatesPanel")
+    record.set(panel.input, inputSelector="Labels")
+    record.set(panel, verticesSpinBox="120", sheetsSpinBox="2", templateSelector="caudate")
+    record.press(panel.status, panel.ui.makeButton, vertices=120, sheets=2)
+    tools = panel.tools
+    record.set(tools, verticesSpinBox="90", levelSpinBox="1", measureBox=True, minDiceSpinBox="0.6")
+    record.set(tools, folderEdit=folder, exportEdit=folder)
+    record.press(tools.remeshStatus, tools.ui.remeshButton, vertices=90)
+    record.press(tools.remeshStatus, tools.ui.refineButton, refine=True)
+    record.press(tools.checkStatus, tools.ui.checkButton, level=1, min_dice=0.6, output=folder)
+    record.press(tools.exportStatus, tools.ui.exportButton, output=folder)
+
+
+def skeletons_tab(host, record, folder):
+    panel = open_tab(host, "SkeletonsPanel")
+    record.set(panel.input, inputSelector="Labels")
+    record.set(panel, contributionSpinBox="5", folderEdit=folder)
+    record.press(panel.status, panel.ui.computeButton, min_contribution=0.05, output=folder)
+    record.set(panel, methodCombo="SPHARM", degreeSpinBox="8", referenceCombo="Caudate", sideCombo="Left")
+    record.set(panel, subdivisionsSpinBox="3", minDiceSpinBox="0.6")
+    record.press(
+        panel.status, panel.ui.computeButton, degree=8, reference="caudate", side="left", subdivisions=3, min_dice=0.6
+    )
+    record.set(panel, methodCombo="Medial curve")
+    record.press(panel.status, panel.ui.computeButton, output=folder)
+
+
+def sulci_tab(host, record, folder):
+    panel = open_tab(host, "SulciPanel")
+    record.set(panel, surfaceEdit="/lh.white", basisCombo="A feature", valuesEdit="sulc", signCombo="Positive")
+    record.set(
+        panel, regionCombo="Gyri", smoothnessSpinBox="2", spaceCombo="RAS", pruningSlider="7.5", folderEdit=folder
+    )
+    settings = {"feature": "sulc", "sign": "positive", "region": "gyral", "smoothness": 2, "space": "RAS"}
+    record.press(panel.status, panel.ui.computeButton, **settings, min_length=7.5, output=folder)
+    record.set(panel, basisCombo="A mask", labelsEdit="3,4")
+    record.press(panel.status, panel.ui.computeButton, mask="sulc", label="3,4", feature=None)
+
+
+def cohort_steps(host, record, folder, table):
+    open_cohort(host, folder)
+    record.set(
+        open_step(host, "subjects"),
+        tableEdit=table,
+        labelEdit="17",
+        segmentEdit="CA1",
+        spaceCombo="RAS",
+        encodingEdit="cp1251",
+    )
+    step = open_step(host, "fitting")
+    record.set(step, methodCombo="Poisson", templateCombo="Caudate", presetCombo="Fast", imageTermCombo="Boundary")
+    record.set(step, minDiceSpinBox="0.6", interpolationCombo="Cubic", jobsSpinBox="3")
+    settings = {"label": "17", "segment": "CA1", "space": "RAS", "encoding": "cp1251", "method": "poisson", "jobs": 3}
+    settings |= {"template": "caudate", "preset": "fast", "image_term": "distance", "interpolation": "cubic"}
+    record.press(step.status, step.ui.runButton, **settings, min_dice=0.6)
+    record.set(step, methodCombo="SPHARM", degreeSpinBox="9", schedulerEdit="tcp://127.0.0.1:1")
+    record.press(step.status, step.ui.runButton, degree=9, scheduler="tcp://127.0.0.1:1", jobs=None)
+    record.set(step, methodCombo="Medial curves", groupwiseBox=True)
+    record.press(step.status, step.ui.runButton, groupwise=False)
+
+
+def analyses(host, record, cohort):
+    report = cohort / "report.json"
+    report.write_text(report.read_text().replace('"status": "good"', '"status": "poor"', 1))
+    open_cohort(host, cohort)
+    record.set(open_step(host, "analyse"), includePoorBox=True)
+    panel = open_analysis(host, "StatisticsPanel")
+    record.set(panel, featureCombo="Displacement", referenceCombo="patient", designCombo="Paired")
+    record.set(panel, permutationsSpinBox="500", clusterSpinBox="0.05")
+    user.tick(panel.ui.covariatesTable, "age")
+    settings = {"test": "group", "feature": "Displacement", "groups": "patient,control", "covariates": "age"}
+    record.press(panel.status, panel.ui.testButton, **settings, paired="age", permutations=500, cluster_p=0.05)
+    record.set(panel, designCombo="Right minus left")
+    record.press(panel.status, panel.ui.testButton, asymmetry="age", paired=None, include_poor=True)
+
+    panel = open_analysis(host, "DifferencesPanel")
+    record.press(panel.status, panel.ui.compareButton, pairs="group")
+    record.set(panel, pairsCombo="Two subjects", firstCombo="004", secondCombo="002")
+    record.press(panel.status, panel.ui.compareButton, subjects="004,002")
+
+    panel = open_analysis(host, "ModesPanel")
+    record.set(panel, featuresCombo="Shape and", scaleBox=True, modesSpinBox="1")
+    record.press(panel.status, panel.ui.computeButton, features="both", scale=True, modes=1)
+    record.set(panel, featuresCombo="Shape")
+    run_job(host, panel.status, panel.ui.computeButton).setScores([40])
+    record.press(panel.shapeStatus, panel.ui.nearestButton, scores="40.0", nearest_valid=True)
+
+    report.write_text(report.read_text().replace('"method": "biharmonic"', '"method": "spharm"'))
+    host.widget.enter()
+    panel = open_analysis(host, "MRepsPanel")
+    record.set(panel, distanceSpinBox="0.2", contributionSpinBox="3", jobsSpinBox="2")
+    record.press(panel.status, panel.ui.buildButton, max_distance=0.2, min_contribution=0.03, jobs=2)
+
+
+def test_every_option_has_a_control(host, logic, cohort, fitted_study, tmp_path):
+    mask, record, folder = sample_mask(), Recorder(host), str(tmp_path / "out")
+    values = mask.voxels.astype(int)
+    values[:2, :2, :2] = 2
+    label_map(values, mask.affine)
+    open_tab(host, "FitPanel").results.select(logic.loadModel("caudate").node)
+    for tab in (fit_tab, templates_tab, skeletons_tab, sulci_tab):
+        tab(host, record, folder)
+    cohort_steps(host, record, folder, fitted_study / "subjects.csv")
+    analyses(host, record, cohort)
+
+    lacking = {}
+    for name, parser in build_parser()._subparsers._group_actions[0].choices.items():
+        flags = {action.option_strings[-1] for action in parser._actions if action.option_strings}
+        flags -= {"--help", "--progress"} | record.options.get(name, set())
+        if name in ("fit", "mesh", "template", "skeleton", "spharm", "curve"):
+            flags -= OF_THE_INPUT
+        if flags and name not in WITHOUT_A_CHILD_PROCESS:
+            lacking[name] = flags
+    assert lacking == {}
