@@ -1,18 +1,23 @@
-"""Makes the README's screenshot, in the test host, and the module's icon.
+"""Makes the manual's screenshots, in the test host, and the module's icon.
 
 ./run python scripts/make_pictures.py
 """
 
+import tempfile
 from pathlib import Path
 
 import numpy as np
+import slicer
 
+import cmrep
 from cmrep.io.models import load_model, template_path
 from cmrep.workflows.assessment import evaluate
 from cmrep.workflows.reporting.colours import colours_of
 from cmrep.workflows.reporting.pictures import BONE, Layer, png_bytes, principal_views, render
 from host import user
 from host.application import application
+from support.scenes import open_cohort, open_step, verdict_of
+from support.studies import write_study
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -31,6 +36,21 @@ def screenshot() -> None:
     host.screenshot(ROOT / "docs" / "screenshot.png")
 
 
+def review() -> None:
+    host = application()
+    slicer.mrmlScene.Clear()
+    with tempfile.TemporaryDirectory() as folder:
+        table, template = write_study(Path(folder), 8)
+        cohort = cmrep.cohort(table, Path(folder, "study"), template=template).folder
+        cmrep.exclude(cohort, "005", reason="Motion in the scan")
+        open_cohort(host, cohort)
+        step = open_step(host, "review")
+        user.click_row(step.ui.subjectsTable, "003")
+        host.wait(lambda: verdict_of(step).startswith("003"))
+        host.view3d.renderer.GetActiveCamera().Elevation(50)
+        host.screenshot(ROOT / "docs" / "review.png")
+
+
 def icon() -> None:
     meshes = evaluate(load_model(template_path("hippocampus")))
     colours = colours_of(meshes.radius, meshes.radius.min(), meshes.radius.max())
@@ -45,3 +65,4 @@ def icon() -> None:
 if __name__ == "__main__":
     icon()
     screenshot()
+    review()
