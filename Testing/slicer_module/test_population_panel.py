@@ -45,7 +45,7 @@ def test_choose_subjects_run_cancel_and_resume(host, tmp_path):
     panel = open_tab(host, "PopulationPanel")
     subjects, fitting = panel.subjects, panel.fitting
     assert "Choose the subjects" in text_of(subjects.ui.summaryLabel) and not subjects.ui.nextButton.enabled
-    user.type_into(subjects.ui.tableEdit, tmp_path / "0.nii.gz")
+    user.type_into(subjects.ui.tableEdit, template)
     assert "no header" in text_of(subjects.ui.summaryLabel) and not fitting.ui.runButton.enabled
     user.type_into(subjects.ui.tableEdit, f'"{table}"')
     summary = text_of(subjects.ui.summaryLabel)

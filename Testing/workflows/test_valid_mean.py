@@ -47,9 +47,10 @@ def test_a_mean_that_resists_is_approached_from_a_subject(thalami, monkeypatch):
 def test_a_surface_is_untangled_only_round_its_crossing():
     sphere = icosphere(3)
     assert untangled_surface(sphere) is sphere
-    near = np.hypot(sphere.points[:, 0] - 0.13, sphere.points[:, 1] - 0.07)
+    near = np.hypot(*sphere.points[:, :2].T)
     points = sphere.points * [1, 1, 0.1]
-    points[:, 2] -= 0.25 * np.exp(-((near / 0.15) ** 2)) * (points[:, 2] > 0)  # the top, pushed through the bottom
+    points[:, 0] += 0.037 * np.sign(points[:, 2])  # or edges would meet edges exactly
+    points[:, 2] -= 0.3 * np.exp(-((near / 0.2) ** 2)) * (points[:, 2] > 0)  # the top, pushed through the bottom
     tangled = Surface(points, sphere.faces)
     assert len(crossing_faces(tangled))
     untangled = untangled_surface(tangled)

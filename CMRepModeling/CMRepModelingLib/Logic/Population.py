@@ -5,7 +5,6 @@ from functools import partial
 from itertools import compress
 from typing import Any
 
-import slicer
 from slicer.i18n import tr as _
 
 from cmrep.errors import InputError
@@ -125,7 +124,7 @@ def _cohortJob(subjects: Folder, folder: Folder, options: dict[str, Any]) -> Job
 def _statsJob(cohortFolder: Folder, test: str, folder: Folder | None, options: dict[str, Any]) -> Job:
     def load(result: Result) -> StatisticMap:
         name = _("{feature} by {test}").format(**result.report["settings"])
-        return StatisticMap.load(slicer.mrmlScene.GenerateUniqueName(name), result.folder, result.report)
+        return StatisticMap.load(Nodes.freeName(name), result.folder, result.report)
 
     return Job(Command("stats", [cohortFolder], {"test": test, **options}, folder), load)
 

@@ -18,6 +18,11 @@ def hierarchy() -> Any:
     return slicer.vtkMRMLSubjectHierarchyNode.GetSubjectHierarchyNode(slicer.mrmlScene)
 
 
+def freeName(name: str) -> str:
+    """Slicer's own numbering goes on counting after a node of that name has gone."""
+    return slicer.mrmlScene.GenerateUniqueName(name) if slicer.mrmlScene.GetFirstNodeByName(name) else name
+
+
 def addFolder(name: str) -> int:
     return int(hierarchy().CreateFolderItem(hierarchy().GetSceneItemID(), name))
 

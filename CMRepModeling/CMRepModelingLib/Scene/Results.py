@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import slicer
 from slicer.i18n import tr as _
 
 from cmrep.errors import InputError
@@ -27,7 +26,7 @@ def showResult(name: str, result: Result) -> ResultModel:
     command = result.report["command"]
     if command not in _LOADERS:
         raise InputError(_("A result of '{command}' cannot be shown this way.").format(command=command))
-    return _LOADERS[command](slicer.mrmlScene.GenerateUniqueName(name), result)
+    return _LOADERS[command](Nodes.freeName(name), result)
 
 
 def _smooth(path: Path) -> Any:

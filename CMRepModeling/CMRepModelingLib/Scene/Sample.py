@@ -10,6 +10,7 @@ from slicer.i18n import tr as _
 
 from cmrep.geometry.mask import Mask
 from cmrep.geometry.synthetic import SAMPLE_NOTE, sample_mask
+from CMRepModelingLib.Scene import Nodes
 from CMRepModelingLib.Scene.Inputs import orientedImage
 from CMRepModelingLib.Scene.Views import lookAt
 
@@ -17,7 +18,7 @@ from CMRepModelingLib.Scene.Views import lookAt
 def addSegment(mask: Mask, name: str, colour: tuple[float, float, float], node: Any = None) -> tuple[Any, str]:
     """Into a new segmentation, unless one is given. Other segments are left as they are."""
     if node is None:
-        node = slicer.mrmlScene.AddNewNodeByClass("vtkMRMLSegmentationNode", slicer.mrmlScene.GenerateUniqueName(name))
+        node = slicer.mrmlScene.AddNewNodeByClass("vtkMRMLSegmentationNode", Nodes.freeName(name))
         node.CreateDefaultDisplayNodes()
     image = orientedImage(mask)
     if (parent := node.GetParentTransformNode()) is not None:

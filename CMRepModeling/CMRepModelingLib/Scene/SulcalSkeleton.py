@@ -58,7 +58,7 @@ class SulcalSkeleton(ResultModel):
         slicer.vtkMRMLTransformNode.GetTransformBetweenNodes(None, parent, toSurface)
         places = np.array([toSurface.TransformPoint(*map(float, place)) for place in (start, end)])
         path = _network(packed(self.node, "Network")).pruned(self.minLength).path_between(*places)
-        curve = Nodes.addCurve(slicer.mrmlScene.GenerateUniqueName(name), self.folder, path)
+        curve = Nodes.addCurve(Nodes.freeName(name), self.folder, path)
         curve.SetAndObserveTransformNodeID(self.node.GetTransformNodeID())
         return curve
 
