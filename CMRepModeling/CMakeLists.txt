@@ -60,6 +60,7 @@ set(MODULE_PYTHON_SCRIPTS
   CMRepModelingLib/Scene/Results.py
   CMRepModelingLib/Scene/Sample.py
   CMRepModelingLib/Scene/SampledImage.py
+  CMRepModelingLib/Scene/Settings.py
   CMRepModelingLib/Scene/ShapeModes.py
   CMRepModelingLib/Scene/StatisticMap.py
   CMRepModelingLib/Scene/Storage.py

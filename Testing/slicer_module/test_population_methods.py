@@ -71,6 +71,13 @@ def test_from_spharm_to_modes_mreps_and_asymmetry(host, tmp_path):
     panel.logic.exclude(tmp_path / "out", "s0", "blurred")
     again = run_job(host, analysis.status, analysis.ui.compareButton)
     assert again.report["subjects"] == ["s2", "s3"] and "s0 (blurred)" in verdict_of(analysis)
+    report = tmp_path / "out" / "report.json"
+    fitted = report.read_text()
+    report.write_text(fitted.replace('"person": "1"', '"person": "2"'))
+    host.widget.enter()
+    assert "build them again" in analysis.ui.compareButton.toolTip and "not of the cohort" in staleness_of(analysis)
+    assert "build them again" in panel.logic.asymmetry(tmp_path / "out" / "mrep", pairs="person").report["warnings"][0]
+    report.write_text(fitted)
     user.click(open_analysis(host, "MRepsPanel").ui.openButton)
     assert review(host, "s2").GetNodeReference("CMRepModelingAtoms") is not None
 
@@ -86,6 +93,8 @@ def test_curves_show_their_profiles(host, tmp_path):
         user.click(button)
         assert word in panel.node("Profiles").GetTitle() and panel.node("Profiles").GetNumberOfPlotSeriesNodes() == 5
     panel.logic.exclude(tmp_path / "out", "s1", "blurred")
+    host.widget.enter()
+    assert "exclusions have changed" in analysis.ui.summaryLabel.text
     user.click(analysis.ui.afterButton)
     assert panel.node("Profiles").GetNumberOfPlotSeriesNodes() == 4 and "s1" in message_of(analysis.status)
     assert review(host, "s3").GetNodeReference("CMRepModelingCurve").GetCurveLengthWorld() > 30

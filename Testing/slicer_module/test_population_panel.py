@@ -1,5 +1,7 @@
 """From a table to a p-map and modes, and sampling a volume, as a user would."""
 
+from contextlib import contextmanager
+
 import numpy as np
 import pytest
 import slicer
@@ -90,6 +92,32 @@ def test_arrow_keys_show_each_subject_on_its_image(host, logic, cohort, fitted_s
         assert len(names_of("vtkMRMLScalarVolumeNode")) == 1
 
 
+def test_walking_on_keeps_what_the_user_has_changed_or_chosen(host, cohort):
+    open_cohort(host, cohort)
+    review = open_step(host, "review")
+
+    @contextmanager
+    def walking_on():
+        (segmentation,) = (
+            node for node in slicer.util.getNodesByClass("vtkMRMLSegmentationNode") if node.GetDisplayVisibility()
+        )
+        yield segmentation
+        open_step(host, "review")
+        before = verdict_of(review)
+        user.press_key(review.ui.subjectsTable, "Down")
+        host.wait(lambda: verdict_of(review) not in (before, ""), 30)
+        assert slicer.mrmlScene.IsNodePresent(segmentation)
+
+    with walking_on() as segmentation:
+        assert open_tab(host, "FitPanel").node("Input") is None
+        (segment,) = segmentation.GetSegmentation().GetSegmentIDs()
+        voxels = slicer.util.arrayFromSegmentBinaryLabelmap(segmentation, segment, background())
+        voxels[:, :, :20] = 0
+        slicer.util.updateSegmentBinaryLabelmapFromArray(voxels, segmentation, segment, background())
+    with walking_on() as segmentation:
+        user.choose(open_tab(host, "FitPanel").input.ui.inputSelector, segmentation.GetName())
+
+
 def test_an_excluded_subject_is_left_out_and_named(host, cohort):
     open_cohort(host, cohort)
     statistics = open_analysis(host, "StatisticsPanel")
@@ -108,6 +136,8 @@ def test_an_excluded_subject_is_left_out_and_named(host, cohort):
     assert "003 (Motion <severe>)" in verdict_of(statistics) and not staleness_of(statistics)
 
     open_step(host, "review")
+    user.press_key(review.ui.reasonEdit, "Return")
+    assert list(review.tab.study.excluded) == ["003"]
     user.click(review.ui.excludeButton)
     assert review.tab.study.excluded == {}
 

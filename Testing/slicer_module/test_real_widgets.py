@@ -123,9 +123,12 @@ def test_importing_a_scene_keeps_the_input(host, panel, logic, tmp_path):
     slicer.mrmlScene.Clear()
     user.click(panel.ui.sampleButton)
     chosen = panel.node("Input")
+    second = chosen.GetSegmentation().AddEmptySegment("", "Second")
+    user.choose(panel.input.ui.segmentCombo, "Second")
     assert slicer.mrmlScene.ReadFromMRB(str(tmp_path / "other.mrb"), False)
     host.wait()
     assert panel.node("Input") is chosen is panel.input.ui.inputSelector.currentNode()
+    assert panel.input.choice()[1] == second and panel.ui.templateCombo.currentText == "Hippocampus"
     assert panel.ui.fitButton.enabled and len(logic.medialModels()) == 1
 
 
@@ -253,3 +256,10 @@ def test_verdicts_and_pictures_follow_a_change_of_theme(host, panel, logic, befo
     assert (max(ground, ink) + 0.05) / (min(ground, ink) + 0.05) > 4.5  # the contrast that WCAG asks of text
     picture = luminances(host, panel.ui.templatePreview)
     assert np.ptp(picture) > 0.3 and abs(picture[1, 1] - picture[1, -2]) < 0.02
+
+
+def test_a_path_that_the_system_refuses_is_explained(host, panel):
+    user.click(panel.ui.sampleButton)
+    user.choose(panel.ui.templateCombo, "From a file")
+    user.type_into(panel.ui.templatePathEdit, "/" + "x" * 300 + ".cmrep")
+    assert "cannot be reached" in text_of(panel.status.ui.hintLabel)

@@ -5,7 +5,7 @@ import slicer
 
 from cmrep.geometry.synthetic import sample_mask
 from host import user
-from support.scenes import end_of_job, label_map, message_of, put_under, reopen_scene, run_job, staleness_of
+from support.scenes import end_of_job, label_map, message_of, open_tab, put_under, reopen_scene, run_job, staleness_of
 from support.shapes import random_pose
 
 
@@ -22,6 +22,10 @@ def test_a_fit_is_marked_while_its_input_or_settings_differ(host, panel, tmp_pat
     run_job(host, panel.status, panel.ui.fitButton)
     assert not staleness_of(results) and is_green(results)
 
+    templates = open_tab(host, "TemplatesPanel")
+    templates.select(results.current())
+    assert not staleness_of(templates) and is_green(templates)
+    open_tab(host, "FitPanel")
     user.choose(panel.ui.templateCombo, "Caudate")
     assert "other settings" in staleness_of(results) and not is_green(results)
     user.choose(panel.ui.templateCombo, "Hippocampus")

@@ -73,7 +73,7 @@ class FitPanel(Panel):
         if choice == _FROM_SCENE and self._templateModel.value is not None:
             choice = Fingerprints.ofMedialModel(self._templateModel.value)
         elif choice == FROM_FILE:
-            choice = Fingerprints.ofFile(self._templateFile.value)
+            choice = " ".join(Fingerprints.ofFiles(self._templateFile.value))
         return {"input": self.input.fingerprint(), "settings": {"template": choice, **self._options()}}
 
     def refitOptions(self) -> dict[str, Any]:
@@ -116,7 +116,7 @@ class FitPanel(Panel):
         request = self.request()
         job = self.logic.startFit(node, segmentId, self._template(), label=label, **self._options())
         if job.result is not None:
-            remember(job.result.node, request)
+            remember(self, job.result.node, request)
             self.results.select(job.result.node)
         self.status.follow(job, onChange=self._onProgress)
 

@@ -11,6 +11,7 @@ from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.Widgets import setVisible
 from CMRepModelingLib.Scene import Fingerprints
 from CMRepModelingLib.Scene.Inputs import labelsOf
+from CMRepModelingLib.Scene.Subjects import isOfASubject
 
 _SEVERAL, _GONE = "<several>", "<gone>"
 _SEGMENTATION, _LABEL_MAP = "vtkMRMLSegmentationNode", "vtkMRMLLabelMapVolumeNode"
@@ -52,7 +53,8 @@ class InputPanel(Panel):
     def onShown(self) -> None:
         """Only a first choice is made for the user. One that has been deleted is not replaced."""
         if self.source.value is None and not self.setting("InputChosen"):
-            self.source.choose(slicer.mrmlScene.GetFirstNodeByClass(_SEGMENTATION))
+            own = (node for node in slicer.util.getNodesByClass(_SEGMENTATION) if not isOfASubject(node))
+            self.source.choose(next(own, None))
 
     def refresh(self) -> None:
         setVisible(self._isA(_SEGMENTATION), self.ui.segmentLabel, self.ui.segmentCombo)

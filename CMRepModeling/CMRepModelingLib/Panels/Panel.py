@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import slicer
 from slicer.i18n import tr as _
 
-from CMRepModelingLib.Panels.Bindings import Binding
+from CMRepModelingLib.Panels.Bindings import Binding, NodeChoice
 
 if TYPE_CHECKING:
     from CMRepModelingLib.Panels.Tabs import Tabs
@@ -33,7 +33,7 @@ class Panel:
         self.slot = self.widget  # what to hide, to hide the panel
         self.bindings: list[Binding] = []
         self.children: list[Panel] = []
-        self._prefix = type(self.tab).__name__.removesuffix("Panel")
+        self.prefix = type(self.tab).__name__.removesuffix("Panel")
         self._toolTips: dict[str, str] = {}
         if owner is not None:
             owner.children.append(self)
@@ -78,6 +78,10 @@ class Panel:
         for child in self.children:
             yield from child.family()
 
+    def chosenNodes(self) -> list[Any]:
+        """Those in this panel's lists, and in the lists of the panels within it."""
+        return [each.value for panel in self.family() for each in panel.bindings if isinstance(each, NodeChoice)]
+
     def load(self) -> None:
         for binding in self.bindings:
             binding.load()
@@ -93,17 +97,17 @@ class Panel:
         self.tabs.updateSoon()
 
     def setting(self, name: str) -> str:
-        return self.tabs.parameters.GetParameter(self._prefix + name)
+        return self.tabs.parameters.GetParameter(self.prefix + name)
 
     def setSetting(self, name: str, value: object) -> None:
-        self.tabs.parameters.SetParameter(self._prefix + name, str(value))
+        self.tabs.parameters.SetParameter(self.prefix + name, str(value))
 
     def node(self, name: str) -> Any:
-        node = self.tabs.parameters.GetNodeReference(self._prefix + name)
+        node = self.tabs.parameters.GetNodeReference(self.prefix + name)
         return node if node is not None and slicer.mrmlScene.IsNodePresent(node) else None
 
     def setNode(self, name: str, node: Any) -> None:
-        self.tabs.parameters.SetNodeReferenceID(self._prefix + name, node.GetID() if node else None)
+        self.tabs.parameters.SetNodeReferenceID(self.prefix + name, node.GetID() if node else None)
         self.update()
 
     def onUser(self, widget: Any, signal: str, action: Callable[[], None]) -> None:

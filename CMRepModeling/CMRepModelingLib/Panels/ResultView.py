@@ -31,7 +31,7 @@ class ResultView(Panel):
         request = self.tab.request()
 
         def finished(result: ResultModel) -> None:
-            remember(result.node, request)
+            remember(self, result.node, request)
             self._result.choose(result.node)
 
         self.tab.status.follow(job, finished)

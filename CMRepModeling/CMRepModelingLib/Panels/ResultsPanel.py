@@ -109,8 +109,8 @@ class ResultsPanel(Panel):
         options = self.tab.refitOptions()
 
         def finished(medial: MedialModel) -> None:
-            if request := requestOf(medial.node):
-                remember(medial.node, {**request, "settings": request["settings"] | options})
+            if request := requestOf(self, medial.node):
+                remember(self, medial.node, {**request, "settings": request["settings"] | options})
 
         self.status.follow(self.logic.startRefit(self.current(), **options), finished)
 

@@ -13,6 +13,7 @@ from CMRepModelingLib.Panels.ResultView import ResultView
 from CMRepModelingLib.Panels.Staleness import Request
 from CMRepModelingLib.Panels.StatusPanel import StatusPanel
 from CMRepModelingLib.Panels.Widgets import setVisible
+from CMRepModelingLib.Scene import Fingerprints
 from CMRepModelingLib.Scene.ResultModel import ResultModel
 
 
@@ -57,7 +58,10 @@ class SkeletonsPanel(Panel):
         self.status.offer(ui.computeButton, self.input.obstacle() or noReference or self._folder.obstacle())
 
     def request(self) -> Request:
-        return {"input": self.input.fingerprint(), "settings": {"method": self._method.value, **self._options()}}
+        settings = {"method": self._method.value, **self._options()}
+        if settings.get("reference"):
+            settings["reference"] = Fingerprints.ofFiles(settings["reference"])
+        return {"input": self.input.fingerprint(), "settings": settings}
 
     def _options(self) -> dict[str, Any]:
         if self._method.value == "voronoi":

@@ -9,19 +9,20 @@ from typing import Any
 
 from slicer.i18n import tr as _
 
+from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.StatusPanel import StatusPanel
 from CMRepModelingLib.Scene.Storage import store, stored
 
 Request = dict[str, Any]
 
 
-def remember(node: Any, request: Request) -> None:
-    store(node, "Request", request)
+def remember(panel: Panel, node: Any, request: Request) -> None:
+    store(node, f"{panel.prefix}Request", request)
 
 
-def requestOf(node: Any) -> Request | None:
-    """None for a result that a script made, or that was opened from a file."""
-    return stored(node, "Request")
+def requestOf(panel: Panel, node: Any) -> Request | None:
+    """None for a result that a script or another tab made, or that was opened from a file."""
+    return stored(node, f"{panel.prefix}Request")
 
 
 def staleness(node: Any, status: StatusPanel, present: Callable[[], Request], otherInput: str = "") -> str:
@@ -30,7 +31,7 @@ def staleness(node: Any, status: StatusPanel, present: Callable[[], Request], ot
         return ""
     if status.failedAfter(node):
         return _("The last run failed. This is an earlier result.")
-    if (earlier := requestOf(node)) is None:
+    if (earlier := requestOf(status, node)) is None:
         return ""
     now = json.loads(json.dumps(present()))
     if earlier["input"] != now["input"]:

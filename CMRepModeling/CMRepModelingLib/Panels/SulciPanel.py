@@ -73,7 +73,8 @@ class SulciPanel(Panel):
 
     def request(self) -> Request:
         surface = Fingerprints.ofFile(self._file.value) if self._fromFile else Fingerprints.ofShape(self._model.value)
-        return {"input": surface, "settings": self._options()}
+        values = None if self._basis.value == "curvature" else Fingerprints.ofFile(self._values.value)
+        return {"input": [surface, values], "settings": self._options()}
 
     @property
     def _fromFile(self) -> bool:

@@ -13,6 +13,7 @@ from CMRepModelingLib.Panels.SulciPanel import SulciPanel
 from CMRepModelingLib.Panels.TemplatesPanel import TemplatesPanel
 from CMRepModelingLib.Panels.Widgets import BAD, showMessage
 from CMRepModelingLib.Scene import Legends
+from CMRepModelingLib.Scene.Settings import Settings
 from CMRepModelingLib.Scene.Storage import SCENE_VERSION
 
 PANELS = (FitPanel, TemplatesPanel, PopulationPanel, SkeletonsPanel, SulciPanel)
@@ -23,7 +24,7 @@ class Tabs:
         self.logic = logic
         self.parameters: Any = None  # None while the scene closes
         self._parameterObserver = 0
-        self._nodesBeforeImport: dict[str, Any] = {}
+        self._beforeImport: Settings | None = None
         self._updating = False
         self._entered = True
         self._timer = qt.QTimer()
@@ -61,7 +62,7 @@ class Tabs:
             for panel in self.panels.values():
                 try:
                     panel.load()
-                except InputError as error:  # such as a result from a newer version
+                except (InputError, OSError) as error:  # such as a result from a newer version
                     faults.append(str(error))
         finally:
             self._updating = False
@@ -126,17 +127,12 @@ class Tabs:
                     binding.release()
 
     def _onImporting(self, *_event: Any) -> None:
-        if (node := self.parameters) is not None:
-            roles = map(node.GetNthNodeReferenceRole, range(node.GetNumberOfNodeReferenceRoles()))
-            self._nodesBeforeImport = {role: node.GetNodeReference(role) for role in roles}
+        self._beforeImport = None if self.parameters is None else Settings.of(self.parameters)
 
     def _onImported(self, *_event: Any) -> None:
-        """The imported scene's settings replace the present ones. Where it chose no node, the present one stays."""
-        parameters = self.logic.getParameterNode()
-        for role, node in self._nodesBeforeImport.items():
-            if parameters.GetNodeReference(role) is None and node is not None and slicer.mrmlScene.IsNodePresent(node):
-                parameters.SetNodeReferenceID(role, node.GetID())
-        self._nodesBeforeImport = {}
+        if self._beforeImport is not None:
+            self._beforeImport.fillGapsIn(self.logic.getParameterNode())
+            self._beforeImport = None
         Legends.keepOne()
         self._attach()
         self.updateSoon()

@@ -87,7 +87,7 @@ class TemplatesPanel(Panel):
         request = self._request()
 
         def finished(medial: MedialModel) -> None:
-            remember(medial.node, request)
+            remember(self, medial.node, request)
             self.select(medial)
 
         inputs = [(node, each) for each in self._segmentIds()]

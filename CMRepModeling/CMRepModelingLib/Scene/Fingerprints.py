@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 
 from cmrep.errors import InputError
 from cmrep.io.files import describe_input
+from cmrep.io.models import model_paths
 from CMRepModelingLib.Scene.Inputs import worldMask, worldPolyData
 from CMRepModelingLib.Scene.Storage import packed
 
@@ -26,6 +28,15 @@ def ofFile(path: str) -> str:
         return _ofFileVersion(*versionOf(path)) if os.path.isfile(path) else path
     except OSError:
         return path
+
+
+def ofFiles(path: str) -> list[str]:
+    """As `ofFile`, with the control mesh of a .cmrep file."""
+    try:
+        paths = model_paths(path) if path.lower().endswith(".cmrep") else [Path(path)]
+    except InputError:
+        return [path]
+    return [ofFile(str(each)) for each in paths]
 
 
 def versionOf(path: str) -> tuple[str, tuple[int, ...]]:

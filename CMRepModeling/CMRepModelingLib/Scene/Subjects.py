@@ -1,5 +1,6 @@
 """One subject of a cohort, in the scene."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from cmrep.io.results import Result, read_result
 from cmrep.io.shapes import read_source
 from cmrep.workflows.cohorts.study import Row, Study
 from cmrep.workflows.cohorts.subject_job import FAILED, SAMPLED
-from CMRepModelingLib.Scene import Nodes
+from CMRepModelingLib.Scene import Fingerprints, Focus, Nodes
 from CMRepModelingLib.Scene.Inputs import InputFile
 from CMRepModelingLib.Scene.MedialModel import MedialModel
 from CMRepModelingLib.Scene.ResultModel import RESULT, ResultModel
@@ -24,6 +25,7 @@ from CMRepModelingLib.Scene.SampledImage import addImage
 from CMRepModelingLib.Scene.Storage import store, stored
 
 _SEGMENTATION, _IMAGE = "CMRepModelingSegmentation", "CMRepModelingImage"
+_AS_LOADED = "AsLoaded"
 
 
 def showSubject(study: Study, subjectId: str, onImage: bool) -> MedialModel | ResultModel:
@@ -38,6 +40,7 @@ def showSubject(study: Study, subjectId: str, onImage: bool) -> MedialModel | Re
         segmentation = addSegment(mask, subjectId, (0.45, 0.75, 0.55))[0]
         Nodes.putInFolder(segmentation, Nodes.folderOf(shown.node))
         shown.node.SetNodeReferenceID(_SEGMENTATION, segmentation.GetID())
+        store(segmentation, _AS_LOADED, _stateOf(segmentation))
         if onImage:  # as an outline, which hides neither the image nor the model
             segmentation.GetDisplayNode().SetVisibility2DFill(False)
     if onImage:
@@ -51,16 +54,30 @@ def remarksOn(node: Any) -> list[str]:
     return stored(node, "Remarks", [])
 
 
-def removeSubject(node: Any) -> None:
-    """A model that the user has worked on is only hidden."""
-    Nodes.removeNode(node.GetNodeReference(_IMAGE))
-    Nodes.removeNode(node.GetNodeReference(_SEGMENTATION))
-    if node.GetAttribute(Nodes.ROLE) == RESULT:
-        ResultModel(node).remove()
-    elif (medial := MedialModel(node)).report.get("fingerprint"):
-        medial.remove()
+def removeSubject(node: Any, inUse: Sequence[Any]) -> None:
+    """What the user has worked on, or has chosen in a list, is only hidden."""
+    image, segmentation = node.GetNodeReference(_IMAGE), node.GetNodeReference(_SEGMENTATION)
+    if image not in inUse:
+        Nodes.removeNode(image)
+    if segmentation is not None:
+        if segmentation in inUse or stored(segmentation, _AS_LOADED) != _stateOf(segmentation):
+            segmentation.SetDisplayVisibility(False)
+        else:
+            Nodes.removeNode(segmentation)
+    isMedial = node.GetAttribute(Nodes.ROLE) != RESULT
+    if node in inUse or (isMedial and "fingerprint" not in MedialModel(node).report):
+        Focus.hide(node)
     else:
-        medial.display.setAllVisible(False)
+        (MedialModel if isMedial else ResultModel)(node).remove()
+
+
+def isOfASubject(segmentation: Any) -> bool:
+    return stored(segmentation, _AS_LOADED) is not None
+
+
+def _stateOf(segmentation: Any) -> list[Any]:
+    segmentIds = segmentation.GetSegmentation().GetSegmentIDs()
+    return [segmentation.GetName(), *(Fingerprints.ofShape(segmentation, each) for each in segmentIds)]
 
 
 def _showModel(study: Study, row: Row, mask: Mask | None) -> MedialModel | ResultModel:

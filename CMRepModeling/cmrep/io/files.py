@@ -15,11 +15,14 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 
 def existing_file(path: PathLike) -> Path:
-    path = Path(path).expanduser()
-    if path.is_dir():
-        raise InputError(f"{path} is a folder: name a file in it.")
-    if not path.is_file():
-        raise InputError(f"{path} does not exist: check the path.")
+    path = Path(os.path.expanduser(path))
+    try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder: name a file in it.")
+        if not path.is_file():
+            raise InputError(f"{path} does not exist: check the path.")
+    except OSError as error:
+        raise InputError(f"{path} cannot be reached ({error.strerror}): check the path.") from error
     if not os.access(path, os.R_OK):
         raise InputError(f"{path} cannot be opened: check its permissions.")
     if path.stat().st_size == 0:

@@ -1,5 +1,6 @@
 """Models on disk: a .cmrep file and the control mesh beside it."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -32,7 +33,7 @@ def template_path(template: PathLike) -> Path:
     """The file of a built-in template, or else the file named."""
     if (name := str(template).strip().lower()) in built_in_templates():
         return TEMPLATE_FOLDER / f"{name}.cmrep"
-    if not name.endswith(".cmrep") and not Path(template).expanduser().exists():
+    if not name.endswith(".cmrep") and not os.path.exists(os.path.expanduser(template)):
         names = ", ".join([*built_in_templates(), "auto"])
         raise InputError(f"There is no template '{template}': give a .cmrep file, or one of {names}.")
     return existing_file(template)

@@ -54,10 +54,13 @@ def read_result(folder: PathLike) -> Result:
 
 def check_destination(folder: PathLike, command: str) -> Path:
     """Called before the work too, so that a refusal costs no time."""
-    folder = Path(folder).expanduser().resolve()
-    if not (folder / REPORT).exists():
-        _finish_interrupted(folder)
-    nearest = next(place for place in (folder, *folder.parents) if place.exists())
+    folder = Path(os.path.expanduser(folder)).resolve()
+    try:
+        if not (folder / REPORT).exists():
+            _finish_interrupted(folder)
+        nearest = next(place for place in (folder, *folder.parents) if place.exists())
+    except OSError as error:
+        raise InputError(f"{folder} cannot be reached ({error.strerror}): choose another folder.") from error
     if not nearest.is_dir():
         raise InputError(f"{nearest} is a file: name a folder for the result.")
     if not os.access(nearest, os.W_OK):

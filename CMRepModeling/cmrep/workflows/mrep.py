@@ -118,6 +118,7 @@ def fit_mreps(
         "delimiter": study.report["delimiter"],
         "subjects": rows,
         "excluded": study.excluded,
+        "source_fits": study.fit_checksums(),
         "inputs": study.inputs(),
         "settings": {"max_distance": max_distance, "min_contribution": min_contribution, "include_poor": include_poor},
     }

@@ -41,15 +41,16 @@ class Analysis(Panel):
             obstacle = _("This analysis does not suit the cohort in the results folder.")
         self.status.offer(button, obstacle)
 
-    def staleness(self) -> str:
+    def staleness(self, node: Any = None) -> str:
+        """Of the result, or of another node that was made here."""
         changed = _("This result is not of the cohort as it is now: its fits or exclusions have changed.")
-        return staleness(self.result, self.status, self._request, changed)
+        return staleness(node or self.result, self.status, self.request, changed)
 
     def showWhenDone(self, job: Job) -> None:
-        request = self._request()
+        request = self.request()
 
         def finished(result: Any) -> None:
-            remember(result.node, request)
+            remember(self, result.node, request)
             Focus.hide(result.node)  # until the user is at this analysis
             if self.result is not None:
                 Focus.hide(self.result)
@@ -58,5 +59,5 @@ class Analysis(Panel):
 
         self.status.follow(job, finished)
 
-    def _request(self) -> Request:
+    def request(self) -> Request:
         return {"input": self.tab.studyFingerprint, "settings": self.options()}

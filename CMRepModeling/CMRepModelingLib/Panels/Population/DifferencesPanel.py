@@ -5,15 +5,19 @@ from typing import Any
 
 from slicer.i18n import tr as _
 
+from cmrep.errors import InputError
 from cmrep.io.results import REPORT
 from cmrep.words import split_list
+from cmrep.workflows.cohorts.study import Study
 from CMRepModelingLib.Panels.Bindings import Choice
 from CMRepModelingLib.Panels.Choices import asChoices
 from CMRepModelingLib.Panels.Population.Analysis import Analysis
 from CMRepModelingLib.Panels.Population.MRepsPanel import mrepFolder
+from CMRepModelingLib.Panels.Staleness import Request
 from CMRepModelingLib.Panels.StatusPanel import StatusPanel
 from CMRepModelingLib.Panels.VerdictPanel import VerdictPanel
 from CMRepModelingLib.Panels.Widgets import setVisible
+from CMRepModelingLib.Scene import Fingerprints
 from CMRepModelingLib.Scene.Charts import showChart
 from CMRepModelingLib.Scene.ResultModel import ResultModel
 
@@ -32,6 +36,7 @@ class DifferencesPanel(Analysis):
         ui = self.ui
         self.verdict = self.embed(VerdictPanel, ui.verdictSlot)
         self.plotStatus = self.embed(StatusPanel, ui.plotStatusSlot)
+        self._mrepCheck: tuple[object, str] = (None, "")
         self._pairs = Choice(self, ui.pairsCombo, "PairColumn", self._pairings)
         self._first = Choice(self, ui.firstCombo, "FirstSubject", self._subjects, lambda: self._typedSubject(0))
         self._second = Choice(self, ui.secondCombo, "SecondSubject", self._otherSubjects, lambda: self._typedSubject(1))
@@ -46,11 +51,27 @@ class DifferencesPanel(Analysis):
     def refresh(self) -> None:
         ui = self.ui
         setVisible(self._pairs.value == _TWO_SUBJECTS, ui.firstLabel, ui.firstCombo, ui.secondLabel, ui.secondCombo)
-        unbuilt = self.tab.study is not None and not (self._folder() / REPORT).is_file()
-        self.offer(ui.compareButton, _("SPHARM has no radius. Build the m-reps first.") if unbuilt else "")
+        self.offer(ui.compareButton, self._obstacle())
         shown = None if self.result is None else ResultModel(self.result)
         self.verdict.show(shown.report if shown else None, self.staleness(), judged=False)
         ui.plotButton.visible = ui.plotButton.enabled = shown is not None and shown.part("chart") is not None
+
+    def request(self) -> Request:
+        mreps = Fingerprints.ofFile(str(self._folder() / REPORT)) if self._ofMReps else None
+        return {**super().request(), "input": [self.tab.studyFingerprint, mreps]}
+
+    @property
+    def _ofMReps(self) -> bool:
+        return self.tab.study is not None and self.tab.study.method == "spharm"
+
+    def _obstacle(self) -> str:
+        if self._ofMReps:
+            version = Fingerprints.versionOf(str(self._folder() / REPORT)), self.tab.studyFingerprint
+            if version != self._mrepCheck[0]:
+                self._mrepCheck = version, _unusable(self._folder())
+            if self._mrepCheck[1]:
+                return self._mrepCheck[1]
+        return _("Two subjects with good fits are needed.") if len(self.tab.analyse.usableRows()) < 2 else ""
 
     def _folder(self) -> Path:
         study = self.tab.study
@@ -74,3 +95,10 @@ class DifferencesPanel(Analysis):
         options = self.options()
         output = self.tab.freeFolder(" ".join(["asymmetry", *options.get("subjects", [self._pairs.value])]))
         self.showWhenDone(self.logic.startAsymmetry(self._folder(), output, **options))
+
+
+def _unusable(folder: Path) -> str:
+    try:
+        return Study.open(folder).outdated
+    except InputError:
+        return _("SPHARM has no radius. Build the m-reps first.")

@@ -43,6 +43,7 @@ class FitStep(Panel):
         self._interpolation = Choice(self, ui.interpolationCombo, "Interpolation", Choices.interpolationTitles())
         self._jobs = Value(self, ui.jobsSpinBox, "Jobs")
         self._scheduler = Value(self, ui.schedulerEdit, "Scheduler")
+        self._lastRunIn = ""
         self.status.serve(ui.runButton, self._onRun)
 
     def refresh(self) -> None:
@@ -64,9 +65,11 @@ class FitStep(Panel):
     def staleness(self) -> str:
         """Whether the cohort in the results folder is the one that the first two steps describe."""
         study, table = self.tab.study, self.tab.subjects.table
-        if study is None or study.method == "mrep":
+        if study is None:
             return ""
-        if self.status.failed:
+        if study.method == "mrep":
+            return study.outdated
+        if self.status.failed and self._lastRunIn == self.tab.folder.value:
             return _("The last fit failed. This cohort is from an earlier one.")
         if table is None:  # an earlier run has only been opened
             return ""
@@ -83,6 +86,10 @@ class FitStep(Panel):
             options["label"] = parse_label(options["label"])
         except InputError:
             return False
+        if options["method"] in METHODS and self._template.value == FROM_FILE:
+            checksums = {each["sha256"] for each in study.report["inputs"]}
+            if not checksums.issuperset(Fingerprints.ofFiles(options["template"])):
+                return False
         shown = {_REPORTED_AS.get(name, name): value for name, value in options.items() if name != "encoding"}
         return Fingerprints.ofValue(shown) == Fingerprints.ofValue(
             {key: study.report["settings"].get(key) for key in shown}
@@ -105,6 +112,7 @@ class FitStep(Panel):
         }
 
     def _onRun(self) -> None:
+        self._lastRunIn = self.tab.folder.value
         where = {"scheduler": self._scheduler.value} if self._scheduler.value else {"jobs": self._jobs.value}
         options = {**self.tab.subjects.options(), **self._options(), **where}
         self.status.follow(self.logic.startCohort(self.tab.subjects.path, self.tab.folder.value, **options))

@@ -76,12 +76,15 @@ class ModesPanel(Analysis):
         modes = self._modes()
         report, shape = modes.report, modes.shapeReport
         summary = {"verdict": report["verdict"].partition(" Mean: ")[0], "problems": [], "warnings": report["warnings"]}
-        self.verdict.show(summary, self.staleness(), judged=False)
+        stale = self.staleness()
+        self.verdict.show(summary, stale, judged=False)
         showValue(ui.screeLabel, "text", page.image(bar_chart(np.array(report["explained"][:_PLOTTED_MODES]), 200, 48)))
         ui.pageCombo.visible = ui.pageCombo.count > 1
         self._showSliders(report, modes.scores)
         remedy = _("Move the sliders towards 0, or press Make valid.")
-        self.shapeVerdict.show({**shape, "notes": []}, remedy=remedy, figures=("volume_mm3", "mean_thickness_mm"))
+        self.shapeVerdict.show(
+            {**shape, "notes": []}, remedy=remedy, figures=("volume_mm3", "mean_thickness_mm"), judged=not stale
+        )
         self.allowWhenIdle(ui.meanButton)
         self.allowWhenIdle(ui.saveButton)
         self.allowWhenIdle(ui.nearestButton, "" if shape["valid"] is False else _("The shape needs no repair."))

@@ -4,7 +4,8 @@ from slicer.i18n import tr as _
 
 from cmrep.workflows.cohorts.study import Study
 from CMRepModelingLib.Panels.Population.Analysis import Analysis
-from CMRepModelingLib.Panels.Widgets import showMessage
+from CMRepModelingLib.Panels.Staleness import remember
+from CMRepModelingLib.Panels.Widgets import CAUTION, showMessage
 from CMRepModelingLib.Scene.Charts import removeChart, showChart
 
 
@@ -26,11 +27,13 @@ class ProfilesPanel(Analysis):
         self.offer(self.ui.afterButton)
         share = self.tab.study.report.get("variance_reduction", 0) if self.tab.study else 0
         fall = _("Registration lowered the variance of the profiles by {share:.0%}.")
-        showMessage(self.ui.summaryLabel, fall.format(share=share))
+        stale = self.staleness(self.node("Profiles"))
+        showMessage(self.ui.summaryLabel, stale or fall.format(share=share), CAUTION if stale else None)
 
     def _plot(self, registered: bool) -> None:
         removeChart(self.node("Profiles"))
         self.setNode("Profiles", self.logic.profiles(self.tab.study.folder, registered))
+        remember(self, self.node("Profiles"), self.request())
         showChart(self.node("Profiles"))
         if excluded := self.tab.study.excluded:
             self.status.say(_("Left out, as you excluded them: {subjects}.").format(subjects=", ".join(excluded)))

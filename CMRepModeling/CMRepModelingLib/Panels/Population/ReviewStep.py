@@ -37,7 +37,7 @@ class ReviewStep(Panel):
         self.onUser(self.ui.subjectsTable, "currentCellChanged(int,int,int,int)", self._onRow)
         self.onUser(self.ui.subjectsTable, "cellClicked(int,int)", self._onRow)
         self.onUser(self.ui.reasonEdit, "textChanged(QString)", self.update)
-        self.onUser(self.ui.reasonEdit, "returnPressed()", lambda: self.ui.excludeButton.click())
+        self.onUser(self.ui.reasonEdit, "returnPressed()", self._onReturn)
         self.status.serve(self.ui.excludeButton, self._onExclude)
 
     def reset(self) -> None:
@@ -52,7 +52,7 @@ class ReviewStep(Panel):
     def dropSubject(self) -> None:
         if (node := self.node("Subject")) is not None:
             self.setNode("Subject", None)
-            removeSubject(node)
+            removeSubject(node, [each for tab in self.tabs.panels.values() for each in tab.chosenNodes()])
 
     def refresh(self) -> None:
         study = self.tab.study
@@ -69,7 +69,7 @@ class ReviewStep(Panel):
         else:
             showMessage(self.ui.summaryLabel, _("Worst first. The arrow keys walk through the subjects."))
         self._showExclusion(row)
-        self.verdict.show(self._report(row) if row and self._isShown(row) else None, figures=_FIGURES)
+        self._showVerdict(row)
         self.allow(self.ui.nextButton, self.tab.whyNoStudy)
 
     def _row(self) -> Row | None:
@@ -81,8 +81,8 @@ class ReviewStep(Panel):
         self._rows = worst_first(study.report["subjects"]) if study else []
         cells = [(row["id"], f"{row['dice']:.3f}" if "dice" in row else "", _remarks(row)) for row in self._rows]
         showRows(self.ui.subjectsTable, (_("Subject"), _("Dice"), _("Status")), cells)
-        if self.node("Subject") is not None and not ((row := self._row()) and self._isShown(row)):
-            self._timer.start(0)  # the subject in the views is of another cohort, or of an earlier fit
+        if (row := self._row()) is not None and not self._isShown(row):
+            self._timer.start(0)  # the subject in the views, if any, is of another cohort or of an earlier fit
 
     def _showExclusion(self, row: Row | None) -> None:
         ui = self.ui
@@ -97,11 +97,14 @@ class ReviewStep(Panel):
         ui.excludeButton.text = _("Include again") if row["excluded"] else _("Exclude")
         self.allowWhenIdle(ui.excludeButton, "" if ui.reasonEdit.text.strip() else _("Give a reason first."))
 
-    def _report(self, row: Row) -> dict[str, Any]:
+    def _showVerdict(self, row: Row | None) -> None:
+        if row is None or not self._isShown(row):
+            self.verdict.show(None)
+            return
         node = self.node("Subject")
         report = stored(node, "Report")
-        warnings = [*remarksOn(node), *report.get("warnings", ())]
-        return {**report, "verdict": f"{row['id']}: {report['verdict']}", "warnings": warnings}
+        named = {**report, "verdict": f"{row['id']}: {report['verdict']}"}
+        self.verdict.show(named, "\n".join(remarksOn(node)), figures=_FIGURES)
 
     def _request(self, row: Row) -> dict[str, Any]:
         fit = {key: value for key, value in row.items() if key not in ("excluded", "flags", "covariates")}
@@ -109,7 +112,7 @@ class ReviewStep(Panel):
 
     def _isShown(self, row: Row) -> bool:
         node = self.node("Subject")
-        return node is not None and requestOf(node) == self._request(row)
+        return node is not None and requestOf(self, node) == self._request(row)
 
     def _onRow(self) -> None:
         index = self.ui.subjectsTable.currentRow()
@@ -120,19 +123,21 @@ class ReviewStep(Panel):
 
     def _showSubject(self) -> None:
         self._timer.stop()
-        if not self.tabs.listening:
+        if not self.tabs.listening or not self.tab.isAt(self) or (row := self._row()) is None:
             return
-        row = self._row()
-        if row is None or not self._isShown(row):
+        if not self._isShown(row):
             self.dropSubject()
-            if row is not None and self.tab.isAt(self):
-                with self.status.reportingErrors():
-                    shown = self.logic.loadSubject(self.tab.study.folder, row["id"], onImage=True)
-                    remember(shown.node, self._request(row))
-                    self.setNode("Subject", shown.node)
+            with self.status.reportingErrors():
+                shown = self.logic.loadSubject(self.tab.study.folder, row["id"], onImage=True)
+                remember(self, shown.node, self._request(row))
+                self.setNode("Subject", shown.node)
         if (node := self.node("Subject")) is not None:
             Focus.show(node, self.tab.analyse.resultNodes())
         self.update()
+
+    def _onReturn(self) -> None:
+        if not self.ui.reasonEdit.readOnly:
+            self.ui.excludeButton.click()
 
     def _onExclude(self) -> None:
         row = self._row()

@@ -1,7 +1,10 @@
 """A finished cohort, read back for analysis."""
 
+import hashlib
+import json
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +26,8 @@ from cmrep.workflows.cohorts.subject_job import GOOD, POOR, SAMPLED
 
 DISPLACEMENT = "Displacement"
 _COORDINATES = ("Theta", "Phi", "Along", "GOF")  # the same in every subject
+_OF_A_FIT = ("status", "dice", "volume_mm3", "mean_distance_mm", "covariates")
+_OUTDATED = "The SPHARM cohort has changed since these m-reps were built: build them again."
 Row = dict[str, Any]
 
 
@@ -76,6 +81,26 @@ class Study:
         """The user's reason, by the subject's id."""
         return {row["id"]: row["excluded"] for row in self.report["subjects"] if row["excluded"]}
 
+    def fit_checksums(self) -> dict[str, str]:
+        """By id. Each changes with the subject's fit or covariates."""
+        return {
+            row["id"]: hashlib.sha256(json.dumps([row.get(key) for key in _OF_A_FIT]).encode()).hexdigest()[:16]
+            for row in self.report["subjects"]
+        }
+
+    @cached_property
+    def outdated(self) -> str:
+        """For m-reps whose SPHARM cohort has changed since they were built: a sentence that says so."""
+        if "source_fits" not in self.report or self.origin == self.folder:
+            return ""
+        try:
+            source = Study.open(self.origin)
+        except InputError:  # it is being fitted again
+            return _OUTDATED
+        built = {row["id"] for row in self.report["subjects"]}
+        wanted = {row["id"] for row in source.included(self.report["settings"]["include_poor"])}
+        return "" if wanted <= built and source.fit_checksums() == self.report["source_fits"] else _OUTDATED
+
     def inputs(self) -> list[dict[str, str]]:
         return [describe_input(path) for path in (self.folder / REPORT, self.origin / EXCLUSIONS) if path.exists()]
 
@@ -87,6 +112,8 @@ class Study:
     def usable(self, include_poor: bool, sampled: bool, warnings: list[str], least: int = 3) -> list[Row]:
         """The subjects fit for analysis. The others are named in `warnings`."""
         rows = [row for row in self.report["subjects"] if not row["excluded"]]
+        if self.outdated:
+            warnings.append(self.outdated)
         if self.excluded:
             reasons = "; ".join(f"{subject} ({reason})" for subject, reason in self.excluded.items())
             warnings.append(f"Left out {len(self.excluded)} that you excluded: {reasons}.")
