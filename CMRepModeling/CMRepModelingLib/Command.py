@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import cmrep
+from cmrep.io.files import user_path
 from cmrep.threads import ONE_THREAD
 from cmrep.words import join_list
 from CMRepModelingLib.Scene.Inputs import InputFile, ModelFile
@@ -52,7 +53,7 @@ class Command:
 
 
 def _absolute(path: Folder) -> str:
-    return str(Path(path).expanduser().absolute())
+    return str(user_path(path).absolute())
 
 
 def _flag(name: str, value: Any) -> str:

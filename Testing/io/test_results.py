@@ -53,3 +53,10 @@ def test_a_full_disk_leaves_the_earlier_result(tmp_path, monkeypatch):
         write(tmp_path / "out", a="new", b="new")
     assert contents(tmp_path / "out") == {"a": "old", "b": "old"}
     assert [path.name for path in tmp_path.iterdir()] == ["out"]
+
+
+@pytest.mark.parametrize("name", ["x" * 300, "~no-such-user"])
+def test_a_path_that_leads_nowhere_is_an_input_error(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(InputError, match=name):
+        read_result(name)

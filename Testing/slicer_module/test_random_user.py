@@ -110,8 +110,14 @@ class RandomUser:
         (action,) = self.random.choices(list(weights), list(weights.values()))
         self.log.append([action.__name__])
         action()
-        self.host.wait()
-        self.host.wait()
+        self.let_the_panels_settle()
+
+    def let_the_panels_settle(self):
+        """A job that ends in one turn of the event loop is shown in the next."""
+        running = None
+        while running != (running := [status.running for status in self.statuses()]):
+            self.host.wait()
+            self.host.wait()
 
     def pick(self, test):
         """A control that the user can see and use."""
@@ -136,7 +142,7 @@ class RandomUser:
                 *likely,
                 *likely,
                 "relative",
-                "~nobody",
+                "~no-such-user",
                 self.folder / "OTHER.CSV",
                 self.folder / ("x" * 300),
             ]

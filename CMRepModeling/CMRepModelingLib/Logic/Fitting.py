@@ -1,7 +1,6 @@
 """Fitting, and what can be done with a fit."""
 
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 from slicer.i18n import tr as _
@@ -10,6 +9,7 @@ from cmrep.choices import AUTO, DICE_FLOOR, IMAGE_TERMS, METHODS
 from cmrep.errors import InputError
 from cmrep.geometry.mask import rasterise
 from cmrep.geometry.shape import shape_of_surface
+from cmrep.io.files import user_path
 from cmrep.io.labels import Label
 from cmrep.io.models import load_model, template_path
 from cmrep.io.results import Result, check_destination, read_result, write_result
@@ -75,7 +75,7 @@ class FitLogic(JobLogic):
 
     def loadModel(self, source: str | PathLike[str]) -> MedialModel:
         """Adds a result folder, a .cmrep file or a built-in template to the scene."""
-        if Path(source).is_dir():
+        if user_path(source).is_dir():
             result = read_result(source)
             return MedialModel.load(result.folder.resolve().name, result)
         path = template_path(source)

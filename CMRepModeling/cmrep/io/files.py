@@ -14,15 +14,22 @@ from cmrep.errors import InputError
 PathLike: TypeAlias = str | os.PathLike[str]
 
 
-def existing_file(path: PathLike) -> Path:
+def user_path(path: PathLike) -> Path:
+    """The path with its ~ expanded. One that the system refuses to look up, as too long for one, is an InputError."""
     path = Path(os.path.expanduser(path))
     try:
-        if path.is_dir():
-            raise InputError(f"{path} is a folder: name a file in it.")
-        if not path.is_file():
-            raise InputError(f"{path} does not exist: check the path.")
+        path.exists()
     except OSError as error:
         raise InputError(f"{path} cannot be reached ({error.strerror}): check the path.") from error
+    return path
+
+
+def existing_file(path: PathLike) -> Path:
+    path = user_path(path)
+    if path.is_dir():
+        raise InputError(f"{path} is a folder: name a file in it.")
+    if not path.is_file():
+        raise InputError(f"{path} does not exist: check the path.")
     if not os.access(path, os.R_OK):
         raise InputError(f"{path} cannot be opened: check its permissions.")
     if path.stat().st_size == 0:

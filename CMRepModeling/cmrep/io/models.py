@@ -7,7 +7,7 @@ import numpy as np
 
 from cmrep.errors import InputError
 from cmrep.geometry.topology import find_edges, on_free_edge
-from cmrep.io.files import PathLike, existing_file, finish_pair, write_together
+from cmrep.io.files import PathLike, existing_file, finish_pair, user_path, write_together
 from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.meshes import read_mesh
 from cmrep.io.registry import format_registry, parse_registry
@@ -65,7 +65,7 @@ def save_model(model: Model, path: PathLike) -> None:
 
 
 def writable_model_path(path: PathLike) -> Path:
-    path = Path(path).expanduser()
+    path = user_path(path)
     if path.suffix.lower() != ".cmrep":
         raise InputError(f"{path} does not end in .cmrep: name the model's file that way.")
     if (mesh := path.with_suffix(".vtk")).exists() and not path.exists():

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from cmrep.errors import InputError
-from cmrep.io.files import PathLike, partial_name, reporting_write_errors, require_replaceable
+from cmrep.io.files import PathLike, partial_name, reporting_write_errors, require_replaceable, user_path
 from cmrep.version import PRODUCT, __version__
 
 FORMAT_VERSION = 1
@@ -37,7 +37,7 @@ class Result:
 
 
 def read_result(folder: PathLike) -> Result:
-    folder = Path(folder).expanduser()
+    folder = user_path(folder)
     if not (folder / REPORT).exists():
         _finish_interrupted(folder)
     try:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from cmrep.errors import InputError
-from cmrep.io.files import PathLike, existing_file
+from cmrep.io.files import PathLike, existing_file, user_path
 from cmrep.io.images import IMAGE_SUFFIXES
 from cmrep.io.labels import parse_label
 from cmrep.io.meshes import is_mesh_file
@@ -44,8 +44,8 @@ class Subjects:
 
 
 def read_subjects(path: PathLike, encoding: str | None = None) -> Subjects:
-    if Path(path).expanduser().is_dir():
-        return _from_folder(Path(path).expanduser())
+    if user_path(path).is_dir():
+        return _from_folder(user_path(path))
     path = existing_file(path)
     try:
         table = read_table(path, _OWN_COLUMNS[:2], encoding)

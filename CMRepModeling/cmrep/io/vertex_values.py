@@ -8,7 +8,7 @@ import numpy as np
 
 from cmrep.arrays import Bools, Floats
 from cmrep.errors import InputError
-from cmrep.io.files import PathLike, damaged, existing_file
+from cmrep.io.files import PathLike, damaged, existing_file, user_path
 from cmrep.io.images import optional_package
 from cmrep.io.meshes import MeshFile, read_mesh
 from cmrep.io.tables import fold
@@ -45,7 +45,7 @@ def read_vertex_values(source: PathLike, mesh: MeshFile) -> VertexValues:
     count = len(mesh.surface.points)
     if str(source) in mesh.point_arrays:
         found = VertexValues(mesh.point_arrays[str(source)].astype(float))
-    elif Path(source).expanduser().exists():
+    elif user_path(source).exists():
         found = _from_file(existing_file(source), count)
     else:
         arrays = listed(list(mesh.point_arrays)) or "none"

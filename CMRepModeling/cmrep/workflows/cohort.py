@@ -18,7 +18,7 @@ from cmrep.choices import (
     require_choice,
 )
 from cmrep.io.exclusions import read_exclusions
-from cmrep.io.files import PathLike, describe_input, require_replaceable, write_together
+from cmrep.io.files import PathLike, describe_input, require_replaceable, user_path, write_together
 from cmrep.io.labels import Label, parse_label
 from cmrep.io.results import REPORT, UNFINISHED, Result, check_destination, stamped
 from cmrep.io.subjects import read_subjects
@@ -101,7 +101,7 @@ def cohort(
     pooled = chosen.pooled(replace(context, listener=part_of(listener, middle, 1.0)), rows, runner)
     flag_outliers(rows)
     rows = with_exclusions(rows, read_exclusions(folder))
-    inputs = [*([subjects] if Path(subjects).expanduser().is_file() else []), *chosen.shared_files()]
+    inputs = [*([subjects] if user_path(subjects).is_file() else []), *chosen.shared_files()]
     settings = {"template": str(template), **chosen.choices(), "label": labels, "segment": segment, "space": space}
     report = {
         **verdict_of(rows),
@@ -111,7 +111,7 @@ def cohort(
         "delimiter": table.delimiter,
         "subjects": rows,
         "notes": notes,
-        "inputs": [describe_input(Path(path).expanduser()) for path in inputs],
+        "inputs": [describe_input(user_path(path)) for path in inputs],
         "settings": {**settings, **pooled.settings, "interpolation": interpolation},
     }
     cards = gallery(rows, lambda row: (folder / row["folder"] / THUMBNAIL).read_bytes())

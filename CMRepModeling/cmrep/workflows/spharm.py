@@ -17,7 +17,7 @@ from cmrep.geometry.skin import laid_on, skin_of
 from cmrep.geometry.sphere import icosphere
 from cmrep.geometry.sphere_map import SphereMap, map_to_sphere
 from cmrep.geometry.surface import Surface
-from cmrep.io.files import PathLike, describe_input
+from cmrep.io.files import PathLike, describe_input, user_path
 from cmrep.io.harmonics import COEFFICIENTS, coefficients_csv, read_coefficients
 from cmrep.io.labels import Label
 from cmrep.io.legacy_vtk import vtk_bytes
@@ -84,13 +84,13 @@ def fit_spharm(
 
 def load_reference(name: PathLike) -> tuple[Spharm, list[Path]]:
     """Also the files that it came from."""
-    if Path(name).expanduser().is_dir():
+    if user_path(name).is_dir():
         result = read_result(name)
         if result.report["command"] != "spharm":
             raise InputError(f"{name} is a result of '{result.report['command']}': give one that `spharm` wrote.")
         return read_coefficients(result.folder / COEFFICIENTS), [result.folder / COEFFICIENTS]
     if Path(name).suffix.lower() == ".csv":
-        return read_coefficients(Path(name).expanduser()), [Path(name).expanduser()]
+        return read_coefficients(user_path(name)), [user_path(name)]
     path = template_path(name)
     model = load_model(path)
     mask = clean(largest_piece(shape_of_surface(evaluate(model).boundary).mask))[0]

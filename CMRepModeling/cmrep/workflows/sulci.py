@@ -11,7 +11,7 @@ from cmrep.choices import AUTO, MIN_BRANCH, REGIONS, SIGNS, SMOOTHNESS, SPACES, 
 from cmrep.errors import InputError
 from cmrep.geometry.curvature import diffused, mean_curvature
 from cmrep.geometry.surface import Surface
-from cmrep.io.files import PathLike, describe_input
+from cmrep.io.files import PathLike, describe_input, user_path
 from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.meshes import read_mesh
 from cmrep.io.networks import network_files
@@ -95,7 +95,7 @@ def sulcal_skeleton(
         "warnings": warnings,
         "region_share": float(cortex.surface.vertex_areas() @ inside / cortex.surface.area()),
         "notes": notes,
-        "inputs": [describe_input(Path(path).expanduser()) for path in (surface, given and given.path) if path],
+        "inputs": [describe_input(user_path(path)) for path in (surface, given and given.path) if path],
         "settings": {**settings, "smoothness": smoothness, "min_length": min_length},
     }
     arrays = {"Region": inside, "Curvature": curvature, "Distance": found.distance, "Flux": found.flux}

@@ -73,7 +73,7 @@ class PopulationPanel(Panel):
         """For an analysis, by default within the cohort's folder."""
         stem = re.sub(r"\W+", "-", title)[:_MAX_STEM]
         names = (stem if number == 1 else f"{stem}-{number}" for number in count(1))
-        return next(path for name in names if not (path := Path(within or self.folder.value, name)).exists())
+        return next(path for name in names if not os.path.exists(path := Path(within or self.folder.value, name)))
 
     def _obstacle(self) -> str:
         if obstacle := self.folder.obstacle(

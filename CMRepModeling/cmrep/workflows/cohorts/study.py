@@ -15,7 +15,7 @@ from cmrep.errors import InputError
 from cmrep.geometry.surface import Surface
 from cmrep.geometry.vectors import dot, transform_points
 from cmrep.io.exclusions import EXCLUSIONS, read_exclusions
-from cmrep.io.files import PathLike, describe_input
+from cmrep.io.files import PathLike, describe_input, user_path
 from cmrep.io.meshes import read_mesh
 from cmrep.io.results import REPORT, UNFINISHED, Result, read_result
 from cmrep.io.tables import fold
@@ -63,7 +63,7 @@ class Study:
 
     @classmethod
     def open(cls, folder: PathLike) -> "Study":
-        if (Path(folder).expanduser() / UNFINISHED).exists():
+        if (user_path(folder) / UNFINISHED).exists():
             raise InputError(f"The cohort in {folder} has not finished: run `cmrep cohort` again to resume it.")
         result = read_result(folder)
         if result.report["command"] not in ("cohort", "mrep"):
