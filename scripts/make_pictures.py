@@ -3,8 +3,10 @@
 ./run python scripts/make_pictures.py
 """
 
+import os
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import slicer
@@ -39,11 +41,11 @@ def screenshot() -> None:
 def review() -> None:
     host = application()
     slicer.mrmlScene.Clear()
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, mock.patch.dict(os.environ, HOME=folder):
         table, template = write_study(Path(folder), 8)
         cohort = cmrep.cohort(table, Path(folder, "study"), template=template).folder
         cmrep.exclude(cohort, "005", reason="Motion in the scan")
-        open_cohort(host, cohort)
+        open_cohort(host, "~/study")
         step = open_step(host, "review")
         user.click_row(step.ui.subjectsTable, "003")
         host.wait(lambda: verdict_of(step).startswith("003"))
