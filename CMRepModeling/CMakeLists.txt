@@ -87,67 +87,23 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/errors.py
   cmrep/fitting/__init__.py
   cmrep/fitting/alignment.py
-  cmrep/fitting/automatic.py
   cmrep/fitting/balls.py
-  cmrep/fitting/branching.py
   cmrep/fitting/coefficients.py
   cmrep/fitting/constraints.py
-  cmrep/fitting/conversion.py
-  cmrep/fitting/fins.py
-  cmrep/fitting/first_sheets.py
   cmrep/fitting/fit.py
   cmrep/fitting/image_terms.py
-  cmrep/fitting/metrics.py
   cmrep/fitting/optimiser.py
-  cmrep/fitting/poisson_start.py
-  cmrep/fitting/population.py
   cmrep/fitting/prior.py
-  cmrep/fitting/remeshing.py
   cmrep/fitting/schedule.py
-  cmrep/fitting/shape_space.py
+  cmrep/fitting/settings.py
   cmrep/fitting/target.py
-  cmrep/fitting/wings.py
-  cmrep/geometry/__init__.py
-  cmrep/geometry/cleanup.py
-  cmrep/geometry/curvature.py
-  cmrep/geometry/decimation.py
-  cmrep/geometry/digital_topology.py
-  cmrep/geometry/flattening.py
-  cmrep/geometry/geodesics.py
-  cmrep/geometry/handles.py
-  cmrep/geometry/image.py
-  cmrep/geometry/laplacian.py
-  cmrep/geometry/mask.py
-  cmrep/geometry/mending.py
-  cmrep/geometry/meshing.py
-  cmrep/geometry/outline.py
-  cmrep/geometry/paths.py
-  cmrep/geometry/polydata.py
-  cmrep/geometry/proximity.py
-  cmrep/geometry/raster.py
-  cmrep/geometry/seams.py
-  cmrep/geometry/shape.py
-  cmrep/geometry/skin.py
-  cmrep/geometry/smoothing.py
-  cmrep/geometry/solvers.py
-  cmrep/geometry/sphere.py
-  cmrep/geometry/sphere_energy.py
-  cmrep/geometry/sphere_map.py
-  cmrep/geometry/square_map.py
-  cmrep/geometry/stencils.py
-  cmrep/geometry/strips.py
-  cmrep/geometry/subdivision.py
-  cmrep/geometry/surface.py
-  cmrep/geometry/synthetic.py
-  cmrep/geometry/topology.py
-  cmrep/geometry/untangling.py
-  cmrep/geometry/vectors.py
   cmrep/io/__init__.py
   cmrep/io/brain_surfaces.py
   cmrep/io/exclusions.py
   cmrep/io/files.py
   cmrep/io/harmonics.py
   cmrep/io/images.py
+  cmrep/io/key_values.py
   cmrep/io/labels.py
   cmrep/io/legacy_vtk.py
   cmrep/io/meshes.py
@@ -156,9 +112,9 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/io/networks.py
   cmrep/io/nifti.py
   cmrep/io/ply.py
-  cmrep/io/registry.py
   cmrep/io/results.py
   cmrep/io/shapes.py
+  cmrep/io/study.py
   cmrep/io/subjects.py
   cmrep/io/tables.py
   cmrep/io/text.py
@@ -174,6 +130,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/medial/edge_condition.py
   cmrep/medial/fourier.py
   cmrep/medial/model.py
+  cmrep/medial/parts.py
   cmrep/medial/poisson.py
   cmrep/medial/reference_schemes.py
   cmrep/medial/rim.py
@@ -187,17 +144,34 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/mrep/sampling.py
   cmrep/mrep/topology.py
   cmrep/mrep/warp.py
+  cmrep/numerics/__init__.py
+  cmrep/numerics/solvers.py
+  cmrep/numerics/stencils.py
+  cmrep/numerics/vectors.py
   cmrep/progress.py
+  cmrep/reporting/__init__.py
+  cmrep/reporting/assessment.py
+  cmrep/reporting/cohort_report.py
+  cmrep/reporting/colours.py
+  cmrep/reporting/figures.py
+  cmrep/reporting/model_report.py
+  cmrep/reporting/mrep_report.py
+  cmrep/reporting/page.py
+  cmrep/reporting/pictures.py
+  cmrep/reporting/plots.py
+  cmrep/reporting/slices.py
   cmrep/spharm/__init__.py
   cmrep/spharm/description.py
   cmrep/spharm/harmonics.py
   cmrep/spharm/untangling.py
   cmrep/stats/__init__.py
+  cmrep/stats/cells.py
   cmrep/stats/components.py
+  cmrep/stats/design.py
   cmrep/stats/linear_model.py
   cmrep/stats/procrustes.py
+  cmrep/stats/shape_space.py
   cmrep/stats/sphere_matching.py
-  cmrep/stats/surface_space.py
   cmrep/sulci/__init__.py
   cmrep/sulci/cortex.py
   cmrep/sulci/flux.py
@@ -206,6 +180,46 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/sulci/segmentation.py
   cmrep/sulci/skeleton.py
   cmrep/sulci/thinning.py
+  cmrep/surfaces/__init__.py
+  cmrep/surfaces/cross_sections.py
+  cmrep/surfaces/curvature.py
+  cmrep/surfaces/decimation.py
+  cmrep/surfaces/geodesics.py
+  cmrep/surfaces/laplacian.py
+  cmrep/surfaces/mesh.py
+  cmrep/surfaces/outline.py
+  cmrep/surfaces/parameterization/__init__.py
+  cmrep/surfaces/parameterization/flattening.py
+  cmrep/surfaces/parameterization/sphere_energy.py
+  cmrep/surfaces/parameterization/sphere_map.py
+  cmrep/surfaces/parameterization/square_map.py
+  cmrep/surfaces/paths.py
+  cmrep/surfaces/planar_meshing.py
+  cmrep/surfaces/point_location.py
+  cmrep/surfaces/polydata.py
+  cmrep/surfaces/proximity.py
+  cmrep/surfaces/repair.py
+  cmrep/surfaces/scan_conversion.py
+  cmrep/surfaces/seams.py
+  cmrep/surfaces/smoothing.py
+  cmrep/surfaces/sphere.py
+  cmrep/surfaces/strips.py
+  cmrep/surfaces/subdivision.py
+  cmrep/surfaces/surface.py
+  cmrep/surfaces/topology.py
+  cmrep/surfaces/untangling.py
+  cmrep/templating/__init__.py
+  cmrep/templating/automatic.py
+  cmrep/templating/branching.py
+  cmrep/templating/closed_seam.py
+  cmrep/templating/conversion.py
+  cmrep/templating/fins.py
+  cmrep/templating/first_sheets.py
+  cmrep/templating/fit_model.py
+  cmrep/templating/model_space.py
+  cmrep/templating/poisson_start.py
+  cmrep/templating/population.py
+  cmrep/templating/remeshing.py
   cmrep/threads.py
   cmrep/version.py
   cmrep/voronoi/__init__.py
@@ -214,18 +228,26 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/voronoi/seams.py
   cmrep/voronoi/sheets.py
   cmrep/voronoi/skeleton.py
+  cmrep/voxels/__init__.py
+  cmrep/voxels/boundary_mesh.py
+  cmrep/voxels/cleanup.py
+  cmrep/voxels/digital_topology.py
+  cmrep/voxels/handles.py
+  cmrep/voxels/image.py
+  cmrep/voxels/mask.py
+  cmrep/voxels/overlap.py
+  cmrep/voxels/rasterising.py
+  cmrep/voxels/shape.py
+  cmrep/voxels/smoothing.py
+  cmrep/voxels/synthetic.py
   cmrep/words.py
   cmrep/workflows/__init__.py
-  cmrep/workflows/assessment.py
   cmrep/workflows/asymmetry.py
   cmrep/workflows/cohort.py
   cmrep/workflows/cohorts/__init__.py
   cmrep/workflows/cohorts/curve_method.py
-  cmrep/workflows/cohorts/design.py
   cmrep/workflows/cohorts/executors.py
-  cmrep/workflows/cohorts/gallery.py
   cmrep/workflows/cohorts/methods.py
-  cmrep/workflows/cohorts/study.py
   cmrep/workflows/cohorts/subject_job.py
   cmrep/workflows/curve.py
   cmrep/workflows/demo.py
@@ -233,18 +255,9 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/workflows/export.py
   cmrep/workflows/fit.py
   cmrep/workflows/mesh.py
-  cmrep/workflows/model_folder.py
   cmrep/workflows/modes.py
   cmrep/workflows/mrep.py
-  cmrep/workflows/mrep_folder.py
   cmrep/workflows/pca.py
-  cmrep/workflows/reporting/__init__.py
-  cmrep/workflows/reporting/colours.py
-  cmrep/workflows/reporting/figures.py
-  cmrep/workflows/reporting/page.py
-  cmrep/workflows/reporting/pictures.py
-  cmrep/workflows/reporting/plots.py
-  cmrep/workflows/reporting/slices.py
   cmrep/workflows/sample.py
   cmrep/workflows/skeleton.py
   cmrep/workflows/spharm.py

@@ -13,9 +13,9 @@ import slicer
 
 import cmrep
 from cmrep.io.models import load_model, template_path
-from cmrep.workflows.assessment import evaluate
-from cmrep.workflows.reporting.colours import colours_of
-from cmrep.workflows.reporting.pictures import BONE, Layer, png_bytes, principal_views, render
+from cmrep.medial.parts import evaluate
+from cmrep.reporting.colours import colours_of
+from cmrep.reporting.pictures import BONE, Layer, png_bytes, principal_views, render
 from host import user
 from host.application import application
 from support.scenes import open_cohort, open_step, verdict_of

@@ -10,11 +10,11 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from cmrep.fitting.population import make_template
-from cmrep.geometry.cleanup import clean
 from cmrep.io.models import TEMPLATE_FOLDER, save_model
 from cmrep.io.shapes import read_shape
-from cmrep.workflows.assessment import assess
+from cmrep.reporting.assessment import assess
+from cmrep.templating.population import make_template
+from cmrep.voxels.cleanup import clean
 
 SYNTHSEG = "computed from the SynthSeg training label maps (Billot, Iglesias et al.; Apache-2.0)."
 ATLASES = (

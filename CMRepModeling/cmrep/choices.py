@@ -14,16 +14,16 @@ SPACES = ("LPS", "RAS")
 INTERPOLATIONS = ("linear", "cubic")
 PCA_FEATURES = ("shape", "appearance", "both")
 PERMUTATIONS = 10_000
-DEGREE, MOST_DEGREE = 15, 60
+DEGREE, MAX_DEGREE = 15, 60
 DICE_FLOOR = 0.85
-LEAST_CONTRIBUTION = 0.01
-MOST_MREP_DISTANCE = 0.1
+MIN_CONTRIBUTION = 0.01
+MAX_MREP_DISTANCE = 0.1
 REGIONS = ("sulcal", "gyral")
 SIGNS = (AUTO, "negative", "positive")
 SMOOTHNESS, MIN_BRANCH = 1.0, 15.0
-MOST_SHEETS = 6
+MAX_SHEETS = 6
 VERTEX_RANGE = (60, 1000)
-MOST_FITTED_VERTICES = 1600
+MAX_FITTED_VERTICES = 1600
 
 
 def require_choice(what: str, value: object, options: Collection[object]) -> None:

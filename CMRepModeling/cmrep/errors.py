@@ -1,4 +1,4 @@
-"""The exceptions that callers are expected to handle."""
+"""The package's exceptions."""
 
 
 class InputError(ValueError):
@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class Cancelled(Exception):
     """Raise this from a progress callback to stop a job. Nothing is written."""
+
+
+class DegenerateModel(Exception):
+    """No model can be built or solved from these values. Jobs try another way, or report it as an InputError."""

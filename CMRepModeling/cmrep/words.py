@@ -2,6 +2,7 @@
 
 import csv
 import io
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 
@@ -28,3 +29,8 @@ def join_list(items: Iterable[object]) -> str:
 
 def at_place(point: Iterable[float]) -> str:
     return "at RAS ({:.1f}, {:.1f}, {:.1f})".format(*point)
+
+
+def fold(text: str) -> str:
+    """For comparing names: without regard to case, padding or how accents are composed."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())

@@ -13,11 +13,11 @@ from scipy import ndimage, stats
 
 import cmrep
 from benchmarks.harness import JOBS, RESULTS, hippocampi, run_parts
-from cmrep.geometry.topology import find_edges
-from cmrep.geometry.vectors import transform_points
 from cmrep.io.meshes import read_mesh
+from cmrep.io.study import Study
+from cmrep.numerics.vectors import transform_points
 from cmrep.stats.linear_model import Neighbourhood, infer
-from cmrep.workflows.cohorts.study import Study
+from cmrep.surfaces.topology import find_edges
 from support.data import data
 from support.process import command, environment
 from support.shapes import save_nifti

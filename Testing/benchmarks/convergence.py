@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.harness import RESULTS
-from cmrep.geometry.vectors import norm
 from cmrep.io.models import load_model
 from cmrep.medial.atoms import Atoms
+from cmrep.numerics.vectors import norm
 from support.exact import ellipsoid_radius_error, poisson_radius_error
 
 

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import ndimage
 
 from benchmarks.harness import RESULTS, fit_and_score, hippocampi, in_parallel, summarise
-from cmrep.geometry.vectors import transform_points
 from cmrep.io.meshes import read_mesh
 from cmrep.io.models import load_model, template_path
-from cmrep.workflows.assessment import evaluate
+from cmrep.medial.parts import evaluate
+from cmrep.numerics.vectors import transform_points
 from support.data import data, scorer
 from support.shapes import random_pose, save_nifti
 

@@ -4,9 +4,10 @@ import numpy as np
 
 import cmrep
 from benchmarks.harness import RESULTS, head
-from cmrep.fitting.shape_space import aligned_coefficients, is_valid, valid_mean
-from cmrep.geometry.proximity import signed_distance
-from cmrep.workflows.assessment import evaluate
+from cmrep.medial.parts import evaluate
+from cmrep.medial.validity import is_valid
+from cmrep.surfaces.proximity import signed_distance
+from cmrep.templating.model_space import aligned_coefficients, valid_mean
 
 LEFT_LABELS = {"hippocampus": 17, "thalamus": 10, "caudate": 11, "amygdala": 18, "putamen": 12, "lateral-ventricle": 4}
 SUBJECTS = 1, 2, 3, 4, 5, 6, 8, 9

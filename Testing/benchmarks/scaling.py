@@ -6,8 +6,8 @@ from scipy import ndimage
 
 import cmrep
 from benchmarks.harness import RESULTS, hippocampi, in_parallel, measure, run_parts, summarise
-from cmrep.geometry.vectors import affine_matrix
 from cmrep.io.meshes import read_mesh
+from cmrep.numerics.vectors import affine_matrix
 from support.shapes import random_pose, save_nifti
 
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from cmrep.geometry.laplacian import cotangent_stiffness, squared_lengths
-from cmrep.geometry.solvers import BandedCholesky, Pardiso, factorise_general
 from cmrep.medial.sheet import sheet_of
+from cmrep.numerics.solvers import BandedCholesky, Pardiso, factorise_general
+from cmrep.surfaces.laplacian import cotangent_stiffness, squared_lengths
 from support.shapes import ellipsoid_model
 
 

@@ -5,11 +5,11 @@ import json
 import numpy as np
 
 from benchmarks.harness import RESULTS, measure, run_parts
-from cmrep.geometry.paths import evenly
-from cmrep.geometry.topology import find_edges
 from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.meshes import read_mesh
 from cmrep.io.networks import UNPRUNED, read_network
+from cmrep.surfaces.paths import resample_polyline
+from cmrep.surfaces.topology import find_edges
 from support.cortex import DESTRIEUX, covered_share, skeleton_in
 from support.data import data
 from support.shapes import distances_to_segments
@@ -29,7 +29,7 @@ def traced():
         print(name, measure("sulci", path, "-o", folder))
         points, skeleton, gaps = read_mesh(path).surface.points, skeleton_in(folder), {}
         for curve in (each for each in curves if each["hemi"] == "lh"):
-            found = distances_to_segments(evenly(points[curve["vertices"]], 100), *skeleton)
+            found = distances_to_segments(resample_polyline(points[curve["vertices"]], 100), *skeleton)
             gaps[curve["name"]] = np.r_[gaps.get(curve["name"], []), found]
         for title, values in (*gaps.items(), ("all", np.concatenate(list(gaps.values())))):
             print(" ", title, np.percentile(values, [50, 70, 90]).round(2))

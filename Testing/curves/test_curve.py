@@ -5,12 +5,12 @@ import pytest
 from scipy.spatial import cKDTree
 
 import cmrep
-from cmrep.curves.energy import Samples, centring
+from cmrep.curves.energy import WallSamples, centring
 from cmrep.curves.features import STATIONS
 from cmrep.curves.profiles import register_profiles, warped_profiles
-from cmrep.geometry.paths import evenly
-from cmrep.geometry.proximity import signed_distance
 from cmrep.io.legacy_vtk import vtk_bytes
+from cmrep.surfaces.paths import resample_polyline
+from cmrep.surfaces.proximity import signed_distance
 from support.data import scorer
 from support.shapes import TUBES, ellipsoid_mask, save_nifti, sphere_surface, swept_tube, tube_errors
 
@@ -37,7 +37,7 @@ def test_units_do_not_matter(tmp_path):
     surface = swept_tube(*TUBES["bent"])
     plain, *others = (curve_of(surface, tmp_path / f"{k}", s)[0] / s for k, s in enumerate((1, 1e-3, 1e3)))
     for other in others:
-        assert np.abs(evenly(other, 100) - evenly(plain, 100)).max() < 0.05
+        assert np.abs(resample_polyline(other, 100) - resample_polyline(plain, 100)).max() < 0.05
 
 
 def test_a_ball_has_no_long_axis(tmp_path):
@@ -47,7 +47,7 @@ def test_a_ball_has_no_long_axis(tmp_path):
 
 
 def test_the_energys_derivatives_are_those_of_differences():
-    samples, generator = Samples.of(sphere_surface(300, 3.0), 300), np.random.default_rng(0)
+    samples, generator = WallSamples.of(sphere_surface(300, 3.0), 300), np.random.default_rng(0)
     point, tangent, shift, turn = generator.normal(size=(4, 1, 3)) / 2
     lines = np.zeros(len(samples.points), int), np.arange(len(samples.points))
     found = centring(point, tangent, samples, lines)

@@ -8,16 +8,16 @@ import pytest
 from cmrep.fitting.balls import match_balls
 from cmrep.fitting.coefficients import Coefficients
 from cmrep.fitting.constraints import Clearance, EdgeSlope, Facing, InteriorSlope, PositiveRadius, SeamAngle, Unfolded
-from cmrep.fitting.conversion import with_wider_ring
 from cmrep.fitting.image_terms import ModelToTarget, Overlap, TargetToModel
 from cmrep.fitting.optimiser import Linearisation, Objective
-from cmrep.fitting.poisson_start import as_poisson
 from cmrep.fitting.prior import Prior, PriorWeights
 from cmrep.fitting.target import make_target
-from cmrep.geometry.laplacian import cotangent_stiffness, squared_lengths
-from cmrep.geometry.proximity import signed_distance
 from cmrep.medial.atoms import Atoms
 from cmrep.medial.boundary import build_meshes
+from cmrep.surfaces.laplacian import cotangent_stiffness, squared_lengths
+from cmrep.surfaces.proximity import signed_distance
+from cmrep.templating.conversion import with_wider_ring
+from cmrep.templating.poisson_start import as_poisson
 from support.shapes import bent_model, ellipsoid_mask, finned_model
 
 TARGET = make_target(ellipsoid_mask((15.0, 7.0, 3.0)))

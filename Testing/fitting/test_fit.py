@@ -5,15 +5,16 @@ import pytest
 
 from cmrep.choices import IMAGE_TERMS
 from cmrep.fitting.fit import deform
-from cmrep.fitting.metrics import dice
 from cmrep.fitting.schedule import FINEST
+from cmrep.fitting.settings import FitSettings
 from cmrep.fitting.target import make_target
-from cmrep.geometry.synthetic import sample_mask
-from cmrep.geometry.vectors import norm, transform_points
 from cmrep.io.models import load_model, template_path
+from cmrep.medial.parts import evaluate
 from cmrep.medial.validity import find_violations
-from cmrep.workflows.assessment import evaluate
-from cmrep.workflows.fit import FitSettings, fit_model
+from cmrep.numerics.vectors import norm, transform_points
+from cmrep.templating.fit_model import fit_model
+from cmrep.voxels.overlap import dice
+from cmrep.voxels.synthetic import sample_mask
 from support.shapes import SEMI_AXES, ellipsoid_mask, ellipsoid_model, ellipsoid_phi, random_pose
 
 

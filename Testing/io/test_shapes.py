@@ -9,10 +9,10 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from cmrep import InputError
-from cmrep.geometry.synthetic import sample_mask
-from cmrep.geometry.topology import is_closed
 from cmrep.io.nifti import nifti_bytes
 from cmrep.io.shapes import read_shape
+from cmrep.surfaces.topology import is_closed
+from cmrep.voxels.synthetic import sample_mask
 from support import formats
 from support.data import data
 from support.shapes import random_pose, save_nifti

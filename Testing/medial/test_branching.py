@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import cmrep
-from cmrep.fitting.conversion import refined
-from cmrep.geometry.topology import find_edges, is_closed
-from cmrep.geometry.vectors import dot, norm, unit
 from cmrep.medial.atoms import Atoms
 from cmrep.medial.boundary import build_meshes
 from cmrep.medial.validity import find_violations
+from cmrep.numerics.vectors import dot, norm, unit
+from cmrep.surfaces.topology import find_edges, is_closed
+from cmrep.templating.conversion import refined
 from support.shapes import finned_model, random_pose, revolved_y_model
 
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import cmrep
-from cmrep.geometry.meshing import signed_areas
-from cmrep.geometry.proximity import signed_distance
 from cmrep.io.models import built_in_templates, template_path
 from cmrep.medial.atlas import corner_uv
-from cmrep.workflows.assessment import evaluate
+from cmrep.medial.parts import evaluate
+from cmrep.surfaces.planar_meshing import signed_areas
+from cmrep.surfaces.proximity import signed_distance
 from support.shapes import random_pose
 
 GENERATOR = np.random.default_rng(0)

@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cmrep.geometry.meshing import mesh_polygon
-from cmrep.geometry.proximity import signed_distance
-from cmrep.geometry.topology import is_closed
-from cmrep.geometry.vectors import norm, transform_points
 from cmrep.medial.atoms import Atoms
 from cmrep.medial.boundary import build_meshes
 from cmrep.medial.model import Model
+from cmrep.numerics.vectors import norm, transform_points
+from cmrep.surfaces.planar_meshing import mesh_polygon
+from cmrep.surfaces.proximity import signed_distance
+from cmrep.surfaces.topology import is_closed
 from support.exact import ellipsoid_radius_error, exact_ellipsoid
 from support.shapes import SEMI_AXES, bent_model, ellipsoid_model, random_pose
 

@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 
 import cmrep
-from cmrep.geometry.synthetic import sample_mask
+from cmrep.errors import DegenerateModel
 from cmrep.medial.atoms import Atoms
 from cmrep.medial.fourier import cosine_basis
-from cmrep.workflows.assessment import evaluate
+from cmrep.medial.parts import evaluate
+from cmrep.voxels.synthetic import sample_mask
 from support.exact import poisson_radius_error
 from support.shapes import ellipsoid_model, random_pose, save_nifti
 
@@ -20,7 +21,7 @@ def test_newtons_method_converges_to_the_ellipsoid_at_second_order():
 
 def test_a_positive_rho_has_no_solution():
     model = ellipsoid_model()
-    with pytest.raises(np.linalg.LinAlgError, match="negative"):
+    with pytest.raises(DegenerateModel, match="negative"):
         Atoms(replace(model, scheme="Poisson", rho=model.rho + 1))
 
 

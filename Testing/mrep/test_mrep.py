@@ -5,7 +5,7 @@ import pytest
 
 import cmrep
 from cmrep.io.tables import read_numbers
-from cmrep.mrep.topology import Cloud
+from cmrep.mrep.topology import SheetPoints
 from cmrep.mrep.warp import warped
 from support.data import score, scorer
 from support.shapes import mask_where, save_nifti, slab
@@ -83,4 +83,6 @@ def test_the_warp_reproduces_an_affine_map():
 
 def test_the_paired_distance_is_the_mean_of_two_mahalanobis_distances():
     points = np.random.default_rng(0).normal(size=(20_000, 3))
-    assert Cloud(points, 0, 1).distance_to(Cloud(3 * points + [6, 0, 0], 0, 1)) == pytest.approx((6 + 2) / 2, rel=0.02)
+    assert SheetPoints(points, 0, 1).distance_to(SheetPoints(3 * points + [6, 0, 0], 0, 1)) == pytest.approx(
+        (6 + 2) / 2, rel=0.02
+    )

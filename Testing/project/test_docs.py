@@ -11,7 +11,7 @@ import pytest
 
 import cmrep
 from cmrep.cli.arguments import build_parser
-from cmrep.geometry.synthetic import sample_mask
+from cmrep.voxels.synthetic import sample_mask
 from support.data import ROOT
 from support.process import environment, run_cmrep
 from support.shapes import folded_surface, mask_where, save_nifti, slab, slab_with_fin

@@ -3,7 +3,7 @@
 from PySide6 import QtWidgets
 
 from cmrep.cli.arguments import build_parser
-from cmrep.geometry.synthetic import sample_mask
+from cmrep.voxels.synthetic import sample_mask
 from host import user
 from host.proxy import real
 from support.scenes import label_map, open_analysis, open_cohort, open_step, open_tab, run_job

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 import slicer
 
-from cmrep.geometry.synthetic import sample_mask
 from cmrep.io.results import read_result
+from cmrep.voxels.synthetic import sample_mask
 from host import user
 from support.scenes import (
     assert_no_process_is_left,

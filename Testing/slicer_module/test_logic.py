@@ -11,9 +11,9 @@ import slicer
 import vtk
 
 import cmrep
-from cmrep.geometry.polydata import to_polydata
-from cmrep.geometry.synthetic import sample_mask
-from cmrep.geometry.vectors import transform_points
+from cmrep.numerics.vectors import transform_points
+from cmrep.surfaces.polydata import to_polydata
+from cmrep.voxels.synthetic import sample_mask
 from support.data import ROOT
 from support.process import environment
 from support.scenes import boundary_of, label_map, put_under, segmentation_of, share_inside

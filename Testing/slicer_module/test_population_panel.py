@@ -8,7 +8,7 @@ import slicer
 from PySide6 import QtCore
 
 import cmrep
-from cmrep.geometry.polydata import point_arrays_of
+from cmrep.surfaces.polydata import point_arrays_of
 from host import user
 from host.proxy import real
 from support.scenes import (

@@ -9,8 +9,8 @@ import slicer
 from PySide6 import QtWidgets
 
 from cmrep.cli.arguments import build_parser
-from cmrep.geometry.polydata import to_polydata
 from cmrep.io.legacy_vtk import vtk_bytes
+from cmrep.surfaces.polydata import to_polydata
 from host import user
 from host.proxy import real
 from support.scenes import (

@@ -3,7 +3,7 @@
 import numpy as np
 import slicer
 
-from cmrep.geometry.synthetic import sample_mask
+from cmrep.voxels.synthetic import sample_mask
 from host import user
 from support.scenes import end_of_job, label_map, message_of, open_tab, put_under, reopen_scene, run_job, staleness_of
 from support.shapes import random_pose

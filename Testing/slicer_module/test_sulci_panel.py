@@ -5,8 +5,8 @@ import numpy as np
 import slicer
 
 import cmrep
-from cmrep.geometry.polydata import to_polydata
 from cmrep.io.legacy_vtk import vtk_bytes
+from cmrep.surfaces.polydata import to_polydata
 from host import user
 from support.data import ROOT
 from support.scenes import message_of, open_tab, processes, reopen_scene, run_job, verdict_of

@@ -3,16 +3,16 @@ import pytest
 from scipy import special
 
 import cmrep
-from cmrep.geometry.proximity import crossing_faces
-from cmrep.geometry.skin import skin_of
-from cmrep.geometry.sphere import icosphere
-from cmrep.geometry.sphere_map import map_to_sphere
-from cmrep.geometry.surface import Surface
 from cmrep.io.harmonics import read_coefficients
 from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.spharm.description import Spharm
 from cmrep.spharm.harmonics import analyse, synthesise
 from cmrep.spharm.untangling import untangled
+from cmrep.surfaces.parameterization.sphere_map import map_to_sphere
+from cmrep.surfaces.proximity import crossing_faces
+from cmrep.surfaces.sphere import icosphere
+from cmrep.surfaces.surface import Surface
+from cmrep.voxels.boundary_mesh import boundary_mesh
 from support.data import score, scorer
 from support.process import run_cmrep
 from support.shapes import SEMI_AXES, ellipsoid_mask, mask_where, random_pose, save_nifti, sphere_surface
@@ -34,7 +34,7 @@ def test_analysis_undoes_synthesis():
 
 def test_a_long_bent_tube_maps_without_folds_and_keeps_its_areas():
     tube = mask_where(lambda x, y, z: ((np.hypot(x, y) - 20) ** 2 + z * z < 6) & (x > -15), (24, 24, 4))
-    mapped = map_to_sphere(skin_of(tube, 1500))
+    mapped = map_to_sphere(boundary_mesh(tube, 1500))
     assert (np.linalg.det(mapped.places[mapped.surface.faces]) > 0).all()
     sides = np.cross(mapped.places[mapped.surface.faces], mapped.places[np.roll(mapped.surface.faces, 1, axis=1)])
     sides /= np.linalg.norm(sides, axis=2, keepdims=True)

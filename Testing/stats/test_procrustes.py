@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cmrep.geometry.vectors import transform_points
+from cmrep.numerics.vectors import transform_points
 from cmrep.stats.procrustes import generalised_procrustes, procrustes, size_of
 from support.shapes import random_pose
 

@@ -6,14 +6,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.sparse import csgraph
 
-from cmrep.geometry.curvature import diffused
-from cmrep.geometry.surface import Surface
-from cmrep.geometry.topology import find_edges
 from cmrep.sulci.cortex import Cortex
 from cmrep.sulci.network import KINDS, Network
 from cmrep.sulci.pruning import with_persistence
 from cmrep.sulci.segmentation import minimum_cut, sulcal_preference
 from cmrep.sulci.skeleton import region_skeleton
+from cmrep.surfaces.smoothing import diffused
+from cmrep.surfaces.surface import Surface
+from cmrep.surfaces.topology import find_edges
 from support.shapes import grid_surface, sphere_surface
 
 

@@ -8,9 +8,9 @@ import pytest
 from scipy import ndimage
 
 import cmrep
-from cmrep.geometry.surface import Surface
-from cmrep.geometry.topology import find_edges
 from cmrep.io.legacy_vtk import vtk_bytes
+from cmrep.surfaces.surface import Surface
+from cmrep.surfaces.topology import find_edges
 from support.cortex import DESTRIEUX, covered_share, skeleton_in
 from support.data import data, scorer
 from support.process import run_cmrep

@@ -6,7 +6,7 @@ import SimpleITK
 import vtk
 from scipy import ndimage
 
-from cmrep.geometry.polydata import to_polydata
+from cmrep.surfaces.polydata import to_polydata
 from support.shapes import save_nifti
 
 FLIP = np.diag([-1.0, -1, 1, 1])

@@ -8,8 +8,8 @@ import numpy as np
 import slicer
 from PySide6 import QtGui, QtWidgets
 
-from cmrep.geometry.polydata import surface_of
-from cmrep.geometry.proximity import signed_distance
+from cmrep.surfaces.polydata import surface_of
+from cmrep.surfaces.proximity import signed_distance
 from host import user
 from host.proxy import real
 

@@ -4,11 +4,11 @@ import numpy as np
 from scipy.spatial import ConvexHull, cKDTree
 from scipy.spatial.transform import Rotation
 
-from cmrep.geometry.mask import Mask
-from cmrep.geometry.meshing import mesh_polygon
-from cmrep.geometry.surface import Surface
-from cmrep.geometry.vectors import affine_matrix, transform_points
 from cmrep.medial.model import Model
+from cmrep.numerics.vectors import affine_matrix, transform_points
+from cmrep.surfaces.planar_meshing import mesh_polygon
+from cmrep.surfaces.surface import Surface
+from cmrep.voxels.mask import Mask
 
 SEMI_AXES = (20.0, 9.0, 4.0)
 

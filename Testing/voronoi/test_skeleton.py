@@ -3,11 +3,11 @@ import pytest
 from scipy.sparse import csgraph
 
 import cmrep
-from cmrep.geometry.smoothing import smooth_shape
-from cmrep.geometry.topology import adjacency, find_edges
 from cmrep.io.meshes import read_mesh
 from cmrep.io.vtk_readers import read_with_vtk
+from cmrep.surfaces.topology import adjacency, find_edges
 from cmrep.voronoi.skeleton import voronoi_skeleton
+from cmrep.voxels.smoothing import smooth_shape
 from support.shapes import SEMI_AXES, ellipsoid_mask, ellipsoid_phi, mask_where, save_nifti
 
 
@@ -42,7 +42,7 @@ def test_a_fin_is_a_second_sheet_until_the_threshold_passes_it():
     assert 0.03 < skeleton.contributions[1] < 0.15
     assert skeleton.overlap > 0.98 and pieces_and_loops(skeleton) == (1, 0)
     shape = smooth_shape(mask_where(slab_with_fin, (22, 16, 11), 0.5), 0.6)
-    assert len(voronoi_skeleton(shape, 0.2, least_overlap=0.7, density=0.6).contributions) == 1
+    assert len(voronoi_skeleton(shape, 0.2, min_overlap=0.7, density=0.6).contributions) == 1
 
 
 def test_pruning_keeps_a_loop():

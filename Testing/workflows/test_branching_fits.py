@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import cmrep
-from cmrep.geometry.mask import Mask
+from cmrep.voxels.mask import Mask
 from support.data import score, scorer
 from support.shapes import ellipsoid_mask, mask_where, random_pose, save_nifti, slab_with_fin, y_shaped
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import cmrep
-from cmrep.geometry.proximity import signed_distance
-from cmrep.geometry.synthetic import sample_mask
 from cmrep.io.meshes import read_mesh
 from cmrep.medial.atoms import Atoms
-from cmrep.workflows.assessment import evaluate
+from cmrep.medial.parts import evaluate
+from cmrep.surfaces.proximity import signed_distance
+from cmrep.voxels.synthetic import sample_mask
 from support.data import data
 from support.shapes import ellipsoid_model, save_nifti
 

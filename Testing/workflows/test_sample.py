@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 import cmrep
-from cmrep.geometry.vectors import affine_matrix, transform_points
 from cmrep.io.meshes import read_mesh
+from cmrep.numerics.vectors import affine_matrix, transform_points
 from support.shapes import ellipsoid_model, random_pose, save_nifti
 
 MODEL = ellipsoid_model(80, level=2, axes=(12.0, 7.0, 3.0))

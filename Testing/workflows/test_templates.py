@@ -5,7 +5,8 @@ import pytest
 
 import cmrep
 from cmrep.io.models import built_in_templates, template_path
-from cmrep.workflows.assessment import assess, evaluate
+from cmrep.medial.parts import evaluate
+from cmrep.reporting.assessment import assess
 from support.data import score
 from support.shapes import ellipsoid_mask, ellipsoid_model, mask_where, random_pose, save_nifti
 

@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 
 import cmrep
-from cmrep.fitting import shape_space
-from cmrep.fitting.shape_space import aligned_coefficients, is_valid, valid_mean
-from cmrep.geometry.proximity import crossing_faces
-from cmrep.geometry.sphere import icosphere
-from cmrep.geometry.surface import Surface
-from cmrep.geometry.untangling import untangled_surface
-from cmrep.workflows.assessment import evaluate
+from cmrep.medial.parts import evaluate
+from cmrep.medial.validity import is_valid
+from cmrep.surfaces.proximity import crossing_faces
+from cmrep.surfaces.sphere import icosphere
+from cmrep.surfaces.surface import Surface
+from cmrep.surfaces.untangling import untangled_surface
+from cmrep.templating import model_space
+from cmrep.templating.model_space import aligned_coefficients, valid_mean
 from support.data import data
 
 
@@ -40,7 +41,7 @@ def test_four_real_fits_give_a_valid_mean_of_the_same_shape(thalami, tmp_path):
 
 def test_a_mean_that_resists_is_approached_from_a_subject(thalami, monkeypatch):
     _, plain, vectors = thalami
-    monkeypatch.setattr(shape_space, "refitted", lambda start, *_: replace(start, rho=start.rho - 100))
+    monkeypatch.setattr(model_space, "refitted", lambda start, *_: replace(start, rho=start.rho - 100))
     assert is_valid(valid_mean(plain, vectors))
 
 

@@ -7,16 +7,16 @@ from slicer.i18n import tr as _
 
 from cmrep.choices import AUTO, DICE_FLOOR, IMAGE_TERMS, METHODS
 from cmrep.errors import InputError
-from cmrep.geometry.mask import rasterise
-from cmrep.geometry.shape import shape_of_surface
+from cmrep.fitting.settings import FitSettings
 from cmrep.io.files import user_path
 from cmrep.io.labels import Label
 from cmrep.io.models import load_model, template_path
 from cmrep.io.results import Result, check_destination, read_result, write_result
 from cmrep.medial.model import POISSON
-from cmrep.workflows.assessment import evaluate
-from cmrep.workflows.fit import FitSettings
-from cmrep.workflows.model_folder import model_folder_files
+from cmrep.medial.parts import evaluate
+from cmrep.reporting.model_report import model_folder_files
+from cmrep.voxels.rasterising import rasterise
+from cmrep.voxels.shape import shape_of_surface
 from CMRepModelingLib.Command import Command
 from CMRepModelingLib.Job import Job
 from CMRepModelingLib.Logic.Jobs import JobLogic, Watcher

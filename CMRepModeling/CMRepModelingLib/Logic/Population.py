@@ -9,9 +9,9 @@ from slicer.i18n import tr as _
 
 from cmrep.errors import InputError
 from cmrep.io.results import Result
+from cmrep.io.study import Study
 from cmrep.io.tables import read_numbers
 from cmrep.workflows.cohorts.curve_method import PROFILES
-from cmrep.workflows.cohorts.study import Study
 from cmrep.workflows.exclude import exclude
 from CMRepModelingLib.Command import Command, Folder
 from CMRepModelingLib.Job import Job
@@ -25,7 +25,7 @@ from CMRepModelingLib.Scene.ShapeModes import ShapeModes
 from CMRepModelingLib.Scene.StatisticMap import StatisticMap
 from CMRepModelingLib.Scene.Subjects import showSubject
 
-_MOST_PLOTTED = 30
+_MAX_PLOTTED = 30
 
 
 class PopulationLogic(JobLogic):
@@ -107,7 +107,7 @@ class PopulationLogic(JobLogic):
         if not ids:
             raise InputError(_("Every subject is excluded: include one again."))
         columns = {_("Along the curve"): stations[0].tolist(), _("Mean radius"): radii.mean(0).tolist()}
-        columns |= dict(zip(ids[:_MOST_PLOTTED], radii.tolist(), strict=False))
+        columns |= dict(zip(ids[:_MAX_PLOTTED], radii.tolist(), strict=False))
         name = _("Profiles after registration") if registered else _("Profiles before registration")
         return addChart(name, Nodes.hierarchy().GetSceneItemID(), columns, _("Radius (mm)"))
 

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 import qt
 from slicer.i18n import tr as _
 
-from cmrep.io.tables import fold
-from cmrep.words import join_list, split_list
+from cmrep.words import fold, join_list, split_list
 from CMRepModelingLib.Panels.Widgets import showChoices, showValue
 from CMRepModelingLib.Scene import Nodes
 

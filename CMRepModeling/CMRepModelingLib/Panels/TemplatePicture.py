@@ -5,10 +5,10 @@ from pathlib import Path
 
 from cmrep.io.models import load_model
 from cmrep.medial.model import Model
-from cmrep.workflows.assessment import evaluate
-from cmrep.workflows.reporting import page
-from cmrep.workflows.reporting.figures import skeleton_layers
-from cmrep.workflows.reporting.pictures import principal_views, render_cut_out
+from cmrep.medial.parts import evaluate
+from cmrep.reporting import page
+from cmrep.reporting.figures import skeleton_layers
+from cmrep.reporting.pictures import principal_views, render_cut_out
 
 
 def pictureOfModel(model: Model) -> str:

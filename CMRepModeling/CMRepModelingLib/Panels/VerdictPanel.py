@@ -6,7 +6,7 @@ from typing import Any
 
 from slicer.i18n import tr as _
 
-from cmrep.workflows.assessment import NOT_VALID, figure_rows
+from cmrep.reporting.assessment import NOT_VALID, figure_rows
 from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.Widgets import BAD, CAUTION, GOOD, NEUTRAL, showMessage, showValue
 

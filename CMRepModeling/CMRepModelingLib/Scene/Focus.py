@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from cmrep.geometry.polydata import surface_of
+from cmrep.surfaces.polydata import surface_of
 from CMRepModelingLib.Scene import Legends, Nodes
 from CMRepModelingLib.Scene.MedialDisplay import PARTS, SKELETON, MedialDisplay
 from CMRepModelingLib.Scene.ResultModel import RESULT, ResultModel

@@ -12,15 +12,15 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 
 from cmrep.arrays import Floats
 from cmrep.errors import InputError
-from cmrep.geometry.mask import Mask
-from cmrep.geometry.polydata import point_arrays_of, surface_of
-from cmrep.geometry.vectors import affine_matrix, transform_points
 from cmrep.io.labels import Label, choose_object
 from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.models import save_model
 from cmrep.io.nifti import nifti_bytes
 from cmrep.io.volume import Volume
 from cmrep.medial.model import Model
+from cmrep.numerics.vectors import affine_matrix, transform_points
+from cmrep.surfaces.polydata import point_arrays_of, surface_of
+from cmrep.voxels.mask import Mask
 
 _MARGIN = 14  # voxels, enough for cubic interpolation
 

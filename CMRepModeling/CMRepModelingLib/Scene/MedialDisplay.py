@@ -6,8 +6,8 @@ import numpy as np
 from slicer.i18n import tr as _
 
 from cmrep.choices import require_choice, require_range
-from cmrep.geometry.polydata import point_arrays_of, surface_of, to_polydata
-from cmrep.workflows.assessment import Part
+from cmrep.surfaces.mesh import Mesh
+from cmrep.surfaces.polydata import point_arrays_of, surface_of, to_polydata
 from CMRepModelingLib.Scene import Legends, Nodes
 from CMRepModelingLib.Scene.Storage import store, stored
 
@@ -112,7 +112,7 @@ class MedialDisplay:
         store(self._skeleton, "SpokeDensity", float(percent))
         self._drawSpokes()
 
-    def draw(self, parts: dict[str, Part]) -> None:
+    def draw(self, parts: dict[str, Mesh]) -> None:
         for name, source in ((SKELETON, "medial"), ("mesh", "medial"), ("boundary", "boundary")):
             if (node := self.part(name)) is not None:
                 part = parts[source]
@@ -122,7 +122,7 @@ class MedialDisplay:
         self._drawSpokes()
         self._colour()
 
-    def _drawSeams(self, part: Part) -> None:
+    def _drawSeams(self, part: Mesh) -> None:
         if (node := self.part("seams")) is None:
             name = _("{name} seams").format(name=self.name)
             self.setPart("seams", node := Nodes.addModel(name, Nodes.folderOf(self._skeleton), "seams", (1, 0, 0.3)))

@@ -13,21 +13,22 @@ from slicer.i18n import tr as _
 from cmrep.arrays import Floats
 from cmrep.choices import DICE_FLOOR, require_choice
 from cmrep.errors import InputError
-from cmrep.geometry.shape import Shape
 from cmrep.io.meshes import read_mesh
 from cmrep.io.model_json import model_from_json, model_to_json
 from cmrep.io.models import load_model
 from cmrep.io.results import Result
 from cmrep.io.shapes import read_shape
 from cmrep.medial.model import Model
-from cmrep.workflows.assessment import FIGURE_NAMES, Assessment, assess, evaluate, parts_of
+from cmrep.medial.parts import evaluate, parts_of
+from cmrep.reporting.assessment import FIGURE_NAMES, Assessment, assess
+from cmrep.voxels.shape import Shape
 from CMRepModelingLib.Scene import Nodes
 from CMRepModelingLib.Scene.Inputs import InputFile, ModelFile
 from CMRepModelingLib.Scene.MedialDisplay import PARTS, SKELETON, MedialDisplay
 from CMRepModelingLib.Scene.Storage import store, stored
 
 _PROVENANCE = ("inputs", "settings", "notes", "cleanup", "mirrored")
-_MOST_MARKS = 150
+_MAX_MARKS = 150
 
 
 def medialModels() -> list["MedialModel"]:
@@ -180,7 +181,7 @@ class MedialModel:
             Nodes.fillTable(table, {_("Measure"): names, _("Value"): list(map(float, values)), _("Unit"): units})
         Nodes.removeNode(self.part("violations"))
         marks = [(each["message"], place) for each in report.get("violations", ()) for place in each["places_ras"]]
-        if marks := marks[:: len(marks) // _MOST_MARKS + 1]:
+        if marks := marks[:: len(marks) // _MAX_MARKS + 1]:
             name = _("{name} violations").format(name=self.name)
             node = Nodes.addPoints(name, Nodes.folderOf(self.node), (1, 0, 0), 2.0)
             with slicer.util.NodeModify(node):

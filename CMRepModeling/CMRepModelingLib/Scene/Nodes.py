@@ -7,7 +7,7 @@ import numpy as np
 import slicer
 import vtk
 
-from cmrep.workflows.reporting.colours import CATEGORIES, DIVERGING, SEQUENTIAL, colours_of, rgb
+from cmrep.reporting.colours import CATEGORIES, DIVERGING, SEQUENTIAL, colours_of, rgb
 
 ROLE = "CMRepModeling.Role"
 _MODEL_PARTS = ("Boundary", "Spokes", "Atoms", "Skeleton")

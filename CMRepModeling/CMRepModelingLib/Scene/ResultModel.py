@@ -8,7 +8,7 @@ from slicer.i18n import tr as _
 
 from cmrep.choices import require_choice
 from cmrep.errors import InputError
-from cmrep.geometry.polydata import point_arrays_of
+from cmrep.surfaces.polydata import point_arrays_of
 from CMRepModelingLib.Scene import Legends, Nodes
 from CMRepModelingLib.Scene.Charts import removeChart
 from CMRepModelingLib.Scene.Storage import store, stored

@@ -8,12 +8,12 @@ import numpy as np
 from slicer.i18n import tr as _
 
 from cmrep.errors import InputError
-from cmrep.geometry.polydata import point_arrays_of, surface_of, to_polydata
 from cmrep.io.meshes import read_mesh
 from cmrep.io.results import Result
 from cmrep.io.tables import read_numbers
 from cmrep.io.vtk_readers import read_with_vtk
-from cmrep.workflows.reporting.figures import spheres
+from cmrep.reporting.figures import spheres
+from cmrep.surfaces.polydata import point_arrays_of, surface_of, to_polydata
 from CMRepModelingLib.Scene import Nodes
 from CMRepModelingLib.Scene.Charts import addChart
 from CMRepModelingLib.Scene.ResultModel import ResultModel

@@ -8,8 +8,8 @@ import vtk
 from scipy import ndimage
 from slicer.i18n import tr as _
 
-from cmrep.geometry.mask import Mask
-from cmrep.geometry.synthetic import SAMPLE_NOTE, sample_mask
+from cmrep.voxels.mask import Mask
+from cmrep.voxels.synthetic import SAMPLE_NOTE, sample_mask
 from CMRepModelingLib.Scene import Nodes
 from CMRepModelingLib.Scene.Inputs import orientedImage
 from CMRepModelingLib.Scene.Views import lookAt

@@ -6,11 +6,11 @@ import numpy as np
 import slicer
 from slicer.i18n import tr as _
 
-from cmrep.geometry.polydata import to_polydata
 from cmrep.io.files import PathLike
 from cmrep.io.images import read_volume
 from cmrep.io.meshes import read_mesh
 from cmrep.io.results import Result
+from cmrep.surfaces.polydata import to_polydata
 from CMRepModelingLib.Scene import Legends, Nodes
 from CMRepModelingLib.Scene.MedialModel import MedialModel
 

@@ -8,13 +8,13 @@ import numpy as np
 from slicer.i18n import tr as _
 
 from cmrep.errors import InputError
-from cmrep.fitting.shape_space import ShapeSpace
-from cmrep.geometry.polydata import point_arrays_of, surface_of, to_polydata
-from cmrep.geometry.surface import Surface
 from cmrep.io.model_json import model_from_json, model_to_json
 from cmrep.io.results import Result
-from cmrep.stats.surface_space import SurfaceSpace
-from cmrep.workflows.assessment import solvable
+from cmrep.medial.parts import solvable
+from cmrep.stats.shape_space import SurfaceSpace
+from cmrep.surfaces.polydata import point_arrays_of, surface_of, to_polydata
+from cmrep.surfaces.surface import Surface
+from cmrep.templating.model_space import ModelSpace
 from cmrep.workflows.modes import ModelModes, assess_surface, modes_in, read_modes
 from CMRepModelingLib.Scene import Nodes
 from CMRepModelingLib.Scene.Charts import addChart
@@ -77,7 +77,7 @@ class ShapeModes:
         if medial := self.medialModel:
             values = stored(self.node, "Space")
             with solvable(_("The model at these scores")):
-                model = ShapeSpace(model_from_json(values["mean"]), np.array(values["modes"])).model_at(scores)
+                model = ModelSpace(model_from_json(values["mean"]), np.array(values["modes"])).model_at(scores)
             medial.preview(model, medial.provisionalReport(unchecked))
         else:
             arrays, faces = point_arrays_of(self.node.GetPolyData()), surface_of(self.node.GetPolyData()).faces

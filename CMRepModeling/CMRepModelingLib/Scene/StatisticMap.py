@@ -8,8 +8,8 @@ from slicer.i18n import tr as _
 
 from cmrep.choices import require_choice, require_range
 from cmrep.errors import InputError
-from cmrep.geometry.polydata import point_arrays_of, surface_of, to_polydata
 from cmrep.io.meshes import read_mesh
+from cmrep.surfaces.polydata import point_arrays_of, surface_of, to_polydata
 from CMRepModelingLib.Scene import Legends, Nodes
 from CMRepModelingLib.Scene.Storage import store, stored
 

@@ -10,11 +10,11 @@ from slicer.i18n import tr as _
 
 from cmrep.choices import METHODS
 from cmrep.errors import InputError
-from cmrep.geometry.mask import Mask
 from cmrep.io.results import Result, read_result
 from cmrep.io.shapes import read_source
-from cmrep.workflows.cohorts.study import Row, Study
-from cmrep.workflows.cohorts.subject_job import FAILED, SAMPLED
+from cmrep.io.study import FAILED, SAMPLED, Study
+from cmrep.stats.design import Row
+from cmrep.voxels.mask import Mask
 from CMRepModelingLib.Scene import Fingerprints, Focus, Nodes
 from CMRepModelingLib.Scene.Inputs import InputFile
 from CMRepModelingLib.Scene.MedialModel import MedialModel

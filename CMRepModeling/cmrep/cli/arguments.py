@@ -9,10 +9,10 @@ from cmrep.choices import (
     DICE_FLOOR,
     IMAGE_TERMS,
     INTERPOLATIONS,
-    LEAST_CONTRIBUTION,
+    MAX_MREP_DISTANCE,
     METHODS,
     MIN_BRANCH,
-    MOST_MREP_DISTANCE,
+    MIN_CONTRIBUTION,
     PCA_FEATURES,
     PERMUTATIONS,
     PRESET_NAMES,
@@ -169,7 +169,7 @@ def _add_study_commands(command: Callable[[str, str], argparse.ArgumentParser]) 
     pca.add_argument("--modes", type=int, metavar="N", help="how many to store and check (default: 10)")
     mrep.add_argument(
         "--max-distance", type=float, metavar="RADII",
-        help=f"the mean distance from each boundary, in mean radii (default: {MOST_MREP_DISTANCE})",
+        help=f"the mean distance from each boundary, in mean radii (default: {MAX_MREP_DISTANCE})",
     )  # fmt: skip
     _add_contribution(mrep)
     _add_jobs(mrep)
@@ -221,7 +221,7 @@ def _add_floor(parser: argparse.ArgumentParser) -> None:
 def _add_contribution(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--min-contribution", type=float, metavar="SHARE",
-        help=f"prune sheets that add less of the volume (default: {LEAST_CONTRIBUTION})",
+        help=f"prune sheets that add less of the volume (default: {MIN_CONTRIBUTION})",
     )  # fmt: skip
 
 

@@ -27,7 +27,7 @@ class TerminalDisplay:
             self._bar.set_description_str(step.stage)
 
     def finished(self, result: "Result") -> None:
-        from cmrep.workflows.assessment import figure_rows
+        from cmrep.reporting.assessment import figure_rows
 
         self._close()
         report = result.report

@@ -8,13 +8,13 @@ import numpy as np
 from scipy import ndimage
 
 from cmrep.arrays import Floats
-from cmrep.curves.energy import Samples, centring, sight_lines
+from cmrep.curves.energy import WallSamples, centring, sight_lines
 from cmrep.curves.interior import Interior
-from cmrep.geometry.paths import arc_lengths, evenly
-from cmrep.geometry.proximity import DistanceField
-from cmrep.geometry.surface import Surface
-from cmrep.geometry.vectors import dot, norm, unit
+from cmrep.numerics.vectors import dot, norm, unit
 from cmrep.progress import Listener, Progress, ignore_progress
+from cmrep.surfaces.paths import arc_lengths, resample_polyline
+from cmrep.surfaces.proximity import DistanceField
+from cmrep.surfaces.surface import Surface
 
 # Surface samples; stations to one radius; rounds of finding the lines of sight; and the length, in local radii,
 # below which the curve is kept straight.
@@ -30,12 +30,16 @@ def find_curve(surface: Surface, interior: Interior, listener: Listener = ignore
     curve = _trimmed(ndimage.gaussian_filter1d(path, 1.0, axis=0, mode="nearest"), interior)
     for level, (count, density, rounds, rigidity) in enumerate(_LEVELS):
         listener(Progress("Centring the curve", level / len(_LEVELS)))
-        samples = Samples.of(surface, count)
+        samples = WallSamples.of(surface, count)
         for _ in range(rounds):
             stations = int(np.clip(density * arc_lengths(curve)[-1] / radius, 8 * density, 100 * density))
-            curve = _descended(evenly(_to_the_surface(curve, interior), stations), samples, interior, rigidity)
+            curve = _descended(
+                resample_polyline(_to_the_surface(curve, interior), stations), samples, interior, rigidity
+            )
             curve = interior.rerouted(curve)
-    return _held_inside(evenly(_to_the_surface(curve, interior), max(3 * stations, 100)), surface, interior.voxel)
+    return _held_inside(
+        resample_polyline(_to_the_surface(curve, interior), max(3 * stations, 100)), surface, interior.voxel
+    )
 
 
 def _trimmed(path: Floats, interior: Interior) -> Floats:
@@ -49,7 +53,7 @@ def _trimmed(path: Floats, interior: Interior) -> Floats:
     return path[first : last + 1]
 
 
-def _descended(curve: Floats, samples: Samples, interior: Interior, rigidity: float) -> Floats:
+def _descended(curve: Floats, samples: WallSamples, interior: Interior, rigidity: float) -> Floats:
     """The energy pulls across the curve only: along it, the stations would crowd where the shape is thin."""
     count, spacing = len(curve), arc_lengths(curve)[-1] / (len(curve) - 1)
     first = np.array(np.gradient(np.eye(count), spacing, axis=0))
@@ -111,7 +115,7 @@ def _held_inside(curve: Floats, surface: Surface, voxel: float) -> Floats:
     field = DistanceField(surface)
     for turn in range(10):
         if turn < 4:
-            curve = evenly(curve, len(curve))
+            curve = resample_polyline(curve, len(curve))
         else:  # a step that cuts across a groove is split, until the curve goes round
             middles = (curve[1:] + curve[:-1]) / 2
             cutting = np.flatnonzero(field.confirmed(middles) > 0)

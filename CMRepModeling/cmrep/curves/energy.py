@@ -11,24 +11,24 @@ import numpy as np
 
 from cmrep.arrays import Floats, Ints
 from cmrep.curves.interior import Interior
-from cmrep.geometry.skin import smoothed
-from cmrep.geometry.surface import Surface
-from cmrep.geometry.vectors import dot, norm, unit
+from cmrep.numerics.vectors import dot, norm, unit
+from cmrep.surfaces.smoothing import smoothed_points
+from cmrep.surfaces.surface import Surface
 
 _ALPHA = 10.0
 
 
 @dataclass(frozen=True)
-class Samples:
+class WallSamples:
     points: Floats  # (n, 3)
     normals: Floats
     areas: Floats  # (n,)
 
     @classmethod
-    def of(cls, surface: Surface, count: int) -> "Samples":
+    def of(cls, surface: Surface, count: int) -> "WallSamples":
         """About `count`, by merging what faces one way within each cell of a grid."""
         cell, fine = 1.6 * np.sqrt(surface.area() / count), surface.random_points(8 * count)
-        faces, calm = surface.random_faces(len(fine)), Surface(smoothed(surface, 6), surface.faces)
+        faces, calm = surface.random_faces(len(fine)), Surface(smoothed_points(surface, 6), surface.faces)
         normals = unit(calm.area_normals())[faces]
         # Roughness adds area, and would draw the curve towards itself.
         areas = np.abs(dot(unit(surface.area_normals())[faces], normals)) * surface.area() / len(fine) + 1e-300
@@ -53,7 +53,7 @@ class Centring:
     stiffness: Floats  # (stations,) about the second derivative across the curve
 
 
-def sight_lines(curve: Floats, tangents: Floats, samples: Samples, interior: Interior) -> tuple[Ints, Ints]:
+def sight_lines(curve: Floats, tangents: Floats, samples: WallSamples, interior: Interior) -> tuple[Ints, Ints]:
     """The stations and samples that see each other, and lie near enough to the normal plane to matter."""
     points, curve = samples.points - curve.mean(0), curve - (origin := curve.mean(0))
     squares = dot(points, points) - 2 * curve @ points.T + dot(curve, curve)[:, None]
@@ -63,7 +63,7 @@ def sight_lines(curve: Floats, tangents: Floats, samples: Samples, interior: Int
     return station[seen], sample[seen]
 
 
-def centring(curve: Floats, tangents: Floats, samples: Samples, lines: tuple[Ints, Ints]) -> Centring:
+def centring(curve: Floats, tangents: Floats, samples: WallSamples, lines: tuple[Ints, Ints]) -> Centring:
     station, sample = lines
     arms = samples.points[sample] - curve[station]
     d, s = norm(arms) + 1e-100, dot(arms, tangents[station])

@@ -7,8 +7,8 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from cmrep.arrays import Floats
-from cmrep.geometry.paths import arc_lengths, evenly
-from cmrep.geometry.surface import Surface
+from cmrep.surfaces.paths import arc_lengths, resample_polyline
+from cmrep.surfaces.surface import Surface
 
 STATIONS = np.linspace(0, 1, 101)
 
@@ -48,6 +48,6 @@ class Tube:
 
 
 def _nearest(curve: Floats, points: Floats) -> tuple[Floats, Floats]:
-    dense = evenly(curve, 2001)
+    dense = resample_polyline(curve, 2001)
     distance, index = cKDTree(dense, leafsize=64).query(points)
     return index / (len(dense) - 1), distance

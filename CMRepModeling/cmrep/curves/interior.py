@@ -4,9 +4,16 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from cmrep.arrays import Bools, Floats
-from cmrep.geometry.mask import Mask
-from cmrep.geometry.paths import arc_lengths, distances_from_ends, evenly, length_graph, near_pairs, shortest_path
-from cmrep.geometry.vectors import norm, transform_points, unit
+from cmrep.numerics.vectors import norm, transform_points, unit
+from cmrep.surfaces.paths import (
+    arc_lengths,
+    distances_from_ends,
+    length_graph,
+    near_pairs,
+    resample_polyline,
+    shortest_path,
+)
+from cmrep.voxels.mask import Mask
 
 _PATH_VOXELS = 20_000
 
@@ -50,7 +57,7 @@ class Interior:
 
     def rerouted(self, curve: Floats) -> Floats:
         """Where the curve cuts across a gap, it is led round."""
-        dense = evenly(curve, int(3 * arc_lengths(curve)[-1] / self.voxel) + 2)
+        dense = resample_polyline(curve, int(3 * arc_lengths(curve)[-1] / self.voxel) + 2)
         outside = ndimage.binary_dilation(self.depth(dense) < -0.05 * self.voxel, iterations=4)
         runs = [
             run for (run,) in ndimage.find_objects(ndimage.label(outside)[0]) if run.start and run.stop < len(dense)

@@ -12,11 +12,11 @@ from scipy import ndimage
 from scipy.interpolate import PchipInterpolator
 
 from cmrep.arrays import Floats
-from cmrep.geometry.sphere import SphereLookup, icosphere, tangent_frames
-from cmrep.geometry.sphere_energy import MapWeights
-from cmrep.geometry.sphere_map import SphereMap
-from cmrep.geometry.vectors import unit
-from cmrep.stats.sphere_matching import Match, best_turn, turns_about
+from cmrep.numerics.vectors import unit
+from cmrep.stats.sphere_matching import RotationMatch, best_rotation, rotations_about
+from cmrep.surfaces.parameterization.sphere_energy import MapWeights
+from cmrep.surfaces.parameterization.sphere_map import SphereMap
+from cmrep.surfaces.sphere import SphereInterpolator, icosphere, tangent_frames
 
 _WEIGHTS = MapWeights(conformal=1.0, area=10.0)
 _GOF_WEIGHT, _RADIUS_WEIGHT = 1e4, 10.0
@@ -31,11 +31,13 @@ def upright(mapped: SphereMap, gof: Floats) -> Floats:
     return np.c_[tangent_frames(pole[None])[0], pole]
 
 
-def turn_to(reference: Floats, reference_mirrored: bool, mapped: SphereMap, gof: Floats, mirror: bool | None) -> Match:
+def find_rotation(
+    reference: Floats, reference_mirrored: bool, mapped: SphereMap, gof: Floats, mirror: bool | None
+) -> RotationMatch:
     """The rotational search: either end up, and at every spin. `reference` holds the points of an icosphere."""
-    lookup, frame = SphereLookup(mapped.on_sphere), upright(mapped, gof)
-    turns = [frame @ spin @ np.diag([1.0, end, end]) for end in (1, -1) for spin in turns_about(np.eye(3)[2], 36)]
-    return best_turn(
+    lookup, frame = SphereInterpolator(mapped.on_sphere), upright(mapped, gof)
+    turns = [frame @ spin @ np.diag([1.0, end, end]) for end in (1, -1) for spin in rotations_about(np.eye(3)[2], 36)]
+    return best_rotation(
         lambda directions: lookup.matrix(directions) @ mapped.surface.points,
         reference[: len(icosphere(2).points)],
         turns,
@@ -45,7 +47,7 @@ def turn_to(reference: Floats, reference_mirrored: bool, mapped: SphereMap, gof:
 
 
 @dataclass(frozen=True)
-class Features:
+class SphericalFeatures:
     mapped: SphereMap  # on the common sphere, and wound outwards there
     gof: Floats  # adjusted
     radius: Floats
@@ -60,12 +62,12 @@ class Features:
 
 
 @dataclass(frozen=True)
-class Target:
+class RegistrationTarget:
     gof: Floats  # at each of the _ANGLES from the north pole
     radius: Floats  # the height of each bump
 
     @classmethod
-    def mean_of(cls, subjects: Iterable[Features]) -> "Target":
+    def mean_of(cls, subjects: Iterable[SphericalFeatures]) -> "RegistrationTarget":
         gofs, radii = [], []
         for each in subjects:
             order, weights = np.argsort(each.gof), each.shares[:, None] * _bumps(each.mapped.places)
@@ -79,7 +81,7 @@ def _bumps(places: Floats) -> Floats:
     return weights / weights.sum(1, keepdims=True)
 
 
-def registered(subject: Features, target: Target) -> tuple[SphereMap, tuple[float, float]]:
+def registered(subject: SphericalFeatures, target: RegistrationTarget) -> tuple[SphereMap, tuple[float, float]]:
     """Also the features' squared distance from the target's, before and after."""
     by_angle, radius = PchipInterpolator(_ANGLES, target.gof), subject.relative_radius
     weights, centres = np.sqrt(subject.shares[:, None] * [_GOF_WEIGHT, _RADIUS_WEIGHT]), icosphere(2).points

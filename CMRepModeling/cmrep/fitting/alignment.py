@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 
 from cmrep.arrays import Floats
 from cmrep.fitting.target import Samples
-from cmrep.geometry.vectors import affine_matrix, transform_points
+from cmrep.numerics.vectors import affine_matrix, transform_points
 from cmrep.stats.procrustes import procrustes
 
 _SAMPLES = 300

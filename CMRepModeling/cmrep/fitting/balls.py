@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cmrep.arrays import Floats, Ints
-from cmrep.geometry.vectors import dot, norm, unit
-from cmrep.medial.atoms import Atoms, Rows
+from cmrep.medial.atoms import Atoms, Jacobian
+from cmrep.numerics.vectors import dot, norm, unit
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class BallMatches:
         centres = np.einsum("ij,ijk->ik", self.weights, atoms.points[self.corners])
         return dot(self.directions, self.points - centres) - dot(self.weights, atoms.radius[self.corners])
 
-    def rows(self, atoms: Atoms, factors: Floats) -> Rows:
+    def rows(self, atoms: Atoms, factors: Floats) -> Jacobian:
         """Of factors * distances."""
         return atoms.ball_rows(self.corners, -factors[:, None] * self.weights, self.directions)
 

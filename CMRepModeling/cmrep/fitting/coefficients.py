@@ -6,14 +6,14 @@ import numpy as np
 from scipy import linalg, sparse
 
 from cmrep.arrays import Floats, Sparse
-from cmrep.geometry.laplacian import graph_eigenfunctions
-from cmrep.geometry.seams import on_crease
-from cmrep.geometry.stencils import dense, point_rows
-from cmrep.geometry.surface import Surface
-from cmrep.geometry.topology import adjacency, find_edges
 from cmrep.medial.fourier import cosine_basis
 from cmrep.medial.model import Model
 from cmrep.medial.sheet import Sheet
+from cmrep.numerics.stencils import dense, point_rows
+from cmrep.surfaces.laplacian import graph_eigenfunctions
+from cmrep.surfaces.seams import on_crease
+from cmrep.surfaces.surface import Surface
+from cmrep.surfaces.topology import adjacency, find_edges
 
 
 class Coefficients:

@@ -10,21 +10,21 @@ from scipy import sparse
 from scipy.spatial import cKDTree
 
 from cmrep.arrays import Floats, Ints
-from cmrep.geometry.stencils import gather_matrix, point_rows, vector_rows
-from cmrep.geometry.vectors import dot, norm, unit
-from cmrep.medial.atoms import Atoms, Rows
+from cmrep.medial.atoms import Atoms, Jacobian
 from cmrep.medial.rim import RefinedAtoms
+from cmrep.numerics.stencils import gather_matrix, point_rows, vector_rows
+from cmrep.numerics.vectors import dot, norm, unit
 
 
 class Constraint(Protocol):
     def values(self, atoms: Atoms) -> Floats: ...
 
-    def rows(self, atoms: Atoms, chosen: Ints) -> Rows: ...
+    def rows(self, atoms: Atoms, chosen: Ints) -> Jacobian: ...
 
 
-def _phi_rows(atoms: Atoms, at: Ints, factors: Floats) -> Rows:
+def _phi_rows(atoms: Atoms, at: Ints, factors: Floats) -> Jacobian:
     count = atoms.sheet.count
-    return Rows(sparse.csr_matrix((len(at), 3 * count)), gather_matrix(at[:, None], factors[:, None], count))
+    return Jacobian(sparse.csr_matrix((len(at), 3 * count)), gather_matrix(at[:, None], factors[:, None], count))
 
 
 class PositiveRadius:
@@ -37,7 +37,7 @@ class PositiveRadius:
         on_edge = 2 * self._SMALLEST * (atoms.tau - self._SMALLEST)
         return self._GAIN * np.where(atoms.sheet.on_border, 4 * on_edge, atoms.phi - self._SMALLEST**2)
 
-    def rows(self, atoms: Atoms, chosen: Ints) -> Rows:
+    def rows(self, atoms: Atoms, chosen: Ints) -> Jacobian:
         tau = atoms.tau[chosen]
         by_phi = np.where(atoms.sheet.on_border[chosen], 4 * self._SMALLEST * tau / np.maximum(tau**2, 1e-24), 1)
         return _phi_rows(atoms, chosen, self._GAIN * by_phi)
@@ -53,7 +53,7 @@ class InteriorSlope:
     def values(self, atoms: Atoms) -> Floats:
         return self._scale * (atoms.height2 - self._margin * atoms.phi)[self._at]
 
-    def rows(self, atoms: Atoms, chosen: Ints) -> Rows:
+    def rows(self, atoms: Atoms, chosen: Ints) -> Jacobian:
         at = self._at[chosen]
         rows = atoms.height2_rows(at) + _phi_rows(atoms, at, np.full(len(at), -self._margin))
         return rows.mixed(sparse.diags(self._scale[chosen]))
@@ -67,9 +67,9 @@ class EdgeSlope:
     def values(self, atoms: Atoms) -> Floats:
         return self._LARGEST - atoms.edge.slope2
 
-    def rows(self, atoms: Atoms, chosen: Ints) -> Rows:
+    def rows(self, atoms: Atoms, chosen: Ints) -> Jacobian:
         by_points, by_phi = atoms.edge.slope2_derivative()
-        return Rows(-by_points[chosen], -by_phi[chosen])
+        return Jacobian(-by_points[chosen], -by_phi[chosen])
 
 
 class SeamAngle:
@@ -83,11 +83,11 @@ class SeamAngle:
     def values(self, atoms: Atoms) -> Floats:
         return self._GAIN * (atoms.edge.seams.sines - self._margin) if atoms.edge.seams else np.empty(0)
 
-    def rows(self, atoms: Atoms, chosen: Ints) -> Rows:
+    def rows(self, atoms: Atoms, chosen: Ints) -> Jacobian:
         seams = atoms.edge.seams
         assert seams
         by_points = seams.derivative(self._GAIN * seams.cosines)[chosen]
-        return Rows(by_points, sparse.csr_matrix((len(chosen), atoms.sheet.count)))
+        return Jacobian(by_points, sparse.csr_matrix((len(chosen), atoms.sheet.count)))
 
 
 class Unfolded:
@@ -103,7 +103,7 @@ class Unfolded:
         xx, xy, yy, _ = self._stretch(atoms, atoms.sheet.faces)
         return ((xx + yy) / 2 - np.hypot((xx - yy) / 2, xy) - self._margin).ravel()
 
-    def rows(self, atoms: Atoms, chosen: Ints) -> Rows:
+    def rows(self, atoms: Atoms, chosen: Ints) -> Jacobian:
         sides, triangles = np.divmod(chosen, len(atoms.sheet.faces))
         corners = atoms.sheet.faces[triangles]
         *tensor, (to_x, to_y) = self._stretch(atoms, corners)
@@ -116,7 +116,7 @@ class Unfolded:
         rows = atoms.tip_rows(np.repeat(sides, 3), corners.ravel(), (blend[:, :, None] * step[:, None]).reshape(-1, 3))
         rows = _summed_in_threes(rows)
         direct = point_rows(corners, blend[:, :, None] * by_step[:, None], atoms.sheet.count)
-        return Rows(rows.by_points + direct, rows.by_phi)
+        return Jacobian(rows.by_points + direct, rows.by_phi)
 
     @staticmethod
     def _stretch(atoms: Atoms, faces: Ints) -> tuple[Floats, Floats, Floats, tuple[Floats, Floats]]:
@@ -160,7 +160,7 @@ class Facing:
         spokes = (tips - refined.points[self._faces]).sum(2)
         return (self._scale * dot(_doubled_normals(tips), unit(spokes)) - self._margin).ravel()
 
-    def rows(self, atoms: Atoms, chosen: Ints) -> Rows:
+    def rows(self, atoms: Atoms, chosen: Ints) -> Jacobian:
         refined = RefinedAtoms(atoms)
         sides, triangles = np.divmod(chosen, len(self._faces))
         corners, scale = self._faces[triangles], self._scale[sides, triangles, None]
@@ -172,7 +172,7 @@ class Facing:
         by_tips = np.cross((scale * outward)[:, None], facing_sides) + by_spokes[:, None]
         rows = _summed_in_threes(refined.tip_rows(np.repeat(sides, 3), corners.ravel(), by_tips.reshape(-1, 3)))
         roots = gather_matrix(corners, np.ones(1), len(refined.points)) @ refined.sheet.interpolation
-        return Rows(rows.by_points - vector_rows(roots, by_spokes), rows.by_phi)
+        return Jacobian(rows.by_points - vector_rows(roots, by_spokes), rows.by_phi)
 
 
 def _doubled_normals(corners: Floats) -> Floats:
@@ -183,7 +183,7 @@ def _longest_side(corners: Floats) -> Floats:
     return norm(corners - np.roll(corners, 1, axis=-2)).max(-1)
 
 
-def _summed_in_threes(rows: Rows) -> Rows:
+def _summed_in_threes(rows: Jacobian) -> Jacobian:
     count = rows.by_phi.shape[0]
     return rows.mixed(gather_matrix(np.arange(count).reshape(-1, 3), np.ones(1), count))
 
@@ -212,7 +212,7 @@ class Clearance:
         gaps = norm(self._from_ball(atoms)) - atoms.radius[self._balls]
         return (gaps / self._reach - 0.5) / 2
 
-    def rows(self, atoms: Atoms, chosen: Ints) -> Rows:
+    def rows(self, atoms: Atoms, chosen: Ints) -> Jacobian:
         away, scale = unit(self._from_ball(atoms)[chosen]), 1 / (2 * self._reach)
         ball = atoms.ball_rows(self._balls[chosen, None], np.full((len(chosen), 1), -scale), away)
         return atoms.tip_rows(self._sides[chosen], self._tips[chosen], scale * away) + ball

@@ -12,9 +12,9 @@ from scipy.spatial import cKDTree
 from cmrep.arrays import Floats, Ints
 from cmrep.fitting.balls import match_balls
 from cmrep.fitting.target import Samples, Target, oriented, weighted_choice
-from cmrep.geometry.surface import Surface
-from cmrep.geometry.vectors import dot, norm, unit
-from cmrep.medial.atoms import Atoms, Rows
+from cmrep.medial.atoms import Atoms, Jacobian
+from cmrep.numerics.vectors import dot, norm, unit
+from cmrep.surfaces.surface import Surface
 
 _DISC_RADIUS = 0.6
 _CREST_SHARE = 1.0
@@ -23,7 +23,7 @@ _CREST_SHARE = 1.0
 class Term(Protocol):
     def residuals(self, atoms: Atoms) -> Floats: ...
 
-    def rows(self, atoms: Atoms) -> Rows: ...
+    def rows(self, atoms: Atoms) -> Jacobian: ...
 
 
 def _tip_index(atoms: Atoms, flat: Ints) -> tuple[Ints, Ints]:
@@ -42,7 +42,7 @@ class TargetToModel:
     def residuals(self, atoms: Atoms) -> Floats:
         return self._factors * self._matches.distances(atoms)
 
-    def rows(self, atoms: Atoms) -> Rows:
+    def rows(self, atoms: Atoms) -> Jacobian:
         return self._matches.rows(atoms, self._factors)
 
 
@@ -70,7 +70,7 @@ class ModelToTarget:
     def residuals(self, atoms: Atoms) -> Floats:
         return dot(self._covectors, atoms.tips[self._tips] - self._goals)
 
-    def rows(self, atoms: Atoms) -> Rows:
+    def rows(self, atoms: Atoms) -> Jacobian:
         return atoms.tip_rows(*self._tips, self._covectors)
 
 
@@ -95,7 +95,7 @@ class Overlap:
     def residuals(self, atoms: Atoms) -> Floats:
         return self._factor * (self._soft_mask(atoms) - self._inside)
 
-    def rows(self, atoms: Atoms) -> Rows:
+    def rows(self, atoms: Atoms) -> Jacobian:
         soft = self._soft_mask(atoms)
         return self._matches.rows(atoms, -self._factor * soft * (1 - soft) / self._width)
 

@@ -13,12 +13,13 @@ from cmrep.fitting.coefficients import Coefficients
 from cmrep.fitting.constraints import Constraint
 from cmrep.fitting.image_terms import Term
 from cmrep.fitting.prior import Prior
-from cmrep.medial.atoms import Atoms, Rows
+from cmrep.medial.atoms import Atoms, Jacobian
+from cmrep.medial.model import UNSOLVABLE
 from cmrep.medial.validity import count_tangles
 
 _NEARLY_ACTIVE = 0.2  # constraints below this value are linearised
-_MOST_NEW_ROWS = 1500
-_LEAST_DAMPING = 1e-3
+_MAX_NEW_ROWS = 1500
+_MIN_DAMPING = 1e-3
 
 
 @dataclass(frozen=True)
@@ -30,15 +31,15 @@ class Objective:
     constraints: Sequence[Constraint]
     penalty: float
 
-    def at(self, atoms: Atoms, vector: Floats) -> "Point":
+    def at(self, atoms: Atoms, vector: Floats) -> "Iterate":
         margins = [constraint.values(atoms) for constraint in self.constraints]
         parts = [term.residuals(atoms) for term in self.terms] + [self.prior.residuals(vector)]
         parts += [np.sqrt(self.penalty) * np.minimum(each, 0) for each in margins]
-        return Point(atoms, vector, margins, float(sum(part @ part for part in parts)))
+        return Iterate(atoms, vector, margins, float(sum(part @ part for part in parts)))
 
 
 @dataclass(frozen=True)
-class Point:
+class Iterate:
     atoms: Atoms
     vector: Floats
     margins: list[Floats]  # each constraint's values
@@ -49,7 +50,7 @@ class Linearisation:
     """The objective's model near one point, in the coordinates of a basis."""
 
     def __init__(
-        self, objective: Objective, point: Point, basis: Sparse, at_atoms: tuple, d_phi: Floats | None = None
+        self, objective: Objective, point: Iterate, basis: Sparse, at_atoms: tuple, d_phi: Floats | None = None
     ) -> None:
         self._objective, self._point, atoms = objective, point, point.atoms
         self._d_points, self.d_phi = at_atoms[0], atoms.solution.derivative(*at_atoms) if d_phi is None else d_phi
@@ -60,17 +61,17 @@ class Linearisation:
         for term in objective.terms:
             rows, residuals = term.rows(atoms), term.residuals(atoms)
             self.gradient += (residuals @ rows.by_phi) @ self.d_phi + (residuals @ rows.by_points) @ self._d_points
-            self._hessian = _plus_gram(self._hessian, self._dense(_telling(rows)))
+            self._hessian = _plus_gram(self._hessian, self._dense(_significant_rows(rows)))
         self._watched: Ints = np.empty(0, int)
         self.slopes: Floats = np.empty((0, basis.shape[1]))
         self.watch(point, _NEARLY_ACTIVE)
 
-    def watch(self, point: Point, limit: float) -> None:
+    def watch(self, point: Iterate, limit: float) -> None:
         """Also linearises the constraints that are below `limit` at `point`."""
         margins = np.concatenate(point.margins)
         margins[self._watched] = np.inf
         new = np.flatnonzero(margins < limit)
-        new = np.sort(new[np.argsort(margins[new], kind="stable")[:_MOST_NEW_ROWS]])
+        new = np.sort(new[np.argsort(margins[new], kind="stable")[:_MAX_NEW_ROWS]])
         slopes, start = [self.slopes], 0
         for constraint, values in zip(self._objective.constraints, point.margins, strict=True):
             if len(chosen := new[(new >= start) & (new < start + len(values))] - start):
@@ -80,7 +81,7 @@ class Linearisation:
             start += len(values)
         self._watched, self.slopes = np.r_[self._watched, new], np.concatenate(slopes)
 
-    def slack(self, point: Point) -> Floats:
+    def slack(self, point: Iterate) -> Floats:
         return np.sqrt(self._objective.penalty) * np.concatenate(point.margins)[self._watched]
 
     def decrease(self, step: Floats, slack: Floats) -> float:
@@ -110,7 +111,7 @@ class Linearisation:
                 break
         return step
 
-    def _dense(self, rows: Rows) -> Floats:
+    def _dense(self, rows: Jacobian) -> Floats:
         jacobian, direct = rows.by_phi @ self.d_phi, rows.by_points @ self._d_points
         if isinstance(direct, np.ndarray):
             return jacobian + direct
@@ -126,11 +127,11 @@ def _in_basis(matrix: Sparse, basis: Sparse) -> Floats:
     return np.asfortranarray(columns.T @ (matrix @ columns))
 
 
-def _telling(rows: Rows) -> Rows:
+def _significant_rows(rows: Jacobian) -> Jacobian:
     """Without the rows that add next to nothing to the Hessian, such as those of voxels far from the boundary."""
     strength = np.asarray(rows.by_points.power(2).sum(1)).ravel()
     kept = np.flatnonzero(strength > 0.03 * strength.mean())
-    return Rows(rows.by_points[kept], rows.by_phi[kept])
+    return Jacobian(rows.by_points[kept], rows.by_phi[kept])
 
 
 def _plus_gram(upper: Floats, rows: Floats) -> Floats:
@@ -156,7 +157,7 @@ def descend(
         local = Linearisation(objective, here, basis, at_atoms, d_phi if number % (reuse + 1) else None)
         d_phi = local.d_phi
 
-        def moved(step: Floats, objective: Objective = objective, here: Point = here) -> Point:
+        def moved(step: Floats, objective: Objective = objective, here: Iterate = here) -> Iterate:
             vector = here.vector + basis @ step
             return objective.at(Atoms(layout.model(vector)), vector)
 
@@ -173,12 +174,12 @@ def descend(
         yield atoms
         if here.value - trial.value < tolerance * here.value and agreement > 0.3 and damping < 1:
             return
-        damping = max(_LEAST_DAMPING, damping * (0.25 if agreement > 0.7 else 1.0 if agreement > 0.3 else 2.5))
+        damping = max(_MIN_DAMPING, damping * (0.25 if agreement > 0.7 else 1.0 if agreement > 0.3 else 2.5))
 
 
 def _try_step(
-    local: Linearisation, here: Point, damping: Floats, moved: Callable[[Floats], Point]
-) -> tuple[Point, float]:
+    local: Linearisation, here: Iterate, damping: Floats, moved: Callable[[Floats], Iterate]
+) -> tuple[Iterate, float]:
     """The point reached, and its share of the gain that was expected."""
     try:
         step = local.step(damping, local.slack(here))
@@ -189,6 +190,6 @@ def _try_step(
             local.watch(trial, 0.05)
             corrected = moved(local.step(damping, local.slack(trial) - local.slopes @ step))
             trial = min(trial, corrected, key=lambda point: point.value)
-    except np.linalg.LinAlgError:
+    except UNSOLVABLE:
         return here, 0.0
     return trial, (here.value - trial.value) / expected

@@ -7,11 +7,11 @@ from scipy import sparse
 
 from cmrep.arrays import Floats, Sparse
 from cmrep.fitting.coefficients import Coefficients
-from cmrep.geometry.laplacian import hinge_matrix, squared_length_derivative, squared_lengths
-from cmrep.geometry.seams import crease_triples
-from cmrep.geometry.stencils import gather_matrix
-from cmrep.geometry.topology import find_edges
 from cmrep.medial.model import POISSON, Model
+from cmrep.numerics.stencils import gather_matrix
+from cmrep.surfaces.laplacian import hinge_matrix, squared_length_derivative, squared_lengths
+from cmrep.surfaces.seams import crease_triples
+from cmrep.surfaces.topology import edge_differences, find_edges
 
 _STEP_ROUGHNESS = 1e-3, 1e-5, 1e-3  # of points, rho and tau
 
@@ -41,7 +41,7 @@ class Prior:
         # A change of rho over one edge's length tilts the boundary by about rho * spacing^3, or rho * spacing.
         self._rho_unit = 1 / spacing ** (1 if reference.scheme == POISSON else 3)
 
-        differences = gather_matrix(self._ends, np.array([-1, 1]), count)
+        differences = edge_differences(self._ends, count)
         triples = crease_triples(reference.faces, count)
         along_edge = gather_matrix(triples, np.array([1, -2, 1]) / spacing, count)
         bending = sparse.vstack([hinge_matrix(reference.points, reference.faces), 0.5 * along_edge])

@@ -8,13 +8,13 @@ from scipy import ndimage, sparse
 from scipy.spatial import cKDTree
 
 from cmrep.arrays import Bools, Floats, Ints
-from cmrep.geometry.cleanup import largest_piece
-from cmrep.geometry.mask import Mask
-from cmrep.geometry.surface import Surface
-from cmrep.geometry.topology import adjacency, half_edges
-from cmrep.geometry.vectors import affine_matrix, transform_points, unit
+from cmrep.numerics.vectors import affine_matrix, transform_points, unit
+from cmrep.surfaces.surface import Surface
+from cmrep.surfaces.topology import adjacency, half_edges
+from cmrep.voxels.cleanup import largest_piece
+from cmrep.voxels.mask import Mask
 
-_MOST_SURFACE_POINTS = 30_000
+_MAX_SURFACE_POINTS = 30_000
 NORMAL_WEIGHT = 0.8  # in matching, unit normals count as lengths of this many target units
 
 
@@ -81,7 +81,7 @@ def make_target(mask: Mask) -> Target:
     mask = mask.cropped(5)
     tidy = _without_whiskers_and_pores(mask)
     surface = tidy.surface()
-    samples = samples_of(surface, normal_smoothing=3).thinned(_MOST_SURFACE_POINTS)
+    samples = samples_of(surface, normal_smoothing=3).thinned(_MAX_SURFACE_POINTS)
     to_world = affine_matrix(np.eye(3) * tidy.volume() / surface.area(), samples.weights @ samples.points)
     from_world = np.linalg.inv(to_world)
     samples = replace(samples, points=transform_points(from_world, samples.points))

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from cmrep.errors import InputError
-from cmrep.geometry.surface import Surface
 from cmrep.io.files import damaged
 from cmrep.io.images import optional_package
+from cmrep.surfaces.surface import Surface
 
 _SCANNER_SPACE = 1
 

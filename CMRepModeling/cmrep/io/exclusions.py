@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from cmrep.errors import InputError
 from cmrep.io.files import write_together
@@ -33,3 +34,8 @@ def read_exclusions(folder: Path) -> dict[str, str]:
 def write_exclusions(folder: Path, reasons: Mapping[str, str]) -> None:
     stored = {"format_version": FORMAT_VERSION, "excluded": dict(reasons)}
     write_together({folder / EXCLUSIONS: json.dumps(stored, indent=2).encode() + b"\n"})
+
+
+def with_exclusions(rows: list[dict[str, Any]], reasons: Mapping[str, str]) -> list[dict[str, Any]]:
+    """Each row's `excluded` is the user's reason, or empty."""
+    return [{**row, "excluded": reasons.get(row["id"], "")} for row in rows]

@@ -11,11 +11,11 @@ from types import ModuleType
 import numpy as np
 
 from cmrep.errors import InputError
-from cmrep.geometry.vectors import affine_matrix
 from cmrep.io.files import PathLike, damaged, existing_file
 from cmrep.io.nifti import header_and_data, read_nifti
 from cmrep.io.text import decode
 from cmrep.io.volume import LPS_TO_RAS, Volume, as_layers, require_within_limit
+from cmrep.numerics.vectors import affine_matrix
 
 _NIFTI = (".nii", ".nii.gz", ".hdr", ".img", ".hdr.gz", ".img.gz")
 _ITK = {

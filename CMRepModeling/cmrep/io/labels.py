@@ -18,7 +18,7 @@ Label: TypeAlias = int | Sequence[int] | str | None  # a string is "17", "1,2" o
 ALL = "all"
 _SLACK = 0.01  # how far a float label may lie from its integer
 _OVERSHOOT = 1.2  # cubic resampling takes a soft mask a little beyond 1
-_MOST_LISTED = 120
+_MAX_LISTED = 120
 
 
 def parse_label(label: Label) -> tuple[int, ...] | str | None:
@@ -167,8 +167,8 @@ def _labels_present(values: np.ndarray) -> list[int]:
 
 
 def _listed(labels: list[int]) -> str:
-    more = f" and {len(labels) - _MOST_LISTED} more" if len(labels) > _MOST_LISTED else ""
-    return ", ".join(map(str, labels[:_MOST_LISTED])) + more
+    more = f" and {len(labels) - _MAX_LISTED} more" if len(labels) > _MAX_LISTED else ""
+    return ", ".join(map(str, labels[:_MAX_LISTED])) + more
 
 
 def _slab_through_object(values: np.ndarray) -> np.ndarray:

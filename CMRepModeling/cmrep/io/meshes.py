@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 
 from cmrep.errors import InputError
-from cmrep.geometry.polydata import point_arrays_of, surface_of
-from cmrep.geometry.surface import Surface
 from cmrep.io.brain_surfaces import is_freesurfer_surface, read_freesurfer_surface, read_gifti_surface
 from cmrep.io.files import PathLike, damaged, existing_file
 from cmrep.io.ply import read_ply
 from cmrep.io.volume import LPS_TO_RAS
 from cmrep.io.vtk_readers import VTK_SUFFIXES, as_plain_text, declared_space, read_with_vtk
+from cmrep.surfaces.polydata import point_arrays_of, surface_of
+from cmrep.surfaces.surface import Surface
 
-MOST_MESH_BYTES = 2**30
+MAX_MESH_BYTES = 2**30
 _GIFTI = (".gii", ".gii.gz")
 
 
@@ -35,8 +35,8 @@ def is_mesh_file(path: Path) -> bool:
 def read_mesh(path: PathLike, untagged: str = "LPS") -> MeshFile:
     """`untagged` is the space of a file that declares none. Slicer takes that to be LPS."""
     path = existing_file(path)
-    if path.stat().st_size > MOST_MESH_BYTES:
-        raise InputError(f"{path} is over the limit of {MOST_MESH_BYTES // 2**30} GiB for a mesh: decimate it.")
+    if path.stat().st_size > MAX_MESH_BYTES:
+        raise InputError(f"{path} is over the limit of {MAX_MESH_BYTES // 2**30} GiB for a mesh: decimate it.")
     if path.name.lower().endswith(VTK_SUFFIXES):
         polydata, space = read_with_vtk(path)
         mesh = MeshFile(surface_of(polydata), point_arrays_of(polydata), space)

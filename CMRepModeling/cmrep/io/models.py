@@ -6,19 +6,19 @@ from pathlib import Path
 import numpy as np
 
 from cmrep.errors import InputError
-from cmrep.geometry.topology import find_edges, on_free_edge
 from cmrep.io.files import PathLike, existing_file, finish_pair, user_path, write_together
+from cmrep.io.key_values import format_registry, parse_registry
 from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.meshes import read_mesh
-from cmrep.io.registry import format_registry, parse_registry
 from cmrep.io.text import decode
 from cmrep.medial.model import BRUTE_FORCE, COLLOCATION, MIXED_FEM, POISSON, Model
 from cmrep.medial.wellformed import model_defect
+from cmrep.surfaces.topology import find_edges, on_free_edge
 from cmrep.version import PRODUCT
 
 FORMAT_VERSION = 1
 TEMPLATE_FOLDER = Path(__file__).parent.parent / "templates"
-_MOST_TEXT_BYTES = 2**26
+_MAX_TEXT_BYTES = 2**26
 
 _LEVEL = "Grid.Model.Atom.SubdivisionLevel"
 _SOLVER = "Grid.Model.SolverType"
@@ -113,7 +113,7 @@ def model_paths(path: PathLike) -> list[Path]:
 
 class _Keys:
     def __init__(self, path: Path) -> None:
-        if path.stat().st_size > _MOST_TEXT_BYTES:
+        if path.stat().st_size > _MAX_TEXT_BYTES:
             raise InputError(f"{path} is far too large to be a .cmrep file: check the path.")
         self._path, self._entries = path, parse_registry(decode(path.read_bytes()), str(path))
 

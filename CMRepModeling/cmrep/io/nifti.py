@@ -14,9 +14,9 @@ import numpy as np
 
 from cmrep.arrays import Floats
 from cmrep.errors import InputError
-from cmrep.geometry.vectors import affine_matrix
 from cmrep.io.files import damaged, existing_file
 from cmrep.io.volume import Volume, as_layers, require_within_limit
+from cmrep.numerics.vectors import affine_matrix
 
 _TYPES = {2: "u1", 4: "i2", 8: "i4", 16: "f4", 64: "f8", 256: "i1", 512: "u2", 768: "u4", 1024: "i8", 1280: "u8"}
 # By the size of the header: each field's offset and format.

@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from cmrep.geometry.surface import Surface
 from cmrep.io.files import damaged
+from cmrep.surfaces.surface import Surface
 
 _TYPES = {"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4", "float": "f4"}
 _ORDERS: dict[str, Literal["=", "<", ">"]] = {"ascii": "=", "binary_little_endian": "<", "binary_big_endian": ">"}

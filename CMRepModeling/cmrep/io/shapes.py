@@ -5,13 +5,13 @@ from typing import Any
 
 from cmrep.choices import SPACES, require_choice
 from cmrep.errors import InputError
-from cmrep.geometry.mask import Mask
-from cmrep.geometry.mending import mend
-from cmrep.geometry.shape import Shape, shape_of_surface
 from cmrep.io.files import PathLike, describe_input, existing_file
 from cmrep.io.images import IMAGE_SUFFIXES, data_files, read_volume
 from cmrep.io.labels import Label, choose_object, parse_label
 from cmrep.io.meshes import is_mesh_file, read_mesh
+from cmrep.surfaces.repair import repair_surface
+from cmrep.voxels.mask import Mask
+from cmrep.voxels.shape import Shape, shape_of_surface
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def read_shape(path: PathLike, label: Label = None, segment: str | None = None, 
         if label is not None or segment is not None:
             raise InputError(f"{path} is a surface, which has no labels or segments: leave that option out.")
         mesh = read_mesh(path, space or "LPS")
-        surface, notes = mend(mesh.surface, str(path))
+        surface, notes = repair_surface(mesh.surface, str(path))
         if mesh.space is None and space is None:
             notes.append("The surface does not declare its space. LPS was assumed, as in Slicer; see --space.")
         return shape_of_surface(surface, tuple(notes))

@@ -11,7 +11,9 @@ from cmrep.io.files import PathLike, existing_file, user_path
 from cmrep.io.images import IMAGE_SUFFIXES
 from cmrep.io.labels import parse_label
 from cmrep.io.meshes import is_mesh_file
-from cmrep.io.tables import Table, fold, is_missing, read_table
+from cmrep.io.tables import Table, read_table
+from cmrep.stats.cells import is_missing
+from cmrep.words import fold
 
 _OWN_COLUMNS = ("id", "segmentation", "label", "segment", "image")
 _SIDES = {"left": "left", "l": "left", "lh": "left", "right": "right", "r": "right", "rh": "right"}

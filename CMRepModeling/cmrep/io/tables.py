@@ -4,8 +4,7 @@ import codecs
 import csv
 import io
 import re
-import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,11 +14,11 @@ from cmrep.arrays import Floats
 from cmrep.errors import InputError
 from cmrep.io.files import damaged, existing_file
 from cmrep.io.text import detect_encoding
+from cmrep.stats.cells import NUMBER, looks_numeric, number_reader
+from cmrep.words import fold
 
-_MOST_BYTES = 2**26
+_MAX_BYTES = 2**26
 _DELIMITERS = ",;\t|"
-_MISSING = {"", "na", "n/a", "#n/a", "n.a.", "nan", "null", "-", ".", "?"}
-_NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")
 
 
 @dataclass(frozen=True)
@@ -30,15 +29,10 @@ class Table:
     encoding: str
 
 
-def fold(text: str) -> str:
-    """For comparing names: without regard to case, padding or how accents are composed."""
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
-
-
 def read_table(path: Path, required: Sequence[str], encoding: str | None = None) -> Table:
     """The header is the first row that has the required columns; what stands above it is a title."""
-    if path.stat().st_size > _MOST_BYTES:
-        raise InputError(f"{path} is over the limit of {_MOST_BYTES // 2**20} MiB for a table: check the path.")
+    if path.stat().st_size > _MAX_BYTES:
+        raise InputError(f"{path} is over the limit of {_MAX_BYTES // 2**20} MiB for a table: check the path.")
     content = path.read_bytes()
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path} is a spreadsheet workbook: save its sheet as CSV.")
@@ -91,47 +85,6 @@ def _table(path: Path, header: list[str], rows: list[tuple[int, list[str]]], del
     return Table([header[index] for index in named], kept, delimiter, encoding)
 
 
-def is_missing(text: str) -> bool:
-    return fold(text) in _MISSING
-
-
-def _bare(text: str) -> str:
-    return re.sub(r"(?<=\d)[\s'’](?=\d{3})|\s*%$", "", text.replace("\u2212", "-"))
-
-
-def looks_numeric(text: str) -> bool:
-    return bool(_NUMBER.fullmatch(_bare(text)))
-
-
-def number_reader(column: str, texts: Iterable[str], delimiter: str) -> Callable[[str], float]:
-    """A column's own values say whether its decimal mark is a point or a comma; failing that, the delimiter does."""
-    marks, doubtful = set(), None
-    for text in map(_bare, texts):
-        found = re.findall("[.,]", text)
-        if len(set(found)) == 2 or (len(found) == 1 and not re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", text)):
-            marks.add(found[-1])
-        elif len(found) > 1:
-            marks.add("," if found[0] == "." else ".")
-        elif found:
-            doubtful = text
-    if len(marks) > 1:
-        raise InputError(f"The column {column} has both decimal points and decimal commas: use one kind.")
-    if not marks and doubtful and (delimiter, "," in doubtful) in ((";", False), ("\t", True), ("|", True)):
-        raise InputError(
-            f"In the column {column}, {doubtful} could have a decimal mark or a thousands mark: "
-            "save the numbers without thousands marks, and with two or four decimals."
-        )
-    decimal = marks.pop() if marks else "," if delimiter == ";" else "."
-
-    def read(text: str) -> float:
-        whole, _, fraction = _bare(text).partition(decimal)
-        if re.search("[.,]", fraction) or not re.fullmatch(r"[^.,]*|[-+]?\d{1,3}([.,]\d{3})+", whole):
-            raise InputError(f"In the column {column}, {text} is not a number: correct it.")
-        return float(re.sub("[.,]", "", whole) + ("." + fraction if fraction else ""))
-
-    return read
-
-
 def read_numbers(path: Path, columns: Sequence[str]) -> Floats:
     """(rows, columns), from a table in which none is missing."""
     table = read_table(existing_file(path), columns)
@@ -157,4 +110,4 @@ def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
 
 
 def _inert(text: str) -> str:
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text) else text
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) and not NUMBER.fullmatch(text) else text

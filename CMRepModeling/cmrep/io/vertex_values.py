@@ -11,10 +11,9 @@ from cmrep.errors import InputError
 from cmrep.io.files import PathLike, damaged, existing_file, user_path
 from cmrep.io.images import optional_package
 from cmrep.io.meshes import MeshFile, read_mesh
-from cmrep.io.tables import fold
 from cmrep.io.text import decode
 from cmrep.io.vtk_readers import VTK_SUFFIXES
-from cmrep.words import listed
+from cmrep.words import fold, listed
 
 _CURV_MARK = b"\xff\xff\xff"
 

@@ -11,7 +11,7 @@ from cmrep.arrays import Floats
 from cmrep.errors import InputError
 
 LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
-MOST_IMAGE_BYTES = 4 * 2**30
+MAX_IMAGE_BYTES = 4 * 2**30
 
 
 @dataclass(frozen=True)
@@ -23,9 +23,9 @@ class Volume:
 
 
 def require_within_limit(path: Path, sizes: Sequence[int], bytes_per_value: int) -> None:
-    if math.prod(map(int, sizes)) * bytes_per_value > MOST_IMAGE_BYTES:
+    if math.prod(map(int, sizes)) * bytes_per_value > MAX_IMAGE_BYTES:
         raise InputError(
-            f"{path} declares {' x '.join(map(str, sizes))} voxels, over the limit of {MOST_IMAGE_BYTES // 2**30} GiB: "
+            f"{path} declares {' x '.join(map(str, sizes))} voxels, over the limit of {MAX_IMAGE_BYTES // 2**30} GiB: "
             "crop it to the structure."
         )
 

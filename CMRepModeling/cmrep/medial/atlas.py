@@ -5,13 +5,13 @@ from scipy.sparse import csgraph
 
 from cmrep.arrays import Floats, Ints
 from cmrep.errors import InputError
-from cmrep.geometry.paths import shortest_path
-from cmrep.geometry.seams import cut_apart, fans_apart
-from cmrep.geometry.square_map import square_map
-from cmrep.geometry.subdivision import CHILDREN
-from cmrep.geometry.topology import adjacency, find_edges, free_loops
 from cmrep.medial.fourier import grid_uv
 from cmrep.medial.model import POISSON, Model
+from cmrep.surfaces.parameterization.square_map import square_map
+from cmrep.surfaces.paths import shortest_path
+from cmrep.surfaces.seams import cut_apart, fans_apart, sheet_numbers
+from cmrep.surfaces.subdivision import CHILDREN
+from cmrep.surfaces.topology import adjacency, find_edges, free_loops
 
 
 def corner_uv(model: Model) -> Floats:
@@ -26,7 +26,7 @@ def corner_uv(model: Model) -> Floats:
 
 def _control_uv(faces: Ints, count: int) -> Floats:
     cut, uv = cut_apart(faces, count, find_edges(faces)), np.empty((*faces.shape, 2))
-    sheets = csgraph.connected_components(adjacency(find_edges(cut.faces).ends, len(cut.original)))[1]
+    sheets = sheet_numbers(cut.faces)
     for sheet in range(sheets.max() + 1):
         own = sheets[cut.faces[:, 0]] == sheet
         # A seam within one sheet is a slit in it, which closes again here.

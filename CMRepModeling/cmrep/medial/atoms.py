@@ -12,14 +12,14 @@ import numpy as np
 from scipy import sparse
 
 from cmrep.arrays import Floats, Ints, Sparse
-from cmrep.geometry.stencils import gather_matrix, point_rows, vector_rows
-from cmrep.geometry.vectors import dot, norm, unit
 from cmrep.medial.biharmonic import MixedSolution
 from cmrep.medial.edge_condition import EdgeCondition
 from cmrep.medial.model import BRUTE_FORCE, COLLOCATION, MIXED_FEM, POISSON, Model
 from cmrep.medial.poisson import PoissonSolution
 from cmrep.medial.reference_schemes import BruteForceSolution, CollocationSolution
 from cmrep.medial.sheet import Sheet, sheet_of
+from cmrep.numerics.stencils import gather_matrix, point_rows, vector_rows
+from cmrep.numerics.vectors import dot, norm, unit
 
 _SMALLEST_SINE2 = 1e-6  # floor of (h / R)^2, so that an invalid model still has tips
 
@@ -42,17 +42,17 @@ SCHEMES: dict[str, Callable[[Sheet, Floats, Floats, Floats], RadiusSolution]] = 
 
 
 @dataclass(frozen=True)
-class Rows:
+class Jacobian:
     """The derivatives of k scalars by the atoms' positions and by their phi."""
 
     by_points: Sparse  # (k, 3n)
     by_phi: Sparse  # (k, n)
 
-    def __add__(self, other: "Rows") -> "Rows":
-        return Rows(self.by_points + other.by_points, self.by_phi + other.by_phi)
+    def __add__(self, other: "Jacobian") -> "Jacobian":
+        return Jacobian(self.by_points + other.by_points, self.by_phi + other.by_phi)
 
-    def mixed(self, matrix: Sparse) -> "Rows":
-        return Rows(matrix @ self.by_points, matrix @ self.by_phi)
+    def mixed(self, matrix: Sparse) -> "Jacobian":
+        return Jacobian(matrix @ self.by_points, matrix @ self.by_phi)
 
 
 class Atoms:
@@ -108,14 +108,14 @@ class Atoms:
         """(2, n, 3) unit vectors, which are also the boundary's outward normals."""
         return unit(self.tips - self.points)
 
-    def ball_rows(self, atoms: Ints, weights: Floats, directions: Floats) -> Rows:
+    def ball_rows(self, atoms: Ints, weights: Floats, directions: Floats) -> Jacobian:
         """Of directions[i] . X + R, with X and R averaged over atoms[i, :] by weights[i, :]."""
         count = self.sheet.count
         by_phi = weights * (self.phi[atoms] > self._floor) / (2 * self.radius[atoms])
         by_points = point_rows(atoms, weights[:, :, None] * directions[:, None], count)
-        return Rows(by_points, gather_matrix(atoms, by_phi, count))
+        return Jacobian(by_points, gather_matrix(atoms, by_phi, count))
 
-    def tip_rows(self, sides: Ints, atoms: Ints, covectors: Floats) -> Rows:
+    def tip_rows(self, sides: Ints, atoms: Ints, covectors: Floats) -> Jacobian:
         """Of covectors[i] . tips[sides[i], atoms[i]]."""
         for (main, fin), side in zip(self.sheet.junctions, self.fin_sides, strict=True):
             sides, atoms = np.where(atoms == fin, side, sides), np.where(atoms == fin, main, atoms)
@@ -126,7 +126,7 @@ class Atoms:
         by_normal = (sign * height)[:, None] * covectors
         return self._rows(atoms, covectors, -covectors / 2, by_normal, by_height2 * raised, at_floor)
 
-    def height2_rows(self, atoms: Ints) -> Rows:
+    def height2_rows(self, atoms: Ints) -> Jacobian:
         none = np.zeros((len(atoms), 3))
         return self._rows(atoms, none, none, none, np.ones(len(atoms)), np.zeros(len(atoms)))
 
@@ -138,7 +138,7 @@ class Atoms:
         by_normal: Floats,
         by_height2: Floats,
         by_own_phi: Floats,
-    ) -> Rows:
+    ) -> Jacobian:
         """The chain rule from X, G = grad phi, N and h^2 back to the stencils.
 
         With the dual tangents E_a and  e_a = d(phi_a) - G . d(X_a),  summing over a = u, v:
@@ -153,16 +153,18 @@ class Atoms:
         # On the border e_u is not free: it follows from the edge condition.
         free, by_phi, by_e_v, by_dx_v, by_slope = (each[atoms] for each in self._tied_e_u)
         by_phi = gather_matrix(atoms[:, None], (by_own_phi + by_height2 + by_e[0] * by_phi)[:, None], sheet.count)
-        rows = Rows(point_rows(atoms[:, None], by_point[:, None], sheet.count), by_phi)
+        rows = Jacobian(point_rows(atoms[:, None], by_point[:, None], sheet.count), by_phi)
         parts = (
             (sheet.along_u, by_e[0] * free, 0),
             (sheet.along_v, by_e[1] + by_e[0] * by_e_v, by_e[0, :, None] * by_dx_v),
         )
         for (stencil, e, direct), tilt in zip(parts, by_tilt, strict=True):
             by_tangent, chosen = tilt[:, None] * normal - e[:, None] * gradient + direct, stencil[atoms]
-            rows += Rows(vector_rows(chosen, by_tangent), sparse.diags(e) @ chosen)
+            rows += Jacobian(vector_rows(chosen, by_tangent), sparse.diags(e) @ chosen)
         if self.edge.seams:
-            return Rows(rows.by_points + sparse.diags(by_e[0] * by_slope) @ self._by_seam_angles[atoms], rows.by_phi)
+            return Jacobian(
+                rows.by_points + sparse.diags(by_e[0] * by_slope) @ self._by_seam_angles[atoms], rows.by_phi
+            )
         return rows
 
     @cached_property

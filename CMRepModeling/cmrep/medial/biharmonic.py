@@ -11,11 +11,11 @@ import numpy as np
 from scipy import sparse
 
 from cmrep.arrays import Floats, Sparse
-from cmrep.geometry.laplacian import cotangent_stiffness, lumped_mass, squared_length_derivative, squared_lengths
-from cmrep.geometry.solvers import factorise_positive_definite
-from cmrep.geometry.stencils import dense
 from cmrep.medial.edge_condition import EdgeCondition
 from cmrep.medial.sheet import Sheet
+from cmrep.numerics.solvers import factorise_positive_definite
+from cmrep.numerics.stencils import dense
+from cmrep.surfaces.laplacian import cotangent_stiffness, lumped_mass, squared_length_derivative, squared_lengths
 
 
 class MixedSolution:

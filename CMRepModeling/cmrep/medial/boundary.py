@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cmrep.arrays import Bools, Floats, Ints
-from cmrep.geometry.surface import Surface
-from cmrep.geometry.topology import find_edges
-from cmrep.geometry.vectors import norm, unit
 from cmrep.medial.atoms import Atoms
 from cmrep.medial.rim import RefinedAtoms
+from cmrep.numerics.vectors import norm, unit
+from cmrep.surfaces.surface import Surface
+from cmrep.surfaces.topology import find_edges
 
 
 @dataclass(frozen=True)

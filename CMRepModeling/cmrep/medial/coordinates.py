@@ -11,14 +11,14 @@ from scipy.spatial import cKDTree
 
 from cmrep.arrays import Floats, Ints
 from cmrep.errors import InputError
-from cmrep.geometry.meshing import locate, walk_to
-from cmrep.geometry.topology import neighbouring_faces
-from cmrep.geometry.vectors import dot, norm
 from cmrep.medial.atlas import corner_uv
 from cmrep.medial.atoms import Atoms
 from cmrep.medial.boundary import build_meshes
 from cmrep.medial.model import Model
 from cmrep.medial.rim import RefinedAtoms
+from cmrep.numerics.vectors import dot, norm
+from cmrep.surfaces.point_location import locate, walk_to
+from cmrep.surfaces.topology import neighbouring_faces
 
 _SEED_DEPTHS = np.array([0.03, 0.15, 0.3, 0.5, 0.75, 1.0])
 _SLACK = 1e-7

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from cmrep.arrays import Floats, Sparse
-from cmrep.geometry.stencils import gather_matrix, vector_rows
-from cmrep.geometry.vectors import dot
 from cmrep.medial.seam_angles import SeamAngles
 from cmrep.medial.sheet import Sheet
+from cmrep.numerics.stencils import gather_matrix, vector_rows
+from cmrep.numerics.vectors import dot
 
 _SMALLEST_SINE2 = 1e-4  # keeps the slope real where |dR/ds| >= 1, so that a fit can recover from there
 

@@ -5,10 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cmrep.arrays import Floats, Ints
-from cmrep.geometry.vectors import transform_points
+from cmrep.errors import DegenerateModel
+from cmrep.numerics.vectors import transform_points
+
+MIRROR = np.diag([-1.0, 1, 1, 1])
 
 MIXED_FEM, POISSON = "MixedFEM", "Poisson"
 COLLOCATION, BRUTE_FORCE = "Collocation", "BruteForce"  # the schemes of the reference program
+
+# What building or solving a model raises if its mesh is degenerate: by the model's own checks, or in a solver.
+UNSOLVABLE = (DegenerateModel, np.linalg.LinAlgError)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,14 +7,15 @@ import numpy as np
 from scipy import sparse
 
 from cmrep.arrays import Floats, Sparse
-from cmrep.geometry.laplacian import cotangent_stiffness, lumped_mass, squared_length_derivative, squared_lengths
-from cmrep.geometry.solvers import Factorisation, factorise_general
-from cmrep.geometry.stencils import dense
-from cmrep.geometry.vectors import norm
+from cmrep.errors import DegenerateModel
 from cmrep.medial.edge_condition import EdgeCondition
 from cmrep.medial.sheet import Sheet
+from cmrep.numerics.solvers import Factorisation, factorise_general
+from cmrep.numerics.stencils import dense
+from cmrep.numerics.vectors import norm
+from cmrep.surfaces.laplacian import cotangent_stiffness, lumped_mass, squared_length_derivative, squared_lengths
 
-_MOST_STEPS = 40
+_MAX_STEPS = 40
 
 
 class PoissonSolution:
@@ -28,7 +29,7 @@ class PoissonSolution:
         self._load = self._mass.values * rho
         self.phi = self._first_guess()
         residual = self._residual(self.phi)
-        for _ in range(_MOST_STEPS):
+        for _ in range(_MAX_STEPS):
             if np.abs(residual).max() < 1e-10 * np.abs(self._load).max():
                 return
             step = self._jacobian().solve(residual)
@@ -42,7 +43,7 @@ class PoissonSolution:
             else:
                 break
             self.phi, residual = self.phi - fraction * step, trial
-        raise np.linalg.LinAlgError("Newton's method finds no radius for this rho")
+        raise DegenerateModel("Newton's method finds no radius for this rho")
 
     def slopes(self) -> tuple[Floats, Floats]:
         return self._sheet.along_u @ self.phi, self._sheet.along_v @ self.phi
@@ -59,7 +60,7 @@ class PoissonSolution:
         on_edge = self._sheet.on_edge
         tau = -self._load.sum() / norm(self._sheet.along_v @ self._points)[on_edge].sum()
         if not tau > 0:
-            raise np.linalg.LinAlgError("rho must be negative on average")
+            raise DegenerateModel("rho must be negative on average")
         matrix = sparse.diags(1.0 * ~on_edge) @ self._stiffness.matrix + sparse.diags(1.0 * on_edge)
         return factorise_general(matrix).solve(np.where(on_edge, tau**2, -self._load))
 

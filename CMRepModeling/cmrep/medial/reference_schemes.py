@@ -4,12 +4,13 @@ import numpy as np
 from scipy import sparse
 
 from cmrep.arrays import Floats, Sparse
-from cmrep.geometry.laplacian import cotangent_stiffness, lumped_mass, squared_length_derivative, squared_lengths
-from cmrep.geometry.solvers import factorise_general
-from cmrep.geometry.stencils import dense, vector_rows
-from cmrep.geometry.vectors import dot, norm, unit
+from cmrep.errors import DegenerateModel
 from cmrep.medial.edge_condition import EdgeCondition
 from cmrep.medial.sheet import Sheet
+from cmrep.numerics.solvers import factorise_general
+from cmrep.numerics.stencils import dense, vector_rows
+from cmrep.numerics.vectors import dot, norm, unit
+from cmrep.surfaces.laplacian import cotangent_stiffness, lumped_mass, squared_length_derivative, squared_lengths
 
 
 class CollocationSolution:
@@ -40,7 +41,7 @@ class CollocationSolution:
         self._factor = factorise_general(matrix)
         solution = self._factor.solve(load)
         if not np.abs(matrix @ solution - load).max() <= 1e-8 * np.abs(load).max():
-            raise np.linalg.LinAlgError("the collocation system is singular")
+            raise DegenerateModel("the collocation system is singular")
         self.phi, self._omega = np.split(solution, 2)
 
     def slopes(self) -> tuple[Floats, Floats]:

@@ -11,11 +11,11 @@ import numpy as np
 from scipy import sparse
 
 from cmrep.arrays import Floats, Ints, Sparse
-from cmrep.geometry.stencils import gather_matrix, point_rows
-from cmrep.geometry.vectors import dot, norm, unit
-from cmrep.medial.atoms import Atoms, Rows
+from cmrep.medial.atoms import Atoms, Jacobian
 from cmrep.medial.model import MIXED_FEM, POISSON
 from cmrep.medial.sheet import Sheet
+from cmrep.numerics.stencils import gather_matrix, point_rows
+from cmrep.numerics.vectors import dot, norm, unit
 
 _BLEND = np.array([0.75, 0.25])
 # The parabola through the crest and the inner atom's two tips: weights of the crest, the near tip and the far one.
@@ -77,7 +77,7 @@ class RefinedAtoms:
         rim_tips = self.points[new] + self.radius[new, None] * unit(self._towards)
         self.tips: Floats = np.concatenate([atoms.tips, rim_tips], axis=1)
 
-    def tip_rows(self, sides: Ints, vertices: Ints, covectors: Floats) -> Rows:
+    def tip_rows(self, sides: Ints, vertices: Ints, covectors: Floats) -> Jacobian:
         """Of covectors[i] . tips[sides[i], vertices[i]]."""
         atoms, count = self._atoms, self._atoms.sheet.count
         plain, new = np.flatnonzero(vertices < count), np.flatnonzero(vertices >= count)
@@ -97,7 +97,7 @@ class RefinedAtoms:
             np.r_[vertices[plain], pairs[:, [0, 1, 1]].ravel()],
             np.r_[covectors[plain], by_tips.reshape(-1, 3)],
         ).mixed(_scatter(owners, len(vertices)))
-        direct = Rows(point_rows(pairs, by_points, count), gather_matrix(pairs, by_phi[:, None] * _BLEND, count))
+        direct = Jacobian(point_rows(pairs, by_points, count), gather_matrix(pairs, by_phi[:, None] * _BLEND, count))
         return rows + direct.mixed(_scatter(new, len(vertices)))
 
 

@@ -4,9 +4,10 @@ import numpy as np
 from scipy import sparse
 
 from cmrep.arrays import Floats, Ints, Sparse
-from cmrep.geometry.stencils import gather_matrix, vector_rows
-from cmrep.geometry.vectors import dot, norm, unit
 from cmrep.medial.sheet import Sheet
+from cmrep.numerics.stencils import vector_rows
+from cmrep.numerics.vectors import dot, norm, unit
+from cmrep.surfaces.topology import edge_differences
 
 
 class SeamAngles:
@@ -40,4 +41,4 @@ class SeamAngles:
         """(seam atoms, 3n): of the angles, each times its factor."""
         by_u = (self._sense / self._width)[:, None] * self._normals
         turns = vector_rows(self._along_u, by_u) - vector_rows(self._along_v, self._shear[:, None] * by_u)
-        return sparse.diags(factors) @ gather_matrix(self._others, np.array([-1, 1]), len(self.atoms)) @ turns
+        return sparse.diags(factors) @ edge_differences(self._others, len(self.atoms)) @ turns

@@ -7,14 +7,13 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from cmrep.arrays import Bools, Ints, Sparse
-from cmrep.geometry.seams import cut_apart
-from cmrep.geometry.solvers import narrow_band_order
-from cmrep.geometry.subdivision import subdivide, tangent_stencils
-from cmrep.geometry.topology import Edges, adjacency, find_edges, on_free_edge
 from cmrep.medial.model import Model
+from cmrep.numerics.solvers import narrow_band_order
+from cmrep.surfaces.seams import cut_apart, sheet_numbers
+from cmrep.surfaces.subdivision import subdivide, tangent_stencils
+from cmrep.surfaces.topology import Edges, adjacency, find_edges, on_free_edge
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +46,7 @@ class Sheet:
     @cached_property
     def numbers(self) -> Ints:
         """(atoms,): the sheet that each belongs to."""
-        return csgraph.connected_components(adjacency(self.edges.ends, self.count))[1]
+        return sheet_numbers(self.faces)
 
     @cached_property
     def interior_atoms(self) -> Ints:

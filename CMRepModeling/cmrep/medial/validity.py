@@ -7,14 +7,14 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from cmrep.arrays import Floats, Ints
-from cmrep.geometry.proximity import crossing_faces
-from cmrep.geometry.surface import Surface
-from cmrep.geometry.topology import is_closed
-from cmrep.geometry.vectors import dot
 from cmrep.medial.atoms import Atoms
 from cmrep.medial.boundary import Meshes, build_meshes
-from cmrep.medial.model import Model
+from cmrep.medial.model import UNSOLVABLE, Model
 from cmrep.medial.sheet import sheet_of
+from cmrep.numerics.vectors import dot
+from cmrep.surfaces.proximity import crossing_faces
+from cmrep.surfaces.surface import Surface
+from cmrep.surfaces.topology import is_closed
 
 BALL_TOLERANCE = 0.04  # of the largest radius: how far a ball may reach past a boundary vertex
 _EDGE_TOLERANCE, _SEAM_TOLERANCE = 1e-6, 1e-2
@@ -98,3 +98,10 @@ def _folded(surface: Surface, outward: Floats) -> Floats:
     """The centres of the triangles that face against the directions at their corners."""
     folded = ~(dot(surface.area_normals(), outward[surface.faces].sum(1)) > 0)
     return surface.points[surface.faces[folded]].mean(1)
+
+
+def is_valid(model: Model) -> bool:
+    try:
+        return not examine(model)[1]
+    except UNSOLVABLE:
+        return False

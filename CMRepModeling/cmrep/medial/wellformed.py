@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from cmrep.geometry.seams import has_seams, skeleton_defect
-from cmrep.geometry.surface import Surface
 from cmrep.medial.fourier import grid_faces
 from cmrep.medial.model import MIXED_FEM, POISSON, Model
 from cmrep.medial.sheet import sheet_of
+from cmrep.surfaces.seams import has_seams, skeleton_defect
+from cmrep.surfaces.surface import Surface
 
-MOST_TRIANGLES = 2_000_000
+MAX_TRIANGLES = 2_000_000
 
 
 def model_defect(model: Model) -> str | None:
@@ -24,8 +24,8 @@ def model_defect(model: Model) -> str | None:
         return f"a model with seams needs the scheme {MIXED_FEM}, and its scheme is {model.scheme}"
     if model.scheme == POISSON and not np.array_equal(model.faces, grid_faces()):
         return "a Poisson model must lie on its own grid"
-    if not 0 <= model.level <= 10 or len(model.faces) * 4**model.level > MOST_TRIANGLES:
-        return f"the subdivision level must be 0 or more and give at most {MOST_TRIANGLES:,} triangles"
+    if not 0 <= model.level <= 10 or len(model.faces) * 4**model.level > MAX_TRIANGLES:
+        return f"the subdivision level must be 0 or more and give at most {MAX_TRIANGLES:,} triangles"
     if Surface(model.points, model.faces).area() == 0:
         return "its control mesh has no area"
     sheet = sheet_of(model)

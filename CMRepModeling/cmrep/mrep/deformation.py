@@ -6,11 +6,12 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from cmrep.arrays import Floats
-from cmrep.geometry.proximity import nearest_balls, signed_distance
-from cmrep.geometry.surface import Surface
-from cmrep.geometry.vectors import dot, norm, unit
-from cmrep.mrep.model import Graph, MRep
+from cmrep.mrep.model import AtomGraph, MRep
 from cmrep.mrep.warp import warped
+from cmrep.numerics.vectors import dot, norm, unit
+from cmrep.surfaces.proximity import nearest_balls, signed_distance
+from cmrep.surfaces.surface import Surface
+from cmrep.surfaces.topology import edge_differences
 
 _SMOOTHNESS = 0.006  # on how differently neighbours move, against the mean squared distance; all in mean radii
 _ANCHOR = 0.002  # on the motion itself, so that atoms do not slide along the sheet
@@ -18,7 +19,7 @@ _STEEPEST = 0.9  # the radius's slope between neighbours; at 1, one ball swallow
 _STEPS = 14
 
 
-def carried(model: MRep, mean: Surface, goal: Surface) -> MRep:
+def warped_mrep(model: MRep, mean: Surface, goal: Surface) -> MRep:
     """The start: atoms follow the warp of the boundary, and radii follow their depth below it."""
     points = warped(model.points, mean.points, goal.points)
     before, after = cKDTree(mean.points).query(model.points, 6)[0], cKDTree(goal.points).query(points, 6)[0]
@@ -40,7 +41,7 @@ class _Term:
 
 
 class _Misfit:
-    def __init__(self, graph: Graph, boundary: Surface) -> None:
+    def __init__(self, graph: AtomGraph, boundary: Surface) -> None:
         self._graph, self._points, self._normals = graph, boundary.points, boundary.vertex_normals()
         self._roots, self._tree = np.sqrt(boundary.vertex_areas() / boundary.area()), cKDTree(boundary.points)
 
@@ -78,12 +79,12 @@ class _Misfit:
         return _Term(weight * excess[excess > 0], [(atoms[each[excess > 0]], by[excess > 0]) for each, by in slopes])
 
 
-def deformed(start: MRep, boundary: Surface) -> tuple[MRep, float]:
+def fit_mrep(start: MRep, boundary: Surface) -> tuple[MRep, float]:
     """By Levenberg-Marquardt. Also the boundary's mean distance from the balls, over their mean radius."""
     size, graph, count = start.mean_radius(), start.graph, len(start.points)
     misfit = _Misfit(graph, Surface(boundary.points / size, boundary.faces))
     first, pairs = np.c_[start.points / size, np.log(start.radius / size)], np.r_[graph.neighbours, graph.links]
-    differences = np.eye(count)[pairs[:, 0]] - np.eye(count)[pairs[:, 1]]
+    differences = edge_differences(pairs, count).toarray()
     prior = np.kron(
         _SMOOTHNESS * differences.T @ differences / len(pairs) + _ANCHOR * np.eye(count) / count, np.diag([1, 1, 1, 3])
     )

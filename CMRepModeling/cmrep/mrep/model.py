@@ -12,12 +12,12 @@ from scipy import linalg, ndimage
 from scipy.interpolate import CubicSpline
 
 from cmrep.arrays import Floats, Ints
-from cmrep.geometry.mask import contour
-from cmrep.geometry.surface import Surface
-from cmrep.geometry.vectors import affine_matrix, dot, norm, unit
+from cmrep.numerics.vectors import affine_matrix, dot, norm, unit
+from cmrep.surfaces.surface import Surface
+from cmrep.voxels.mask import contour
 
 Grid = tuple[int, int]  # atoms along and across a sheet
-_MOST_VOXELS = 3e6
+_MAX_VOXELS = 3e6
 
 
 @cache
@@ -31,7 +31,7 @@ def grid_weights(grid: Grid, samples: Grid, derivative: Grid = (0, 0)) -> Floats
 
 
 @dataclass(frozen=True)
-class Graph:
+class AtomGraph:
     """What all of a population's m-reps share. Atoms are numbered sheet by sheet and row by row."""
 
     grids: tuple[Grid, ...]
@@ -68,7 +68,7 @@ class Graph:
 
 @dataclass(frozen=True)
 class MRep:
-    graph: Graph
+    graph: AtomGraph
     points: Floats  # (atoms, 3)
     radius: Floats  # (atoms,)
 
@@ -103,7 +103,7 @@ class MRep:
         axes *= np.sign(np.linalg.det(axes))
         centres = centres @ axes
         low, high = (centres - radii[:, None]).min(0), (centres + radii[:, None]).max(0)
-        step = max(radii.mean() / 5, ((high - low).prod() / _MOST_VOXELS) ** (1 / 3))
+        step = max(radii.mean() / 5, ((high - low).prod() / _MAX_VOXELS) ** (1 / 3))
         low -= 3 * step
         depth = np.full(((high - low) / step).astype(int) + 4, -2.0, np.float32)
         for centre, radius in zip((centres - low) / step, radii / step, strict=True):
@@ -117,7 +117,7 @@ class MRep:
         )
 
 
-def links_between(graph: Graph, points: Floats, radius: Floats) -> Ints:
+def links_between(graph: AtomGraph, points: Floats, radius: Floats) -> Ints:
     """Each later sheet hangs, by the border that lies deepest in them, from the nearest atoms of the earlier ones."""
     links = [np.empty((0, 2), np.int64)]
     for numbers in graph.numbers[1:]:

@@ -8,35 +8,29 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from cmrep.arrays import Floats
-from cmrep.geometry.paths import along_longest_path, near_pairs
-from cmrep.geometry.proximity import signed_distance
-from cmrep.geometry.surface import Surface
-from cmrep.geometry.vectors import norm, unit
-from cmrep.mrep.deformation import carried, deformed
-from cmrep.mrep.model import Graph, Grid, MRep, grid_weights, links_between
-from cmrep.mrep.topology import Cloud
+from cmrep.mrep.deformation import fit_mrep, warped_mrep
+from cmrep.mrep.model import AtomGraph, Grid, MRep, grid_weights, links_between
+from cmrep.mrep.topology import SheetPoints
+from cmrep.numerics.vectors import norm
+from cmrep.surfaces.cross_sections import cross_sections
+from cmrep.surfaces.proximity import signed_distance
+from cmrep.surfaces.surface import Surface
 
 Grids = tuple[Grid, ...]  # one for each sheet
-MOST_ATOMS = 240
+MAX_ATOMS = 240
 _PATCH = (17, 5)
 _BALL_SPACING = 0.35  # in radii
 
 
-def patch_of(cloud: Cloud) -> Floats:
+def patch_of(cloud: SheetPoints) -> Floats:
     """Points on a fine grid over the sheet: stations along its longest path, and places across each."""
     reach = max(4 * np.median(cKDTree(cloud.points).query(cloud.points, 7)[0][:, 6]), cloud.radius / 2)
-    main, along = along_longest_path(cloud.points, near_pairs(cloud.points, reach))
-    points, (stations, places) = cloud.points[main], _PATCH
-    weights = np.exp(-(((along - np.linspace(0, 1, stations)[:, None]) * stations / 0.7) ** 2)) + 1e-300
-    weights /= weights.sum(1, keepdims=True)
-    centres = weights @ points
-    tangents = unit(np.gradient(ndimage.gaussian_filter1d(centres, 1.0, axis=0, mode="nearest"), axis=0))
-    offsets, across = points - centres[:, None], np.eye(3) - tangents[:, :, None] * tangents[:, None]
-    spread = ndimage.gaussian_filter1d(np.einsum("sp,spi,spj->sij", weights, offsets, offsets), 1.0, axis=0)
-    sideways = np.linalg.eigh(across @ spread @ across)[1][:, :, 2]
-    sideways *= np.r_[1, np.cumprod(np.where((sideways[1:] * sideways[:-1]).sum(1) < 0, -1, 1))][:, None]
+    stations, places = _PATCH
+    sections = cross_sections(cloud.points, reach, np.linspace(0, 1, stations), thickness=0.7, tangent_smoothing=1.0)
+    points = sections.points
+    sideways = sections.widest_directions(ndimage.gaussian_filter1d(sections.covariances, 1.0, axis=0))
     rows = []
-    for centre, weight, side in zip(centres, weights, sideways, strict=True):
+    for centre, weight, side in zip(sections.centres, sections.weights, sideways, strict=True):
         place = (points - centre) @ side
         width = np.sqrt(weight @ place**2 + (cloud.radius / 6) ** 2)
         wanted = 1.6 * width * np.linspace(-1, 1, places)[:, None]
@@ -52,7 +46,7 @@ class Sampler:
     patches: list[Floats]  # each (points, 4): position and log radius
 
     @classmethod
-    def of(cls, mean: Surface, clouds: Sequence[Cloud]) -> "Sampler":
+    def of(cls, mean: Surface, clouds: Sequence[SheetPoints]) -> "Sampler":
         patches = [patch_of(cloud) for cloud in clouds]
         depths = [np.maximum(-signed_distance(mean, p), c.radius / 4) for p, c in zip(patches, clouds, strict=True)]
         return cls(mean, [np.c_[patch, np.log(depth)] for patch, depth in zip(patches, depths, strict=True)])
@@ -62,9 +56,9 @@ class Sampler:
         sheets = list(zip(grids, self.patches, strict=True))
         values = np.concatenate([grid_weights(_PATCH, grid) @ patch for grid, patch in sheets])
         points, radius = values[:, :3], np.exp(values[:, 3])
-        graph = Graph(grids, tuple(_samples(*sheet) for sheet in sheets), np.empty((0, 2), np.int64))
+        graph = AtomGraph(grids, tuple(_samples(*sheet) for sheet in sheets), np.empty((0, 2), np.int64))
         graph = replace(graph, links=links_between(graph, points, radius))
-        return deformed(MRep(graph, points, radius), self.mean)[0]
+        return fit_mrep(MRep(graph, points, radius), self.mean)[0]
 
 
 def _samples(grid: Grid, patch: Floats) -> Grid:
@@ -93,7 +87,7 @@ class GridSearch:
     def smallest(self, limit: float) -> MRep:
         """Grids grow where an atom helps the hardest shapes most, until all are within `limit`; then they shrink."""
         while self._fails(grids := self._grown, limit):
-            if not (larger := [each for each in _changed(grids, 0.25) if atom_count(each) <= MOST_ATOMS]):
+            if not (larger := [each for each in _changed(grids, 0.25) if atom_count(each) <= MAX_ATOMS]):
                 return self._models[grids]
             before, *after = (sum(self._error(each, k) for k in self._hardest_first[:2]) for each in (grids, *larger))
             added = [atom_count(each) - atom_count(grids) for each in larger]
@@ -118,7 +112,7 @@ class GridSearch:
             self._on_grids(grids)
             model = self._models[grids] = self._models.get(grids) or self._sampler.model(grids)
             goal = self._shapes[shape]
-            self._errors[grids, shape] = deformed(carried(model, self._sampler.mean, goal), goal)[1]
+            self._errors[grids, shape] = fit_mrep(warped_mrep(model, self._sampler.mean, goal), goal)[1]
         return self._errors[grids, shape]
 
 

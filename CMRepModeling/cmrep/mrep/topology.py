@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from cmrep.arrays import Floats
-from cmrep.geometry.shape import shape_of_surface
-from cmrep.geometry.smoothing import smooth_shape
-from cmrep.geometry.surface import Surface
 from cmrep.mrep.warp import warped
 from cmrep.stats.components import Components
-from cmrep.stats.surface_space import SurfaceSpace
+from cmrep.stats.shape_space import SurfaceSpace
+from cmrep.surfaces.surface import Surface
 from cmrep.voronoi.skeleton import voronoi_skeleton
+from cmrep.voxels.shape import shape_of_surface
+from cmrep.voxels.smoothing import smooth_shape
 
 _COVERED = 0.95  # of the variance
 _MAJOR = 0.1  # a mode with this share of the variance is sampled at one standard deviation too
@@ -21,14 +21,14 @@ _CLOUD = 1500
 
 
 @dataclass(frozen=True)
-class Cloud:
+class SheetPoints:
     """A medial sheet in the mean's frame."""
 
     points: Floats  # (n, 3) uniform by area
     radius: float  # the mean
     contribution: float
 
-    def distance_to(self, other: "Cloud") -> float:
+    def distance_to(self, other: "SheetPoints") -> float:
         """The paired Mahalanobis distance (eq. 4)."""
         offset = self.points.mean(0) - other.points.mean(0)
         return sum(float(np.sqrt(offset @ np.linalg.solve(each._spread(), offset))) for each in (self, other)) / 2
@@ -53,19 +53,21 @@ def shape_set(space: SurfaceSpace, explained: Floats) -> list[tuple[int, float]]
     return members
 
 
-def member_sheets(member: Surface, mean: Floats, least_contribution: float) -> tuple[list[Cloud], float]:
+def member_sheets(member: Surface, mean: Floats, min_contribution: float) -> tuple[list[SheetPoints], float]:
     """The pruned sheets, warped to the `mean` boundary, and the share of the volume that their balls fill."""
-    skeleton = voronoi_skeleton(smooth_shape(shape_of_surface(member).mask, 0.0), least_contribution, density=0.6)
+    skeleton = voronoi_skeleton(smooth_shape(shape_of_surface(member).mask, 0.0), min_contribution, density=0.6)
     clouds = []
     for number, contribution in enumerate(skeleton.contributions):
-        if number == 0 or contribution >= least_contribution:
+        if number == 0 or contribution >= min_contribution:
             sheet = Surface(skeleton.surface.points, skeleton.surface.faces[skeleton.sheet == number])
             radius = float(np.average(skeleton.radius, weights=sheet.vertex_areas()))
-            clouds.append(Cloud(warped(sheet.random_points(_CLOUD), member.points, mean), radius, float(contribution)))
+            clouds.append(
+                SheetPoints(warped(sheet.random_points(_CLOUD), member.points, mean), radius, float(contribution))
+            )
     return clouds, skeleton.overlap
 
 
-def common_sheets(members: Sequence[Sequence[Cloud]]) -> list[Cloud]:
+def common_sheets(members: Sequence[Sequence[SheetPoints]]) -> list[SheetPoints]:
     """The first member's sheets, and each other sheet that matches none so far, the weightiest first."""
     common = list(members[0])
     for cloud in sorted((cloud for member in members[1:] for cloud in member), key=lambda each: -each.contribution):

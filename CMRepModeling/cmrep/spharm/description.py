@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cmrep.arrays import Floats
-from cmrep.geometry.sphere import SphereLookup, icosphere
-from cmrep.geometry.sphere_map import SphereMap
-from cmrep.geometry.surface import Surface
 from cmrep.spharm.harmonics import analyse, synthesise
-from cmrep.stats.sphere_matching import Match, best_turn, turns_about
+from cmrep.stats.sphere_matching import RotationMatch, best_rotation, rotations_about
+from cmrep.surfaces.parameterization.sphere_map import SphereMap
+from cmrep.surfaces.sphere import SphereInterpolator, icosphere
+from cmrep.surfaces.surface import Surface
 
 _FLIPS = [np.diag(signs) for signs in ((1.0, 1, 1), (-1.0, -1, 1), (-1.0, 1, -1), (1.0, -1, -1))]
 _DISTINCT = 1.25  # the least ratio of two semi-axes that fixes their directions
@@ -52,7 +52,7 @@ def describe(mapped: SphereMap, degree: int, reference: Spharm | None = None, mi
     That leaves four flips, which the reference settles, or else the shape's own skew. With a reference, the shapes
     decide on mirroring unless `mirror` does.
     """
-    lookup, points = SphereLookup(mapped.on_sphere), mapped.surface.points
+    lookup, points = SphereInterpolator(mapped.on_sphere), mapped.surface.points
     rough = analyse(lambda directions: lookup.matrix(directions) @ points, 8)
     _, lengths, rows = np.linalg.svd(_ellipsoid(rough))
     frame = rows[::-1].T * np.sign(np.linalg.det(rows[::-1]))
@@ -61,21 +61,21 @@ def describe(mapped: SphereMap, degree: int, reference: Spharm | None = None, mi
         match = _by_skew(rough, frame * [-1 if mirror else 1, 1, 1], bool(tied[0]))
     else:
         # Axes of nearly one length may lie anywhere in their plane.
-        spins = turns_about(np.eye(3)[2], 72 if tied[1] else 1, np.pi)
-        tilts = turns_about(np.eye(3)[0], (6 if tied[1] else 72) if tied[0] else 1, np.pi)
+        spins = rotations_about(np.eye(3)[2], 72 if tied[1] else 1, np.pi)
+        tilts = rotations_about(np.eye(3)[0], (6 if tied[1] else 72) if tied[0] else 1, np.pi)
         turns = [frame @ tilt @ spin @ flip for tilt in tilts for spin in spins for flip in _FLIPS]
-        match = best_turn(
+        match = best_rotation(
             lambda directions: synthesise(rough, directions),
             synthesise(reference.coefficients, icosphere(2).points),
             turns,
             mirror if mirror is None else mirror != reference.mirrored,
             reference.mirrored,
         )
-    coefficients = analyse(lambda directions: lookup.matrix(directions @ match.turn.T) @ points, degree)
-    return Spharm(coefficients, bool(np.linalg.det(match.turn) < 0), match.doubtful)
+    coefficients = analyse(lambda directions: lookup.matrix(directions @ match.rotation.T) @ points, degree)
+    return Spharm(coefficients, bool(np.linalg.det(match.rotation) < 0), match.doubtful)
 
 
-def _by_skew(coefficients: Floats, frame: Floats, doubtful: bool) -> Match:
+def _by_skew(coefficients: Floats, frame: Floats, doubtful: bool) -> RotationMatch:
     """The north pole goes to the stouter end, and +y to the side towards which the ends bend."""
     left, _, right = np.linalg.svd(_ellipsoid(coefficients) @ frame)
     sphere = icosphere(3)
@@ -86,4 +86,4 @@ def _by_skew(coefficients: Floats, frame: Floats, doubtful: bool) -> Match:
     solid = np.average(heights, weights=np.linalg.det(points[sphere.faces])) / 4
     stouter, bend = solid - np.average(heights, weights=areas) / 3, np.mean(y * z * z)
     along, across = (1 if each >= 0 else -1 for each in (stouter, bend))
-    return Match(frame * [along * across, across, along], doubtful)
+    return RotationMatch(frame * [along * across, across, along], doubtful)

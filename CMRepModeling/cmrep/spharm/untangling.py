@@ -7,12 +7,12 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from cmrep.arrays import Floats
-from cmrep.geometry.proximity import crossing_faces
-from cmrep.geometry.sphere import SphereLookup, icosphere
-from cmrep.geometry.surface import Surface
-from cmrep.geometry.vectors import norm
+from cmrep.numerics.vectors import norm
 from cmrep.spharm.description import Spharm
 from cmrep.spharm.harmonics import analyse, degree_of
+from cmrep.surfaces.proximity import crossing_faces
+from cmrep.surfaces.sphere import SphereInterpolator, icosphere
+from cmrep.surfaces.surface import Surface
 
 _ROUNDS = 12
 
@@ -31,7 +31,7 @@ def untangled(shape: Spharm, subdivisions: int) -> tuple[Spharm, float]:
         soft = replace(current, coefficients=current.coefficients * np.exp(-2 * (degrees / degree) ** 2))
         change = _relief(boundary, soft.boundary(subdivisions))
         closeness = np.exp(-((cKDTree(sphere.points[crossing]).query(sphere.points)[0] * degree / 2.5) ** 2))
-        local = partial(_interpolated, SphereLookup(sphere), closeness[:, None] * change)
+        local = partial(_interpolated, SphereInterpolator(sphere), closeness[:, None] * change)
         current = replace(current, coefficients=current.coefficients + analyse(local, degree))
         boundary = current.boundary(subdivisions)
     return shape, 0.0
@@ -41,5 +41,5 @@ def _relief(boundary: Surface, soft: Surface) -> Floats:
     return soft.points - boundary.points + 0.15 * abs(boundary.volume()) / boundary.area() * soft.vertex_normals()
 
 
-def _interpolated(lookup: SphereLookup, values: Floats, directions: Floats) -> Floats:
+def _interpolated(lookup: SphereInterpolator, values: Floats, directions: Floats) -> Floats:
     return lookup.matrix(directions) @ values

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cmrep.arrays import Floats
-from cmrep.geometry.vectors import affine_matrix, transform_points
+from cmrep.numerics.vectors import affine_matrix, transform_points
 
 
 def size_of(points: Floats) -> float:

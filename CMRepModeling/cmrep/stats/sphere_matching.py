@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from cmrep.arrays import Floats
-from cmrep.geometry.sphere import icosphere
+from cmrep.surfaces.sphere import icosphere
 
 _DOUBT = 1.15  # a ratio of costs
 _MIRROR_HANDICAP = 1.6  # so that a shape that is its own mirror image is never mirrored
@@ -15,23 +15,23 @@ _TURN_HANDICAP = 0.3  # on lying upside down, since scans share their anatomical
 
 
 @dataclass(frozen=True)
-class Match:
-    turn: Floats  # (3, 3) from the common sphere to the shape's own; it reflects for a mirror image
+class RotationMatch:
+    rotation: Floats  # (3, 3) from the common sphere to the shape's own; it reflects for a mirror image
     doubtful: bool
 
 
-def turns_about(axis: Floats, count: int, span: float = 2 * np.pi) -> Floats:
+def rotations_about(axis: Floats, count: int, span: float = 2 * np.pi) -> Floats:
     """(count, 3, 3), from the identity on."""
     return Rotation.from_rotvec(np.arange(count)[:, None] * span / count * axis).as_matrix()
 
 
-def best_turn(
+def best_rotation(
     shape: Callable[[Floats], Floats],
     reference: Floats,
     turns: Sequence[Floats],
     mirror: bool | None,
     reference_mirrored: bool = False,
-) -> Match:
+) -> RotationMatch:
     """By the Procrustes distance from `reference`, which holds points at the directions of `icosphere(2)`.
 
     `shape` gives points at any directions. `mirror` says whether it is the reference's mirror image, if that is known.
@@ -55,4 +55,4 @@ def best_turn(
     unlike = (flipped != flipped[best]) | ((candidates * candidates[best]).sum((1, 2)) < 2)
     rivals = unlike & (costs < _DOUBT * costs[best])
     upright = np.flatnonzero(rivals & (flipped == flipped[best]) & (upset < upset[best] - 0.5))
-    return Match(candidates[upright[costs[upright].argmin()] if len(upright) else best], bool(rivals.any()))
+    return RotationMatch(candidates[upright[costs[upright].argmin()] if len(upright) else best], bool(rivals.any()))

@@ -6,9 +6,9 @@ import numpy as np
 
 from cmrep.arrays import Bools, Ints, Sparse
 from cmrep.errors import InputError
-from cmrep.geometry.surface import Surface
-from cmrep.geometry.topology import adjacency, find_edges, is_consistently_wound, on_free_edge, orient_consistently
-from cmrep.geometry.vectors import norm
+from cmrep.numerics.vectors import norm
+from cmrep.surfaces.surface import Surface
+from cmrep.surfaces.topology import adjacency, find_edges, is_consistently_wound, on_free_edge, orient_consistently
 
 _NEARLY_CLOSED = 0.2  # the area of the opening, as a share of the surface's
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from cmrep.arrays import Bools, Floats
 from cmrep.errors import InputError
-from cmrep.geometry.geodesics import geodesic_distance
-from cmrep.geometry.surface import Surface
-from cmrep.geometry.vectors import dot, norm, unit
+from cmrep.numerics.vectors import dot, norm, unit
 from cmrep.sulci.cortex import Cortex
+from cmrep.surfaces.geodesics import geodesic_distance
+from cmrep.surfaces.surface import Surface
 from cmrep.words import at_place
 
 

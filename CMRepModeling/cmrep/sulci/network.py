@@ -6,13 +6,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from cmrep.arrays import Floats, Ints
 from cmrep.errors import InputError
-from cmrep.geometry.paths import length_graph, shortest_path
-from cmrep.geometry.topology import adjacency
-from cmrep.geometry.vectors import norm
+from cmrep.numerics.vectors import norm
+from cmrep.surfaces.paths import length_graph, shortest_path
+from cmrep.surfaces.topology import connected_pieces
 
 KINDS = ("independent", "terminal", "middle")  # by how many of its ends meet other branches
 NEVER = 1e30  # the persistence of what no pruning removes
@@ -48,7 +47,7 @@ class Network:
     @cached_property
     def components(self) -> Ints:
         """Of each point, the longest first."""
-        pieces = csgraph.connected_components(adjacency(self.edges, len(self.points)))[1]
+        pieces = connected_pieces(self.edges, len(self.points))
         totals = np.bincount(pieces[self.edges[:, 0]], self.lengths, pieces.max(initial=-1) + 1)
         return np.argsort(np.argsort(-totals, kind="stable"))[pieces]
 

@@ -11,7 +11,7 @@ from itertools import count
 import numpy as np
 
 from cmrep.arrays import Floats
-from cmrep.geometry.vectors import unit
+from cmrep.numerics.vectors import unit
 from cmrep.sulci.network import NEVER, Network
 
 

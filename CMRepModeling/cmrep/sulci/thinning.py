@@ -11,8 +11,8 @@ from itertools import combinations
 import numpy as np
 
 from cmrep.arrays import Bools, Floats, Ints
-from cmrep.geometry.topology import faces_at_vertices
 from cmrep.sulci.cortex import Cortex
+from cmrep.surfaces.topology import faces_at_vertices
 
 _END_PERCENTILE = 25
 Simplex = tuple[int, ...]

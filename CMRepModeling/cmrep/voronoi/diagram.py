@@ -9,8 +9,8 @@ from scipy import sparse
 from scipy.spatial import Delaunay, cKDTree
 
 from cmrep.arrays import Bools, Floats, Ints, Sparse
-from cmrep.geometry.surface import Surface
-from cmrep.geometry.vectors import dot, norm
+from cmrep.numerics.vectors import dot, norm
+from cmrep.surfaces.surface import Surface
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from cmrep.arrays import Bools, Floats, Ints
-from cmrep.geometry.vectors import dot, norm
+from cmrep.numerics.vectors import dot, norm
 from cmrep.voronoi.diagram import Diagram
 from cmrep.voronoi.sheets import group_faces
 
@@ -107,13 +107,13 @@ class Coverage:
         return np.unpackbits(np.bitwise_or.reduce(self._bits[balls], axis=0), count=self.size).view(bool)
 
 
-def prune(diagram: Diagram, coverage: Coverage, least_contribution: float, least_coverage: float) -> Complex:
+def prune(diagram: Diagram, coverage: Coverage, min_contribution: float, min_coverage: float) -> Complex:
     """A sheet's contribution is the share of the volume that only its balls hold."""
     remains = _without_ripples(diagram, coverage)
     significant = remains.faces.copy()
     # The threshold rises slowly: as twigs go, the fragments of a true sheet join up and become too large to lose.
-    for threshold in least_contribution * np.array([0, 0.01, 0.03, 0.1, 0.3, 0.6, 1]):
-        while _prune_once(remains, coverage, threshold * coverage.size, least_coverage * coverage.size):
+    for threshold in min_contribution * np.array([0, 0.01, 0.03, 0.1, 0.3, 0.6, 1]):
+        while _prune_once(remains, coverage, threshold * coverage.size, min_coverage * coverage.size):
             pass
         remains.regrow(significant)
     return remains

@@ -6,8 +6,15 @@ import numpy as np
 from scipy import ndimage
 
 from cmrep.arrays import Floats
-from cmrep.geometry.paths import arc_lengths, distances_from_ends, evenly, length_graph, near_pairs, shortest_path
-from cmrep.geometry.vectors import norm
+from cmrep.numerics.vectors import norm
+from cmrep.surfaces.paths import (
+    arc_lengths,
+    distances_from_ends,
+    length_graph,
+    near_pairs,
+    resample_polyline,
+    shortest_path,
+)
 from cmrep.voronoi.skeleton import Skeleton
 
 
@@ -31,7 +38,7 @@ def seam_between(skeleton: Skeleton, one: int, other: int, detail: float) -> Sea
     opened = _longest_path(points[norm(points - path[0]) > 1.5 * detail], detail)
     closed = len(opened) > 8 and bool(norm(opened[[0, -1]] - path[0]).max() < 3 * detail < arc_lengths(opened)[-1] / 3)
     path = np.r_[path[:1], opened, path[:1]] if closed else path
-    even = evenly(path, max(int(4 * arc_lengths(path)[-1] / detail), 8))[: -1 if closed else None]
+    even = resample_polyline(path, max(int(4 * arc_lengths(path)[-1] / detail), 8))[: -1 if closed else None]
     return Seam(ndimage.gaussian_filter1d(even, 2.0, axis=0, mode="wrap" if closed else "nearest"), closed)
 
 

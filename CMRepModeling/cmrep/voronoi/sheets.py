@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from cmrep.arrays import Bools, Ints
-from cmrep.geometry.vectors import dot, norm, unit
+from cmrep.numerics.vectors import dot, norm, unit
 from cmrep.voronoi.diagram import Diagram
 
 _CONTINUOUS = 0.5  # the least continuity at which two sheets merge across a seam

@@ -6,17 +6,17 @@ import numpy as np
 
 from cmrep.arrays import Floats, Ints
 from cmrep.errors import InputError
-from cmrep.geometry.proximity import nearest_balls
-from cmrep.geometry.smoothing import SmoothShape
-from cmrep.geometry.surface import Surface
-from cmrep.geometry.topology import orient_consistently
-from cmrep.geometry.vectors import norm, transform_points
+from cmrep.numerics.vectors import norm, transform_points
 from cmrep.progress import Listener, Progress, ignore_progress
+from cmrep.surfaces.proximity import nearest_balls
+from cmrep.surfaces.surface import Surface
+from cmrep.surfaces.topology import orient_consistently
 from cmrep.voronoi.diagram import even_points, inner_diagram
 from cmrep.voronoi.pruning import Coverage, prune
 from cmrep.voronoi.sheets import group_faces, merge_sheets
+from cmrep.voxels.smoothing import SmoothShape
 
-LEAST_OVERLAP = 0.98
+MIN_OVERLAP = 0.98
 _PROBES = 24_000
 
 
@@ -33,8 +33,8 @@ class Skeleton:
 
 def voronoi_skeleton(
     shape: SmoothShape,
-    least_contribution: float,
-    least_overlap: float = LEAST_OVERLAP,
+    min_contribution: float,
+    min_overlap: float = MIN_OVERLAP,
     density: float = 1.0,
     listener: Listener = ignore_progress,
 ) -> Skeleton:
@@ -57,7 +57,7 @@ def voronoi_skeleton(
     draws = int(density * _PROBES * len(voxels) / mask.voxels.sum())
     coverage = Coverage(diagram, probes(draws))
     # The floor has room for the sampling error of the probes.
-    remains = prune(diagram, coverage, least_contribution, least_overlap + 0.004)
+    remains = prune(diagram, coverage, min_contribution, min_overlap + 0.004)
 
     listener(Progress("Merging sheets", 0.9))
     sheets = merge_sheets(diagram, group_faces(diagram, remains.faces))

@@ -7,24 +7,25 @@ import numpy as np
 
 from cmrep.arrays import Floats, Ints
 from cmrep.errors import InputError
-from cmrep.geometry.paths import along_longest_path, near_pairs
-from cmrep.geometry.topology import find_edges
-from cmrep.geometry.vectors import norm
 from cmrep.io.files import PathLike
 from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.results import Result, check_destination, write_result
-from cmrep.io.tables import csv_bytes, fold, is_missing
+from cmrep.io.study import Study
+from cmrep.io.tables import csv_bytes
+from cmrep.numerics.vectors import norm
 from cmrep.progress import Listener, Progress, ignore_progress
-from cmrep.words import counted, listed, split_list
-from cmrep.workflows.cohorts.design import Columns
-from cmrep.workflows.cohorts.study import Row, Study, leave_out
-from cmrep.workflows.reporting import page
-from cmrep.workflows.reporting.colours import DIVERGING, colours_of
-from cmrep.workflows.reporting.figures import spheres
-from cmrep.workflows.reporting.pictures import BONE, Layer, principal_views, render
-from cmrep.workflows.reporting.plots import Line, line_plot
+from cmrep.reporting import page
+from cmrep.reporting.colours import DIVERGING, colours_of
+from cmrep.reporting.figures import spheres
+from cmrep.reporting.pictures import BONE, Layer, principal_views, render
+from cmrep.reporting.plots import Line, line_plot
+from cmrep.stats.cells import is_missing
+from cmrep.stats.design import Columns, Row, leave_out
+from cmrep.surfaces.paths import along_longest_path
+from cmrep.surfaces.seams import edges_across_seams
+from cmrep.words import counted, fold, listed, split_list
 
-_MOST_SPHERES, _STATIONS = 240, 25
+_MAX_SPHERES, _STATIONS = 240, 25
 
 
 def asymmetry(
@@ -57,7 +58,7 @@ def asymmetry(
     differences, names = radii[:, 1] - radii[:, 0], ("Left", "Right") if sided else ("First", "Second")
     along = aligned.arrays[0].get("Along", aligned.arrays[0].get("GOF"))
     if along is None:
-        along = along_longest_path(mean.points, np.r_[find_edges(mean.faces).ends, near_pairs(mean.points, 1e-9)])[1]
+        along = along_longest_path(mean.points, edges_across_seams(mean))[1]
     stations, averages = _stations(along)
     profiles, difference = radii @ averages.T, differences.mean(0)
     contrast = f"{names[1]} minus {names[0].lower()}"
@@ -146,7 +147,7 @@ def _stations(along: Floats) -> tuple[Floats, Floats]:
 
 def _spread_out(points: Floats) -> Ints:
     chosen, gaps = [0], norm(points - points[0])
-    while len(chosen) < min(len(points), _MOST_SPHERES):
+    while len(chosen) < min(len(points), _MAX_SPHERES):
         chosen.append(int(gaps.argmax()))
         gaps = np.minimum(gaps, norm(points - points[chosen[-1]]))
     return np.array(chosen)

@@ -17,19 +17,20 @@ from cmrep.choices import (
     METHODS,
     require_choice,
 )
-from cmrep.io.exclusions import read_exclusions
+from cmrep.fitting.settings import FitSettings
+from cmrep.io.exclusions import read_exclusions, with_exclusions
 from cmrep.io.files import PathLike, describe_input, require_replaceable, user_path, write_together
 from cmrep.io.labels import Label, parse_label
 from cmrep.io.results import REPORT, UNFINISHED, Result, check_destination, stamped
+from cmrep.io.study import THUMBNAIL
 from cmrep.io.subjects import read_subjects
 from cmrep.progress import Listener, Progress, ignore_progress, part_of
+from cmrep.reporting import page
+from cmrep.reporting.cohort_report import flag_outliers, gallery, summary_csv, verdict_of
 from cmrep.workflows.cohorts.curve_method import CurveMethod
 from cmrep.workflows.cohorts.executors import Runner
-from cmrep.workflows.cohorts.gallery import flag_outliers, gallery, summary_csv, verdict_of, with_exclusions
 from cmrep.workflows.cohorts.methods import CmRepMethod, Context, Method, SpharmMethod
-from cmrep.workflows.cohorts.subject_job import THUMBNAIL, Task, failed_row, finished_row, run_subject
-from cmrep.workflows.fit import FitSettings
-from cmrep.workflows.reporting import page
+from cmrep.workflows.cohorts.subject_job import Task, failed_row, finished_row, run_subject
 from cmrep.workflows.spharm import SpharmSettings
 
 

@@ -8,11 +8,6 @@ import numpy as np
 from cmrep.curves.descent import find_curve
 from cmrep.curves.features import STATIONS, Tube
 from cmrep.curves.interior import Interior
-from cmrep.geometry.cleanup import clean
-from cmrep.geometry.paths import arc_lengths, evenly
-from cmrep.geometry.proximity import DistanceField
-from cmrep.geometry.shape import Shape
-from cmrep.geometry.skin import laid_on, skin_of
 from cmrep.io.files import PathLike
 from cmrep.io.labels import Label
 from cmrep.io.legacy_vtk import vtk_bytes
@@ -20,16 +15,21 @@ from cmrep.io.results import Result, check_destination, write_result
 from cmrep.io.shapes import Source, read_source
 from cmrep.io.tables import csv_bytes
 from cmrep.progress import Listener, Progress, ignore_progress, part_of
+from cmrep.reporting import page
+from cmrep.reporting.assessment import figure_rows
+from cmrep.reporting.figures import spheres, surface_figure
+from cmrep.reporting.pictures import BONE, Layer, principal_views, render
+from cmrep.reporting.plots import Line, line_plot
+from cmrep.surfaces.paths import arc_lengths, resample_polyline
+from cmrep.surfaces.proximity import DistanceField
+from cmrep.voxels.boundary_mesh import boundary_mesh, projected_onto
+from cmrep.voxels.cleanup import clean
+from cmrep.voxels.shape import Shape
 from cmrep.words import at_place
-from cmrep.workflows.assessment import figure_rows
-from cmrep.workflows.reporting import page
-from cmrep.workflows.reporting.figures import spheres, surface_figure
-from cmrep.workflows.reporting.pictures import BONE, Layer, principal_views, render
-from cmrep.workflows.reporting.plots import Line, line_plot
 
 PROFILE = "profile.csv"
-_LEAST_ELONGATION = 1.4
-_SKIN_VERTICES = 2500
+_MIN_ELONGATION = 1.4
+_BOUNDARY_VERTICES = 2500
 
 
 def medial_curve(
@@ -59,14 +59,16 @@ def tube_of(shape: Shape, spherical: bool, listener: Listener) -> tuple[Tube, li
     mask, cleanup = clean(shape.mask)
     surface = shape.given_surface
     if surface is None or spherical:
-        skin = skin_of(mask, _SKIN_VERTICES)
-        surface = skin if surface is None else laid_on(skin, surface, 0.6 * mask.spacing.max())
+        skin = boundary_mesh(mask, _BOUNDARY_VERTICES)
+        surface = skin if surface is None else projected_onto(skin, surface, 0.6 * mask.spacing.max())
     tube = Tube.of(surface, find_curve(surface, Interior(mask), listener))
     return tube.reversed() if (tube.gof - 0.5) @ (surface.vertex_areas() * tube.radius) > 0 else tube, cleanup
 
 
 def tube_layers(tube: Tube) -> list[Layer]:
-    beads, _ = spheres(evenly(tube.curve, 250), np.full(250, np.ptp(tube.surface.points, axis=0).max() / 130), 0)
+    beads, _ = spheres(
+        resample_polyline(tube.curve, 250), np.full(250, np.ptp(tube.surface.points, axis=0).max() / 130), 0
+    )
     return [Layer(tube.surface, BONE, 0.6), Layer(beads, np.array([0.85, 0.1, 0.1]))]
 
 
@@ -79,7 +81,7 @@ def curve_files(title: str, source: Source, tube: Tube, cleanup: list[str]) -> t
         f"The curve leaves the shape {at_place(checked[heights.argmax()])}, where it is very thin or sharply bent."
     ]
     problems *= bool(heights.max() > 0.01 * mean_radius)
-    warnings = ["The shape has no long axis, so its curve is arbitrary."] * (tube.elongation() < _LEAST_ELONGATION)
+    warnings = ["The shape has no long axis, so its curve is arbitrary."] * (tube.elongation() < _MIN_ELONGATION)
     report = {
         "valid": not problems,
         "verdict": " ".join(problems) or f"The curve is {tube.length:.3g} mm long, and stays inside the shape.",
@@ -106,7 +108,7 @@ def curve_files(title: str, source: Source, tube: Tube, cleanup: list[str]) -> t
     ]
     on_surface = {"GOF": tube.gof, "Radius": tube.radius, "Thickness": 2 * tube.radius}
     on_curve = {"Radius": np.interp(arc_lengths(curve) / tube.length, STATIONS, profile)}
-    table = np.c_[STATIONS, STATIONS * tube.length, profile, 2 * profile, evenly(curve, len(STATIONS))]
+    table = np.c_[STATIONS, STATIONS * tube.length, profile, 2 * profile, resample_polyline(curve, len(STATIONS))]
     return report, {
         "curve.vtk": vtk_bytes(curve, lines=[np.arange(len(curve))], point_arrays=on_curve),
         "surface.vtk": vtk_bytes(surface.points, faces=surface.faces, point_arrays=on_surface),

@@ -1,13 +1,14 @@
 """The `demo` job."""
 
-from cmrep.geometry.shape import Shape
-from cmrep.geometry.synthetic import SAMPLE_NOTE, sample_mask
+from cmrep.fitting.settings import FitSettings
 from cmrep.io.files import PathLike
 from cmrep.io.nifti import nifti_bytes
 from cmrep.io.results import Result, check_destination, write_result
 from cmrep.io.shapes import Source
 from cmrep.progress import Listener, ignore_progress
-from cmrep.workflows.fit import FitSettings, fit_files
+from cmrep.voxels.shape import Shape
+from cmrep.voxels.synthetic import SAMPLE_NOTE, sample_mask
+from cmrep.workflows.fit import fit_files
 
 
 def demo(output: PathLike = "cmrep-demo", *, progress: Listener | None = None) -> Result:

@@ -6,11 +6,10 @@ from cmrep.errors import InputError
 from cmrep.io.exclusions import read_exclusions, write_exclusions
 from cmrep.io.files import PathLike, write_together
 from cmrep.io.results import REPORT, Result, stamped
-from cmrep.io.tables import fold
+from cmrep.io.study import Study
 from cmrep.progress import Listener
-from cmrep.words import counted, listed
-from cmrep.workflows.cohorts.gallery import page_with_exclusions, summary_csv
-from cmrep.workflows.cohorts.study import Study
+from cmrep.reporting.cohort_report import page_with_exclusions, summary_csv
+from cmrep.words import counted, fold, listed
 
 
 def exclude(

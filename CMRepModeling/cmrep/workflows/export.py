@@ -1,13 +1,14 @@
 """The `export` job."""
 
-from cmrep.fitting.conversion import under_collocation
-from cmrep.geometry.shape import shape_of_surface
 from cmrep.io.files import PathLike, describe_input
 from cmrep.io.models import load_model, model_paths, template_path
 from cmrep.io.results import Result, check_destination, write_result
+from cmrep.medial.parts import evaluate, solvable
 from cmrep.progress import Listener, ignore_progress
-from cmrep.workflows.assessment import assess, credits_of, evaluate, solvable
-from cmrep.workflows.model_folder import model_folder_files
+from cmrep.reporting.assessment import assess, credits_of
+from cmrep.reporting.model_report import model_folder_files
+from cmrep.templating.conversion import under_collocation
+from cmrep.voxels.shape import shape_of_surface
 
 _NOTE = "Refitted under the scheme of the C++ program cmrep. The target of these figures is the original model."
 

@@ -6,32 +6,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from cmrep.choices import (
     AUTO,
     DICE_FLOOR,
     IMAGE_TERMS,
+    MAX_FITTED_VERTICES,
     METHODS,
-    MOST_FITTED_VERTICES,
-    PRESET_NAMES,
-    SIDES,
-    require_choice,
-    require_range,
 )
 from cmrep.errors import InputError
-from cmrep.fitting.automatic import automatic_template
-from cmrep.fitting.conversion import as_template
-from cmrep.fitting.fit import deform, place
-from cmrep.fitting.metrics import dice
-from cmrep.fitting.poisson_start import as_poisson
-from cmrep.fitting.remeshing import require_one_sheet
-from cmrep.fitting.schedule import AFFINE, PRESETS, unanchored
-from cmrep.fitting.target import make_target
-from cmrep.geometry.cleanup import clean
-from cmrep.geometry.mask import Mask
-from cmrep.geometry.seams import has_hole
-from cmrep.geometry.shape import Shape
+from cmrep.fitting.settings import FitSettings
 from cmrep.io.files import PathLike, describe_input
 from cmrep.io.labels import Label
 from cmrep.io.models import load_model, model_paths, template_path
@@ -39,10 +22,19 @@ from cmrep.io.results import Result, check_destination, write_result
 from cmrep.io.shapes import Source, read_source
 from cmrep.medial.boundary import Meshes
 from cmrep.medial.model import POISSON, Model
+from cmrep.medial.parts import evaluate, solvable
 from cmrep.medial.validity import find_violations
 from cmrep.progress import Listener, Progress, ignore_progress, part_of
-from cmrep.workflows.assessment import assess, credits_of, evaluate, solvable
-from cmrep.workflows.model_folder import model_folder_files
+from cmrep.reporting.assessment import assess, credits_of
+from cmrep.reporting.model_report import model_folder_files
+from cmrep.surfaces.seams import has_hole
+from cmrep.templating.conversion import as_template
+from cmrep.templating.fit_model import fit_model
+from cmrep.templating.poisson_start import as_poisson
+from cmrep.templating.remeshing import require_one_sheet
+from cmrep.voxels.cleanup import clean
+from cmrep.voxels.overlap import dice
+from cmrep.voxels.shape import Shape
 
 
 @dataclass(frozen=True)
@@ -52,30 +44,6 @@ class Preview:
     model: Model
     dice: float
     valid: bool
-
-
-@dataclass(frozen=True)
-class FitSettings:
-    template: str = AUTO
-    method: str = METHODS[0]
-    preset: str = "standard"
-    image_term: str = IMAGE_TERMS[0]
-    keep_pose: bool = False
-    min_dice: float = DICE_FLOOR
-    side: str | None = None
-
-    def __post_init__(self) -> None:
-        require_choice("method", self.method, METHODS)
-        require_choice("preset", self.preset, PRESET_NAMES)
-        require_choice("image term", self.image_term, IMAGE_TERMS)
-        require_choice("side", self.side or SIDES[0], SIDES)
-        require_range("Dice floor", self.min_dice, 0, 1)
-        if self.keep_pose and self.automatic:
-            raise InputError("An automatic template has no pose to keep: give the model to continue from as template.")
-
-    @property
-    def automatic(self) -> bool:
-        return self.template.lower() == AUTO
 
 
 def fit(
@@ -170,34 +138,14 @@ def usable_template(path: Path, method: str, notes: list[str]) -> Model:
         template = stored if poisson and stored.scheme == POISSON else as_template(stored)
         template = as_poisson(template) if poisson else template
         evaluate(template)
-    if len(template.points) > MOST_FITTED_VERTICES:
+    if len(template.points) > MAX_FITTED_VERTICES:
         raise InputError(
             f"The template {path} has {len(template.points):,} control vertices, over the limit of "
-            f"{MOST_FITTED_VERTICES:,} for a fit: reduce them with `cmrep remesh --vertices`."
+            f"{MAX_FITTED_VERTICES:,} for a fit: reduce them with `cmrep remesh --vertices`."
         )
     if template.scheme != stored.scheme and not poisson:
         notes.append(f"The template, a {stored.scheme} model, was remeshed to {len(template.points)} control vertices.")
     return template
-
-
-def fit_model(
-    mask: Mask, template: Model | None, settings: FitSettings, listener: Listener = ignore_progress
-) -> tuple[Model, bool]:
-    """From a clean mask to a model in the same coordinates; and whether its pose is in doubt."""
-    target, stages, doubtful = make_target(mask), PRESETS[settings.preset], False
-    if template is None:
-        start, begun = automatic_template(target, listener=part_of(listener, 0.0, 0.4)), 0.4
-        stages = tuple(map(unanchored, stages))
-        start, stages = (as_poisson(start), stages) if settings.method == "poisson" else (start, stages[1:])
-    elif settings.keep_pose:
-        start, begun = template.transformed(np.linalg.inv(target.to_world)), 0.0
-        stages = stages[1:]
-    else:
-        listener(Progress("Finding the pose", 0.02))
-        start, doubtful = place(template, target, settings.side == "right" if settings.side else None)
-        stages, begun = (AFFINE, *stages), 0.08
-    model = deform(start, target, stages, settings.image_term, part_of(listener, begun, 1.0))
-    return model.transformed(target.to_world), doubtful
 
 
 def _with_previews(listener: Listener, shape: Shape) -> Listener:

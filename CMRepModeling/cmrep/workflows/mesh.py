@@ -11,8 +11,8 @@ from cmrep.io.results import Result, check_destination, write_result
 from cmrep.io.shapes import read_source
 from cmrep.medial.wellformed import model_defect
 from cmrep.progress import Listener, Progress, ignore_progress
-from cmrep.workflows.assessment import assess, credits_of
-from cmrep.workflows.model_folder import model_folder_files
+from cmrep.reporting.assessment import assess, credits_of
+from cmrep.reporting.model_report import model_folder_files
 
 
 def mesh(

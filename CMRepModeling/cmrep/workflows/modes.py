@@ -10,24 +10,26 @@ import numpy as np
 
 from cmrep.arrays import Floats
 from cmrep.errors import InputError
-from cmrep.fitting.shape_space import ShapeSpace, aligned_coefficients, in_millimetres, valid_mean
-from cmrep.geometry.proximity import crossing_faces, signed_distance
-from cmrep.geometry.surface import Surface
-from cmrep.geometry.untangling import untangled_surface
 from cmrep.io.files import PathLike, damaged, existing_file
 from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.meshes import read_mesh
 from cmrep.io.models import load_model, model_files
 from cmrep.io.results import read_result
+from cmrep.io.study import Study
+from cmrep.medial.parts import evaluate, solvable
+from cmrep.reporting import page
+from cmrep.reporting.assessment import assess, credits_of
+from cmrep.reporting.figures import skeleton_layers
+from cmrep.reporting.model_report import model_folder_files
+from cmrep.reporting.pictures import BONE, Layer, principal_views, render
 from cmrep.stats.components import Components
-from cmrep.stats.surface_space import SurfaceSpace, valid_share
+from cmrep.stats.design import Row
+from cmrep.stats.shape_space import SurfaceSpace
+from cmrep.surfaces.proximity import crossing_faces, signed_distance
+from cmrep.surfaces.surface import Surface
+from cmrep.surfaces.untangling import untangled_surface
+from cmrep.templating.model_space import ModelSpace, aligned_coefficients, in_millimetres, valid_mean
 from cmrep.words import at_place
-from cmrep.workflows.assessment import assess, credits_of, evaluate, solvable
-from cmrep.workflows.cohorts.study import Row, Study
-from cmrep.workflows.model_folder import model_folder_files
-from cmrep.workflows.reporting import page
-from cmrep.workflows.reporting.figures import skeleton_layers
-from cmrep.workflows.reporting.pictures import BONE, Layer, principal_views, render
 
 _TITLE = "A shape of the shape space"
 _BEYOND = "These scores lie beyond the valid shapes: --nearest-valid gives one that is."
@@ -36,7 +38,7 @@ Written = tuple[dict[str, Any], dict[str, bytes]]  # a report and the other file
 
 @dataclass(frozen=True)
 class ModelModes:
-    space: ShapeSpace
+    space: ModelSpace
     sources: ClassVar[tuple[str, ...]] = ("mean.vtk", "modes.json")
 
     @classmethod
@@ -50,7 +52,7 @@ class ModelModes:
                 )
         with solvable("The mean model"):
             mean, vectors = aligned_coefficients(models, scale)
-            return cls(ShapeSpace(mean, vectors[:0])), vectors, in_millimetres(mean, vectors)
+            return cls(ModelSpace(mean, vectors[:0])), vectors, in_millimetres(mean, vectors)
 
     @classmethod
     def read(cls, folder: Path) -> "ModelModes":
@@ -59,7 +61,7 @@ class ModelModes:
             modes = np.array(json.loads(path.read_bytes()), float)
         except ValueError as error:
             raise damaged(path, "a list of modes") from error
-        return cls(ShapeSpace(load_model(folder / "mean.cmrep"), modes))
+        return cls(ModelSpace(load_model(folder / "mean.cmrep"), modes))
 
     def with_modes(self, found: Components, vectors: Floats, count: int, warnings: list[str]) -> "ModelModes":
         """About a valid mean. `warnings` gains how far that lies from the plain one."""
@@ -67,7 +69,7 @@ class ModelModes:
             mean = valid_mean(self.space.mean, vectors)
         if mean is not self.space.mean:
             warnings.append(_unfolded(evaluate(self.space.mean).boundary, evaluate(mean).boundary))
-        return ModelModes(ShapeSpace(mean, found.modes_of(vectors)[:count]))
+        return ModelModes(ModelSpace(mean, found.modes_of(vectors)[:count]))
 
     def mean_report(self) -> dict[str, Any]:
         return {**assess(self.space.mean).report, "notes": credits_of(self.space.mean)}
@@ -130,9 +132,7 @@ class SurfaceModes:
 
     def synthesized(self, scores: list[float], nearest_valid: bool, common: dict[str, Any]) -> Written:
         wanted = self.space.surface_at(scores)
-        reached = (
-            np.array(scores) * (valid_share(self.space.is_valid, np.array(scores)) if nearest_valid else 1)
-        ).tolist()
+        reached = (np.array(scores) * (self.space.valid_share(np.array(scores)) if nearest_valid else 1)).tolist()
         surface = self.space.surface_at(reached)
         report = _warned({**assess_surface(surface), "scores": reached, **common}, surface.points - wanted.points)
         pictures = [page.image(render(self.layers(reached), view)) for view in principal_views(surface.points)]

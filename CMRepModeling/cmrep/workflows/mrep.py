@@ -5,32 +5,31 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from cmrep.arrays import Floats
-from cmrep.choices import LEAST_CONTRIBUTION, MOST_MREP_DISTANCE, require_range
+from cmrep.choices import MAX_MREP_DISTANCE, MIN_CONTRIBUTION, require_range
 from cmrep.errors import InputError
-from cmrep.geometry.surface import Surface
-from cmrep.geometry.topology import adjacency, half_edges
-from cmrep.geometry.vectors import transform_points
 from cmrep.io.files import PathLike
 from cmrep.io.results import Result, check_destination, write_result
-from cmrep.mrep.deformation import carried, deformed, mean_absolute_distance
+from cmrep.io.study import THUMBNAIL, Study
+from cmrep.mrep.deformation import fit_mrep, mean_absolute_distance, warped_mrep
 from cmrep.mrep.model import MRep
 from cmrep.mrep.sampling import GridSearch, Sampler, atom_count
 from cmrep.mrep.topology import common_sheets, member_sheets, modes_needed, shape_set
+from cmrep.numerics.vectors import transform_points
 from cmrep.progress import Listener, Progress, ignore_progress, part_of
+from cmrep.reporting import page
+from cmrep.reporting.cohort_report import flag_outliers, gallery, summary_csv, verdict_of
+from cmrep.reporting.figures import thumbnail
+from cmrep.reporting.mrep_report import mrep_files, mrep_layers, mrep_sections
+from cmrep.reporting.pictures import principal_views, render
 from cmrep.stats.components import principal_components
-from cmrep.stats.surface_space import SurfaceSpace
+from cmrep.stats.shape_space import SurfaceSpace
+from cmrep.surfaces.surface import Surface
+from cmrep.surfaces.topology import connected_pieces, half_edges
 from cmrep.words import counted
 from cmrep.workflows.cohorts.executors import Runner
-from cmrep.workflows.cohorts.gallery import flag_outliers, gallery, summary_csv, verdict_of
-from cmrep.workflows.cohorts.study import Study
-from cmrep.workflows.cohorts.subject_job import THUMBNAIL, summary_row
-from cmrep.workflows.mrep_folder import mrep_files, mrep_layers, mrep_sections
-from cmrep.workflows.reporting import page
-from cmrep.workflows.reporting.figures import thumbnail
-from cmrep.workflows.reporting.pictures import principal_views, render
+from cmrep.workflows.cohorts.subject_job import summary_row
 
 _ATTEMPTS = 5
 _MARGIN = 0.95  # the search measures distances one way only
@@ -40,8 +39,8 @@ def fit_mreps(
     cohort: PathLike,
     output: PathLike,
     *,
-    max_distance: float = MOST_MREP_DISTANCE,
-    min_contribution: float = LEAST_CONTRIBUTION,
+    max_distance: float = MAX_MREP_DISTANCE,
+    min_contribution: float = MIN_CONTRIBUTION,
     include_poor: bool = False,
     jobs: int | None = None,
     progress: Listener | None = None,
@@ -72,7 +71,7 @@ def fit_mreps(
     def each(work: Callable[[Any], Any], tasks: Sequence[Any], start: float, end: float, unit: str) -> list[Any]:
         return runner.map_or_raise(work, tasks, part_of(listener, start, end), unit)
 
-    work = partial(member_sheets, mean=mean.points, least_contribution=min_contribution)
+    work = partial(member_sheets, mean=mean.points, min_contribution=min_contribution)
     skeletons = each(work, shapes, 0.05, 0.45, "skeleton")
     clouds = common_sheets([sheets for sheets, _ in skeletons])
     subjects = [Surface(points, mean.faces) for points in aligned.points]
@@ -136,12 +135,12 @@ def _fit_subject(
     model: MRep, mean: Surface, limit: float, task: tuple[Surface, Floats]
 ) -> tuple[dict[str, Any], dict[str, bytes]]:
     aligned, back = task
-    fitted = deformed(carried(model, mean, aligned), aligned)[0]
+    fitted = fit_mrep(warped_mrep(model, mean, aligned), aligned)[0]
     scale = abs(np.linalg.det(back)) ** (1 / 3)
     fitted = MRep(model.graph, transform_points(back, fitted.points), scale * fitted.radius)
     boundary = fitted.boundary()
     distance = mean_absolute_distance(boundary, aligned.transformed(back))
-    piece = csgraph.connected_components(adjacency(half_edges(boundary.faces), len(boundary.points)))[1]
+    piece = connected_pieces(half_edges(boundary.faces), len(boundary.points))
     whole = boundary.vertex_areas()[piece != np.bincount(piece).argmax()].sum() < 0.002 * boundary.area()
     normalised = distance / fitted.mean_radius()
     problems = ["The implied boundary is in several pieces."] * (not whole)

@@ -12,17 +12,17 @@ from cmrep.io.files import PathLike, describe_input
 from cmrep.io.images import read_volume
 from cmrep.io.nifti import nifti_bytes
 from cmrep.io.results import Result, check_destination, read_result, write_result
+from cmrep.io.study import SAMPLED, Study
 from cmrep.io.tables import csv_bytes
 from cmrep.progress import Listener, Progress, ignore_progress
+from cmrep.reporting import page
+from cmrep.reporting.figures import bar_chart, lattice_figure
+from cmrep.reporting.pictures import principal_views, render
 from cmrep.stats.components import principal_components
-from cmrep.stats.surface_space import FARTHEST_CHECKED
+from cmrep.stats.design import Row
+from cmrep.stats.shape_space import FARTHEST_CHECKED
 from cmrep.words import counted, split_list
-from cmrep.workflows.cohorts.study import Row, Study
-from cmrep.workflows.cohorts.subject_job import SAMPLED
 from cmrep.workflows.modes import ModelModes, SurfaceModes, read_modes
-from cmrep.workflows.reporting import page
-from cmrep.workflows.reporting.figures import bar_chart, lattice_figure
-from cmrep.workflows.reporting.pictures import principal_views, render
 from cmrep.workflows.sample import LATTICE, LATTICE_AFFINE
 
 _PICTURED = 3

@@ -8,9 +8,6 @@ import numpy as np
 from cmrep.arrays import Floats
 from cmrep.choices import INTERPOLATIONS, require_choice
 from cmrep.errors import InputError
-from cmrep.geometry.image import Image
-from cmrep.geometry.mask import rasterise
-from cmrep.geometry.vectors import affine_matrix
 from cmrep.io.files import PathLike, describe_input, existing_file
 from cmrep.io.images import data_files, read_volume
 from cmrep.io.legacy_vtk import vtk_bytes
@@ -20,16 +17,19 @@ from cmrep.io.results import Result, check_destination, write_result
 from cmrep.medial.boundary import Meshes
 from cmrep.medial.coordinates import MedialCoordinates
 from cmrep.medial.model import Model
+from cmrep.medial.parts import evaluate
 from cmrep.medial.validity import find_violations
+from cmrep.numerics.vectors import affine_matrix
 from cmrep.progress import Listener, Progress, ignore_progress
-from cmrep.workflows.assessment import evaluate
-from cmrep.workflows.reporting import page
-from cmrep.workflows.reporting.figures import lattice_figure, surface_figure
+from cmrep.reporting import page
+from cmrep.reporting.figures import lattice_figure, surface_figure
+from cmrep.voxels.image import Image
+from cmrep.voxels.rasterising import rasterise
 
 LATTICE = (64, 32, 17)  # points along u, v and xi, each from end to end
 LATTICE_AFFINE = affine_matrix(np.diag([1, 1, 2] / (np.array(LATTICE) - 1)), np.array([0.0, 0, -1]))
 _SPOKE_SAMPLES = 16
-_MOST_VOXELS = 5_000_000
+_MAX_VOXELS = 5_000_000
 
 
 def sample(
@@ -133,9 +133,9 @@ def _along_spokes(meshes: Meshes, image: Image, interpolation: str) -> tuple[dic
 def _on_grid(model: Model, affine: Floats) -> tuple[Floats, Floats]:
     """u, v, xi and depth at the voxels inside the model, NaN elsewhere, on the part of the grid that holds it."""
     boundary = evaluate(model).boundary
-    if boundary.volume() > _MOST_VOXELS * abs(np.linalg.det(affine)):
+    if boundary.volume() > _MAX_VOXELS * abs(np.linalg.det(affine)):
         raise InputError(
-            f"The model covers over {_MOST_VOXELS:,} voxels of the image: resample the image more coarsely."
+            f"The model covers over {_MAX_VOXELS:,} voxels of the image: resample the image more coarsely."
         )
     inside = rasterise(boundary, affine)
     fields = np.full((*inside.voxels.shape, 4), np.nan)

@@ -4,26 +4,26 @@ from pathlib import Path
 
 import numpy as np
 
-from cmrep.choices import LEAST_CONTRIBUTION, require_range
-from cmrep.fitting.metrics import dice
-from cmrep.geometry.cleanup import clean
-from cmrep.geometry.smoothing import smooth_shape
-from cmrep.geometry.surface import Surface
+from cmrep.choices import MIN_CONTRIBUTION, require_range
 from cmrep.io.files import PathLike
 from cmrep.io.labels import Label
 from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.results import Result, check_destination, write_result
 from cmrep.io.shapes import read_source
 from cmrep.progress import Listener, Progress, ignore_progress, part_of
-from cmrep.voronoi.skeleton import LEAST_OVERLAP, Skeleton, voronoi_skeleton
+from cmrep.reporting import page
+from cmrep.reporting.assessment import figure_rows
+from cmrep.reporting.colours import CATEGORIES, colours_of, rgb
+from cmrep.reporting.pictures import BONE, Layer, principal_views, render
+from cmrep.surfaces.surface import Surface
+from cmrep.voronoi.skeleton import MIN_OVERLAP, Skeleton, voronoi_skeleton
+from cmrep.voxels.cleanup import clean
+from cmrep.voxels.overlap import dice
+from cmrep.voxels.smoothing import smooth_shape
 from cmrep.words import counted
-from cmrep.workflows.assessment import figure_rows
-from cmrep.workflows.reporting import page
-from cmrep.workflows.reporting.colours import CATEGORIES, colours_of, rgb
-from cmrep.workflows.reporting.pictures import BONE, Layer, principal_views, render
 
 _BLUR = 0.5  # in volume-to-area ratios
-_LEAST_LIKENESS = 0.8  # Dice between the smoothed shape and the input
+_MIN_LIKENESS = 0.8  # Dice between the smoothed shape and the input
 
 
 def skeleton(
@@ -33,7 +33,7 @@ def skeleton(
     label: Label = None,
     segment: str | None = None,
     space: str | None = None,
-    min_contribution: float = LEAST_CONTRIBUTION,
+    min_contribution: float = MIN_CONTRIBUTION,
     progress: Listener | None = None,
 ) -> Result:
     """Writes the pruned Voronoi skeleton of the smoothed object, chosen as for `fit`.
@@ -49,14 +49,14 @@ def skeleton(
     mask, cleanup = clean(source.shape.mask)
     smooth = smooth_shape(mask, _BLUR * mask.volume() / mask.surface().area())
     found = voronoi_skeleton(smooth, min_contribution, listener=part_of(listener, 0.1, 0.9))
-    if found.overlap < LEAST_OVERLAP:
-        found = voronoi_skeleton(smooth, min_contribution, LEAST_OVERLAP + 0.005, 2.0, part_of(listener, 0.9, 0.99))
+    if found.overlap < MIN_OVERLAP:
+        found = voronoi_skeleton(smooth, min_contribution, MIN_OVERLAP + 0.005, 2.0, part_of(listener, 0.9, 0.99))
     surface = smooth.surface()
     likeness, sheets = dice(surface, source.shape.mask), len(found.contributions)
     problems = []
-    if found.overlap < LEAST_OVERLAP:
+    if found.overlap < MIN_OVERLAP:
         problems.append(f"The balls fill only {found.overlap:.1%} of the smoothed shape: it is too thin or rough.")
-    if likeness < _LEAST_LIKENESS:
+    if likeness < _MIN_LIKENESS:
         problems.append(f"Smoothing left only Dice {likeness:.2f} with the input: segment it on a finer grid.")
     summary = (
         f"The skeleton has {counted(sheets, 'sheet')}, whose balls fill {found.overlap:.1%} of the smoothed shape."

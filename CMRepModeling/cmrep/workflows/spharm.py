@@ -6,17 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from cmrep.choices import DEGREE, DICE_FLOOR, MOST_DEGREE, SIDES, require_choice, require_range
+from cmrep.choices import DEGREE, DICE_FLOOR, MAX_DEGREE, SIDES, require_choice, require_range
 from cmrep.errors import InputError
-from cmrep.fitting.metrics import compare
-from cmrep.geometry.cleanup import clean, largest_piece
-from cmrep.geometry.mask import Mask
-from cmrep.geometry.proximity import crossing_faces, signed_distance
-from cmrep.geometry.shape import shape_of_surface
-from cmrep.geometry.skin import laid_on, skin_of
-from cmrep.geometry.sphere import icosphere
-from cmrep.geometry.sphere_map import SphereMap, map_to_sphere
-from cmrep.geometry.surface import Surface
 from cmrep.io.files import PathLike, describe_input, user_path
 from cmrep.io.harmonics import COEFFICIENTS, coefficients_csv, read_coefficients
 from cmrep.io.labels import Label
@@ -24,14 +15,24 @@ from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.models import load_model, model_paths, template_path
 from cmrep.io.results import Result, check_destination, read_result, write_result
 from cmrep.io.shapes import Source, read_source
+from cmrep.medial.parts import evaluate
 from cmrep.progress import Listener, Progress, ignore_progress, part_of
+from cmrep.reporting import page
+from cmrep.reporting.assessment import figure_rows
+from cmrep.reporting.figures import surface_figure
+from cmrep.reporting.slices import slice_drawings
 from cmrep.spharm.description import Spharm, describe
 from cmrep.spharm.untangling import untangled
+from cmrep.surfaces.parameterization.sphere_map import SphereMap, map_to_sphere
+from cmrep.surfaces.proximity import crossing_faces, signed_distance
+from cmrep.surfaces.sphere import icosphere
+from cmrep.surfaces.surface import Surface
+from cmrep.voxels.boundary_mesh import boundary_mesh, projected_onto
+from cmrep.voxels.cleanup import clean, largest_piece
+from cmrep.voxels.mask import Mask
+from cmrep.voxels.overlap import agreement
+from cmrep.voxels.shape import shape_of_surface
 from cmrep.words import at_place, counted
-from cmrep.workflows.assessment import evaluate, figure_rows
-from cmrep.workflows.reporting import page
-from cmrep.workflows.reporting.figures import surface_figure
-from cmrep.workflows.reporting.slices import slice_drawings
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class SpharmSettings:
     min_dice: float = DICE_FLOOR
 
     def __post_init__(self) -> None:
-        require_range("degree", self.degree, 1, MOST_DEGREE)
+        require_range("degree", self.degree, 1, MAX_DEGREE)
         require_range("number of subdivisions", self.level, 1, 7)
         require_choice("side", self.side or SIDES[0], SIDES)
         require_range("Dice floor", self.min_dice, 0, 1)
@@ -94,13 +95,13 @@ def load_reference(name: PathLike) -> tuple[Spharm, list[Path]]:
     path = template_path(name)
     model = load_model(path)
     mask = clean(largest_piece(shape_of_surface(evaluate(model).boundary).mask))[0]
-    return describe(map_to_sphere(skin_of(mask, 1000)), DEGREE, mirror=model.mirrored), model_paths(path)
+    return describe(map_to_sphere(boundary_mesh(mask, 1000)), DEGREE, mirror=model.mirrored), model_paths(path)
 
 
-def mapped_skin(mask: Mask, degree: int, listener: Listener, exact: Surface | None = None) -> SphereMap:
+def spherical_map(mask: Mask, degree: int, listener: Listener, exact: Surface | None = None) -> SphereMap:
     listener(Progress("Meshing", 0.0))
-    skin = skin_of(mask, max(2500, 3 * degree**2))
-    skin = skin if exact is None else laid_on(skin, exact, 0.6 * mask.spacing.max())
+    skin = boundary_mesh(mask, max(2500, 3 * degree**2))
+    skin = skin if exact is None else projected_onto(skin, exact, 0.6 * mask.spacing.max())
     return map_to_sphere(skin, part_of(listener, 0.1, 1.0))
 
 
@@ -111,13 +112,13 @@ def spharm_files(
     reference, reference_files = load_reference(settings.reference) if settings.reference else (None, [])
     shape = source.shape
     mask, cleanup = clean(shape.mask)
-    mapped = mapped_skin(mask, settings.degree, part_of(listener, 0.05, 0.8), shape.given_surface)
+    mapped = spherical_map(mask, settings.degree, part_of(listener, 0.05, 0.8), shape.given_surface)
     listener(Progress("Harmonics", 0.8))
     plain = describe(mapped, settings.degree, reference, settings.side == "right" if settings.side else None)
     found, moved = untangled(plain, settings.level)
     boundary = found.boundary(settings.level)
     listener(Progress("Checking", 0.9))
-    figures, crossing = compare(boundary, shape), boundary.points[boundary.faces[crossing_faces(boundary), 0]]
+    figures, crossing = agreement(boundary, shape), boundary.points[boundary.faces[crossing_faces(boundary), 0]]
     problems = []
     if mapped.folded():
         problems.append(f"The map to the sphere has {counted(mapped.folded(), 'folded triangle')}.")

@@ -7,24 +7,23 @@ import numpy as np
 
 from cmrep.arrays import Floats
 from cmrep.choices import PERMUTATIONS, require_range
-from cmrep.geometry.paths import near_pairs
-from cmrep.geometry.surface import Surface
-from cmrep.geometry.topology import find_edges
 from cmrep.io.files import PathLike
 from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.results import Result, check_destination, write_result
+from cmrep.io.study import Study, is_sampled
 from cmrep.io.tables import csv_bytes
 from cmrep.progress import Listener, Progress, ignore_progress
+from cmrep.reporting import page
+from cmrep.reporting.figures import surface_figure
+from cmrep.reporting.plots import Line, line_plot
+from cmrep.stats.design import make_design
 from cmrep.stats.linear_model import Inference, Neighbourhood, infer
+from cmrep.surfaces.seams import edges_across_seams
+from cmrep.surfaces.surface import Surface
 from cmrep.words import counted, split_list
-from cmrep.workflows.cohorts.design import make_design
-from cmrep.workflows.cohorts.study import Study, is_sampled
-from cmrep.workflows.reporting import page
-from cmrep.workflows.reporting.figures import surface_figure
-from cmrep.workflows.reporting.plots import Line, line_plot
 
 _ALPHA = 0.05
-_MOST_CLUSTERS = 20
+_MAX_CLUSTERS = 20
 _LEVELS = np.r_[np.arange(100) / 1000, np.arange(10, 101) / 100]
 
 
@@ -81,8 +80,7 @@ def compare(
         values[:, unknown] = 0
     if permutations < 1000:
         warnings.append(f"With {counted(permutations, 'permutation')}, corrected p-values are rough.")
-    across_seams = near_pairs(mean.points, 1e-9)
-    mesh = Neighbourhood(np.r_[find_edges(mean.faces).ends, across_seams], mean.vertex_areas())
+    mesh = Neighbourhood(edges_across_seams(mean), mean.vertex_areas())
     found = infer(
         design.observations @ values, design.tested, design.nuisance, mesh, permutations, cluster_p, design.tests_mean,
         lambda done: listener(Progress("Permuting", 0.2 + 0.75 * done)),
@@ -126,7 +124,7 @@ def compare(
 
 def _clusters(found: Inference, mean: Surface, mesh: Neighbourhood) -> list[dict[str, Any]]:
     clusters = []
-    for number in range(1, min(int(found.cluster.max()), _MOST_CLUSTERS) + 1):
+    for number in range(1, min(int(found.cluster.max()), _MAX_CLUSTERS) + 1):
         peak = int(np.argmax(np.abs(found.t) * (found.cluster == number)))
         clusters.append(
             {

@@ -9,8 +9,6 @@ import numpy as np
 from cmrep.arrays import Bools, Floats
 from cmrep.choices import AUTO, MIN_BRANCH, REGIONS, SIGNS, SMOOTHNESS, SPACES, require_choice, require_range
 from cmrep.errors import InputError
-from cmrep.geometry.curvature import diffused, mean_curvature
-from cmrep.geometry.surface import Surface
 from cmrep.io.files import PathLike, describe_input, user_path
 from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.meshes import read_mesh
@@ -18,15 +16,18 @@ from cmrep.io.networks import network_files
 from cmrep.io.results import Result, check_destination, write_result
 from cmrep.io.vertex_values import read_vertex_values
 from cmrep.progress import Listener, Progress, ignore_progress, part_of
+from cmrep.reporting import page
+from cmrep.reporting.assessment import figure_rows
+from cmrep.reporting.colours import DIVERGING, colours_of
+from cmrep.reporting.pictures import Layer, principal_views, render
 from cmrep.sulci.cortex import Cortex
 from cmrep.sulci.network import Network
 from cmrep.sulci.segmentation import minimum_cut, sulcal_preference
 from cmrep.sulci.skeleton import region_skeleton
+from cmrep.surfaces.curvature import mean_curvature
+from cmrep.surfaces.smoothing import diffused
+from cmrep.surfaces.surface import Surface
 from cmrep.words import counted, split_list
-from cmrep.workflows.assessment import figure_rows
-from cmrep.workflows.reporting import page
-from cmrep.workflows.reporting.colours import DIVERGING, colours_of
-from cmrep.workflows.reporting.pictures import Layer, principal_views, render
 
 _BLUR = 1.5  # mm, of the curvature
 _CLEAR_SIGN = 0.1  # a feature's correlation with the curvature

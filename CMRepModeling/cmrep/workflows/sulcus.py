@@ -7,17 +7,17 @@ import numpy as np
 
 from cmrep.arrays import Floats
 from cmrep.errors import InputError
-from cmrep.geometry.paths import arc_lengths
-from cmrep.geometry.vectors import norm
 from cmrep.io.files import PathLike, describe_input
 from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.networks import UNPRUNED, markups_curve, read_network
 from cmrep.io.results import Result, check_destination, read_result, write_result
+from cmrep.numerics.vectors import norm
 from cmrep.progress import Listener
+from cmrep.reporting import page
+from cmrep.reporting.figures import spheres
+from cmrep.reporting.pictures import BONE, Layer, principal_views, render
+from cmrep.surfaces.paths import arc_lengths
 from cmrep.words import split_list
-from cmrep.workflows.reporting import page
-from cmrep.workflows.reporting.figures import spheres
-from cmrep.workflows.reporting.pictures import BONE, Layer, principal_views, render
 
 _FAR = 5.0  # mm
 

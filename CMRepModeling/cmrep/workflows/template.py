@@ -5,22 +5,23 @@ from os import PathLike as OsPathLike
 from pathlib import Path
 from typing import Any
 
-from cmrep.choices import MOST_SHEETS, VERTEX_RANGE, require_range
+from cmrep.choices import MAX_SHEETS, VERTEX_RANGE, require_range
 from cmrep.errors import InputError
-from cmrep.fitting import remeshing
-from cmrep.fitting.conversion import CLOSELY, as_template, refined, refitted
-from cmrep.fitting.population import make_template
-from cmrep.geometry.cleanup import clean
-from cmrep.geometry.shape import Shape, shape_of_surface
 from cmrep.io.files import PathLike, describe_input
 from cmrep.io.labels import Label
 from cmrep.io.models import load_model, model_paths, save_model, template_path, writable_model_path
 from cmrep.io.results import Result, stamped
 from cmrep.io.shapes import read_source
 from cmrep.medial.model import Model
+from cmrep.medial.parts import evaluate, solvable
 from cmrep.medial.wellformed import model_defect
 from cmrep.progress import Listener, Progress, ignore_progress, part_of
-from cmrep.workflows.assessment import assess, credits_of, evaluate, solvable
+from cmrep.reporting.assessment import assess, credits_of
+from cmrep.templating import remeshing
+from cmrep.templating.conversion import CLOSELY, as_template, refined, refitted
+from cmrep.templating.population import make_template
+from cmrep.voxels.cleanup import clean
+from cmrep.voxels.shape import Shape, shape_of_surface
 
 
 def template(
@@ -44,7 +45,7 @@ def template(
     if not paths:
         raise InputError("No input was given: name at least one shape to make the template from.")
     output, listener = _checked(output, vertices), progress or ignore_progress
-    require_range("number of sheets", sheets, 1, MOST_SHEETS)
+    require_range("number of sheets", sheets, 1, MAX_SHEETS)
     sources, masks, cleanup = [], [], []
     for index, path in enumerate(paths):
         listener(Progress("Reading", 0.05 * index / len(paths)))

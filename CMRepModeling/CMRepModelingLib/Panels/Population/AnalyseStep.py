@@ -4,8 +4,8 @@ from typing import Any
 
 from slicer.i18n import tr as _
 
-from cmrep.workflows.cohorts.study import Row
-from cmrep.workflows.cohorts.subject_job import POOR
+from cmrep.io.study import POOR
+from cmrep.stats.design import Row
 from CMRepModelingLib.Panels.Bindings import Choice, Value
 from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.Population.Analysis import Analysis

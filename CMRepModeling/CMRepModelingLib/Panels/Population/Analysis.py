@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 from slicer.i18n import tr as _
 
-from cmrep.workflows.cohorts.study import Study
+from cmrep.io.study import Study
 from CMRepModelingLib.Job import Job
 from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.Staleness import Request, remember, staleness

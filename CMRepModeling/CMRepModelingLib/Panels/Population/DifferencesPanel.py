@@ -7,8 +7,8 @@ from slicer.i18n import tr as _
 
 from cmrep.errors import InputError
 from cmrep.io.results import REPORT
+from cmrep.io.study import Study
 from cmrep.words import split_list
-from cmrep.workflows.cohorts.study import Study
 from CMRepModelingLib.Panels.Bindings import Choice
 from CMRepModelingLib.Panels.Choices import asChoices
 from CMRepModelingLib.Panels.Population.Analysis import Analysis

@@ -7,8 +7,7 @@ from slicer.i18n import tr as _
 from cmrep.choices import AUTO, METHODS
 from cmrep.errors import InputError
 from cmrep.io.labels import parse_label
-from cmrep.workflows.cohorts.study import Study
-from cmrep.workflows.cohorts.subject_job import GOOD
+from cmrep.io.study import GOOD, Study
 from CMRepModelingLib.Panels import Choices
 from CMRepModelingLib.Panels.Bindings import Choice, PathField, Value
 from CMRepModelingLib.Panels.Choices import FROM_FILE

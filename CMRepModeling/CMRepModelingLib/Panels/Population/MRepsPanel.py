@@ -6,7 +6,7 @@ from typing import Any
 from slicer.i18n import tr as _
 
 from cmrep.io.results import REPORT
-from cmrep.workflows.cohorts.study import Study
+from cmrep.io.study import Study
 from CMRepModelingLib.Panels.Bindings import Value
 from CMRepModelingLib.Panels.Population.Analysis import Analysis
 from CMRepModelingLib.Panels.VerdictPanel import VerdictPanel

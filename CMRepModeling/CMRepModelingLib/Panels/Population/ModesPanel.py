@@ -8,9 +8,9 @@ from slicer.i18n import tr as _
 
 from cmrep.choices import PCA_FEATURES
 from cmrep.io.results import Result
-from cmrep.workflows.cohorts.study import Study
-from cmrep.workflows.reporting import page
-from cmrep.workflows.reporting.figures import bar_chart
+from cmrep.io.study import Study
+from cmrep.reporting import page
+from cmrep.reporting.figures import bar_chart
 from CMRepModelingLib.Panels.Bindings import Choice, Value
 from CMRepModelingLib.Panels.Population.Analysis import Analysis
 from CMRepModelingLib.Panels.StatusPanel import StatusPanel

@@ -11,7 +11,7 @@ from slicer.i18n import tr as _
 from cmrep.errors import InputError
 from cmrep.io.exclusions import EXCLUSIONS
 from cmrep.io.results import REPORT, UNFINISHED
-from cmrep.workflows.cohorts.study import Study
+from cmrep.io.study import Study
 from CMRepModelingLib.Panels.Bindings import PathField
 from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.Population.AnalyseStep import AnalyseStep

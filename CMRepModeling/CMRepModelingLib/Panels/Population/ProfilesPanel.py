@@ -2,7 +2,7 @@
 
 from slicer.i18n import tr as _
 
-from cmrep.workflows.cohorts.study import Study
+from cmrep.io.study import Study
 from CMRepModelingLib.Panels.Population.Analysis import Analysis
 from CMRepModelingLib.Panels.Staleness import remember
 from CMRepModelingLib.Panels.Widgets import CAUTION, showMessage

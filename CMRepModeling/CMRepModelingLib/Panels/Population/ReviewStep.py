@@ -5,8 +5,9 @@ from typing import Any
 import qt
 from slicer.i18n import tr as _
 
-from cmrep.workflows.cohorts.gallery import worst_first
-from cmrep.workflows.cohorts.study import Row, Study
+from cmrep.io.study import Study
+from cmrep.reporting.cohort_report import worst_first
+from cmrep.stats.design import Row
 from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.Staleness import remember, requestOf
 from CMRepModelingLib.Panels.StatusPanel import StatusPanel

@@ -5,10 +5,9 @@ from typing import Any
 from slicer.i18n import tr as _
 
 from cmrep.errors import InputError
-from cmrep.io.tables import fold
-from cmrep.words import split_list
-from cmrep.workflows.cohorts.design import holds_numbers, levels_of
-from cmrep.workflows.cohorts.study import Study
+from cmrep.io.study import Study
+from cmrep.stats.design import holds_numbers, levels_of
+from cmrep.words import fold, split_list
 from CMRepModelingLib.Panels.Bindings import Choice, Ticks, Value
 from CMRepModelingLib.Panels.Choices import UNSET, asChoices
 from CMRepModelingLib.Panels.Population.Analysis import Analysis

@@ -9,32 +9,33 @@ import numpy as np
 from cmrep.arrays import Floats
 from cmrep.curves.features import STATIONS
 from cmrep.curves.profiles import register_profiles, warped_profiles
-from cmrep.curves.spherical import Features, Target, registered, turn_to, upright
-from cmrep.geometry.shape import Shape
-from cmrep.geometry.sphere import SphereLookup, icosphere
-from cmrep.geometry.sphere_map import SphereMap, map_to_sphere
-from cmrep.geometry.surface import Surface
+from cmrep.curves.spherical import RegistrationTarget, SphericalFeatures, find_rotation, registered, upright
 from cmrep.io.files import write_together
 from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.meshes import read_mesh
 from cmrep.io.results import REPORT, read_result, write_result
 from cmrep.io.shapes import Source
+from cmrep.io.study import INVALID
 from cmrep.io.subjects import Subject
 from cmrep.io.tables import csv_bytes, read_numbers
 from cmrep.progress import Progress, ignore_progress
+from cmrep.reporting import page
+from cmrep.reporting.figures import surface_figure
+from cmrep.reporting.plots import Line, line_plot
+from cmrep.surfaces.parameterization.sphere_map import SphereMap, map_to_sphere
+from cmrep.surfaces.sphere import SphereInterpolator, icosphere
+from cmrep.surfaces.surface import Surface
+from cmrep.voxels.shape import Shape
 from cmrep.words import counted
 from cmrep.workflows.cohorts.executors import Runner
 from cmrep.workflows.cohorts.methods import Context, Method, Outcome, Pooled
-from cmrep.workflows.cohorts.subject_job import INVALID, current_report, digest, failed_row
+from cmrep.workflows.cohorts.subject_job import current_report, digest, failed_row
 from cmrep.workflows.curve import PROFILE, curve_files, tube_layers, tube_of
-from cmrep.workflows.reporting import page
-from cmrep.workflows.reporting.figures import surface_figure
-from cmrep.workflows.reporting.plots import Line, line_plot
 
 PROFILES = "profiles.csv"
 _REGISTERED = "registered"
 _SUBDIVISIONS = 4
-_MOST_PLOTTED = 60
+_MAX_PLOTTED = 60
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class CurveMethod(Method):
             tube = tube_of(Shape(mask), True, context.listener)[0]
             mapped, sphere = map_to_sphere(tube.surface), icosphere(3)
             turn = upright(mapped, tube.gof) * [-1 if person.side == "right" else 1, 1, 1]
-            points = SphereLookup(mapped.on_sphere).matrix(sphere.points @ turn.T) @ tube.surface.points
+            points = SphereInterpolator(mapped.on_sphere).matrix(sphere.points @ turn.T) @ tube.surface.points
             context.begin()
             write_together({path: vtk_bytes(points, faces=sphere.faces)})
         return replace(self, reference=path)
@@ -71,13 +72,13 @@ class CurveMethod(Method):
         tube, cleanup = tube_of(source.shape, True, ignore_progress)
         mapped, reference = map_to_sphere(tube.surface), read_mesh(self.reference).surface
         mirror = subject.side == "right" if subject.side else None
-        match = turn_to(reference.points, reference.volume() < 0, mapped, tube.gof, mirror)
-        if match.turn[:, 2] @ upright(mapped, tube.gof)[:, 2] < 0:
+        match = find_rotation(reference.points, reference.volume() < 0, mapped, tube.gof, mirror)
+        if match.rotation[:, 2] @ upright(mapped, tube.gof)[:, 2] < 0:
             tube = tube.reversed()
         report, files = curve_files(f"Medial curve of {subject.id}", source, tube, cleanup)
-        report["mirrored"] = bool(np.linalg.det(match.turn) < 0)
+        report["mirrored"] = bool(np.linalg.det(match.rotation) < 0)
         report["pose_doubtful"] = match.doubtful or bool(report["warnings"])
-        files["sphere.vtk"] = vtk_bytes(mapped.places @ match.turn, faces=tube.surface.faces)
+        files["sphere.vtk"] = vtk_bytes(mapped.places @ match.rotation, faces=tube.surface.faces)
         return report, files, tube_layers(tube)
 
     def pooled(self, context: Context, rows: list[dict[str, Any]], runner: Runner) -> Pooled:
@@ -88,7 +89,7 @@ class CurveMethod(Method):
         folders = [context.folder / row["folder"] for row in rows]
         before = np.array([read_numbers(folder / PROFILE, ["radius_mm"])[:, 0] for folder in folders])
         warps = register_profiles(before) if self.groupwise else np.tile(STATIONS, (len(rows), 1))
-        after, target = warped_profiles(before, warps), Target.mean_of(map(features_in, folders, warps))
+        after, target = warped_profiles(before, warps), RegistrationTarget.mean_of(map(features_in, folders, warps))
         tasks = [_Registration(folder, warp, target) for folder, warp in zip(folders, warps, strict=True)]
         pending = [(row, task) for row, task in zip(rows, tasks, strict=True) if not task.is_done()]
         outcomes = runner.map(_register, [task for _, task in pending], context.listener, "registration")
@@ -102,7 +103,7 @@ class CurveMethod(Method):
         fall = 1 - variances[1] / variances[0] if variances[0] else 0.0
         plots = [
             line_plot(
-                [*(Line(STATIONS, y) for y in each[:_MOST_PLOTTED]), Line(STATIONS, each.mean(0), name)],
+                [*(Line(STATIONS, y) for y in each[:_MAX_PLOTTED]), Line(STATIONS, each.mean(0), name)],
                 "Along the curve",
                 "Radius, mm",
             )
@@ -121,11 +122,11 @@ class CurveMethod(Method):
         )
 
 
-def features_in(folder: Path, warp: Floats) -> Features:
+def features_in(folder: Path, warp: Floats) -> SphericalFeatures:
     mesh, sphere = read_mesh(folder / "surface.vtk"), read_mesh(folder / "sphere.vtk").surface
     faces = sphere.faces if sphere.volume() > 0 else sphere.faces[:, ::-1]
     adjusted = np.interp(mesh.point_arrays["GOF"], warp, STATIONS)
-    return Features(
+    return SphericalFeatures(
         SphereMap(Surface(mesh.surface.points, faces), sphere.points), adjusted, mesh.point_arrays["Radius"]
     )
 
@@ -134,7 +135,7 @@ def features_in(folder: Path, warp: Floats) -> Features:
 class _Registration:
     folder: Path
     warp: Floats
-    target: Target
+    target: RegistrationTarget
 
     def fingerprint(self) -> str:
         return digest(
@@ -150,7 +151,7 @@ def _register(task: _Registration) -> list[str]:
     """Returns the problems."""
     subject, sphere = features_in(task.folder, task.warp), icosphere(_SUBDIVISIONS)
     mapped, misfit = registered(subject, task.target)
-    lookup = SphereLookup(mapped.on_sphere).matrix(sphere.points)
+    lookup = SphereInterpolator(mapped.on_sphere).matrix(sphere.points)
     mirrored = read_result(task.folder).report["mirrored"]
     surface = Surface(lookup @ mapped.surface.points, sphere.faces[:, ::-1] if mirrored else sphere.faces)
     arrays = {

@@ -11,24 +11,25 @@ import numpy as np
 
 from cmrep.errors import InputError
 from cmrep.fitting.alignment import principal_frame
-from cmrep.fitting.population import make_template
-from cmrep.fitting.shape_space import MIRROR
+from cmrep.fitting.settings import FitSettings
 from cmrep.fitting.target import samples_of
-from cmrep.geometry.cleanup import clean
-from cmrep.geometry.mask import Mask
 from cmrep.io.files import write_together
 from cmrep.io.harmonics import coefficients_csv, read_coefficients
 from cmrep.io.models import model_paths, save_model, template_path
 from cmrep.io.shapes import Source, read_shape
 from cmrep.io.subjects import Subject
+from cmrep.medial.model import MIRROR
+from cmrep.medial.parts import solvable
 from cmrep.progress import Listener, Progress, ignore_progress
+from cmrep.reporting.figures import skeleton_layers
+from cmrep.reporting.pictures import BONE, Layer
 from cmrep.spharm.description import describe
-from cmrep.workflows.assessment import solvable
+from cmrep.templating.population import make_template
+from cmrep.voxels.cleanup import clean
+from cmrep.voxels.mask import Mask
 from cmrep.workflows.cohorts.executors import Runner
-from cmrep.workflows.fit import FitSettings, fit_files, usable_template
-from cmrep.workflows.reporting.figures import skeleton_layers
-from cmrep.workflows.reporting.pictures import BONE, Layer
-from cmrep.workflows.spharm import SpharmSettings, load_reference, mapped_skin, spharm_files
+from cmrep.workflows.fit import fit_files, usable_template
+from cmrep.workflows.spharm import SpharmSettings, load_reference, spharm_files, spherical_map
 
 _TEMPLATE_SUBJECTS = 12
 Outcome = tuple[dict[str, Any], dict[str, bytes], list[Layer]]  # a report, the other files, and a thumbnail's layers
@@ -160,7 +161,7 @@ class SpharmMethod(Method):
             reference = read_coefficients(path)
         else:
             person, mask = context.typical()
-            mapped = mapped_skin(mask, self.settings.degree, context.listener)
+            mapped = spherical_map(mask, self.settings.degree, context.listener)
             reference = describe(mapped, self.settings.degree, mirror=person.side == "right")
         if self.settings.reference is None:
             context.notes.append(f"{path.name} holds a typical subject, which settles the flips. Later runs keep it.")

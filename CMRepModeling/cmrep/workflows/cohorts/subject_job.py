@@ -12,17 +12,15 @@ from cmrep.io.images import data_files
 from cmrep.io.models import load_model
 from cmrep.io.results import check_destination, read_result, write_result
 from cmrep.io.shapes import read_source
+from cmrep.io.study import FAILED, GOOD, INVALID, POOR, SAMPLED, THUMBNAIL
 from cmrep.io.subjects import Subject
 from cmrep.progress import ignore_progress
+from cmrep.reporting import page
+from cmrep.reporting.assessment import FIGURE_NAMES
+from cmrep.reporting.figures import thumbnail
 from cmrep.version import __version__
-from cmrep.workflows.assessment import FIGURE_NAMES
 from cmrep.workflows.cohorts.methods import Method
-from cmrep.workflows.reporting import page
-from cmrep.workflows.reporting.figures import thumbnail
 from cmrep.workflows.sample import sample_files
-
-GOOD, POOR, INVALID, FAILED = "good", "poor", "invalid", "failed"
-THUMBNAIL, SAMPLED = "thumbnail.png", "sample"
 
 
 @dataclass(frozen=True)

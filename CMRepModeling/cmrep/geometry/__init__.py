@@ -1,1 +1,0 @@
-"""Meshes, masks and the linear operators on them."""

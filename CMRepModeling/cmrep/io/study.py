@@ -1,0 +1,193 @@
+"""A finished cohort, read back for analysis."""
+
+import hashlib
+import json
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cmrep.arrays import Floats
+from cmrep.errors import InputError
+from cmrep.io.exclusions import EXCLUSIONS, read_exclusions, with_exclusions
+from cmrep.io.files import PathLike, describe_input, user_path
+from cmrep.io.meshes import read_mesh
+from cmrep.io.results import REPORT, UNFINISHED, Result, read_result
+from cmrep.numerics.vectors import dot, transform_points
+from cmrep.stats.design import Row, leave_out
+from cmrep.stats.procrustes import generalised_procrustes
+from cmrep.surfaces.surface import Surface
+from cmrep.words import fold, listed
+
+GOOD, POOR, INVALID, FAILED = "good", "poor", "invalid", "failed"
+THUMBNAIL, SAMPLED = "thumbnail.png", "sample"
+
+DISPLACEMENT = "Displacement"
+_COORDINATES = ("Theta", "Phi", "Along", "GOF")  # the same in every subject
+_OF_A_FIT = ("status", "dice", "volume_mm3", "mean_distance_mm", "covariates")
+_OUTDATED = "The SPHARM cohort has changed since these m-reps were built: build them again."
+
+
+@dataclass(frozen=True)
+class Feature:
+    name: str
+    mesh: str  # the file in a subject's folder
+
+
+@dataclass(frozen=True)
+class Aligned:
+    """Corresponding meshes after Procrustes alignment."""
+
+    rows: list[Row]
+    mean: Surface
+    points: Floats  # (subjects, vertices, 3)
+    maps: Floats  # (subjects, 4, 4) from each subject's own space
+    arrays: list[dict[str, np.ndarray]]
+
+    def values(self, name: str) -> Floats:
+        if name == DISPLACEMENT:
+            return dot(self.points - self.mean.points, self.mean.vertex_normals())
+        if lacking := [row["id"] for row, arrays in zip(self.rows, self.arrays, strict=True) if name not in arrays]:
+            raise InputError(f"The mesh of {lacking[0]} has no array {name}: add it to every subject's.")
+        return np.array([arrays[name] for arrays in self.arrays], float)
+
+
+@dataclass(frozen=True)
+class Study:
+    folder: Path
+    report: dict[str, Any]
+    origin: Path  # the folder that keeps the exclusions: for m-reps, that of the cohort they were built from
+
+    @classmethod
+    def open(cls, folder: PathLike) -> "Study":
+        if (user_path(folder) / UNFINISHED).exists():
+            raise InputError(f"The cohort in {folder} has not finished: run `cmrep cohort` again to resume it.")
+        result = read_result(folder)
+        if result.report["command"] not in ("cohort", "mrep"):
+            raise InputError(f"{folder} is a result of '{result.report['command']}': give the folder of a cohort.")
+        origin = _origin_of(result)
+        rows = with_exclusions(result.report["subjects"], read_exclusions(origin))
+        return cls(result.folder, {**result.report, "subjects": rows}, origin)
+
+    @property
+    def method(self) -> str:
+        return self.report["settings"].get("method", self.report["command"])
+
+    @property
+    def excluded(self) -> dict[str, str]:
+        """The user's reason, by the subject's id."""
+        return {row["id"]: row["excluded"] for row in self.report["subjects"] if row["excluded"]}
+
+    def fit_checksums(self) -> dict[str, str]:
+        """By id. Each changes with the subject's fit or covariates."""
+        return {
+            row["id"]: hashlib.sha256(json.dumps([row.get(key) for key in _OF_A_FIT]).encode()).hexdigest()[:16]
+            for row in self.report["subjects"]
+        }
+
+    @cached_property
+    def outdated(self) -> str:
+        """For m-reps whose SPHARM cohort has changed since they were built: a sentence that says so."""
+        if "source_fits" not in self.report or self.origin == self.folder:
+            return ""
+        try:
+            source = Study.open(self.origin)
+        except InputError:  # it is being fitted again
+            return _OUTDATED
+        built = {row["id"] for row in self.report["subjects"]}
+        wanted = {row["id"] for row in source.included(self.report["settings"]["include_poor"])}
+        return "" if wanted <= built and source.fit_checksums() == self.report["source_fits"] else _OUTDATED
+
+    def inputs(self) -> list[dict[str, str]]:
+        return [describe_input(path) for path in (self.folder / REPORT, self.origin / EXCLUSIONS) if path.exists()]
+
+    def included(self, include_poor: bool) -> list[Row]:
+        """The subjects whose fits are good enough, and that the user has not excluded."""
+        statuses = (GOOD, POOR) if include_poor else (GOOD,)
+        return [row for row in self.report["subjects"] if row["status"] in statuses and not row["excluded"]]
+
+    def usable(self, include_poor: bool, sampled: bool, warnings: list[str], least: int = 3) -> list[Row]:
+        """The subjects fit for analysis. The others are named in `warnings`."""
+        rows = [row for row in self.report["subjects"] if not row["excluded"]]
+        if self.outdated:
+            warnings.append(self.outdated)
+        if self.excluded:
+            reasons = "; ".join(f"{subject} ({reason})" for subject, reason in self.excluded.items())
+            warnings.append(f"Left out {len(self.excluded)} that you excluded: {reasons}.")
+        kept = self.included(include_poor)
+        leave_out(rows, kept, "whose fit failed or is not good", warnings)
+        if sampled:
+            rows, kept = kept, [row for row in kept if row["sampled"]]
+            if not kept:
+                raise InputError("No subject has a sampled image: add an `image` column, and run the cohort again.")
+            leave_out(rows, kept, "without a sampled image", warnings)
+        if doubtful := [row["id"] for row in kept if row.get("pose_doubtful")]:
+            warnings.append(f"The pose is in doubt for {listed(doubtful)}, so their points may not match the others'.")
+        if len(kept) < least:
+            raise InputError(
+                f"Only {len(kept)} subjects can be used, and at least {least} are needed. {' '.join(warnings)}"
+            )
+        return kept
+
+    def features(self) -> list[Feature]:
+        """Every point array of one value, the default first, and otherwise in the order of the meshes."""
+        found = []
+        for mesh in self.report["meshes"]:
+            rows = [row for row in self.report["subjects"] if row["valid"] and (row["sampled"] or not is_sampled(mesh))]
+            arrays = read_mesh(self.folder / rows[0]["folder"] / mesh).point_arrays if rows else {}
+            found += [
+                Feature(name, mesh) for name, values in arrays.items() if values.ndim == 1 and values.dtype.kind == "f"
+            ]
+        found = [each for each in found if each.name not in _COORDINATES]
+        found += [Feature(DISPLACEMENT, self.report["boundary"])] if self.report["boundary"] else []
+        return sorted(found, key=lambda each: each.name != self.report["feature"])
+
+    def feature(self, wanted: str) -> Feature:
+        """By its name, or as "boundary:Radius"."""
+        features = self.features()
+        for each in features:
+            if fold(wanted) in (fold(each.name), fold(f"{Path(each.mesh).stem}:{each.name}")):
+                return each
+        names = ", ".join(dict.fromkeys(each.name for each in features))
+        raise InputError(f"The cohort has no feature '{wanted}': choose from {names}.")
+
+    def aligned(self, mesh: str, rows: list[Row], scale: bool = False) -> Aligned:
+        """Mirror images are mirrored back, unless all are."""
+        all_mirrored = all(row.get("mirrored") for row in rows)
+        mirrors = [np.diag([-1.0 if bool(row.get("mirrored")) != all_mirrored else 1, 1, 1, 1]) for row in rows]
+        meshes = [read_mesh(self.folder / row["folder"] / mesh) for row in rows]
+        surfaces = [each.surface.transformed(mirror) for each, mirror in zip(meshes, mirrors, strict=True)]
+        for row, surface in zip(rows, surfaces, strict=True):
+            if not np.array_equal(np.sort(surface.faces, axis=1), np.sort(surfaces[0].faces, axis=1)):
+                raise InputError(
+                    f"The mesh of {row['id']} does not correspond to that of {rows[0]['id']}: run the cohort again."
+                )
+        centres, maps = generalised_procrustes([surface.points for surface in surfaces], scale)
+        points = np.array(
+            [transform_points(each, surface.points) for each, surface in zip(maps, surfaces, strict=True)]
+        )
+        arrays = [each.point_arrays for each in meshes]
+        return Aligned(rows, Surface(centres, surfaces[0].faces), points, np.array(maps) @ mirrors, arrays)
+
+    def measure(self, feature: Feature, rows: list[Row]) -> tuple[Surface, Floats]:
+        """The mean shape, and the (subjects, vertices) values."""
+        aligned = self.aligned(feature.mesh, rows)
+        return aligned.mean, aligned.values(feature.name)
+
+
+def _origin_of(result: Result) -> Path:
+    if result.report["command"] == "cohort":
+        return result.folder
+    # The enclosing folder comes first, so that a study can be moved or copied whole.
+    for folder in (result.folder.resolve().parent, Path(result.report["inputs"][0]["path"]).parent):
+        with suppress(InputError):
+            if (folder / UNFINISHED).exists() or read_result(folder).report["settings"].get("method") == "spharm":
+                return folder
+    return result.folder
+
+
+def is_sampled(mesh: str) -> bool:
+    return mesh.startswith(f"{SAMPLED}/")

@@ -1,0 +1,1 @@
+"""Sparse solvers, stencils, vectors and the Levenberg-Marquardt loop."""

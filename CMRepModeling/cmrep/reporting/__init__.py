@@ -1,0 +1,1 @@
+"""Each job's report: verdicts, pictures, plots and pages."""

@@ -1,0 +1,109 @@
+"""A model's meshes, figures and verdict: the same for a fit, a stored model and an edited one."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from cmrep.arrays import Floats
+from cmrep.choices import DICE_FLOOR
+from cmrep.medial.boundary import Meshes
+from cmrep.medial.model import Model
+from cmrep.medial.parts import solvable
+from cmrep.medial.validity import CHECKS, Violation, examine
+from cmrep.surfaces.proximity import signed_distance
+from cmrep.voxels.overlap import agreement
+from cmrep.voxels.shape import Shape
+
+_MAX_PLACES = 500
+NOT_VALID = "The model is not valid"
+_INVALID_PROBLEM = (
+    f"{NOT_VALID}: its skeleton and boundary do not make a proper solid, so do not use its measurements. "
+    "Fit it again, with another template if need be."
+)
+
+
+@dataclass(frozen=True)
+class Assessment:
+    meshes: Meshes
+    distance: Floats | None  # from each boundary point to the target, positive outside it
+    violations: list[Violation]
+    report: dict[str, Any]
+
+
+def credits_of(model: Model) -> list[str]:
+    return [f"Template: {model.credit}"] if model.credit else []
+
+
+def assess(model: Model, shape: Shape | None = None, min_dice: float = DICE_FLOOR) -> Assessment:
+    with solvable("The model"):
+        meshes, violations = examine(model)
+    areas = meshes.medial.vertex_areas()
+    figures = {
+        "volume_mm3": meshes.boundary.volume(),
+        "mean_thickness_mm": float(2 * areas @ meshes.radius / areas.sum()),
+        "max_thickness_mm": float(2 * meshes.radius.max()),
+        "skeleton_area_mm2": float(areas.sum()),
+    } | ({"sheets": int(meshes.sheet.max()) + 1} if meshes.sheet.any() else {})
+    problems = [_INVALID_PROBLEM] if violations else []
+    distance, warnings = None, []
+    if shape is not None:
+        figures = {**agreement(meshes.boundary, shape), **figures}
+        distance = signed_distance(shape.surface(), meshes.boundary.points)
+        if figures["dice"] < min_dice:
+            problems.append(
+                f"The overlap is poor: Dice is {figures['dice']:.3f}, below the floor of {min_dice:g}. "
+                "Check the segmentation, or try another template."
+            )
+        if figures["max_distance_mm"] > max(figures["mean_thickness_mm"], 2 * shape.mask.spacing.max()):
+            warnings.append(
+                f"Model and target are up to {figures['max_distance_mm']:.3g} mm apart, more than the mean "
+                "thickness: a branch or a speck is not covered."
+            )
+    matches = f" and overlaps the target with Dice {figures['dice']:.3f}" if shape is not None else ""
+    report = {
+        "valid": not violations,
+        "verdict": " ".join(problems) or f"The model is valid{matches}.",
+        "problems": problems,
+        "warnings": warnings,
+        **figures,
+        "checks": {check: all(violation.check != check for violation in violations) for check in CHECKS},
+        "violations": [
+            {
+                "check": violation.check,
+                "message": violation.describe(),
+                "count": len(violation.places),
+                "places_ras": violation.places[:: len(violation.places) // _MAX_PLACES + 1].round(4).tolist(),
+            }
+            for violation in violations
+        ],
+    }
+    return Assessment(meshes, distance, violations, report)
+
+
+FIGURE_NAMES = {
+    "dice": ("Dice overlap", ""),
+    "mean_distance_mm": ("Mean distance", "mm"),
+    "max_distance_mm": ("Largest distance", "mm"),
+    "volume_mm3": ("Model volume", "mm³"),
+    "target_volume_mm3": ("Target volume", "mm³"),
+    "mean_thickness_mm": ("Mean thickness", "mm"),
+    "max_thickness_mm": ("Largest thickness", "mm"),
+    "skeleton_area_mm2": ("Skeleton area", "mm²"),
+    "length_mm": ("Length", "mm"),
+    "normalised_distance": ("Mean distance over mean radius", ""),
+    "control_vertices": ("Control vertices", ""),
+    "sheets": ("Sheets", ""),
+    "branches": ("Branches", ""),
+    "components": ("Components", ""),
+    "loops": ("Loops", ""),
+    "ball_overlap": ("Filled by the balls", ""),
+}
+
+
+def figure_rows(report: dict[str, Any]) -> list[tuple[str, str]]:
+    """The figures that a report has, in words."""
+    present = [(*words, report[key]) for key, words in FIGURE_NAMES.items() if key in report]
+    return [(name, f"{_rounded(value)} {unit}".strip()) for name, unit, value in present]
+
+
+def _rounded(value: float) -> str:
+    return f"{value:,.0f}" if isinstance(value, int) or abs(value) >= 100 else f"{value:#.3g}"

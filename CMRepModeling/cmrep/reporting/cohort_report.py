@@ -1,0 +1,118 @@
+"""A cohort's quality control: outliers, the summary table, and a gallery with the worst first."""
+
+import base64
+import re
+from collections.abc import Callable
+from html import escape
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+
+from cmrep.io.study import FAILED, GOOD, INVALID, POOR
+from cmrep.io.tables import csv_bytes
+from cmrep.reporting import page
+from cmrep.reporting.assessment import FIGURE_NAMES
+from cmrep.stats.cells import is_missing
+from cmrep.words import counted, fold, listed
+
+_GALLERY_TITLE = "<h2>Subjects, worst first</h2>"
+_OUTLYING = 3.5  # robust standard deviations from the median
+_WATCHED = {
+    "dice": (-1,),
+    "max_distance_mm": (1,),
+    "volume_mm3": (-1, 1),
+    "mean_thickness_mm": (-1, 1),
+    "length_mm": (-1, 1),
+}
+
+
+def flag_outliers(rows: list[dict[str, Any]]) -> None:
+    """Gives each row its `flags`. They call for a look, and exclude no one."""
+    for row in rows:
+        row["flags"] = ["pose in doubt"] * bool(row.get("pose_doubtful"))
+    fitted = [row for row in rows if row["status"] != FAILED]
+    for key, directions in _WATCHED.items():
+        if len(fitted) < 5 or key not in fitted[0]:
+            continue
+        offsets = np.array([row[key] for row in fitted]) - np.median([row[key] for row in fitted])
+        spread = 1.4826 * np.median(np.abs(offsets))
+        for row, offset in zip(fitted, offsets, strict=True):
+            if abs(offset) > _OUTLYING * spread + 0.005 * abs(row[key]) and np.sign(offset) in directions:
+                row["flags"].append(f"{FIGURE_NAMES[key][0].lower()} unusually {'high' if offset > 0 else 'low'}")
+
+
+def worst_first(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    order = (FAILED, INVALID, POOR, GOOD)
+    return sorted(
+        rows,
+        key=lambda row: (
+            order.index(row["status"]),
+            row.get("dice", -row.get("normalised_distance", 0)),
+            not row["flags"],
+        ),
+    )
+
+
+def summary_csv(rows: list[dict[str, Any]]) -> bytes:
+    covariates, figures = list(rows[0]["covariates"]), [key for key in FIGURE_NAMES if any(key in row for row in rows)]
+    columns = ["id", "status", "valid", *figures, "mirrored", "flags", "message"]
+    # Last, and only when needed, so that the other columns keep their places.
+    trailing = ["excluded"] if any(row.get("excluded") for row in rows) else []
+    titles = [f"{name} (input)" if fold(name) in columns + trailing else name for name in covariates]
+    cells = [
+        [
+            *("; ".join(row[key]) if key == "flags" else row.get(key) for key in columns),
+            *row["covariates"].values(),
+            *(row[key] for key in trailing),
+        ]
+        for row in rows
+    ]
+    return csv_bytes([*columns, *titles, *trailing], cells)
+
+
+def gallery(rows: list[dict[str, Any]], thumbnail_of: Callable[[dict[str, Any]], bytes]) -> list[str]:
+    cards = []
+    for row in worst_first(rows):
+        name, picture = f"<b>{escape(row['id'])}</b>", ""
+        if row["status"] != FAILED:
+            pixels = base64.b64encode(thumbnail_of(row)).decode()
+            picture = f'<img alt="" src="data:image/png;base64,{pixels}"><br>'
+            name = f'<a href="{quote(row["folder"])}/report.html">{name}</a>'
+            name += f", Dice {row['dice']:.3f}" if "dice" in row else ""
+        tone = "bad" if row["status"] != GOOD or row["message"] else "flagged" if row["flags"] else "plain"
+        remarks = escape("; ".join(filter(None, [row["status"], *row["flags"], row["message"]])))
+        cards.append(f'<div class="card {tone}">{picture}{name}<br>{remarks}</div>')
+    return [_excluded_section(rows) + _GALLERY_TITLE, *cards]
+
+
+def page_with_exclusions(html: str, rows: list[dict[str, Any]]) -> str:
+    """A cohort's page, with its list of excluded subjects brought up to date."""
+    place = f'(<section id="excluded">.*?</section>)?{_GALLERY_TITLE}'
+    return re.sub(place, lambda _: _excluded_section(rows) + _GALLERY_TITLE, html, flags=re.DOTALL)
+
+
+def _excluded_section(rows: list[dict[str, Any]]) -> str:
+    excluded = [f"{row['id']}: {row['excluded']}" for row in rows if row.get("excluded")]
+    return f'<section id="excluded">{page.bullet_section("Excluded from analyses", excluded)}</section>'
+
+
+def verdict_of(rows: list[dict[str, Any]]) -> dict[str, Any]:
+    groups = {
+        "failed": [row for row in rows if row["status"] == FAILED],
+        "not valid": [row for row in rows if row["status"] == INVALID],
+        "poor": [row for row in rows if row["status"] == POOR],
+        "fitted, but not sampled": [row for row in rows if row["status"] == GOOD and row["message"]],
+    }
+    problems = [
+        f"{len(group)} {what}: {listed([row['id'] for row in group])}. The first: {group[0]['message']}"
+        for what, group in groups.items()
+        if group
+    ]
+    good, flagged = sum(row["status"] == GOOD for row in rows), [row["id"] for row in rows if row["flags"]]
+    warnings = [f"Flagged for a look: {listed(flagged)}."] * bool(flagged)
+    for name in rows[0]["covariates"]:
+        if lacking := [row["id"] for row in rows if is_missing(row["covariates"][name])]:
+            warnings.append(f"No {name} is given for {listed(lacking)}.")
+    verdict = " ".join([f"{good} of {counted(len(rows), 'subject')} fitted well.", *problems])
+    return {"verdict": verdict, "problems": problems, "warnings": warnings}

@@ -1,0 +1,68 @@
+"""The files of a result folder that holds a model."""
+
+from typing import Any
+
+import numpy as np
+
+from cmrep.io.legacy_vtk import vtk_bytes
+from cmrep.io.models import model_files
+from cmrep.io.tables import csv_bytes
+from cmrep.medial.fourier import ORDERS, cosine_basis
+from cmrep.medial.model import POISSON, Model
+from cmrep.medial.parts import parts_of
+from cmrep.reporting import page
+from cmrep.reporting.assessment import Assessment, figure_rows
+from cmrep.reporting.colours import CATEGORIES, DIVERGING, colours_of, rgb
+from cmrep.reporting.figures import skeleton_layers
+from cmrep.reporting.pictures import Layer, principal_views, render
+from cmrep.reporting.slices import slice_drawings
+from cmrep.voxels.shape import Shape
+
+
+def model_folder_files(
+    title: str, model: Model, assessment: Assessment, report: dict[str, Any], shape: Shape | None
+) -> dict[str, bytes]:
+    files = model_files(model, "model")
+    for name, part in parts_of(assessment.meshes, assessment.distance).items():
+        faces, lines = (part.cells, None) if part.cells.shape[1] == 3 else (None, part.cells)
+        files[f"{name}.vtk"] = vtk_bytes(part.points, faces=faces, lines=lines, point_arrays=part.arrays)
+    if model.scheme == POISSON:
+        coefficients = np.linalg.lstsq(cosine_basis(), np.c_[model.points, model.rho], rcond=None)[0]
+        rows = [[*divmod(index, ORDERS[1]), *row] for index, row in enumerate(coefficients.tolist())]
+        files["coefficients.csv"] = csv_bytes(["along", "across", "x", "y", "z", "rho"], rows)
+    files["report.html"] = page.page(title, report, [page.table(figure_rows(report)), *_figures(assessment, shape)])
+    return files
+
+
+def _figures(assessment: Assessment, shape: Shape | None) -> list[str]:
+    meshes, distance = assessment.meshes, assessment.distance
+    views = principal_views(meshes.boundary.points)
+    marks = np.concatenate([np.empty((0, 3)), *(violation.places for violation in assessment.violations)])
+    limits = float(meshes.radius.min()), float(meshes.radius.max())
+    skeleton = skeleton_layers(meshes)
+    caption = "The skeleton inside the boundary" + ("; red dots mark violations" if len(marks) else "") + ". Radius:"
+    figures = [
+        page.figure([page.image(render(skeleton, v, marks=marks)) for v in views], caption, page.legend(*limits))
+    ]
+    if meshes.sheet.any():
+        sheets = [Layer(meshes.medial, rgb(CATEGORIES)[meshes.sheet % len(CATEGORIES)])]
+        seams = meshes.medial.points[meshes.seams.ravel()]
+        figures.append(
+            page.figure([page.image(render(sheets, v, marks=seams)) for v in views], "The sheets and seams.")
+        )
+    if shape is not None and distance is not None:
+        reach = float(np.abs(distance).max())
+        coloured = [Layer(meshes.boundary, colours_of(distance, -reach, reach, DIVERGING), solid=True)]
+        outlines = [(meshes.boundary, "#ff7043"), (meshes.medial, "#ffee58")]
+        figures += [
+            page.figure(
+                [page.image(render(coloured, view)) for view in views],
+                "The boundary's distance from the target, positive outside it:",
+                page.legend(-reach, reach, colour_map=DIVERGING),
+            ),
+            page.figure(
+                slice_drawings(shape.mask, outlines),
+                "Slices: the target grey, the boundary orange, the skeleton yellow.",
+            ),
+        ]
+    return figures

@@ -1,0 +1,51 @@
+"""What the cells of a table mean: numbers, in any country's notation, and missing values."""
+
+import re
+from collections.abc import Callable, Iterable
+
+from cmrep.errors import InputError
+from cmrep.words import fold
+
+_MISSING = {"", "na", "n/a", "#n/a", "n.a.", "nan", "null", "-", ".", "?"}
+NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")
+
+
+def is_missing(text: str) -> bool:
+    return fold(text) in _MISSING
+
+
+def _bare(text: str) -> str:
+    return re.sub(r"(?<=\d)[\s'’](?=\d{3})|\s*%$", "", text.replace("\u2212", "-"))
+
+
+def looks_numeric(text: str) -> bool:
+    return bool(NUMBER.fullmatch(_bare(text)))
+
+
+def number_reader(column: str, texts: Iterable[str], delimiter: str) -> Callable[[str], float]:
+    """A column's own values say whether its decimal mark is a point or a comma; failing that, the delimiter does."""
+    marks, doubtful = set(), None
+    for text in map(_bare, texts):
+        found = re.findall("[.,]", text)
+        if len(set(found)) == 2 or (len(found) == 1 and not re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", text)):
+            marks.add(found[-1])
+        elif len(found) > 1:
+            marks.add("," if found[0] == "." else ".")
+        elif found:
+            doubtful = text
+    if len(marks) > 1:
+        raise InputError(f"The column {column} has both decimal points and decimal commas: use one kind.")
+    if not marks and doubtful and (delimiter, "," in doubtful) in ((";", False), ("\t", True), ("|", True)):
+        raise InputError(
+            f"In the column {column}, {doubtful} could have a decimal mark or a thousands mark: "
+            "save the numbers without thousands marks, and with two or four decimals."
+        )
+    decimal = marks.pop() if marks else "," if delimiter == ";" else "."
+
+    def read(text: str) -> float:
+        whole, _, fraction = _bare(text).partition(decimal)
+        if re.search("[.,]", fraction) or not re.fullmatch(r"[^.,]*|[-+]?\d{1,3}([.,]\d{3})+", whole):
+            raise InputError(f"In the column {column}, {text} is not a number: correct it.")
+        return float(re.sub("[.,]", "", whole) + ("." + fraction if fraction else ""))
+
+    return read

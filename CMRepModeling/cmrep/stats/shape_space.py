@@ -1,0 +1,68 @@
+"""Linear spaces of shapes, and where in them the shapes are valid."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cmrep.arrays import Floats
+from cmrep.errors import InputError
+from cmrep.surfaces.proximity import crossing_faces
+from cmrep.surfaces.surface import Surface
+
+FARTHEST_CHECKED = 3.0  # standard deviations; few subjects lie farther out
+_PRECISION = 0.1  # standard deviations, as fine as reports give them
+_MAX_SCORE = 1e3  # only a mistake is larger
+
+
+class ShapeSpace(ABC):
+    """A mean, and modes to add to it. Scores are in standard deviations, from the first mode on."""
+
+    modes: Floats  # (modes, ...): the change for one standard deviation
+
+    @abstractmethod
+    def is_valid(self, scores: Sequence[float]) -> bool: ...
+
+    def checked_scores(self, scores: Sequence[float]) -> Floats:
+        """(k,), for the first k modes."""
+        if len(scores) > len(self.modes) or not (np.abs(scores) < _MAX_SCORE).all():
+            raise InputError(f"Give at most {len(self.modes)} scores, each a number of standard deviations.")
+        return np.array(scores, float)
+
+    def valid_share(self, scores: Floats, precision: float = _PRECISION) -> float:
+        """How far from the mean (0) to these scores (1) the shape stays valid, by bisection."""
+        valid = 0.0
+        invalid = trial = 1.0
+        halvings = int(np.log2(max(np.linalg.norm(scores) / precision, 1))) + 2
+        for _ in range(halvings):
+            if self.is_valid(list(trial * scores)):
+                valid = trial
+            else:
+                invalid = trial
+            if valid == 1:
+                break
+            trial = (valid + invalid) / 2
+        return valid
+
+    def valid_reach(
+        self, mode: int, sign: int, farthest: float = FARTHEST_CHECKED, precision: float = _PRECISION
+    ) -> float:
+        """How many standard deviations along one mode the shape stays valid, up to `farthest`."""
+        scores = np.eye(mode + 1)[mode] * sign * farthest
+        return farthest * self.valid_share(scores, precision)
+
+
+@dataclass(frozen=True)
+class SurfaceSpace(ShapeSpace):
+    """Of surfaces whose points correspond. A surface is valid if it does not pass through itself."""
+
+    mean: Surface
+    modes: Floats  # (modes, points, 3), in the unit of the mean's points
+
+    def surface_at(self, scores: Sequence[float]) -> Surface:
+        change = np.tensordot(self.checked_scores(scores), self.modes[: len(scores)], 1)
+        return Surface(self.mean.points + change, self.mean.faces)
+
+    def is_valid(self, scores: Sequence[float]) -> bool:
+        return not len(crossing_faces(self.surface_at(scores)))

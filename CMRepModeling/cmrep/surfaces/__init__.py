@@ -1,0 +1,1 @@
+"""Triangle meshes: topology, Laplacians, subdivision, geodesics and repair."""

@@ -1,0 +1,1 @@
+"""Maps of a mesh to the plane, the square and the sphere."""

@@ -1,0 +1,54 @@
+"""Conversion between arrays and VTK's polygonal data."""
+
+from typing import Any
+
+import numpy as np
+from vtkmodules.util.numpy_support import numpy_to_vtk, numpy_to_vtkIdTypeArray, vtk_to_numpy
+from vtkmodules.vtkCommonCore import vtkPoints
+from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkPolyData
+
+from cmrep.arrays import Floats, Ints
+from cmrep.surfaces.surface import Surface
+
+
+def to_polydata(
+    points: Floats, cells: Ints, point_arrays: dict[str, np.ndarray] | None = None, normals: bool = False
+) -> Any:
+    """Cells of two points become lines, and cells of three become triangles."""
+    polydata, vtk_points, vtk_cells = vtkPolyData(), vtkPoints(), vtkCellArray()
+    vtk_points.SetData(numpy_to_vtk(np.ascontiguousarray(points, float), deep=True))
+    offsets = np.arange(len(cells) + 1, dtype=np.int64) * cells.shape[1]
+    connectivity = np.ascontiguousarray(cells, np.int64).ravel()
+    vtk_cells.SetData(numpy_to_vtkIdTypeArray(offsets, deep=True), numpy_to_vtkIdTypeArray(connectivity, deep=True))
+    polydata.SetPoints(vtk_points)
+    (polydata.SetLines if cells.shape[1] == 2 else polydata.SetPolys)(vtk_cells)
+    for name, values in (point_arrays or {}).items():
+        array = numpy_to_vtk(np.ascontiguousarray(values), deep=True)
+        array.SetName(name)
+        polydata.GetPointData().AddArray(array)
+    if normals:
+        array = numpy_to_vtk(Surface(points, cells).vertex_normals().astype(np.float32), deep=True)
+        array.SetName("Normals")
+        polydata.GetPointData().SetNormals(array)
+    return polydata
+
+
+def surface_of(polydata: Any) -> Surface:
+    """Strips and polygons are cut into triangles; the points keep their order."""
+    if polydata.GetNumberOfPoints() == 0:
+        return Surface(np.empty((0, 3)), np.empty((0, 3), np.int64))
+    if polydata.GetNumberOfStrips() or polydata.GetPolys().IsHomogeneous() != 3:
+        from vtkmodules.vtkFiltersCore import vtkTriangleFilter
+
+        triangulate = vtkTriangleFilter()
+        triangulate.SetInputData(polydata)
+        triangulate.Update()
+        polydata = triangulate.GetOutput()
+    faces = vtk_to_numpy(polydata.GetPolys().GetConnectivityArray()).astype(np.int64).reshape(-1, 3)
+    return Surface(vtk_to_numpy(polydata.GetPoints().GetData()).astype(float), faces)
+
+
+def point_arrays_of(polydata: Any) -> dict[str, np.ndarray]:
+    data = polydata.GetPointData()
+    arrays = (data.GetArray(index) for index in range(data.GetNumberOfArrays()))
+    return {array.GetName(): vtk_to_numpy(array).copy() for array in arrays if array is not None}

@@ -1,0 +1,1 @@
+"""Building, averaging and remeshing templates."""

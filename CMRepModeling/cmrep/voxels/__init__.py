@@ -1,0 +1,1 @@
+"""Masks and images: clean-up, digital topology and rasterising."""

@@ -1,1 +1,0 @@
-"""Self-contained HTML reports, drawn without a display or a plotting package."""
