@@ -81,6 +81,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/curves/descent.py
   cmrep/curves/energy.py
   cmrep/curves/features.py
+  cmrep/curves/from_mask.py
   cmrep/curves/interior.py
   cmrep/curves/profiles.py
   cmrep/curves/spherical.py
@@ -103,17 +104,22 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/io/files.py
   cmrep/io/harmonics.py
   cmrep/io/images.py
+  cmrep/io/in_memory.py
   cmrep/io/key_values.py
   cmrep/io/labels.py
   cmrep/io/legacy_vtk.py
   cmrep/io/meshes.py
   cmrep/io/model_json.py
   cmrep/io/models.py
+  cmrep/io/modes.py
   cmrep/io/networks.py
   cmrep/io/nifti.py
   cmrep/io/ply.py
+  cmrep/io/records.py
+  cmrep/io/references.py
+  cmrep/io/result_folders.py
   cmrep/io/results.py
-  cmrep/io/shapes.py
+  cmrep/io/sources.py
   cmrep/io/study.py
   cmrep/io/subjects.py
   cmrep/io/tables.py
@@ -134,6 +140,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/medial/poisson.py
   cmrep/medial/reference_schemes.py
   cmrep/medial/rim.py
+  cmrep/medial/sampling.py
   cmrep/medial/seam_angles.py
   cmrep/medial/sheet.py
   cmrep/medial/validity.py
@@ -141,6 +148,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/mrep/__init__.py
   cmrep/mrep/deformation.py
   cmrep/mrep/model.py
+  cmrep/mrep/population.py
   cmrep/mrep/sampling.py
   cmrep/mrep/topology.py
   cmrep/mrep/warp.py
@@ -151,17 +159,26 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/progress.py
   cmrep/reporting/__init__.py
   cmrep/reporting/assessment.py
+  cmrep/reporting/asymmetry_report.py
   cmrep/reporting/cohort_report.py
   cmrep/reporting/colours.py
+  cmrep/reporting/curve_report.py
   cmrep/reporting/figures.py
   cmrep/reporting/model_report.py
   cmrep/reporting/mrep_report.py
   cmrep/reporting/page.py
+  cmrep/reporting/pca_report.py
   cmrep/reporting/pictures.py
   cmrep/reporting/plots.py
+  cmrep/reporting/sample_report.py
+  cmrep/reporting/skeleton_report.py
   cmrep/reporting/slices.py
+  cmrep/reporting/spharm_report.py
+  cmrep/reporting/stats_report.py
+  cmrep/reporting/sulci_report.py
   cmrep/spharm/__init__.py
   cmrep/spharm/description.py
+  cmrep/spharm/from_mask.py
   cmrep/spharm/harmonics.py
   cmrep/spharm/untangling.py
   cmrep/stats/__init__.py
@@ -169,6 +186,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/stats/components.py
   cmrep/stats/design.py
   cmrep/stats/linear_model.py
+  cmrep/stats/pairs.py
   cmrep/stats/procrustes.py
   cmrep/stats/shape_space.py
   cmrep/stats/sphere_matching.py
@@ -177,6 +195,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/sulci/flux.py
   cmrep/sulci/network.py
   cmrep/sulci/pruning.py
+  cmrep/sulci/regions.py
   cmrep/sulci/segmentation.py
   cmrep/sulci/skeleton.py
   cmrep/sulci/thinning.py
@@ -219,11 +238,13 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/templating/model_space.py
   cmrep/templating/poisson_start.py
   cmrep/templating/population.py
+  cmrep/templating/preparation.py
   cmrep/templating/remeshing.py
   cmrep/threads.py
   cmrep/version.py
   cmrep/voronoi/__init__.py
   cmrep/voronoi/diagram.py
+  cmrep/voronoi/from_mask.py
   cmrep/voronoi/pruning.py
   cmrep/voronoi/seams.py
   cmrep/voronoi/sheets.py
@@ -255,7 +276,6 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/workflows/export.py
   cmrep/workflows/fit.py
   cmrep/workflows/mesh.py
-  cmrep/workflows/modes.py
   cmrep/workflows/mrep.py
   cmrep/workflows/pca.py
   cmrep/workflows/sample.py
@@ -264,6 +284,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/workflows/stats.py
   cmrep/workflows/sulci.py
   cmrep/workflows/sulcus.py
+  cmrep/workflows/synthesize.py
   cmrep/workflows/template.py
   )
 
@@ -291,6 +312,7 @@ set(MODULE_PYTHON_RESOURCES
   Resources/UI/TemplateTools.ui
   Resources/UI/TemplatesPanel.ui
   Resources/UI/VerdictPanel.ui
+  cmrep/py.typed
   cmrep/templates/CREDITS.md
   cmrep/templates/amygdala.cmrep
   cmrep/templates/amygdala.vtk

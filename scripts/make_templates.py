@@ -11,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from cmrep.io.models import TEMPLATE_FOLDER, save_model
-from cmrep.io.shapes import read_shape
+from cmrep.io.sources import read_shape
 from cmrep.reporting.assessment import assess
 from cmrep.templating.population import make_template
 from cmrep.voxels.cleanup import clean

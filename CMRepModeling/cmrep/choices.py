@@ -14,16 +14,18 @@ SPACES = ("LPS", "RAS")
 INTERPOLATIONS = ("linear", "cubic")
 PCA_FEATURES = ("shape", "appearance", "both")
 PERMUTATIONS = 10_000
-DEGREE, MAX_DEGREE = 15, 60
-DICE_FLOOR = 0.85
-MIN_CONTRIBUTION = 0.01
-MAX_MREP_DISTANCE = 0.1
+DEGREE = 15  # of spherical harmonics
+MAX_DEGREE = 60
+DICE_FLOOR = 0.85  # below it, a fit is poor
+MIN_CONTRIBUTION = 0.01  # the share of the volume that a Voronoi sheet must add
+MAX_MREP_DISTANCE = 0.1  # in mean radii
 REGIONS = ("sulcal", "gyral")
 SIGNS = (AUTO, "negative", "positive")
-SMOOTHNESS, MIN_BRANCH = 1.0, 15.0
+SMOOTHNESS = 1.0  # the cost of an edge between sulcus and gyrus
+MIN_BRANCH = 15.0  # mm, of a sulcal skeleton
 MAX_SHEETS = 6
-VERTEX_RANGE = (60, 1000)
-MAX_FITTED_VERTICES = 1600
+VERTEX_RANGE = (60, 1000)  # control vertices of a template that is made here
+MAX_FITTED_VERTICES = 1600  # a fit's matrices are dense
 
 
 def require_choice(what: str, value: object, options: Collection[object]) -> None:

@@ -4,11 +4,11 @@ from pathlib import Path
 import pytest
 
 from cmrep import InputError
-from cmrep.io.results import read_result, write_result
+from cmrep.io.results import deliver, load_result
 
 
 def write(folder, command="fit", **files):
-    return write_result(folder, command, {"problems": []}, {name: text.encode() for name, text in files.items()})
+    return deliver(folder, command, {"problems": []}, {name: text.encode() for name, text in files.items()})
 
 
 def contents(folder):
@@ -24,7 +24,7 @@ def test_a_new_result_replaces_the_old_and_keeps_what_the_user_added(tmp_path, m
         monkeypatch.chdir(folder)
     write(folder, a="new")
     assert contents(Path.cwd() if inside else folder) == {"a": "new", "notes": "mine"}
-    assert read_result(folder).report["files"] == ["a"]
+    assert load_result(folder).report["files"] == ["a"]
     assert list(tmp_path.iterdir()) == [folder]
 
 
@@ -59,4 +59,4 @@ def test_a_full_disk_leaves_the_earlier_result(tmp_path, monkeypatch):
 def test_a_path_that_leads_nowhere_is_an_input_error(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(InputError, match=name):
-        read_result(name)
+        load_result(name)

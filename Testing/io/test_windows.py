@@ -11,7 +11,7 @@ import pytest
 
 import cmrep
 from cmrep.cli.displays import JsonDisplay
-from cmrep.io.results import read_result, write_result
+from cmrep.io.results import deliver, load_result
 from cmrep.progress import ignore_progress
 from cmrep.workflows.cohorts import executors
 from support.shapes import ellipsoid_model
@@ -37,7 +37,7 @@ def held_open(monkeypatch):
 
 
 def write(folder, **files):
-    return write_result(folder, "fit", {"problems": []}, {name: text.encode() for name, text in files.items()})
+    return deliver(folder, "fit", {"problems": []}, {name: text.encode() for name, text in files.items()})
 
 
 def contents(folder):
@@ -50,7 +50,7 @@ def test_a_result_is_replaced_when_its_folder_cannot_be_renamed(tmp_path, held_o
     held_open.add(folder / "notes")
     write(folder, a="new", c="new")
     assert contents(folder) == {"a": "new", "c": "new", "notes": "mine"}
-    assert read_result(folder).report["files"] == ["a", "c"] and list(tmp_path.iterdir()) == [folder]
+    assert load_result(folder).report["files"] == ["a", "c"] and list(tmp_path.iterdir()) == [folder]
     with pytest.raises(cmrep.InputError, match="notes would be overwritten"):
         write(folder, notes="not mine")
 
@@ -60,7 +60,7 @@ def test_an_open_file_of_the_result_is_named_and_nothing_changes(tmp_path, held_
     held_open.add(folder / "b")
     with pytest.raises(cmrep.InputError, match=r"out.b .*close any program that has it open"):
         write(folder, a="new", b="new")
-    assert contents(folder) == {"a": "old", "b": "old"} and read_result(folder).report["files"] == ["a", "b"]
+    assert contents(folder) == {"a": "old", "b": "old"} and load_result(folder).report["files"] == ["a", "b"]
 
 
 def test_a_file_opened_in_mid_replacement_delays_the_new_result(tmp_path, held_open, monkeypatch):
@@ -73,7 +73,7 @@ def test_a_file_opened_in_mid_replacement_delays_the_new_result(tmp_path, held_o
             write(folder, a="new", b="new")
     assert not (folder / "report.json").exists()
     held_open.clear()
-    assert read_result(folder).good and contents(folder) == {"a": "new", "b": "new"}
+    assert load_result(folder).good and contents(folder) == {"a": "new", "b": "new"}
 
 
 def test_a_scanner_may_hold_the_new_files_for_a_moment(tmp_path, monkeypatch):
@@ -103,7 +103,7 @@ def test_a_summary_that_is_open_in_a_spreadsheet_costs_no_cohort(tmp_path, held_
     held_open.add(folder / "summary.csv")
     with pytest.raises(cmrep.InputError, match=r"summary.csv .*close any program"):
         cmrep.cohort(table, folder, template=template, jobs=1)
-    assert read_result(folder).good and not (folder / "UNFINISHED.txt").exists()
+    assert load_result(folder).good and not (folder / "UNFINISHED.txt").exists()
     report = cmrep.exclude(folder, "000", reason="motion").report
     assert report["excluded"] == {"000": "motion"} and "summary.csv" in report["warnings"][0]
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import slicer
 
-from cmrep.io.results import read_result
+from cmrep.io.results import load_result
 from cmrep.voxels.synthetic import sample_mask
 from host import user
 from support.scenes import (
@@ -98,7 +98,7 @@ def test_load_fit_cancel_refit_drag_save_and_reopen(host, panel, tmp_path):
     assert not results.exportButton.enabled
     user.type_into(results.exportPathEdit, tmp_path / "résultat 1")
     user.click(results.exportButton)
-    assert read_result(tmp_path / "résultat 1").report["dice"] == pytest.approx(reopened.report["dice"])
+    assert load_result(tmp_path / "résultat 1").report["dice"] == pytest.approx(reopened.report["dice"])
     user.click(results.segmentButton)
     assert "Added the segmentation" in message_of(panel.results.status)
 

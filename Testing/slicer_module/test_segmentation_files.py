@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import slicer
 
-from cmrep.io.shapes import read_shape
+from cmrep.io.sources import read_shape
 from support.data import data
 
 

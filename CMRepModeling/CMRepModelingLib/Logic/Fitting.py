@@ -11,7 +11,8 @@ from cmrep.fitting.settings import FitSettings
 from cmrep.io.files import user_path
 from cmrep.io.labels import Label
 from cmrep.io.models import load_model, template_path
-from cmrep.io.results import Result, check_destination, read_result, write_result
+from cmrep.io.result_folders import check_destination
+from cmrep.io.results import Result, deliver, load_result
 from cmrep.medial.model import POISSON
 from cmrep.medial.parts import evaluate
 from cmrep.reporting.model_report import model_folder_files
@@ -76,7 +77,7 @@ class FitLogic(JobLogic):
     def loadModel(self, source: str | PathLike[str]) -> MedialModel:
         """Adds a result folder, a .cmrep file or a built-in template to the scene."""
         if user_path(source).is_dir():
-            result = read_result(source)
+            result = load_result(source)
             return MedialModel.load(result.folder.resolve().name, result)
         path = template_path(source)
         model = load_model(path)
@@ -124,7 +125,7 @@ class FitLogic(JobLogic):
         check_destination(folder, "fit")
         assessment, report = medial.assess()
         files = model_folder_files(medial.name, medial.model, assessment, report, medial.shape())
-        return write_result(folder, "fit", report, files)
+        return deliver(folder, "fit", report, files)
 
     def toSegment(self, medialModel: Any, segmentationNode: Any = None) -> tuple[Any, str]:
         """Adds the inside of the boundary as a segment, by default to a new segmentation. Returns node and ID."""

@@ -11,7 +11,7 @@ from cmrep.errors import InputError
 from cmrep.io.results import Result
 from cmrep.io.study import Study
 from cmrep.io.tables import read_numbers
-from cmrep.workflows.cohorts.curve_method import PROFILES
+from cmrep.reporting.curve_report import PROFILES
 from cmrep.workflows.exclude import exclude
 from CMRepModelingLib.Command import Command, Folder
 from CMRepModelingLib.Job import Job

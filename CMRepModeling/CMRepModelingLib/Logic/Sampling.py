@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from cmrep.choices import INTERPOLATIONS
-from cmrep.io.results import check_destination
+from cmrep.io.result_folders import check_destination
 from CMRepModelingLib.Command import Command, Folder
 from CMRepModelingLib.Job import Job
 from CMRepModelingLib.Logic.Jobs import JobLogic, Watcher

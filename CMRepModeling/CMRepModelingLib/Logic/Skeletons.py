@@ -7,7 +7,7 @@ from typing import Any
 
 from slicer.i18n import tr as _
 
-from cmrep.io.results import read_result
+from cmrep.io.results import load_result
 from CMRepModelingLib.Command import Command, Folder
 from CMRepModelingLib.Job import Job
 from CMRepModelingLib.Logic.Jobs import JobLogic, Watcher
@@ -56,7 +56,7 @@ class SkeletonLogic(JobLogic):
 
     def loadResult(self, folder: Folder) -> ResultModel:
         """Shows what `skeleton`, `spharm`, `curve`, `sulci`, `mrep` or `asymmetry` wrote."""
-        result = read_result(folder)
+        result = load_result(folder)
         return showResult(result.folder.name, result)
 
 

@@ -9,7 +9,8 @@ from slicer.i18n import tr as _
 from cmrep.choices import DICE_FLOOR
 from cmrep.io.labels import Label
 from cmrep.io.models import load_model, save_model
-from cmrep.io.results import Result, check_destination
+from cmrep.io.result_folders import check_destination
+from cmrep.io.results import Result
 from CMRepModelingLib.Command import Command, Folder
 from CMRepModelingLib.Job import Job
 from CMRepModelingLib.Logic.Jobs import JobLogic, Watcher

@@ -17,7 +17,7 @@ from cmrep.io.meshes import read_mesh
 from cmrep.io.model_json import model_from_json, model_to_json
 from cmrep.io.models import load_model
 from cmrep.io.results import Result
-from cmrep.io.shapes import read_shape
+from cmrep.io.sources import read_shape
 from cmrep.medial.model import Model
 from cmrep.medial.parts import evaluate, parts_of
 from cmrep.reporting.assessment import FIGURE_NAMES, Assessment, assess

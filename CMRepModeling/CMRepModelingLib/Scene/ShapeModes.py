@@ -9,13 +9,14 @@ from slicer.i18n import tr as _
 
 from cmrep.errors import InputError
 from cmrep.io.model_json import model_from_json, model_to_json
+from cmrep.io.modes import modes_in, read_shape_space
 from cmrep.io.results import Result
 from cmrep.medial.parts import solvable
+from cmrep.reporting.assessment import assess_surface
 from cmrep.stats.shape_space import SurfaceSpace
 from cmrep.surfaces.polydata import point_arrays_of, surface_of, to_polydata
 from cmrep.surfaces.surface import Surface
 from cmrep.templating.model_space import ModelSpace
-from cmrep.workflows.modes import ModelModes, assess_surface, modes_in, read_modes
 from CMRepModelingLib.Scene import Nodes
 from CMRepModelingLib.Scene.Charts import addChart
 from CMRepModelingLib.Scene.MedialModel import MedialModel
@@ -34,12 +35,12 @@ class ShapeModes:
 
     @classmethod
     def load(cls, name: str, result: Result) -> "ShapeModes":
-        found = read_modes(result.folder)
-        if isinstance(found, ModelModes):
+        space = read_shape_space(result)
+        if isinstance(space, ModelSpace):
             node = MedialModel.create(name, None).node
-            store(node, "Space", {"mean": model_to_json(found.space.mean), "modes": found.space.modes.tolist()})
+            store(node, "Space", {"mean": model_to_json(space.mean), "modes": space.modes.tolist()})
         else:
-            node = ResultModel.addNode(name, _withModes(found.space.mean, found.space), result.report, ())
+            node = ResultModel.addNode(name, _withModes(space.mean, space), result.report, ())
         store(node, "Analysis", {"folder": str(result.folder), "report": result.report})
         shares = [100 * each for each in result.report["explained"][:20]]
         columns: dict[str, list[Any]] = {_("Mode"): [str(n + 1) for n in range(len(shares))], _("Variance"): shares}

@@ -10,8 +10,8 @@ from slicer.i18n import tr as _
 
 from cmrep.choices import METHODS
 from cmrep.errors import InputError
-from cmrep.io.results import Result, read_result
-from cmrep.io.shapes import read_source
+from cmrep.io.results import Result, load_result
+from cmrep.io.sources import read_source
 from cmrep.io.study import FAILED, SAMPLED, Study
 from cmrep.stats.design import Row
 from cmrep.voxels.mask import Mask
@@ -87,13 +87,13 @@ def _showModel(study: Study, row: Row, mask: Mask | None) -> MedialModel | Resul
         report = {**row, "command": "mrep", "verdict": verdict, "problems": row["message"].splitlines()}
         return showResult(name, Result(folder, report))
     if study.method not in METHODS:
-        return showResult(name, read_result(folder))
-    return MedialModel.load(name, read_result(folder), InputFile.ofMask(name, mask) if mask else None)
+        return showResult(name, load_result(folder))
+    return MedialModel.load(name, load_result(folder), InputFile.ofMask(name, mask) if mask else None)
 
 
 def _fittedMask(folder: Path, remarks: list[str]) -> Mask | None:
     try:
-        report = read_result(folder).report
+        report = load_result(folder).report
         if not report["inputs"]:
             return None
         choice = (report["settings"][key] for key in ("label", "segment", "space"))
@@ -109,7 +109,7 @@ def _fittedMask(folder: Path, remarks: list[str]) -> Mask | None:
 def _imageOf(study: Study, row: Row) -> str | None:
     if "image" not in row and row["sampled"]:  # a cohort from before rows named their images
         with suppress(InputError):
-            return read_result(study.folder / row["folder"] / SAMPLED).report["inputs"][0]["path"]
+            return load_result(study.folder / row["folder"] / SAMPLED).report["inputs"][0]["path"]
     return row.get("image")
 
 

@@ -12,9 +12,9 @@ from cmrep.choices import require_range
 from cmrep.io.meshes import read_mesh
 from cmrep.io.networks import UNPRUNED, network_from_json, network_to_json, read_network
 from cmrep.io.results import Result
+from cmrep.reporting.sulci_report import network_report
 from cmrep.sulci.network import Network
 from cmrep.surfaces.polydata import to_polydata
-from cmrep.workflows.sulci import network_report
 from CMRepModelingLib.Scene import Nodes
 from CMRepModelingLib.Scene.ResultModel import ResultModel
 from CMRepModelingLib.Scene.Storage import packed, store, unpack

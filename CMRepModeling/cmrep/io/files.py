@@ -7,7 +7,7 @@ import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 from cmrep.errors import InputError
 
@@ -16,6 +16,8 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 def user_path(path: PathLike) -> Path:
     """The path with its ~ expanded. One that the system refuses to look up, as too long for one, is an InputError."""
+    if not is_path(path):
+        raise InputError(f"A path is needed here, and a {type(path).__name__} was given.")
     path = Path(os.path.expanduser(path))
     try:
         path.exists()
@@ -37,7 +39,7 @@ def existing_file(path: PathLike) -> Path:
     return path
 
 
-def damaged(path: Path, kind: str, cause: object = "") -> InputError:
+def damaged(path: object, kind: str, cause: object = "") -> InputError:
     detail = f" ({cause})" if str(cause) else ""
     return InputError(
         f"{path} cannot be read as {kind}{detail}; it may be truncated or damaged: copy or export it again."
@@ -47,6 +49,18 @@ def damaged(path: Path, kind: str, cause: object = "") -> InputError:
 def describe_input(path: PathLike) -> dict[str, str]:
     with open(path, "rb") as stream:
         return {"path": str(path), "sha256": hashlib.file_digest(stream, "sha256").hexdigest()}
+
+
+def describe_content(name: str, *parts: Any) -> dict[str, str]:
+    """As `describe_input`, for an object in memory that is given as bytes or contiguous arrays."""
+    checksum = hashlib.sha256()
+    for part in parts:
+        checksum.update(part)
+    return {"path": name, "sha256": checksum.hexdigest()}
+
+
+def is_path(given: object) -> TypeGuard[PathLike]:
+    return isinstance(given, str | os.PathLike)
 
 
 def partial_name(path: Path, token: str = "") -> Path:

@@ -1,4 +1,4 @@
-"""Reading an image of any supported format."""
+"""Reading an image file of any supported format. A new format is a reader and a branch in `read_volume`."""
 
 import importlib
 import os
@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,7 @@ _ITK = {
 }
 _MGH = (".mgz", ".mgh")
 IMAGE_SUFFIXES = (*_NIFTI, *_ITK, *_MGH)
+_MAX_CONDITION = 1e6  # of the voxel axes; far beyond any real anisotropy or shear
 
 
 def read_volume(path: PathLike) -> Volume:
@@ -40,9 +42,13 @@ def read_volume(path: PathLike) -> Volume:
         volume = _read_with_itk(path)
     else:
         raise InputError(f"{path} is not a known kind of image: save it as NIfTI, NRRD, MetaImage or MGZ.")
-    if not np.isfinite(volume.affine).all() or np.linalg.cond(volume.affine[:3, :3]) > 1e6:
-        raise InputError(f"{path} has a voxel size of zero or parallel axes: correct its header.")
+    require_proper_axes(volume, path)
     return volume
+
+
+def require_proper_axes(volume: Volume, name: object) -> None:
+    if not np.isfinite(volume.affine).all() or np.linalg.cond(volume.affine[:3, :3]) > _MAX_CONDITION:
+        raise InputError(f"{name} has a voxel size of zero or parallel axes: correct its header.")
 
 
 def data_files(path: Path) -> list[Path]:
@@ -111,8 +117,17 @@ def _read_with_itk(path: Path) -> Volume:
             image = reader.Execute()
     except RuntimeError as error:
         raise damaged(path, f"a {path.suffix[1:].upper()} image") from error
-    rank, values = image.GetDimension(), SimpleITK.GetArrayFromImage(image)
-    values = (np.moveaxis(values, -1, 0) if image.GetNumberOfComponentsPerPixel() > 1 else values[None]).T
+    return volume_of_itk(image, path)
+
+
+def volume_of_itk(image: Any, name: object) -> Volume:
+    """From a SimpleITK image, which is in LPS and has its axes in reverse order."""
+    import SimpleITK
+
+    rank = image.GetDimension()
+    values = SimpleITK.GetArrayFromImage(image)
+    components_first = np.moveaxis(values, -1, 0) if image.GetNumberOfComponentsPerPixel() > 1 else values[None]
+    values = components_first.T
     used = min(rank, 3)
     affine = np.eye(4)
     affine[:used, :used] = (np.reshape(image.GetDirection(), (rank, rank)) * image.GetSpacing())[:used, :used]
@@ -123,6 +138,6 @@ def _read_with_itk(path: Path) -> Volume:
         try:
             start = np.array(header["Segmentation_Extent"].split(), float).reshape(3, 2)[:, 0]
         except ValueError as error:
-            raise damaged(path, "a segmentation", "its extent is not six numbers") from error
+            raise damaged(name, "a segmentation", "its extent is not six numbers") from error
         return Volume(as_layers(values), affine @ affine_matrix(np.eye(3), start), header)
     return Volume(as_layers(values[:, :, None] if rank == 2 else values), LPS_TO_RAS @ affine, header)

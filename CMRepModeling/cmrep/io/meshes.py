@@ -1,4 +1,4 @@
-"""Reading a mesh of any supported format."""
+"""Reading a mesh file of any supported format. A new format is a reader, a branch in `read_mesh`, and a suffix."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -49,9 +49,13 @@ def read_mesh(path: PathLike, untagged: str = "LPS") -> MeshFile:
         mesh = MeshFile(read_freesurfer_surface(path), space="RAS")
     else:
         raise InputError(f"{path} is not a known kind of mesh: save it as VTK, VTP, STL, PLY, OBJ or GIfTI.")
+    return checked_in_ras(mesh, path, untagged)
+
+
+def checked_in_ras(mesh: MeshFile, name: object, untagged: str) -> MeshFile:
     faces = mesh.surface.faces
     if len(faces) and not 0 <= faces.min() <= faces.max() < len(mesh.surface.points):
-        raise damaged(path, "a mesh", "a triangle names a point that is not there")
+        raise damaged(name, "a mesh", "a triangle names a point that is not there")
     if (mesh.space or untagged) == "LPS":
         return MeshFile(mesh.surface.transformed(LPS_TO_RAS), mesh.point_arrays, mesh.space)
     return mesh

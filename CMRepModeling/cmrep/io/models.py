@@ -58,7 +58,26 @@ def model_files(model: Model, stem: str) -> dict[str, bytes]:
 
 
 def save_model(model: Model, path: PathLike) -> None:
-    """Writes NAME.cmrep, and the control mesh as NAME.vtk beside it."""
+    """Writes a model as NAME.cmrep, with its control mesh as NAME.vtk beside it.
+
+    Parameters
+    ----------
+    model
+        Such as a result's `model`.
+    path
+        It must end in .cmrep.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> import cmrep
+    >>> cmrep.save_model(cmrep.mesh("caudate").model, "mine.cmrep")
+    >>> cmrep.mesh("mine.cmrep").good
+    True
+    """
     path = writable_model_path(path)
     mesh, text = model_files(model, path.stem).values()
     write_together({path.with_suffix(".vtk"): mesh, path: text})
@@ -74,7 +93,24 @@ def writable_model_path(path: PathLike) -> Path:
 
 
 def load_model(path: PathLike) -> Model:
-    """Reads a .cmrep file and its control mesh."""
+    """Reads a .cmrep file and its control mesh, from this program or from the C++ program cmrep.
+
+    Parameters
+    ----------
+    path
+        The .cmrep file.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> import cmrep
+    >>> folder = cmrep.mesh("putamen", "putamen").folder
+    >>> cmrep.load_model(folder / "model.cmrep").points.shape[1]
+    3
+    """
     path = existing_file(path)
     finish_pair(path.with_suffix(".vtk"), path)
     keys = _Keys(path)

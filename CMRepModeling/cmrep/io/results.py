@@ -1,197 +1,266 @@
-"""Result folders, which appear whole or not at all."""
+"""What a job gives back: its report and its files, in a folder or in memory."""
 
-import glob
-import json
-import os
-import shutil
-import time
-from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import dataclass
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from html import escape
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
+
+from cmrep.arrays import Floats
 from cmrep.errors import InputError
-from cmrep.io.files import PathLike, partial_name, reporting_write_errors, require_replaceable, user_path
-from cmrep.version import PRODUCT, __version__
+from cmrep.io.files import PathLike, describe_content, describe_input, existing_file, user_path
+from cmrep.io.models import load_model, model_files, save_model
+from cmrep.io.result_folders import check_destination, read_report, stamped, write_files, write_folder
+from cmrep.io.study import Study, is_sampled
+from cmrep.io.vtk_readers import read_with_vtk
+from cmrep.medial.model import Model
+from cmrep.medial.parts import evaluate, parts_of
+from cmrep.surfaces.mesh import Mesh, mesh_of
 
-FORMAT_VERSION = 1
-REPORT = "report.json"
-UNFINISHED = "UNFINISHED.txt"  # marks a folder that a resumable command is filling; its first line is that command
-_EARLIER = ".earlier.json"
-_CLUTTER = (".DS_Store", "Thumbs.db", "desktop.ini")
-_RENAME_PAUSES = (0.05, 0.2, 0.5)  # seconds; on Windows a virus scanner holds new files for a moment
+PAGE = "report.html"
+_COHORT_COMMANDS = ("cohort", "mrep", "exclude")
+_MODEL_COMMANDS = ("template", "remesh")  # their output is a .cmrep file, not a folder
+# In place of None, so that type checkers do not make callers who gave an output test for it.
+_MaybeNone: TypeAlias = Any
 
 
-@dataclass(frozen=True)
+class Contents(NamedTuple):
+    """Of a result that is not yet delivered."""
+
+    report: dict[str, Any]
+    files: dict[str, bytes]
+
+
+class NotInResult(InputError, AttributeError):
+    """Also an AttributeError, so that `hasattr` says what a result has."""
+
+
+@dataclass(frozen=True, repr=False)
 class Result:
-    """What a job wrote."""
+    """What a job made. A notebook shows its report.
 
-    folder: Path
-    report: dict[str, Any]  # the content of report.json
+    Attributes
+    ----------
+    folder : Path or None
+        Where it is written; None if the job was given no output.
+    report : dict
+        The content of report.json.
+
+    Models and meshes are read when they are first used. Asking for one that this kind of result lacks is an
+    `InputError`.
+    """
+
+    folder: Path | _MaybeNone
+    report: dict[str, Any]
+    _files: Mapping[str, bytes] | None = field(default=None, compare=False)  # if they are held in memory
 
     @property
     def good(self) -> bool:
         """False if the result is invalid or below the quality floor; `report["problems"]` says why."""
         return not self.report["problems"]
 
+    @cached_property
+    def model(self) -> Model:
+        """The cm-rep; of principal components, their mean."""
+        if not self._stems(".cmrep"):
+            raise NotInResult(f"A result of '{self.report['command']}' has no cm-rep.")
+        with opened(self) as folder:
+            return load_model(folder / next(name for name in self.report["files"] if name.lower().endswith(".cmrep")))
 
-def read_result(folder: PathLike) -> Result:
-    folder = user_path(folder)
-    if not (folder / REPORT).exists():
-        _finish_interrupted(folder)
-    try:
-        report = json.loads((folder / REPORT).read_bytes())
-        ours, version = report["product"] == PRODUCT, int(report["format_version"])
-    except (OSError, ValueError, KeyError, TypeError):
-        ours, version = False, 0
-    if not ours:
-        raise InputError(f"{folder} is not a result folder of {PRODUCT}: it has no readable {REPORT}.")
-    if version > FORMAT_VERSION:
-        raise InputError(f"{folder} was written by a newer version of {PRODUCT}: upgrade to read it.")
-    return Result(folder, report)
+    @cached_property
+    def medial(self) -> Mesh:
+        """The skeleton, with the point array "Radius"."""
+        return self.mesh("medial")
 
+    @cached_property
+    def boundary(self) -> Mesh:
+        """The closed surface."""
+        return self.mesh("boundary")
 
-def check_destination(folder: PathLike, command: str) -> Path:
-    """Called before the work too, so that a refusal costs no time."""
-    folder = Path(os.path.expanduser(folder)).resolve()
-    try:
-        if not (folder / REPORT).exists():
-            _finish_interrupted(folder)
-        nearest = next(place for place in (folder, *folder.parents) if place.exists())
-    except OSError as error:
-        raise InputError(f"{folder} cannot be reached ({error.strerror}): choose another folder.") from error
-    if not nearest.is_dir():
-        raise InputError(f"{nearest} is a file: name a folder for the result.")
-    if not os.access(nearest, os.W_OK):
-        raise InputError(f"{nearest} cannot be written to: choose another folder for the result.")
-    if nearest == folder and any(p.name not in _CLUTTER and ".partial-" not in p.name for p in folder.iterdir()):
-        try:
-            earlier = read_result(folder).report.get("command")
-        except InputError:
-            marker = folder / UNFINISHED
-            earlier = marker.read_text().partition("\n")[0] if marker.is_file() else None
-        if earlier != command:
-            holds = f"a result of '{earlier}'" if earlier else "other files"
-            raise InputError(f"{folder} already holds {holds}, which would be lost: choose a new or empty folder.")
-    return folder
+    @cached_property
+    def spokes(self) -> Mesh:
+        """A line from the skeleton to each point of the boundary."""
+        return self.mesh("spokes")
 
+    def mesh(self, name: str) -> Mesh:
+        """Any mesh of the result, by the name of its file, such as "skeleton", "curve" or "stats"."""
+        name = name.removesuffix(".vtk")
+        stored = [each for each in self._stems(".vtk") if each not in self._stems(".cmrep")]
+        if name in stored:
+            with opened(self) as folder:
+                return mesh_of(read_with_vtk(existing_file(folder / f"{name}.vtk"))[0])
+        implied = parts_of(evaluate(self.model)) if self._stems(".cmrep") else {}
+        if name not in implied:
+            known = ", ".join(sorted({*stored, *implied})) or "none"
+            raise NotInResult(f"This result of '{self.report['command']}' has no mesh '{name}'. It has: {known}.")
+        return implied[name]
 
-def stamped(command: str, report: Mapping[str, Any], files: list[str]) -> dict[str, Any]:
-    stamp = {"product": PRODUCT, "version": __version__, "format_version": FORMAT_VERSION, "command": command}
-    return json.loads(json.dumps({**stamp, **report, "files": sorted(files)}, allow_nan=False))
+    @property
+    def subjects(self) -> list[str]:
+        """A cohort's ids, in the order of its table and of the rows of `feature`."""
+        return [row["id"] for row in self._study().report["subjects"]]
 
+    def feature(self, name: str | None = None, *, include_poor: bool = False) -> Floats:
+        """A cohort's values at corresponding vertices, as `compare` tests them.
 
-def write_result(folder: PathLike, command: str, report: Mapping[str, Any], files: Mapping[str, bytes]) -> Result:
-    """Replaces an earlier result of the same command. Files that a user added to it are kept."""
-    folder = check_destination(folder, command)
-    report = stamped(command, report, list(files))
-    contents = {**files, REPORT: json.dumps(report, indent=2).encode() + b"\n"}
-    with reporting_write_errors(folder):
-        own = {folder / REPORT, *_own_files(folder, folder / REPORT)}
-        for path in (folder / name for name in contents):
-            if path.exists() and path not in own:
-                raise InputError(f"{path} would be overwritten by the new result: move it, or choose another folder.")
-        if _is_pinned(folder) or not _written_by_renaming(folder, contents, own):
-            _write_in_place(folder, contents, own)
-    return Result(folder, report)
+        Parameters
+        ----------
+        name
+            "Radius", "Thickness", "Displacement", "Intensity" or any other point array; "boundary:Radius" takes
+            it from that mesh. By default "Radius", or "Displacement" for SPHARM.
+        include_poor
+            Keep valid fits that are below the Dice floor.
 
+        Returns
+        -------
+        (subjects, vertices) array
+            A row for each of `subjects`. It is NaN for one that is excluded, or whose fit failed or is not good.
+        """
+        study = self._study()
+        chosen = study.feature(name or study.report["feature"])
+        usable = study.usable(include_poor, sampled=is_sampled(chosen.mesh), warnings=[], min_subjects=1)
+        measured = study.measure(chosen, usable)[1]
+        rows = study.report["subjects"]
+        values = np.full((len(rows), measured.shape[1]), np.nan)
+        values[[row in usable for row in rows]] = measured
+        return values
 
-def _is_pinned(folder: Path) -> bool:
-    return folder.exists() and (
-        os.path.ismount(folder) or Path.cwd().is_relative_to(folder) or not os.access(folder.parent, os.W_OK)
-    )
+    def save(self, folder: PathLike) -> "Result":
+        """Writes what the job would have written to this output.
 
+        Parameters
+        ----------
+        folder
+            New, empty, or an earlier result of the same job. For a template it may also be a .cmrep file.
 
-def _stage(staging: Path, contents: Mapping[str, bytes]) -> None:
-    for name, content in contents.items():
-        (staging / name).parent.mkdir(parents=True, exist_ok=True)
-        (staging / name).write_bytes(content)
+        Returns
+        -------
+        Result
+            The same result, in its new place.
+        """
+        command = self.report["command"]
+        if command in ("cohort", "exclude"):
+            raise InputError(f"A cohort is always on disk: copy its folder, {self.folder}, whole.")
+        if command in _MODEL_COMMANDS and user_path(folder).suffix.lower() == ".cmrep":
+            return deliver_model(user_path(folder), command, self.report, self.model)
+        with opened(self) as source:
+            files = {name: existing_file(source / name).read_bytes() for name in self.report["files"]}
+        return Result(write_folder(folder, self.report, files), self.report)
 
+    def __repr__(self) -> str:
+        place = "memory" if self.folder is None else self.folder
+        return f"<Result of {self.report.get('command')} in {place}: {self.report.get('verdict')}>"
 
-def _written_by_renaming(folder: Path, contents: Mapping[str, bytes], own: set[Path]) -> bool:
-    """False, with nothing changed, if the system refuses: Windows does while any file in the folder is open."""
-    staging = partial_name(folder)
-    try:
-        _stage(staging, contents)
-        _swap(staging, folder, own)
-    except PermissionError:
-        return False
-    finally:
-        shutil.rmtree(staging, ignore_errors=True)
-    return True
+    def _repr_html_(self) -> str:
+        if PAGE not in self.report["files"] or self.report["command"] == "exclude":
+            lines = [self.report["verdict"], *self.report.get("warnings", ())]
+            return "".join(f"<p>{escape(line)}</p>" for line in lines)
+        with opened(self) as folder:
+            page = existing_file(folder / PAGE).read_bytes().decode()
+        # A frame keeps the page's style from spreading to the notebook.
+        return f'<iframe srcdoc="{escape(page)}" style="width:100%;height:40em;border:0"></iframe>'
 
+    def _stems(self, suffix: str) -> list[str]:
+        return [Path(name).stem for name in self.report["files"] if name.lower().endswith(suffix) and "/" not in name]
 
-def _write_in_place(folder: Path, contents: Mapping[str, bytes], own: set[Path]) -> None:
-    """File by file, with the report last."""
-    require_replaceable(own)
-    staging = partial_name(folder / "result")
-    try:
-        _stage(staging, contents)
-        _fill_in_place(staging, folder)
-    finally:
-        if (staging / _EARLIER).exists() and not (folder / REPORT).exists():
-            # Should this fail too, the staged files stay for the next command that opens the folder.
-            _finish_interrupted(folder)
-        else:
-            shutil.rmtree(staging, ignore_errors=True)
-
-
-def _own_files(folder: Path, report: Path) -> list[Path]:
-    """The files that a report lists, in `folder`."""
-    listed = [folder / name for name in json.loads(report.read_bytes())["files"]] if report.exists() else []
-    return [path for path in listed if path.resolve().is_relative_to(folder.resolve()) and path.is_file()]
-
-
-def _fill_in_place(staging: Path, folder: Path) -> None:
-    """Every step can be done again, should the process be killed among them."""
-    if (folder / REPORT).exists():
-        (folder / REPORT).replace(staging / _EARLIER)
-    new = json.loads((staging / REPORT).read_bytes())["files"]
-    for path in set(_own_files(folder, staging / _EARLIER)) - {folder / name for name in new}:
-        path.unlink()
-    for name in (*new, REPORT):
-        if (staging / name).exists():
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (staging / name).replace(folder / name)
+    def _study(self) -> Study:
+        if self.report["command"] not in _COHORT_COMMANDS:
+            raise NotInResult(f"A result of '{self.report['command']}' is not a cohort: it has no subjects.")
+        return Study.open(self.folder)
 
 
-def _finish_interrupted(folder: Path) -> None:
-    """A process that was killed between two renames has left a whole result under another name."""
-    with suppress(OSError, ValueError):
-        if not folder.exists():
-            for retired in folder.parent.glob(f".{glob.escape(folder.name[:100])}.replaced-*/{REPORT}"):
-                retired.parent.rename(folder)
-        for report in folder.glob(f".result.partial-*/{REPORT}"):
-            _fill_in_place(report.parent, folder)
-            shutil.rmtree(report.parent)
+ResultInput: TypeAlias = PathLike | Result
 
 
-def _rename_patiently(source: Path, target: Path) -> None:
-    for pause in _RENAME_PAUSES:
-        with suppress(PermissionError):
-            source.rename(target)
-            return
-        time.sleep(pause)
-    source.rename(target)
+def load_result(folder: PathLike) -> Result:
+    """Opens the result folder of any job, from this or an earlier version.
+
+    Parameters
+    ----------
+    folder
+        A folder that holds a report.json.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> import cmrep
+    >>> _ = cmrep.mesh("amygdala", "amygdala")
+    >>> cmrep.load_result("amygdala").report["command"]
+    'mesh'
+    """
+    return Result(user_path(folder), read_report(folder))
 
 
-def _swap(staging: Path, folder: Path, own: set[Path]) -> None:
-    if not folder.exists():
-        _rename_patiently(staging, folder)
+def result_of(given: ResultInput, command: str) -> Result:
+    """The result of that command, given as itself or as its folder."""
+    result = given if isinstance(given, Result) else load_result(given)
+    if result.report["command"] != command:
+        raise InputError(
+            f"{name_of(result)} is a result of '{result.report['command']}': give the folder that `{command}` wrote."
+        )
+    return result
+
+
+def open_study(cohort: ResultInput) -> Study:
+    if not isinstance(cohort, Result):
+        return Study.open(cohort)
+    if cohort.folder is None:
+        raise InputError(f"This is a result of '{cohort.report['command']}': give a cohort.")
+    return Study.open(cohort.folder)
+
+
+def name_of(result: Result) -> str:
+    return "<result>" if result.folder is None else str(result.folder)
+
+
+@contextmanager
+def opened(result: Result) -> Iterator[Path]:
+    """A folder with the result's files. Those in memory get a temporary one, so that both are read alike."""
+    if result._files is not None:
+        with tempfile.TemporaryDirectory() as folder:
+            write_files(Path(folder), result._files)
+            yield Path(folder)
         return
-    for path in folder.rglob("*"):
-        copy = staging / path.relative_to(folder)
-        if path.is_dir() and not path.is_symlink():
-            copy.mkdir(exist_ok=True)
-        elif path not in own:
-            shutil.copy2(path, copy, follow_symlinks=False)
-    retired = folder.with_name(partial_name(folder).name.replace(".partial-", ".replaced-"))
-    folder.rename(retired)
-    try:
-        _rename_patiently(staging, folder)
-    except BaseException:
-        retired.rename(folder)
-        raise
-    (retired / REPORT).unlink(missing_ok=True)  # first, so that what a kill leaves of it is not taken for a result
-    shutil.rmtree(retired, ignore_errors=True)
+    present = read_report(result.folder)
+    if any(present.get(key) != result.report.get(key) for key in ("inputs", "settings")):
+        raise InputError(f"{result.folder} has since been overwritten by another result: open that with load_result.")
+    yield result.folder
+
+
+def describe_file(result: Result, name: str) -> dict[str, str]:
+    """One of its files, as an input of another job."""
+    if result._files is not None:
+        return describe_content(f"{name_of(result)}/{name}", result._files[name])
+    return describe_input(result.folder / name)
+
+
+def check_output(output: PathLike | None, command: str) -> None:
+    """Called before the work, so that a refusal costs no time."""
+    if output is not None:
+        check_destination(output, command)
+
+
+def deliver(output: PathLike | None, command: str, report: Mapping[str, Any], files: Mapping[str, bytes]) -> Result:
+    """Writes the result folder, or without an `output`, keeps the files in memory."""
+    report = stamped(command, report, list(files))
+    if output is None:
+        return Result(None, report, files)
+    return Result(write_folder(output, report, files), report)
+
+
+def deliver_model(output: Path | None, command: str, report: Mapping[str, Any], model: Model) -> Result:
+    """For a job whose output is a .cmrep file. No report is stored beside it, so the result keeps its own copy."""
+    files = model_files(model, "model" if output is None else output.stem)
+    if output is None:
+        return deliver(None, command, report, files)
+    save_model(model, output)
+    files[output.name] = files.pop(f"{output.stem}.cmrep")  # the suffix may be in capitals
+    return Result(output.resolve().parent, stamped(command, report, list(files)), files)

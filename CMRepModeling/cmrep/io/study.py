@@ -14,8 +14,11 @@ from cmrep.arrays import Floats
 from cmrep.errors import InputError
 from cmrep.io.exclusions import EXCLUSIONS, read_exclusions, with_exclusions
 from cmrep.io.files import PathLike, describe_input, user_path
+from cmrep.io.images import read_volume
 from cmrep.io.meshes import read_mesh
-from cmrep.io.results import REPORT, UNFINISHED, Result, read_result
+from cmrep.io.models import load_model
+from cmrep.io.result_folders import REPORT, UNFINISHED, read_report
+from cmrep.medial.model import MIRROR, Model
 from cmrep.numerics.vectors import dot, transform_points
 from cmrep.stats.design import Row, leave_out
 from cmrep.stats.procrustes import generalised_procrustes
@@ -23,11 +26,12 @@ from cmrep.surfaces.surface import Surface
 from cmrep.words import fold, listed
 
 GOOD, POOR, INVALID, FAILED = "good", "poor", "invalid", "failed"
-THUMBNAIL, SAMPLED = "thumbnail.png", "sample"
+THUMBNAIL = "thumbnail.png"
+SAMPLED = "sample"  # the folder of a subject's sampled image
 
 DISPLACEMENT = "Displacement"
 _COORDINATES = ("Theta", "Phi", "Along", "GOF")  # the same in every subject
-_OF_A_FIT = ("status", "dice", "volume_mm3", "mean_distance_mm", "covariates")
+_CHECKSUM_KEYS = ("status", "dice", "volume_mm3", "mean_distance_mm", "covariates")
 _OUTDATED = "The SPHARM cohort has changed since these m-reps were built: build them again."
 
 
@@ -38,7 +42,7 @@ class Feature:
 
 
 @dataclass(frozen=True)
-class Aligned:
+class AlignedMeshes:
     """Corresponding meshes after Procrustes alignment."""
 
     rows: list[Row]
@@ -65,12 +69,12 @@ class Study:
     def open(cls, folder: PathLike) -> "Study":
         if (user_path(folder) / UNFINISHED).exists():
             raise InputError(f"The cohort in {folder} has not finished: run `cmrep cohort` again to resume it.")
-        result = read_result(folder)
-        if result.report["command"] not in ("cohort", "mrep"):
-            raise InputError(f"{folder} is a result of '{result.report['command']}': give the folder of a cohort.")
-        origin = _origin_of(result)
-        rows = with_exclusions(result.report["subjects"], read_exclusions(origin))
-        return cls(result.folder, {**result.report, "subjects": rows}, origin)
+        report = read_report(folder)
+        if report["command"] not in ("cohort", "mrep"):
+            raise InputError(f"{folder} is a result of '{report['command']}': give the folder of a cohort.")
+        origin = _origin_of(user_path(folder), report)
+        rows = with_exclusions(report["subjects"], read_exclusions(origin))
+        return cls(user_path(folder), {**report, "subjects": rows}, origin)
 
     @property
     def method(self) -> str:
@@ -84,7 +88,7 @@ class Study:
     def fit_checksums(self) -> dict[str, str]:
         """By id. Each changes with the subject's fit or covariates."""
         return {
-            row["id"]: hashlib.sha256(json.dumps([row.get(key) for key in _OF_A_FIT]).encode()).hexdigest()[:16]
+            row["id"]: hashlib.sha256(json.dumps([row.get(key) for key in _CHECKSUM_KEYS]).encode()).hexdigest()[:16]
             for row in self.report["subjects"]
         }
 
@@ -109,7 +113,7 @@ class Study:
         statuses = (GOOD, POOR) if include_poor else (GOOD,)
         return [row for row in self.report["subjects"] if row["status"] in statuses and not row["excluded"]]
 
-    def usable(self, include_poor: bool, sampled: bool, warnings: list[str], least: int = 3) -> list[Row]:
+    def usable(self, include_poor: bool, sampled: bool, warnings: list[str], min_subjects: int = 3) -> list[Row]:
         """The subjects fit for analysis. The others are named in `warnings`."""
         rows = [row for row in self.report["subjects"] if not row["excluded"]]
         if self.outdated:
@@ -120,15 +124,16 @@ class Study:
         kept = self.included(include_poor)
         leave_out(rows, kept, "whose fit failed or is not good", warnings)
         if sampled:
-            rows, kept = kept, [row for row in kept if row["sampled"]]
+            rows = kept
+            kept = [row for row in rows if row["sampled"]]
             if not kept:
                 raise InputError("No subject has a sampled image: add an `image` column, and run the cohort again.")
             leave_out(rows, kept, "without a sampled image", warnings)
         if doubtful := [row["id"] for row in kept if row.get("pose_doubtful")]:
             warnings.append(f"The pose is in doubt for {listed(doubtful)}, so their points may not match the others'.")
-        if len(kept) < least:
+        if len(kept) < min_subjects:
             raise InputError(
-                f"Only {len(kept)} subjects can be used, and at least {least} are needed. {' '.join(warnings)}"
+                f"Only {len(kept)} subjects can be used, and at least {min_subjects} are needed. {' '.join(warnings)}"
             )
         return kept
 
@@ -154,10 +159,10 @@ class Study:
         names = ", ".join(dict.fromkeys(each.name for each in features))
         raise InputError(f"The cohort has no feature '{wanted}': choose from {names}.")
 
-    def aligned(self, mesh: str, rows: list[Row], scale: bool = False) -> Aligned:
+    def aligned(self, mesh: str, rows: list[Row], scale: bool = False) -> AlignedMeshes:
         """Mirror images are mirrored back, unless all are."""
         all_mirrored = all(row.get("mirrored") for row in rows)
-        mirrors = [np.diag([-1.0 if bool(row.get("mirrored")) != all_mirrored else 1, 1, 1, 1]) for row in rows]
+        mirrors = [MIRROR if row.get("mirrored") and not all_mirrored else np.eye(4) for row in rows]
         meshes = [read_mesh(self.folder / row["folder"] / mesh) for row in rows]
         surfaces = [each.surface.transformed(mirror) for each, mirror in zip(meshes, mirrors, strict=True)]
         for row, surface in zip(rows, surfaces, strict=True):
@@ -170,7 +175,21 @@ class Study:
             [transform_points(each, surface.points) for each, surface in zip(maps, surfaces, strict=True)]
         )
         arrays = [each.point_arrays for each in meshes]
-        return Aligned(rows, Surface(centres, surfaces[0].faces), points, np.array(maps) @ mirrors, arrays)
+        return AlignedMeshes(rows, Surface(centres, surfaces[0].faces), points, np.array(maps) @ mirrors, arrays)
+
+    def models(self, rows: list[Row]) -> list[Model]:
+        models = [load_model(self.folder / row["folder"] / "model.cmrep") for row in rows]
+        for row, model in zip(rows, models, strict=True):
+            if not np.array_equal(model.faces, models[0].faces):
+                raise InputError(
+                    f"The model of {row['id']} does not correspond to that of {rows[0]['id']}: run the cohort again."
+                )
+        return models
+
+    def appearance(self, row: Row) -> Floats:
+        """The sampled lattice, flat and standardised, as a scanner's units mean nothing. Unknown values become 0."""
+        values = read_volume(self.folder / row["folder"] / SAMPLED / "lattice.nii.gz").layers.ravel().astype(float)
+        return np.nan_to_num((values - np.nanmean(values)) / (np.nanstd(values) or 1))
 
     def measure(self, feature: Feature, rows: list[Row]) -> tuple[Surface, Floats]:
         """The mean shape, and the (subjects, vertices) values."""
@@ -178,15 +197,15 @@ class Study:
         return aligned.mean, aligned.values(feature.name)
 
 
-def _origin_of(result: Result) -> Path:
-    if result.report["command"] == "cohort":
-        return result.folder
+def _origin_of(folder: Path, report: dict[str, Any]) -> Path:
+    if report["command"] == "cohort":
+        return folder
     # The enclosing folder comes first, so that a study can be moved or copied whole.
-    for folder in (result.folder.resolve().parent, Path(result.report["inputs"][0]["path"]).parent):
+    for candidate in (folder.resolve().parent, Path(report["inputs"][0]["path"]).parent):
         with suppress(InputError):
-            if (folder / UNFINISHED).exists() or read_result(folder).report["settings"].get("method") == "spharm":
-                return folder
-    return result.folder
+            if (candidate / UNFINISHED).exists() or read_report(candidate)["settings"].get("method") == "spharm":
+                return candidate
+    return folder
 
 
 def is_sampled(mesh: str) -> bool:

@@ -1,21 +1,29 @@
 """The subjects of a study, from a table or from a folder of segmentations."""
 
+import os
 import re
 import unicodedata
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from cmrep.errors import InputError
-from cmrep.io.files import PathLike, existing_file, user_path
+from cmrep.io.files import PathLike, existing_file, is_path, user_path
 from cmrep.io.images import IMAGE_SUFFIXES
+from cmrep.io.in_memory import name_of_object
 from cmrep.io.labels import parse_label
 from cmrep.io.meshes import is_mesh_file
+from cmrep.io.records import Record, cell_text, is_text_or_number, read_records
 from cmrep.io.tables import Table, read_table
 from cmrep.stats.cells import is_missing
 from cmrep.words import fold
 
-_OWN_COLUMNS = ("id", "segmentation", "label", "segment", "image")
+_REQUIRED_COLUMNS = ("id", "segmentation")
+_OWN_COLUMNS = (*_REQUIRED_COLUMNS, "label", "segment", "image")
+_MAX_ID_BYTES = 80  # escaped, each takes up to three of the 255 that a file name may have
+_MAX_DUPLICATES_NAMED = 20
 _SIDES = {"left": "left", "l": "left", "lh": "left", "right": "right", "r": "right", "rh": "right"}
 _CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gbk", "cp949", "mac_roman", "cp850")
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
@@ -24,16 +32,16 @@ _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 @dataclass(frozen=True)
 class Subject:
     id: str
-    segmentation: str
+    segmentation: Any  # a path, or an object in memory
     label: str | None = None
     segment: str | None = None
-    image: str | None = None
+    image: Any = None  # likewise
     side: str | None = None
     covariates: dict[str, str] = field(default_factory=dict)  # as written; the side is among them
 
     @property
     def folder(self) -> str:
-        """The ID, with whatever could leave the folder or upset a file system as %XX."""
+        """The ID, with whatever could leave the folder, or that a file system refuses, as %XX."""
         name = re.sub(r'[\x00-\x1f\x7f%/\\:*?"<>|]|^\.|[. ]$', lambda found: f"%{ord(found[0]):02X}", self.id)
         return f"%{ord(name[0]):02X}{name[1:]}" if _RESERVED.fullmatch(name) else name
 
@@ -45,27 +53,31 @@ class Subjects:
     notes: tuple[str, ...] = ()
 
 
-def read_subjects(path: PathLike, encoding: str | None = None) -> Subjects:
-    if user_path(path).is_dir():
-        return _from_folder(user_path(path))
-    path = existing_file(path)
+def read_subjects(given: PathLike | Iterable[Any], encoding: str | None = None) -> Subjects:
+    """From a table's file, a folder of segmentations, a DataFrame or a list of dictionaries."""
+    if not is_path(given):
+        return _from_records(read_records(given))
+    if user_path(given).is_dir():
+        return _from_folder(user_path(given))
+    path = existing_file(given)
     try:
-        table = read_table(path, _OWN_COLUMNS[:2], encoding)
+        table = read_table(path, _REQUIRED_COLUMNS, encoding)
     except InputError:
-        if encoding or not (found := _in_another_code_page(path)):
+        found = None if encoding else _in_another_code_page(path)
+        if found is None:
             raise
         return found
     subjects = _from_table(path, table)
-    if encoding or table.encoding != "cp1252":
-        return subjects
     # The file does not say which code page it is in, but paths that exist do.
-    return (not _accented_paths_exist(subjects) and _in_another_code_page(path)) or subjects
+    if encoding or table.encoding != "cp1252" or _accented_paths_exist(subjects):
+        return subjects
+    return _in_another_code_page(path) or subjects
 
 
 def _in_another_code_page(path: Path) -> Subjects | None:
     for encoding in _CODE_PAGES:
         try:
-            subjects = _from_table(path, read_table(path, _OWN_COLUMNS[:2], encoding))
+            subjects = _from_table(path, read_table(path, _REQUIRED_COLUMNS, encoding))
         except InputError:
             continue
         if _accented_paths_exist(subjects) and any(not row.segmentation.isascii() for row in subjects.rows):
@@ -75,54 +87,89 @@ def _in_another_code_page(path: Path) -> Subjects | None:
 
 def _accented_paths_exist(subjects: Subjects) -> bool:
     accented = [row.segmentation for row in subjects.rows if not row.segmentation.isascii()]
-    return not accented or any(map(_exists, accented))
-
-
-def _exists(path: str) -> bool:
-    try:
-        return Path(path).exists()
-    except OSError:
-        return False
+    return not accented or any(map(os.path.exists, accented))
 
 
 def _from_table(path: Path, table: Table) -> Subjects:
-    subjects, lines = [], defaultdict(list)
-    for line, cells in table.rows:
-        row, where = dict(zip(map(fold, table.header), cells, strict=True)), f"Line {line} of {path}"
-        for name in _OWN_COLUMNS[:2]:
-            if not row[name]:
-                raise InputError(f"{where} has no {name}: fill it in, or remove the row.")
-        if len(row["id"].encode()) > 80:
-            raise InputError(f"{where} has an id of over 80 bytes, too long to name a folder: shorten it.")
-        given = {name: text for name, text in row.items() if not is_missing(text)}
-        side = _SIDES.get(fold(given.get("side", "")))
-        if "side" in given and side is None:
-            raise InputError(f"{where} has the side '{given['side']}': write left or right.")
-        try:
-            parse_label(given.get("label"))
-        except InputError as error:
-            raise InputError(f"{where}: {error}") from error
-        covariates = {
-            name: (side or "") if fold(name) == "side" else unicodedata.normalize("NFC", text)
-            for name, text in zip(table.header, cells, strict=True)
-            if fold(name) not in _OWN_COLUMNS
-        }
-        segmentation, image = (_located(path.parent, each) for each in (row["segmentation"], given.get("image", "")))
-        identifier = unicodedata.normalize("NFC", row["id"])
-        subjects.append(
-            Subject(identifier, segmentation, given.get("label"), given.get("segment"), image or None, side, covariates)
+    rows = {line: dict(zip(table.header, cells, strict=True)) for line, cells in table.rows}
+    subjects = _from_rows(rows, "line", str(path), path.parent)
+    if table.encoding != "cp1252":
+        return Subjects(subjects, table.delimiter)
+    note = "The table is not UTF-8, and was read as Western Windows. If names look wrong, give --encoding."
+    return Subjects(subjects, table.delimiter, (note,))
+
+
+def _from_records(records: list[Record]) -> Subjects:
+    columns = list(records[0]) if records else _REQUIRED_COLUMNS
+    if not set(_REQUIRED_COLUMNS) <= set(map(fold, columns)):
+        raise InputError(f"The table lacks the column id or segmentation (found: {', '.join(columns)}): add it.")
+    return Subjects(_from_rows(dict(enumerate(records, 1)), "row", "the table", Path.cwd()))
+
+
+def _from_rows(rows: dict[int, Record], unit: str, table_name: str, folder: Path) -> list[Subject]:
+    """`rows` are by the number of their line or row, which `unit` says. Paths are relative to `folder`."""
+    if not rows:
+        raise InputError(f"{table_name} has a header but no subjects: add a row for each.")
+    subjects = {
+        number: _subject(row, f"{unit.title()} {number} of {table_name}", folder) for number, row in rows.items()
+    }
+    numbers_by_id = defaultdict(list)
+    for number, subject in subjects.items():
+        numbers_by_id[fold(subject.id)].append(number)
+    duplicates = [
+        f"'{subjects[numbers[0]].id}' on {unit}s {', '.join(map(str, numbers))}"
+        for numbers in numbers_by_id.values()
+        if len(numbers) > 1
+    ]
+    if duplicates:
+        named = "; ".join(duplicates[:_MAX_DUPLICATES_NAMED])
+        raise InputError(
+            f"{table_name} has duplicate ids ({named}): give each row its own, differing by more than case."
         )
-        lines[fold(identifier)].append((identifier, line))
-    if not subjects:
-        raise InputError(f"{path} has a header but no subjects: add a row for each.")
-    if repeated := [places for places in lines.values() if len(places) > 1]:
-        named = "; ".join(f"'{each[0][0]}' on lines {', '.join(str(n) for _, n in each)}" for each in repeated[:20])
-        raise InputError(f"{path} has duplicate ids ({named}): give each row its own, differing by more than case.")
-    unmarked = table.encoding == "cp1252"
-    notes = [
-        "The table is not UTF-8, and was read as Western Windows. If names look wrong, give --encoding."
-    ] * unmarked
-    return Subjects(subjects, table.delimiter, tuple(notes))
+    return list(subjects.values())
+
+
+def _subject(row: Record, where: str, folder: Path) -> Subject:
+    objects = {}
+    texts = {}
+    for name, value in row.items():
+        if fold(name) in ("segmentation", "image") and not is_text_or_number(value):
+            objects[fold(name)] = _checked_object(value, where)
+        else:
+            texts[fold(name)] = cell_text(value)
+    for name in _REQUIRED_COLUMNS:
+        if name not in objects and not texts[name]:
+            raise InputError(f"{where} has no {name}: fill it in, or remove the row.")
+    if len(texts["id"].encode()) > _MAX_ID_BYTES:
+        raise InputError(f"{where} has an id of over {_MAX_ID_BYTES} bytes, too long to name a folder: shorten it.")
+    given = {name: text for name, text in texts.items() if not is_missing(text)}
+    side = _SIDES.get(fold(given.get("side", "")))
+    if "side" in given and side is None:
+        raise InputError(f"{where} has the side '{given['side']}': write left or right.")
+    try:
+        parse_label(given.get("label"))
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from error
+    texts["side"] = side or ""
+    return Subject(
+        id=unicodedata.normalize("NFC", texts["id"]),
+        segmentation=objects.get("segmentation", _located(folder, texts.get("segmentation", ""))),
+        label=given.get("label"),
+        segment=given.get("segment"),
+        image=objects.get("image", _located(folder, given.get("image", "")) or None),
+        side=side,
+        covariates={
+            name: unicodedata.normalize("NFC", texts[fold(name)]) for name in row if fold(name) not in _OWN_COLUMNS
+        },
+    )
+
+
+def _checked_object(given: Any, where: str) -> Any:
+    try:
+        name_of_object(given)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from error
+    return given
 
 
 def _located(folder: Path, text: str) -> str:
@@ -131,7 +178,7 @@ def _located(folder: Path, text: str) -> str:
         return ""
     spellings = [text, *(unicodedata.normalize(form, text.replace("\\", "/")) for form in ("NFC", "NFD"))]
     paths = [str(folder.absolute() / (Path.home() / each[2:] if each[:2] == "~/" else each)) for each in spellings]
-    return next(filter(_exists, paths), paths[0])
+    return next(filter(os.path.exists, paths), paths[0])
 
 
 def _from_folder(folder: Path) -> Subjects:

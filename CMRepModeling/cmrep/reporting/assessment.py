@@ -9,11 +9,13 @@ from cmrep.medial.boundary import Meshes
 from cmrep.medial.model import Model
 from cmrep.medial.parts import solvable
 from cmrep.medial.validity import CHECKS, Violation, examine
-from cmrep.surfaces.proximity import signed_distance
+from cmrep.surfaces.proximity import crossing_faces, signed_distance
+from cmrep.surfaces.surface import Surface
 from cmrep.voxels.overlap import agreement
 from cmrep.voxels.shape import Shape
+from cmrep.words import at_place
 
-_MAX_PLACES = 500
+_MAX_PLACES = 500  # of each violation: enough to mark it in a view, and the report stays small
 NOT_VALID = "The model is not valid"
 _INVALID_PROBLEM = (
     f"{NOT_VALID}: its skeleton and boundary do not make a proper solid, so do not use its measurements. "
@@ -42,9 +44,12 @@ def assess(model: Model, shape: Shape | None = None, min_dice: float = DICE_FLOO
         "mean_thickness_mm": float(2 * areas @ meshes.radius / areas.sum()),
         "max_thickness_mm": float(2 * meshes.radius.max()),
         "skeleton_area_mm2": float(areas.sum()),
-    } | ({"sheets": int(meshes.sheet.max()) + 1} if meshes.sheet.any() else {})
+    }
+    if meshes.sheet.any():
+        figures["sheets"] = int(meshes.sheet.max()) + 1
     problems = [_INVALID_PROBLEM] if violations else []
-    distance, warnings = None, []
+    distance = None
+    warnings = []
     if shape is not None:
         figures = {**agreement(meshes.boundary, shape), **figures}
         distance = signed_distance(shape.surface(), meshes.boundary.points)
@@ -77,6 +82,23 @@ def assess(model: Model, shape: Shape | None = None, min_dice: float = DICE_FLOO
         ],
     }
     return Assessment(meshes, distance, violations, report)
+
+
+def assess_surface(surface: Surface) -> dict[str, Any]:
+    """The report on a closed surface that has no skeleton."""
+    places = surface.points[surface.faces[crossing_faces(surface), 0]]
+    problems = []
+    if len(places):
+        problems.append(
+            f"The surface is not valid: it passes through itself {at_place(places[0])}, so do not use its measurements."
+        )
+    return {
+        "valid": not problems,
+        "verdict": " ".join(problems) or "The surface is valid.",
+        "problems": problems,
+        "warnings": [],
+        "volume_mm3": surface.volume(),
+    }
 
 
 FIGURE_NAMES = {

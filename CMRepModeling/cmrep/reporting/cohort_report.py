@@ -18,6 +18,10 @@ from cmrep.words import counted, fold, listed
 
 _GALLERY_TITLE = "<h2>Subjects, worst first</h2>"
 _OUTLYING = 3.5  # robust standard deviations from the median
+_MIN_SUBJECTS = 5  # for a median and its spread to mean anything
+_SD_PER_MAD = 1.4826  # of a normal distribution
+_NEGLIGIBLE = 0.005  # a share of the value, so that nearly equal subjects are not flagged
+# For each figure, the directions in which a subject is flagged.
 _WATCHED = {
     "dice": (-1,),
     "max_distance_mm": (1,),
@@ -30,15 +34,15 @@ _WATCHED = {
 def flag_outliers(rows: list[dict[str, Any]]) -> None:
     """Gives each row its `flags`. They call for a look, and exclude no one."""
     for row in rows:
-        row["flags"] = ["pose in doubt"] * bool(row.get("pose_doubtful"))
+        row["flags"] = ["pose in doubt"] if row.get("pose_doubtful") else []
     fitted = [row for row in rows if row["status"] != FAILED]
     for key, directions in _WATCHED.items():
-        if len(fitted) < 5 or key not in fitted[0]:
+        if len(fitted) < _MIN_SUBJECTS or key not in fitted[0]:
             continue
         offsets = np.array([row[key] for row in fitted]) - np.median([row[key] for row in fitted])
-        spread = 1.4826 * np.median(np.abs(offsets))
+        spread = _SD_PER_MAD * np.median(np.abs(offsets))
         for row, offset in zip(fitted, offsets, strict=True):
-            if abs(offset) > _OUTLYING * spread + 0.005 * abs(row[key]) and np.sign(offset) in directions:
+            if abs(offset) > _OUTLYING * spread + _NEGLIGIBLE * abs(row[key]) and np.sign(offset) in directions:
                 row["flags"].append(f"{FIGURE_NAMES[key][0].lower()} unusually {'high' if offset > 0 else 'low'}")
 
 
@@ -55,7 +59,8 @@ def worst_first(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def summary_csv(rows: list[dict[str, Any]]) -> bytes:
-    covariates, figures = list(rows[0]["covariates"]), [key for key in FIGURE_NAMES if any(key in row for row in rows)]
+    covariates = list(rows[0]["covariates"])
+    figures = [key for key in FIGURE_NAMES if any(key in row for row in rows)]
     columns = ["id", "status", "valid", *figures, "mirrored", "flags", "message"]
     # Last, and only when needed, so that the other columns keep their places.
     trailing = ["excluded"] if any(row.get("excluded") for row in rows) else []
@@ -74,16 +79,22 @@ def summary_csv(rows: list[dict[str, Any]]) -> bytes:
 def gallery(rows: list[dict[str, Any]], thumbnail_of: Callable[[dict[str, Any]], bytes]) -> list[str]:
     cards = []
     for row in worst_first(rows):
-        name, picture = f"<b>{escape(row['id'])}</b>", ""
+        name = f"<b>{escape(row['id'])}</b>"
+        picture = ""
         if row["status"] != FAILED:
             pixels = base64.b64encode(thumbnail_of(row)).decode()
             picture = f'<img alt="" src="data:image/png;base64,{pixels}"><br>'
             name = f'<a href="{quote(row["folder"])}/report.html">{name}</a>'
             name += f", Dice {row['dice']:.3f}" if "dice" in row else ""
-        tone = "bad" if row["status"] != GOOD or row["message"] else "flagged" if row["flags"] else "plain"
         remarks = escape("; ".join(filter(None, [row["status"], *row["flags"], row["message"]])))
-        cards.append(f'<div class="card {tone}">{picture}{name}<br>{remarks}</div>')
+        cards.append(f'<div class="card {_card_style(row)}">{picture}{name}<br>{remarks}</div>')
     return [_excluded_section(rows) + _GALLERY_TITLE, *cards]
+
+
+def _card_style(row: dict[str, Any]) -> str:
+    if row["status"] != GOOD or row["message"]:
+        return "bad"
+    return "flagged" if row["flags"] else "plain"
 
 
 def page_with_exclusions(html: str, rows: list[dict[str, Any]]) -> str:
@@ -95,6 +106,22 @@ def page_with_exclusions(html: str, rows: list[dict[str, Any]]) -> str:
 def _excluded_section(rows: list[dict[str, Any]]) -> str:
     excluded = [f"{row['id']}: {row['excluded']}" for row in rows if row.get("excluded")]
     return f'<section id="excluded">{page.bullet_section("Excluded from analyses", excluded)}</section>'
+
+
+def summary_row(fitted: dict[str, Any], sampled: dict[str, Any] | None) -> dict[str, Any]:
+    """From the reports of a subject's fit and of its sampled image."""
+    return {
+        "status": _status(fitted),
+        **{key: fitted[key] for key in ("valid", *FIGURE_NAMES, "mirrored", "pose_doubtful") if key in fitted},
+        "sampled": sampled is not None and not sampled["problems"],
+        "message": " ".join([*fitted["problems"], *(sampled["problems"] if sampled else ())]),
+    }
+
+
+def _status(fitted: dict[str, Any]) -> str:
+    if not fitted["valid"]:
+        return INVALID
+    return POOR if fitted["problems"] else GOOD
 
 
 def verdict_of(rows: list[dict[str, Any]]) -> dict[str, Any]:
@@ -109,8 +136,10 @@ def verdict_of(rows: list[dict[str, Any]]) -> dict[str, Any]:
         for what, group in groups.items()
         if group
     ]
-    good, flagged = sum(row["status"] == GOOD for row in rows), [row["id"] for row in rows if row["flags"]]
-    warnings = [f"Flagged for a look: {listed(flagged)}."] * bool(flagged)
+    good = sum(row["status"] == GOOD for row in rows)
+    warnings = []
+    if flagged := [row["id"] for row in rows if row["flags"]]:
+        warnings.append(f"Flagged for a look: {listed(flagged)}.")
     for name in rows[0]["covariates"]:
         if lacking := [row["id"] for row in rows if is_missing(row["covariates"][name])]:
             warnings.append(f"No {name} is given for {listed(lacking)}.")

@@ -24,8 +24,7 @@ def model_folder_files(
 ) -> dict[str, bytes]:
     files = model_files(model, "model")
     for name, part in parts_of(assessment.meshes, assessment.distance).items():
-        faces, lines = (part.cells, None) if part.cells.shape[1] == 3 else (None, part.cells)
-        files[f"{name}.vtk"] = vtk_bytes(part.points, faces=faces, lines=lines, point_arrays=part.arrays)
+        files[f"{name}.vtk"] = vtk_bytes(part.points, faces=part.faces, lines=part.lines, point_arrays=part.arrays)
     if model.scheme == POISSON:
         coefficients = np.linalg.lstsq(cosine_basis(), np.c_[model.points, model.rho], rcond=None)[0]
         rows = [[*divmod(index, ORDERS[1]), *row] for index, row in enumerate(coefficients.tolist())]
@@ -35,7 +34,8 @@ def model_folder_files(
 
 
 def _figures(assessment: Assessment, shape: Shape | None) -> list[str]:
-    meshes, distance = assessment.meshes, assessment.distance
+    meshes = assessment.meshes
+    distance = assessment.distance
     views = principal_views(meshes.boundary.points)
     marks = np.concatenate([np.empty((0, 3)), *(violation.places for violation in assessment.violations)])
     limits = float(meshes.radius.min()), float(meshes.radius.max())

@@ -12,7 +12,9 @@ from cmrep.errors import InputError
 from cmrep.stats.cells import is_missing, looks_numeric, number_reader
 from cmrep.words import fold, listed
 
-Row = dict[str, Any]
+Row = dict[str, Any]  # one subject of a cohort's report
+
+_RANK_TOLERANCE = 1e-9  # of columns scaled to 1: well above rounding, and below any real difference
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,8 @@ class Design:
 
 class Columns:
     def __init__(self, rows: list[Row], delimiter: str) -> None:
-        self._names, self._delimiter = {fold(name): name for name in rows[0]["covariates"]}, delimiter
+        self._names = {fold(name): name for name in rows[0]["covariates"]}
+        self._delimiter = delimiter
 
     def find(self, wanted: str) -> str:
         if fold(wanted) not in self._names:
@@ -42,7 +45,8 @@ class Columns:
         texts = [row["covariates"][name] for row in rows]
         numeric = [looks_numeric(text) for text in texts]
         if all(numeric) and not order:
-            return np.array([[*map(number_reader(name, texts, self._delimiter), texts)]]).T, []
+            read_number = number_reader(name, texts, self._delimiter)
+            return np.array([[read_number(text)] for text in texts]), []
         if not order and holds_numbers(levels_of(rows, name)):
             row = rows[numeric.index(False)]
             raise InputError(
@@ -78,19 +82,23 @@ def make_design(
     warnings: list[str],
 ) -> Design:
     columns = Columns(rows, delimiter)
-    test, covariates = columns.find(test), [columns.find(name) for name in covariates]
+    test = columns.find(test)
+    covariates = [columns.find(name) for name in covariates]
     if paired and asymmetry:
         raise InputError("Asymmetry is a paired design already: give only one of the two.")
     pairing = columns.find(str(paired or asymmetry)) if paired or asymmetry else None
     within = columns.find("side") if asymmetry else test
     for name in dict.fromkeys([test, *covariates, *([pairing, within] if pairing else [])]):
-        before, rows = rows, [row for row in rows if not is_missing(row["covariates"][name])]
-        leave_out(before, rows, f"with no {name}", warnings)
+        complete = [row for row in rows if not is_missing(row["covariates"][name])]
+        leave_out(rows, complete, f"with no {name}", warnings)
+        rows = complete
     rows = _in_groups(rows, test, groups, warnings)
     if pairing is None:
         observations = averages = np.eye(len(rows))
     else:
-        rows, observations = _pairs(rows, pairing, within, columns, groups if within == test else (), warnings)
+        rows, observations = _pair_differences(
+            rows, pairing, within, columns, groups if within == test else (), warnings
+        )
         averages = np.abs(observations) / 2
     if not rows:
         raise InputError(f"No subject is left to analyse. {' '.join(warnings)}")
@@ -112,13 +120,14 @@ def make_design(
         # Within pairs, what differs enters as its difference, and what does not as its centred value.
         differs = pairing is not None and np.abs(observations @ coded).max(initial=0) > 0
         nuisance.append(observations @ coded if differs else averages @ coded - (averages @ coded).mean(0))
+    regressor = observations @ tested if tests_mean else averages @ tested
     design = Design(
-        rows,
-        observations,
-        ((observations if tests_mean else averages) @ tested)[:, 0],
-        np.concatenate([np.empty((len(observations), 0)), *nuisance], axis=1),
-        tests_mean,
-        f"{contrast}, in right minus left" if pairing and not tests_mean else contrast,
+        rows=rows,
+        observations=observations,
+        tested=regressor[:, 0],
+        nuisance=np.concatenate([np.empty((len(observations), 0)), *nuisance], axis=1),
+        tests_mean=tests_mean,
+        contrast=f"{contrast}, in right minus left" if pairing and not tests_mean else contrast,
     )
     _require_estimable(design, [test, *covariates])
     return design
@@ -136,38 +145,55 @@ def _in_groups(rows: list[Row], test: str, groups: Sequence[str], warnings: list
     return kept
 
 
-def _pairs(
+def _pair_differences(
     rows: list[Row], pairing: str, within: str, columns: Columns, order: Sequence[str], warnings: list[str]
 ) -> tuple[list[Row], Floats]:
     """The subjects in complete pairs, and the matrix that takes each pair's second minus its first."""
-    members = defaultdict(list)
-    for row in rows:
-        members[fold(row["covariates"][pairing])].append(row)
-    for pair in members.values():
-        if len(pair) > 2 or len({fold(row["covariates"][within]) for row in pair}) < len(pair):
-            raise InputError(
-                f"The rows {listed([row['id'] for row in pair])} share a {pairing}, but are not one pair that differs "
-                f"in {within}: correct the table, or choose two with --groups."
-            )
-    kept = [row for pair in members.values() if len(pair) == 2 for row in pair]
-    leave_out(rows, kept, "without a partner", warnings)
+    kept = [row for pair in paired_rows(rows, pairing, warnings, differing_in=within) for row in pair]
     differences = np.kron(np.eye(len(kept) // 2), [-1, 1])
     if not kept:
         return kept, differences
-    return kept, differences * np.sign(differences @ columns.coded(within, kept, order)[0].sum(1))[:, None]
+    codes = columns.coded(within, kept, order)[0].sum(1)
+    return kept, differences * np.sign(differences @ codes)[:, None]
+
+
+def paired_rows(rows: list[Row], pairing: str, warnings: list[str], differing_in: str | None = None) -> list[list[Row]]:
+    """The pairs that share a value of the column `pairing`. Rows without a partner are named in `warnings`."""
+    groups = defaultdict(list)
+    for row in rows:
+        if not is_missing(row["covariates"][pairing]):
+            groups[fold(row["covariates"][pairing])].append(row)
+    for group in groups.values():
+        _require_at_most_a_pair(group, pairing, differing_in)
+    pairs = [group for group in groups.values() if len(group) == 2]
+    leave_out(rows, [row for pair in pairs for row in pair], "without a partner", warnings)
+    return pairs
+
+
+def _require_at_most_a_pair(group: list[Row], pairing: str, differing_in: str | None) -> None:
+    ids = listed([row["id"] for row in group])
+    if differing_in is None:
+        if len(group) > 2:
+            raise InputError(f"{ids} share a {pairing}: choose a column that names pairs.")
+    elif len(group) > 2 or len({fold(row["covariates"][differing_in]) for row in group}) < len(group):
+        raise InputError(
+            f"The rows {ids} share a {pairing}, but are not one pair that differs "
+            f"in {differing_in}: correct the table, or choose two with --groups."
+        )
 
 
 def _require_estimable(design: Design, names: list[str]) -> None:
     matrix = np.c_[design.nuisance, design.tested]
     if len(matrix) <= matrix.shape[1]:
         raise InputError(f"{len(matrix)} observations are too few for {matrix.shape[1]} terms: use fewer covariates.")
-    if np.linalg.matrix_rank(matrix / np.maximum(np.abs(matrix).max(0), 1e-300), tol=1e-9) < matrix.shape[1]:
+    scaled = matrix / np.maximum(np.abs(matrix).max(0), 1e-300)
+    if np.linalg.matrix_rank(scaled, tol=_RANK_TOLERANCE) < matrix.shape[1]:
         raise InputError(
             f"Of the columns {', '.join(names)}, one is constant or follows from the others: leave it out."
         )
 
 
 def leave_out(rows: list[Row], kept: list[Row], reason: str, warnings: list[str]) -> None:
-    staying = {row["id"] for row in kept}
-    if gone := [row["id"] for row in rows if row["id"] not in staying]:
-        warnings.append(f"Left out {len(gone)} {reason}: {listed(gone)}.")
+    kept_ids = {row["id"] for row in kept}
+    if omitted := [row["id"] for row in rows if row["id"] not in kept_ids]:
+        warnings.append(f"Left out {len(omitted)} {reason}: {listed(omitted)}.")

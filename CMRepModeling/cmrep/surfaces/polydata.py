@@ -1,5 +1,6 @@
 """Conversion between arrays and VTK's polygonal data."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,23 +15,38 @@ from cmrep.surfaces.surface import Surface
 def to_polydata(
     points: Floats, cells: Ints, point_arrays: dict[str, np.ndarray] | None = None, normals: bool = False
 ) -> Any:
-    """Cells of two points become lines, and cells of three become triangles."""
-    polydata, vtk_points, vtk_cells = vtkPolyData(), vtkPoints(), vtkCellArray()
+    """From (n, 3) points, and (k, 2) lines or (k, 3) triangles."""
+    vtk_points = vtkPoints()
     vtk_points.SetData(numpy_to_vtk(np.ascontiguousarray(points, float), deep=True))
-    offsets = np.arange(len(cells) + 1, dtype=np.int64) * cells.shape[1]
-    connectivity = np.ascontiguousarray(cells, np.int64).ravel()
-    vtk_cells.SetData(numpy_to_vtkIdTypeArray(offsets, deep=True), numpy_to_vtkIdTypeArray(connectivity, deep=True))
+    polydata = vtkPolyData()
     polydata.SetPoints(vtk_points)
-    (polydata.SetLines if cells.shape[1] == 2 else polydata.SetPolys)(vtk_cells)
-    for name, values in (point_arrays or {}).items():
-        array = numpy_to_vtk(np.ascontiguousarray(values), deep=True)
-        array.SetName(name)
-        polydata.GetPointData().AddArray(array)
+    if cells.shape[1] == 2:
+        polydata.SetLines(cell_array(cells))
+    else:
+        polydata.SetPolys(cell_array(cells))
+    add_arrays(polydata.GetPointData(), point_arrays or {})
     if normals:
         array = numpy_to_vtk(Surface(points, cells).vertex_normals().astype(np.float32), deep=True)
         array.SetName("Normals")
         polydata.GetPointData().SetNormals(array)
     return polydata
+
+
+def cell_array(cells: Ints) -> Any:
+    """A vtkCellArray of (k, corners) cells."""
+    offsets = np.arange(len(cells) + 1, dtype=np.int64) * cells.shape[1]
+    connectivity = np.ascontiguousarray(cells, np.int64).ravel()
+    result = vtkCellArray()
+    result.SetData(numpy_to_vtkIdTypeArray(offsets, deep=True), numpy_to_vtkIdTypeArray(connectivity, deep=True))
+    return result
+
+
+def add_arrays(data: Any, arrays: Mapping[str, np.ndarray]) -> None:
+    """To VTK's point data or cell data."""
+    for name, values in arrays.items():
+        array = numpy_to_vtk(np.ascontiguousarray(values), deep=True)
+        array.SetName(name)
+        data.AddArray(array)
 
 
 def surface_of(polydata: Any) -> Surface:
@@ -49,6 +65,10 @@ def surface_of(polydata: Any) -> Surface:
 
 
 def point_arrays_of(polydata: Any) -> dict[str, np.ndarray]:
-    data = polydata.GetPointData()
+    return arrays_of(polydata.GetPointData())
+
+
+def arrays_of(data: Any) -> dict[str, np.ndarray]:
+    """Copies of the numeric arrays in VTK's point data or cell data."""
     arrays = (data.GetArray(index) for index in range(data.GetNumberOfArrays()))
     return {array.GetName(): vtk_to_numpy(array).copy() for array in arrays if array is not None}

@@ -2,43 +2,39 @@
 
 import json
 import shutil
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from cmrep.choices import (
-    AUTO,
-    COHORT_METHODS,
-    DEGREE,
-    DICE_FLOOR,
-    IMAGE_TERMS,
-    INTERPOLATIONS,
-    METHODS,
-    require_choice,
-)
+from cmrep.choices import AUTO, COHORT_METHODS, DEGREE, DICE_FLOOR, IMAGE_TERMS, INTERPOLATIONS, METHODS, require_choice
 from cmrep.fitting.settings import FitSettings
 from cmrep.io.exclusions import read_exclusions, with_exclusions
-from cmrep.io.files import PathLike, describe_input, require_replaceable, user_path, write_together
+from cmrep.io.files import PathLike, describe_input, is_path, require_replaceable, user_path, write_together
 from cmrep.io.labels import Label, parse_label
-from cmrep.io.results import REPORT, UNFINISHED, Result, check_destination, stamped
+from cmrep.io.references import reference_name
+from cmrep.io.result_folders import REPORT, UNFINISHED, check_destination, stamped
+from cmrep.io.results import Result
+from cmrep.io.sources import ModelInput, model_name
 from cmrep.io.study import THUMBNAIL
-from cmrep.io.subjects import read_subjects
+from cmrep.io.subjects import Subject, read_subjects
 from cmrep.progress import Listener, Progress, ignore_progress, part_of
 from cmrep.reporting import page
 from cmrep.reporting.cohort_report import flag_outliers, gallery, summary_csv, verdict_of
+from cmrep.spharm.from_mask import SpharmSettings
+from cmrep.words import join_list
 from cmrep.workflows.cohorts.curve_method import CurveMethod
 from cmrep.workflows.cohorts.executors import Runner
-from cmrep.workflows.cohorts.methods import CmRepMethod, Context, Method, SpharmMethod
+from cmrep.workflows.cohorts.methods import CmRepMethod, CohortContext, Method, Pooled, SpharmMethod
 from cmrep.workflows.cohorts.subject_job import Task, failed_row, finished_row, run_subject
-from cmrep.workflows.spharm import SpharmSettings
 
 
 def cohort(
-    subjects: PathLike,
+    subjects: PathLike | Iterable[Any],
     output: PathLike,
     *,
-    template: PathLike = AUTO,
+    template: ModelInput = AUTO,
     label: Label = None,
     segment: str | None = None,
     space: str | None = None,
@@ -56,54 +52,86 @@ def cohort(
 ) -> Result:
     """Fits one template to every subject of a table, or to every segmentation in a folder.
 
-    `label` and `segment` apply to rows that give neither. `method` is "biharmonic", "poisson", "spharm" or "curve".
-    For SPHARM, `template` is the reference. For curves, `groupwise` off skips the registration of the profiles.
-    The other options are as for `fit`, `fit_spharm` and `sample`.
+    Run again on the same output, it redoes only what is missing or changed. As with any process pool, call this
+    under `if __name__ == "__main__":` in a script.
 
-    The work runs in `jobs` local processes, by default one per core, or on the Dask `scheduler`. As with
-    any process pool, call this under `if __name__ == "__main__":` in a script.
+    Parameters
+    ----------
+    subjects
+        A CSV file, a pandas DataFrame, a list of dictionaries, or a folder. The columns are `id` and `segmentation`;
+        optionally `label`, `segment`, `image` and `side`; and any covariates. Paths are relative to the file, or else
+        to the working folder. In memory, a segmentation or image may be any object that `fit` takes.
+    output
+        The result folder.
+    template
+        As for `fit`; "auto" makes one from the subjects. For SPHARM, the reference.
+    label, segment
+        For rows that give neither.
+    method
+        "biharmonic", "poisson", "spharm" or "curve".
+    space, preset, image_term, min_dice
+        As for `fit`.
+    degree
+        As for `fit_spharm`.
+    groupwise
+        For curves: register the thickness profiles to each other.
+    interpolation
+        As for `sample`.
+    encoding
+        Of the file, such as "cp1251"; by default it is detected.
+    jobs
+        The number of local processes; by default one for each core.
+    scheduler
+        The address of a Dask cluster to use instead.
+    progress
+        Called with a `Progress`; it may raise `Cancelled`.
 
-    Run again on the same `output`, it redoes only what is missing or changed. A subject that fails is
-    recorded, and makes the result not `good`.
+    Returns
+    -------
+    Result
+        With `subjects` and `feature`. A subject that fails is recorded, and makes the result not `good`.
+
+    Examples
+    --------
+    >>> import numpy as np, cmrep
+    >>> x, y, z = np.mgrid[-20:21, -12:13, -7:8]
+    >>> voxels = (x / 18) ** 2 + (y / 9) ** 2 + (z / 4.5) ** 2 < 1
+    >>> rows = [
+    ...     {"id": f"s{age}", "age": age, "segmentation": (voxels, np.diag([1, 1, age / 75, 1]))}
+    ...     for age in (60, 70, 80, 90)
+    ... ]
+    >>> study = cmrep.cohort(rows, "study", template=cmrep.template((voxels, np.eye(4)), vertices=80), preset="fast")
+    >>> study.subjects, len(study.feature("Thickness"))
+    (['s60', 's70', 's80', 's90'], 4)
     """
-    chosen = _method(method, str(template), preset, image_term, degree, groupwise, min_dice)
+    chosen = _method(method, template, preset, image_term, degree, groupwise, min_dice)
     require_choice("interpolation", interpolation, INTERPOLATIONS)
     runner = Runner.of(jobs, scheduler)
-    folder, listener = check_destination(output, "cohort"), progress or ignore_progress
+    folder = check_destination(output, "cohort")
+    listener = progress or ignore_progress
     listener(Progress("Reading the subjects", 0.0))
     read_exclusions(folder)  # a damaged list is refused before the work
-    table, labels = read_subjects(subjects, encoding), parse_label(label)
-    default = ",".join(map(str, labels)) if isinstance(labels, tuple) else labels
-    people = [row if row.label or row.segment else replace(row, label=default, segment=segment) for row in table.rows]
+    table = read_subjects(subjects, encoding)
+    labels = parse_label(label)
+    people = [_with_default_object(person, labels, segment) for person in table.rows]
     notes = list(table.notes)
-    images = {person.id: person.image for person in people}
-    if not isinstance(chosen, CmRepMethod) and any(person.image for person in people):
+    if not isinstance(chosen, CmRepMethod) and any(person.image is not None for person in people):
         notes.append("The images were not sampled: that takes a cm-rep.")
         people = [replace(person, image=None) for person in people]
+
     begin = partial(_mark_unfinished, folder)
-    context, middle = (
-        Context(folder, people, space, part_of(listener, 0.0, 0.1), notes, begin),
-        0.7 if method == "curve" else 1.0,
-    )
+    runner = replace(runner, begin=begin)
+    context = CohortContext(folder, people, space, part_of(listener, 0.0, 0.1), notes, begin)
     chosen = chosen.prepared(context)
     tasks = [Task(person, folder / "subjects" / person.folder, chosen, space, interpolation) for person in people]
-    runner = replace(runner, begin=begin)
-    rows, redone = _run(tasks, runner, part_of(listener, 0.1, middle))
-    rows = [
-        {
-            "id": person.id,
-            "folder": f"subjects/{person.folder}",
-            **row,
-            "covariates": person.covariates,
-            "image": images[person.id],
-        }
-        for person, row in zip(people, rows, strict=True)
-    ]
-    pooled = chosen.pooled(replace(context, listener=part_of(listener, middle, 1.0)), rows, runner)
+    pooling_starts = 0.7 if method == "curve" else 1.0
+    outcomes, redone = _run(tasks, runner, part_of(listener, 0.1, pooling_starts))
+    rows = [_report_row(person, outcome) for person, outcome in zip(table.rows, outcomes, strict=True)]
+    pooled = chosen.pooled(replace(context, listener=part_of(listener, pooling_starts, 1.0)), rows, runner)
     flag_outliers(rows)
     rows = with_exclusions(rows, read_exclusions(folder))
-    inputs = [*([subjects] if user_path(subjects).is_file() else []), *chosen.shared_files()]
-    settings = {"template": str(template), **chosen.choices(), "label": labels, "segment": segment, "space": space}
+
+    table_inputs = [describe_input(user_path(subjects))] if is_path(subjects) and user_path(subjects).is_file() else []
     report = {
         **verdict_of(rows),
         "redone": redone,
@@ -112,9 +140,50 @@ def cohort(
         "delimiter": table.delimiter,
         "subjects": rows,
         "notes": notes,
-        "inputs": [describe_input(user_path(path)) for path in inputs],
-        "settings": {**settings, **pooled.settings, "interpolation": interpolation},
+        "inputs": [*table_inputs, *chosen.shared_inputs()],
+        "settings": {
+            "template": reference_name(template),
+            **chosen.choices(),
+            "label": labels,
+            "segment": segment,
+            "space": space,
+            **pooled.settings,
+            "interpolation": interpolation,
+        },
     }
+    return _finish(folder, report, pooled)
+
+
+def _method(
+    name: str, template: ModelInput, preset: str, image_term: str, degree: int, groupwise: bool, min_dice: float
+) -> Method:
+    require_choice("method", name, COHORT_METHODS)
+    if name == "curve":
+        return CurveMethod(groupwise)
+    given = None if reference_name(template).lower() == AUTO else template
+    if name == "spharm":
+        return SpharmMethod(SpharmSettings(degree, min_dice=min_dice), given)
+    return CmRepMethod(FitSettings(model_name(template), name, preset, image_term, min_dice=min_dice), given)
+
+
+def _with_default_object(person: Subject, labels: tuple[int, ...] | str | None, segment: str | None) -> Subject:
+    if person.label or person.segment:
+        return person
+    return replace(person, label=join_list(labels) if isinstance(labels, tuple) else labels, segment=segment)
+
+
+def _report_row(person: Subject, outcome: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "id": person.id,
+        "folder": f"subjects/{person.folder}",
+        **outcome,
+        "covariates": person.covariates,
+        "image": person.image if is_path(person.image) else None,
+    }
+
+
+def _finish(folder: Path, report: dict[str, Any], pooled: Pooled) -> Result:
+    rows = report["subjects"]
     cards = gallery(rows, lambda row: (folder / row["folder"] / THUMBNAIL).read_bytes())
     files = {
         **pooled.files,
@@ -126,19 +195,6 @@ def cohort(
     write_together({folder / name: content for name, content in files.items()})
     (folder / UNFINISHED).unlink(missing_ok=True)
     return Result(folder, report)
-
-
-def _method(
-    name: str, template: str, preset: str, image_term: str, degree: int, groupwise: bool, min_dice: float
-) -> Method:
-    require_choice("method", name, COHORT_METHODS)
-    if name == "curve":
-        return CurveMethod(groupwise)
-    if name == "spharm":
-        return SpharmMethod(
-            SpharmSettings(degree, None, None if template.lower() == AUTO else template, None, min_dice)
-        )
-    return CmRepMethod(FitSettings(template, name, preset, image_term, False, min_dice))
 
 
 def _mark_unfinished(folder: Path) -> None:

@@ -3,19 +3,40 @@
 from cmrep.fitting.settings import FitSettings
 from cmrep.io.files import PathLike
 from cmrep.io.nifti import nifti_bytes
-from cmrep.io.results import Result, check_destination, write_result
-from cmrep.io.shapes import Source
+from cmrep.io.results import Result, check_output, deliver
+from cmrep.io.sources import ShapeSource, read_model
 from cmrep.progress import Listener, ignore_progress
 from cmrep.voxels.shape import Shape
 from cmrep.voxels.synthetic import SAMPLE_NOTE, sample_mask
-from cmrep.workflows.fit import fit_files
+from cmrep.workflows.fit import fit_source
 
 
-def demo(output: PathLike = "cmrep-demo", *, progress: Listener | None = None) -> Result:
-    """Fits the hippocampus template to a synthetic sample, which is saved with the result as sample.nii.gz."""
-    check_destination(output, "demo")
+def demo(output: PathLike | None = "cmrep-demo", *, progress: Listener | None = None) -> Result:
+    """Fits the hippocampus template to a synthetic sample.
+
+    Parameters
+    ----------
+    output
+        The result folder. With None, the result stays in memory.
+    progress
+        Called with a `Progress`; it may raise `Cancelled`.
+
+    Returns
+    -------
+    Result
+        As from `fit`. Its folder also holds the sample, as sample.nii.gz.
+
+    Examples
+    --------
+    >>> import cmrep
+    >>> cmrep.demo().report["dice"] > 0.95
+    True
+    """
+    check_output(output, "demo")
     mask = sample_mask()
-    source = Source(Shape(mask, notes=(SAMPLE_NOTE,)), [], {})
+    source = ShapeSource(Shape(mask, notes=(SAMPLE_NOTE,)), inputs=[], settings={})
     settings = FitSettings("hippocampus")
-    report, files, _ = fit_files("Fit of the synthetic sample", source, settings, progress or ignore_progress)
-    return write_result(output, "demo", report, {**files, "sample.nii.gz": nifti_bytes(mask.voxels, mask.affine)})
+    template = read_model(settings.template)
+    contents, _ = fit_source("Fit of the synthetic sample", source, template, settings, progress or ignore_progress)
+    contents.files["sample.nii.gz"] = nifti_bytes(mask.voxels, mask.affine)
+    return deliver(output, "demo", *contents)

@@ -4,8 +4,9 @@ import json
 
 from cmrep.errors import InputError
 from cmrep.io.exclusions import read_exclusions, write_exclusions
-from cmrep.io.files import PathLike, write_together
-from cmrep.io.results import REPORT, Result, stamped
+from cmrep.io.files import write_together
+from cmrep.io.result_folders import REPORT, stamped
+from cmrep.io.results import Result, ResultInput, open_study
 from cmrep.io.study import Study
 from cmrep.progress import Listener
 from cmrep.reporting.cohort_report import page_with_exclusions, summary_csv
@@ -13,13 +14,41 @@ from cmrep.words import counted, fold, listed
 
 
 def exclude(
-    cohort: PathLike, subject: str, *, reason: str = "", undo: bool = False, progress: Listener | None = None
+    cohort: ResultInput, subject: str, *, reason: str = "", undo: bool = False, progress: Listener | None = None
 ) -> Result:
-    """Leaves a subject out of every later analysis of the cohort, which then reports the `reason`.
+    """Leaves a subject out of every later analysis of a cohort.
 
-    `undo` takes the subject back. No fit is removed, and the exclusion holds when the cohort is run again.
+    No fit is removed, and the exclusion holds when the cohort is run again.
+
+    Parameters
+    ----------
+    cohort
+        A result of `cohort` or `fit_mreps`, or its folder.
+    subject
+        The subject's id.
+    reason
+        Why; the analyses report it.
+    undo
+        Take the subject back instead.
+    progress
+        Not called, as the job is instant.
+
+    Returns
+    -------
+    Result
+        Its `report["excluded"]` has the reason for each excluded id.
+
+    Examples
+    --------
+    On the folder that the example of `cohort` writes:
+
+    >>> import cmrep
+    >>> cmrep.exclude("study", "s70", reason="Motion").report["excluded"]
+    {'s70': 'Motion'}
+    >>> cmrep.exclude("study", "s70", undo=True).report["excluded"]
+    {}
     """
-    study = Study.open(cohort)
+    study = open_study(cohort)
     reason = " ".join(reason.split())
     known = [row["id"] for row in study.report["subjects"]]
     reasons = read_exclusions(study.origin)
@@ -54,7 +83,8 @@ def exclude(
 
 
 def _update_summaries(study: Study) -> None:
-    rows, page = study.report["subjects"], study.folder / "report.html"
+    rows = study.report["subjects"]
+    page = study.folder / "report.html"
     contents = {
         study.folder / "summary.csv": summary_csv(rows),
         study.folder / REPORT: json.dumps(study.report, indent=2).encode(),

@@ -1,8 +1,10 @@
 """The `export` job."""
 
-from cmrep.io.files import PathLike, describe_input
-from cmrep.io.models import load_model, model_paths, template_path
-from cmrep.io.results import Result, check_destination, write_result
+from pathlib import Path
+
+from cmrep.io.files import PathLike
+from cmrep.io.results import Result, check_output, deliver
+from cmrep.io.sources import ModelInput, model_name, read_model
 from cmrep.medial.parts import evaluate, solvable
 from cmrep.progress import Listener, ignore_progress
 from cmrep.reporting.assessment import assess, credits_of
@@ -11,22 +13,38 @@ from cmrep.templating.conversion import under_collocation
 from cmrep.voxels.shape import shape_of_surface
 
 _NOTE = "Refitted under the scheme of the C++ program cmrep. The target of these figures is the original model."
+_MIN_DICE = 0.95  # higher than a fit's floor, as the target is itself a smooth model
 
 
-def export(model: PathLike, output: PathLike, *, progress: Listener | None = None) -> Result:
-    """Writes a result folder whose model.cmrep has the same shape when the C++ program cmrep evaluates it."""
-    check_destination(output, "export")
-    paths = model_paths(template_path(model))
-    original = load_model(paths[0])
-    shape = shape_of_surface(evaluate(original).boundary)
-    with solvable(f"The exported form of {model}"):
-        exported = under_collocation(original, progress or ignore_progress)
-    assessment = assess(exported, shape, min_dice=0.95)
-    report = {
-        **assessment.report,
-        "notes": [_NOTE, *credits_of(exported)],
-        "inputs": [describe_input(path) for path in paths],
-        "settings": {},
-    }
-    files = model_folder_files(f"Export of {paths[0].name}", exported, assessment, report, shape)
-    return write_result(output, "export", report, files)
+def export(model: ModelInput, output: PathLike | None = None, *, progress: Listener | None = None) -> Result:
+    """Refits a model so that it has the same shape when the C++ program cmrep evaluates it.
+
+    Parameters
+    ----------
+    model
+        A built-in template's name, a .cmrep file, a `Model`, or a `Result` that has one.
+    output
+        The result folder. Without one, the result stays in memory.
+    progress
+        Called with a `Progress`; it may raise `Cancelled`.
+
+    Returns
+    -------
+    Result
+        With the new `model`, measured against the original.
+
+    Examples
+    --------
+    >>> import cmrep
+    >>> cmrep.export("pallidum").model.scheme
+    'Collocation'
+    """
+    check_output(output, "export")
+    original = read_model(model)
+    shape = shape_of_surface(evaluate(original.model).boundary)
+    with solvable(f"The exported form of {model_name(model)}"):
+        exported = under_collocation(original.model, progress or ignore_progress)
+    assessment = assess(exported, shape, _MIN_DICE)
+    report = {**assessment.report, "notes": [_NOTE, *credits_of(exported)], "inputs": original.inputs, "settings": {}}
+    files = model_folder_files(f"Export of {Path(original.name).name}", exported, assessment, report, shape)
+    return deliver(output, "export", report, files)

@@ -3,35 +3,32 @@
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from functools import partial
-from pathlib import Path
-from typing import Any
 
-from cmrep.choices import (
-    AUTO,
-    DICE_FLOOR,
-    IMAGE_TERMS,
-    MAX_FITTED_VERTICES,
-    METHODS,
-)
-from cmrep.errors import InputError
+from cmrep.choices import AUTO, DICE_FLOOR, IMAGE_TERMS, METHODS
 from cmrep.fitting.settings import FitSettings
-from cmrep.io.files import PathLike, describe_input
+from cmrep.io.files import PathLike
 from cmrep.io.labels import Label
-from cmrep.io.models import load_model, model_paths, template_path
-from cmrep.io.results import Result, check_destination, write_result
-from cmrep.io.shapes import Source, read_source
+from cmrep.io.results import Contents, Result, check_output, deliver
+from cmrep.io.sources import (
+    ModelInput,
+    ModelSource,
+    ShapeInput,
+    ShapeSource,
+    model_name,
+    read_model,
+    read_source,
+    short_name,
+)
 from cmrep.medial.boundary import Meshes
-from cmrep.medial.model import POISSON, Model
+from cmrep.medial.model import Model
 from cmrep.medial.parts import evaluate, solvable
 from cmrep.medial.validity import find_violations
 from cmrep.progress import Listener, Progress, ignore_progress, part_of
 from cmrep.reporting.assessment import assess, credits_of
 from cmrep.reporting.model_report import model_folder_files
 from cmrep.surfaces.seams import has_hole
-from cmrep.templating.conversion import as_template
 from cmrep.templating.fit_model import fit_model
-from cmrep.templating.poisson_start import as_poisson
-from cmrep.templating.remeshing import require_one_sheet
+from cmrep.templating.preparation import prepared_template
 from cmrep.voxels.cleanup import clean
 from cmrep.voxels.overlap import dice
 from cmrep.voxels.shape import Shape
@@ -47,13 +44,13 @@ class Preview:
 
 
 def fit(
-    input: PathLike,
-    output: PathLike,
+    input: ShapeInput,
+    output: PathLike | None = None,
     *,
     label: Label = None,
     segment: str | None = None,
     space: str | None = None,
-    template: PathLike = AUTO,
+    template: ModelInput = AUTO,
     side: str | None = None,
     method: str = METHODS[0],
     preset: str = "standard",
@@ -62,16 +59,21 @@ def fit(
     min_dice: float = DICE_FLOOR,
     progress: Listener | None = None,
 ) -> Result:
-    """Fits a cm-rep to the object in `input`, and writes the result folder `output`.
+    """Fits a cm-rep to a segmented structure.
 
     Parameters
     ----------
+    input
+        A label map, segmentation or closed surface: a file, a nibabel or SimpleITK image, `(array, affine)`,
+        vtkPolyData or a `Mesh`. An affine takes voxel indices to RAS millimetres.
+    output
+        The result folder. Without one, the result stays in memory.
     label, segment
         Which object: label values (17, [1, 2] or "all"), or a segment's name.
     space
-        "LPS" or "RAS", for a surface file that does not say.
+        "LPS" or "RAS", for a surface that does not say. As in Slicer, a file is taken as LPS and vtkPolyData as RAS.
     template
-        A built-in template's name, a .cmrep file, or "auto".
+        A built-in template's name, a .cmrep file, a `Model`, a `Result` that has one, or "auto".
     side
         "right" mirrors the template and "left" does not. By default the shape decides.
     method
@@ -87,24 +89,40 @@ def fit(
     progress
         Called with a `Progress`; it may raise `Cancelled`.
 
-    Raises `InputError` for bad input. A poor or invalid fit is written, and is not `good`.
+    Returns
+    -------
+    Result
+        With `model`, `medial`, `boundary` and `spokes`. A poor or invalid fit is returned too, and is not `good`.
+
+    Examples
+    --------
+    >>> import numpy as np, cmrep
+    >>> x, y, z = np.mgrid[-20:21, -12:13, -7:8]
+    >>> voxels = (x / 18) ** 2 + (y / 9) ** 2 + (z / 4.5) ** 2 < 1
+    >>> result = cmrep.fit((voxels, np.eye(4)), preset="fast")
+    >>> result.good, bool(4 < result.medial.arrays["Radius"].max() < 5)
+    (True, True)
     """
-    settings = FitSettings(str(template), method, preset, image_term, keep_pose, min_dice, side)
-    check_destination(output, "fit")
+    settings = FitSettings(model_name(template), method, preset, image_term, keep_pose, min_dice, side)
+    check_output(output, "fit")
     listener = progress or ignore_progress
     listener(Progress("Reading", 0.0))
     source = read_source(input, label, segment, space)
-    report, files, _ = fit_files(f"Fit of {Path(input).name}", source, settings, listener)
-    return write_result(output, "fit", report, files)
+    template_source = None if settings.automatic else read_model(template)
+    contents, _ = fit_source(f"Fit of {short_name(input)}", source, template_source, settings, listener)
+    return deliver(output, "fit", *contents)
 
 
-def fit_files(
-    title: str, source: Source, settings: FitSettings, listener: Listener
-) -> tuple[dict[str, Any], dict[str, bytes], Meshes]:
-    """The report, the other files and the meshes of a fit."""
-    shape, notes = source.shape, list(source.shape.notes)
-    template_files: list[Path] = [] if settings.automatic else model_paths(template_path(settings.template))
-    template = usable_template(template_files[0], settings.method, notes) if template_files else None
+def fit_source(
+    title: str, source: ShapeSource, template_source: ModelSource | None, settings: FitSettings, listener: Listener
+) -> tuple[Contents, Meshes]:
+    shape = source.shape
+    notes = list(shape.notes)
+    inputs = list(source.inputs)
+    template = None
+    if template_source is not None:
+        template = prepared_template(template_source.model, template_source.name, settings.method, notes)
+        inputs += template_source.inputs
     mask, cleanup = clean(shape.mask, keep_handles=template is not None and has_hole(template.faces))
     with solvable("The model"):
         model, doubtful = fit_model(mask, template, settings, part_of(_with_previews(listener, shape), 0.0, 0.95))
@@ -116,7 +134,7 @@ def fit_files(
         "pose_doubtful": doubtful,
         "cleanup": cleanup,
         "notes": [*notes, *credits_of(model)],
-        "inputs": [*source.inputs, *map(describe_input, template_files)],
+        "inputs": inputs,
         "settings": {**source.settings, **asdict(settings)},
     }
     if doubtful:
@@ -126,31 +144,13 @@ def fit_files(
         )
     files = model_folder_files(title, model, assessment, report, shape)
     listener(Progress("Writing", 1.0))
-    return report, files, assessment.meshes
-
-
-def usable_template(path: Path, method: str, notes: list[str]) -> Model:
-    stored = load_model(path)
-    with solvable(f"The template {path}"):
-        poisson = method == "poisson"
-        if poisson:
-            require_one_sheet(stored, "fitted by the Poisson method, whose radius would jump at a seam")
-        template = stored if poisson and stored.scheme == POISSON else as_template(stored)
-        template = as_poisson(template) if poisson else template
-        evaluate(template)
-    if len(template.points) > MAX_FITTED_VERTICES:
-        raise InputError(
-            f"The template {path} has {len(template.points):,} control vertices, over the limit of "
-            f"{MAX_FITTED_VERTICES:,} for a fit: reduce them with `cmrep remesh --vertices`."
-        )
-    if template.scheme != stored.scheme and not poisson:
-        notes.append(f"The template, a {stored.scheme} model, was remeshed to {len(template.points)} control vertices.")
-    return template
+    return Contents(report, files), assessment.meshes
 
 
 def _with_previews(listener: Listener, shape: Shape) -> Listener:
     def preview(make_model: Callable[[], Model]) -> Preview:
-        meshes = evaluate(model := make_model())
-        return Preview(model, dice(meshes.boundary, shape.mask), not find_violations(meshes))
+        model = make_model()
+        meshes = evaluate(model)
+        return Preview(model, dice(meshes.boundary, shape.mask), valid=not find_violations(meshes))
 
     return lambda step: listener(replace(step, preview=partial(preview, step.preview)) if step.preview else step)

@@ -1,36 +1,30 @@
-"""The `pca` and `synthesize` jobs."""
+"""The `pca` job."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
 from cmrep.arrays import Floats
 from cmrep.choices import METHODS, PCA_FEATURES, require_choice, require_range
 from cmrep.errors import InputError
-from cmrep.io.files import PathLike, describe_input
-from cmrep.io.images import read_volume
-from cmrep.io.nifti import nifti_bytes
-from cmrep.io.results import Result, check_destination, read_result, write_result
-from cmrep.io.study import SAMPLED, Study
-from cmrep.io.tables import csv_bytes
+from cmrep.io.files import PathLike
+from cmrep.io.results import Result, ResultInput, check_output, deliver, open_study
+from cmrep.io.study import Study
+from cmrep.medial.parts import evaluate, solvable
 from cmrep.progress import Listener, Progress, ignore_progress
-from cmrep.reporting import page
-from cmrep.reporting.figures import bar_chart, lattice_figure
-from cmrep.reporting.pictures import principal_views, render
-from cmrep.stats.components import principal_components
+from cmrep.reporting.pca_report import ModeAnalysis, assess_mean, pca_contents, repaired_mean_warning
+from cmrep.stats.components import Components, principal_components
 from cmrep.stats.design import Row
-from cmrep.stats.shape_space import FARTHEST_CHECKED
-from cmrep.words import counted, split_list
-from cmrep.workflows.modes import ModelModes, SurfaceModes, read_modes
-from cmrep.workflows.sample import LATTICE, LATTICE_AFFINE
+from cmrep.stats.shape_space import SurfaceSpace
+from cmrep.surfaces.untangling import untangled_surface
+from cmrep.templating.model_space import ModelSpace, aligned_coefficients, in_millimetres, valid_mean
 
-_PICTURED = 3
+_MIN_VARIANCE = 1e-16  # mm^2; less is rounding
 
 
 def pca(
-    cohort: PathLike,
-    output: PathLike,
+    cohort: ResultInput,
+    output: PathLike | None = None,
     *,
     features: str = PCA_FEATURES[0],
     scale: bool = False,
@@ -38,118 +32,105 @@ def pca(
     include_poor: bool = False,
     progress: Listener | None = None,
 ) -> Result:
-    """Principal components of a cohort's "shape", "appearance" or "both", after Procrustes alignment.
+    """Finds the principal components of a cohort, after Procrustes alignment.
 
-    With `scale`, size is removed too. The first `modes` modes are stored, each with how far it stays valid.
+    Parameters
+    ----------
+    cohort
+        A result of `cohort`, or its folder.
+    output
+        The result folder. Without one, the result stays in memory.
+    features
+        "shape", "appearance" or "both".
+    scale
+        Remove size as well as pose.
+    modes
+        How many to store, each with how far it stays valid.
+    include_poor
+        Keep valid fits that are below the Dice floor.
+    progress
+        Called with a `Progress`; it may raise `Cancelled`.
+
+    Returns
+    -------
+    Result
+        Its `mesh("modes")` is the mean boundary, with its motion for one standard deviation of each mode.
+        For cm-reps, its `model` is the mean.
+
+    Examples
+    --------
+    On the folder that the example of `cohort` writes:
+
+    >>> import cmrep
+    >>> list(cmrep.pca("study", "modes", modes=1).mesh("modes").arrays)
+    ['Mode1']
     """
     require_choice("kind of features", features, PCA_FEATURES)
     require_range("number of modes", modes, 1, 1000)
-    check_destination(output, "pca")
+    check_output(output, "pca")
     listener = progress or ignore_progress
     listener(Progress("Aligning", 0.0))
-    study = Study.open(cohort)
+    study = open_study(cohort)
     warnings: list[str] = []
-    rows = study.usable(include_poor, features != "shape", warnings)
+    rows = study.usable(include_poor, sampled=features != "shape", warnings=warnings)
     if study.report["boundary"] is None:
-        raise InputError(f"{cohort} holds m-reps: give the SPHARM cohort that they were built from.")
-    kind = ModelModes if study.method in METHODS else SurfaceModes
-    empty, vectors, weighted = kind.of(study, rows, scale)
-    blocks = [weighted] if features != "appearance" else []
-    appearance = None if features == "shape" else np.array([_appearance(study, row) for row in rows])
-    found = principal_components(*blocks, *([] if appearance is None else [appearance / np.sqrt(appearance.shape[1])]))
-    if not len(found.variances) or found.variances[0] < 1e-16:
-        raise InputError("The subjects are all alike, so there is no variation to analyse.")
-    listener(Progress("Checking the mean", 0.1))
-    stored = empty.with_modes(found, vectors, modes, warnings)
-    space, mean, reach = stored.space, stored.mean_report(), []
+        raise InputError(f"{study.folder} holds m-reps: give the SPHARM cohort that they were built from.")
+    appearance = None if features == "shape" else np.array([study.appearance(row) for row in rows])
+
+    def components_of(shapes: Floats) -> Components:
+        """From each subject's vector of shape, in millimetres."""
+        blocks = [] if features == "appearance" else [shapes]
+        if appearance is not None:
+            blocks.append(appearance / np.sqrt(appearance.shape[1]))
+        components = principal_components(*blocks)
+        if not len(components.variances) or components.variances[0] < _MIN_VARIANCE:
+            raise InputError("The subjects are all alike, so there is no variation to analyse.")
+        listener(Progress("Checking the mean", 0.1))
+        return components
+
+    analyse = _model_space if study.method in METHODS else _surface_space
+    space, components = analyse(study, rows, scale, modes, components_of, warnings)
+    mean_report = assess_mean(space)
+    valid_scores = []
     for mode in range(len(space.modes)):
         listener(Progress(f"Checking mode {mode + 1}", 0.2 + 0.7 * mode / len(space.modes)))
-        reach.append([sign * space.valid_reach(mode, sign) * mean["valid"] for sign in (-1, 1)])
-    share = found.explained[: len(reach)].sum()
-    summary = f"{share:.0%} of the variance of {len(rows)} subjects lies in {counted(len(reach), 'mode')}."
-    report = {
-        **mean,
-        "verdict": " ".join([summary, *(f"Mean: {problem}" for problem in mean["problems"])]),
-        "warnings": warnings,
-        "subjects": [row["id"] for row in rows],
-        "excluded": study.excluded,
-        "variances": found.variances.tolist(),
-        "explained": found.explained.tolist(),
-        "valid_sd": reach,
-        "inputs": study.inputs(),
-        "settings": {"features": features, "scale": scale, "modes": modes, "include_poor": include_poor},
-    }
-    numbers = range(1, len(found.variances) + 1)
-    variance = zip(
-        numbers, found.variances.tolist(), found.explained.tolist(), np.cumsum(found.explained).tolist(), strict=True
-    )
-    scores = [[row["id"], *each] for row, each in zip(rows, found.scores.tolist(), strict=True)]
-    files = {
-        **stored.files(),
-        "scores.csv": csv_bytes(["id", *(f"PC{number}" for number in numbers)], scores),
-        "variance.csv": csv_bytes(["mode", "variance", "explained", "cumulative"], variance),
-    }
-    sections = _shape_sections(stored, report)
-    if appearance is not None:
-        pattern, changes = appearance.mean(0).reshape(LATTICE), found.modes_of(appearance)[:modes].reshape(-1, *LATTICE)
-        files["appearance_mean.nii.gz"] = nifti_bytes(pattern.astype(np.float32), LATTICE_AFFINE)
-        files["appearance_modes.nii.gz"] = nifti_bytes(np.moveaxis(changes, 0, -1).astype(np.float32), LATTICE_AFFINE)
-        sections.append(
-            lattice_figure(pattern, "The mean appearance, from xi = -0.75 to 0.75, with u across and v up.")
-        )
-        sections += [
-            lattice_figure(each, f"Appearance along mode {n}.", True) for n, each in enumerate(changes[:_PICTURED], 1)
-        ]
-    files["report.html"] = page.page("Principal components", report, sections)
-    return write_result(output, "pca", report, files)
+        reaches = [space.valid_reach(mode, sign) if mean_report["valid"] else 0.0 for sign in (-1, 1)]
+        valid_scores.append([-reaches[0], reaches[1]])
+    analysis = ModeAnalysis([row["id"] for row in rows], components, space, mean_report, valid_scores, appearance)
+    settings = {"features": features, "scale": scale, "modes": modes, "include_poor": include_poor}
+    return deliver(output, "pca", *pca_contents(study, analysis, warnings, settings))
 
 
-def _appearance(study: Study, row: Row) -> Floats:
-    """Standardised for each subject, since a scanner's units mean nothing. Unknown values become the mean."""
-    values = read_volume(study.folder / row["folder"] / SAMPLED / "lattice.nii.gz").layers.ravel().astype(float)
-    return np.nan_to_num((values - np.nanmean(values)) / (np.nanstd(values) or 1))
+def _model_space(
+    study: Study,
+    rows: list[Row],
+    scale: bool,
+    modes: int,
+    components_of: Callable[[Floats], Components],
+    warnings: list[str],
+) -> tuple[ModelSpace | SurfaceSpace, Components]:
+    with solvable("The mean model"):
+        plain_mean, vectors = aligned_coefficients(study.models(rows), scale)
+        components = components_of(in_millimetres(plain_mean, vectors))
+        mean = valid_mean(plain_mean, vectors)
+    if mean is not plain_mean:
+        warnings.append(repaired_mean_warning(evaluate(plain_mean).boundary, evaluate(mean).boundary))
+    return ModelSpace(mean, components.modes_of(vectors)[:modes]), components
 
 
-def _shape_sections(stored: ModelModes | SurfaceModes, report: dict[str, Any]) -> list[str]:
-    view = principal_views(stored.layers([])[0].surface.points)[0]
-    rows = [
-        (mode + 1, f"{report['explained'][mode]:.1%}", f"{low:.1f} to {high:.1f}")
-        for mode, (low, high) in enumerate(report["valid_sd"])
-    ]
-    scree = page.image(bar_chart(np.array(report["explained"][:20])))
-    sections = [
-        page.figure([scree], "The share of the variance in each mode. Lines are 10 % apart."),
-        page.table(rows, ("Mode", "Variance", f"Valid, in SD (checked to {FARTHEST_CHECKED:g})")),
-    ]
-    for mode, (low, high) in enumerate(report["valid_sd"][:_PICTURED]):
-        scores = max(low, -2), 0, min(high, 2)
-        pictures = [page.image(render(stored.layers([0.0] * mode + [score]), view, 300)) for score in scores]
-        caption = f"Mode {mode + 1} at {scores[0]:.1f}, 0 and {scores[2]:.1f} SD, each scaled to fit."
-        sections.append(page.figure(pictures, caption))
-    return sections
-
-
-def synthesize(
-    pca: PathLike,
-    output: PathLike,
-    *,
-    scores: str | Sequence[float] = (),
-    nearest_valid: bool = False,
-    progress: Listener | None = None,
-) -> Result:
-    """Writes the model at these scores, in standard deviations from the first mode on, of a `pca` result.
-
-    If that model is not valid, the result is not `good`; `nearest_valid` writes a valid one near it instead.
-    """
-    check_destination(output, "synthesize")
-    (progress or ignore_progress)(Progress("Solving", 0.0))
-    try:
-        values = [float(score) for score in split_list(scores)]
-    except ValueError:
-        raise InputError(f"The scores {scores} are not understood: give numbers, as in --scores=2,0,-1.5.") from None
-    stored = read_modes(pca)
-    common = {
-        "inputs": [describe_input(read_result(pca).folder / name) for name in stored.sources],
-        "settings": {"scores": values, "nearest_valid": nearest_valid},
-    }
-    return write_result(output, "synthesize", *stored.synthesized(values, nearest_valid, common))
+def _surface_space(
+    study: Study,
+    rows: list[Row],
+    scale: bool,
+    modes: int,
+    components_of: Callable[[Floats], Components],
+    warnings: list[str],
+) -> tuple[ModelSpace | SurfaceSpace, Components]:
+    aligned = study.aligned(study.report["boundary"], rows, scale)
+    weights = np.sqrt(aligned.mean.vertex_areas() / aligned.mean.area())[:, None]
+    components = components_of((weights * aligned.points).reshape(len(rows), -1))
+    mean = untangled_surface(aligned.mean)
+    if mean is not aligned.mean:
+        warnings.append(repaired_mean_warning(aligned.mean, mean))
+    motions = components.modes_of(aligned.points.reshape(len(rows), -1))[:modes]
+    return SurfaceSpace(mean, motions.reshape(-1, *mean.points.shape)), components

@@ -1,35 +1,26 @@
 """The `stats` job."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from cmrep.arrays import Floats
 from cmrep.choices import PERMUTATIONS, require_range
 from cmrep.io.files import PathLike
-from cmrep.io.legacy_vtk import vtk_bytes
-from cmrep.io.results import Result, check_destination, write_result
-from cmrep.io.study import Study, is_sampled
-from cmrep.io.tables import csv_bytes
+from cmrep.io.results import Result, ResultInput, check_output, deliver, open_study
+from cmrep.io.study import is_sampled
 from cmrep.progress import Listener, Progress, ignore_progress
-from cmrep.reporting import page
-from cmrep.reporting.figures import surface_figure
-from cmrep.reporting.plots import Line, line_plot
+from cmrep.reporting.stats_report import stats_contents
 from cmrep.stats.design import make_design
-from cmrep.stats.linear_model import Inference, Neighbourhood, infer
+from cmrep.stats.linear_model import Neighbourhood, infer
 from cmrep.surfaces.seams import edges_across_seams
-from cmrep.surfaces.surface import Surface
 from cmrep.words import counted, split_list
 
-_ALPHA = 0.05
-_MAX_CLUSTERS = 20
-_LEVELS = np.r_[np.arange(100) / 1000, np.arange(10, 101) / 100]
+_MIN_ADVISED_PERMUTATIONS = 1000  # with these, a p of 0.05 has a standard error of 0.007
 
 
 def compare(
-    cohort: PathLike,
-    output: PathLike,
+    cohort: ResultInput,
+    output: PathLike | None = None,
     *,
     test: str,
     covariates: str | Sequence[str] = (),
@@ -42,10 +33,14 @@ def compare(
     include_poor: bool = False,
     progress: Listener | None = None,
 ) -> Result:
-    """Tests a column of the cohort's table at every vertex, and writes stats.vtk on the mean shape.
+    """Tests a column of a cohort's table at every vertex.
 
     Parameters
     ----------
+    cohort
+        A result of `cohort` or `fit_mreps`, or its folder.
+    output
+        The result folder. Without one, the result stays in memory.
     test, covariates
         Columns of numbers or of groups. The test of groups is the second, alphabetically, minus the first.
     feature
@@ -57,117 +52,70 @@ def compare(
         A column that names each pair, whose two rows differ in `test`.
     asymmetry
         A column that names each person. Right minus left is analysed; test "side" for its mean.
+    permutations
+        How many give the corrected p-values.
     cluster_p
         The uncorrected p below which vertices form clusters, and count towards the overall p.
     include_poor
         Keep valid fits that are below the Dice floor.
+    progress
+        Called with a `Progress`; it may raise `Cancelled`.
+
+    Returns
+    -------
+    Result
+        Its `mesh("stats")` is the mean shape, with arrays such as "t", "p", "p_fwe" and "q".
+
+    Examples
+    --------
+    On the folder that the example of `cohort` writes:
+
+    >>> import cmrep
+    >>> result = cmrep.compare("study", test="age")
+    >>> bool(result.mesh("stats").arrays["t"].mean() > 0)
+    True
     """
     require_range("number of permutations", permutations, 1, 10_000_000)
     require_range("cluster threshold", cluster_p, 1e-12, 0.5)
-    check_destination(output, "stats")
+    check_output(output, "stats")
     listener = progress or ignore_progress
     listener(Progress("Reading the cohort", 0.0))
-    study, covariates, groups = Study.open(cohort), split_list(covariates), split_list(groups)
+    study = open_study(cohort)
+    covariates = split_list(covariates)
+    groups = split_list(groups)
     chosen = study.feature(feature or study.report["feature"])
     warnings: list[str] = []
-    rows = study.usable(include_poor, is_sampled(chosen.mesh), warnings)
+    rows = study.usable(include_poor, sampled=is_sampled(chosen.mesh), warnings=warnings)
     design = make_design(rows, study.report["delimiter"], test, covariates, groups, paired, asymmetry, warnings)
-    mean, values = study.measure(chosen, design.rows)
-    if (unknown := ~np.isfinite(values).all(0)).any():
+    mean_shape, values = study.measure(chosen, design.rows)
+    unknown = ~np.isfinite(values).all(0)
+    if unknown.any():
         warnings.append(
             f"Some subject has no value at {counted(int(unknown.sum()), 'vertex', 'vertices')}; p is 1 there."
         )
         values[:, unknown] = 0
-    if permutations < 1000:
+    if permutations < _MIN_ADVISED_PERMUTATIONS:
         warnings.append(f"With {counted(permutations, 'permutation')}, corrected p-values are rough.")
-    mesh = Neighbourhood(edges_across_seams(mean), mean.vertex_areas())
     found = infer(
-        design.observations @ values, design.tested, design.nuisance, mesh, permutations, cluster_p, design.tests_mean,
+        design.observations @ values,
+        design.tested,
+        design.nuisance,
+        Neighbourhood(edges_across_seams(mean_shape), mean_shape.vertex_areas()),
+        permutations,
+        cluster_p,
+        design.tests_mean,
         lambda done: listener(Progress("Permuting", 0.2 + 0.75 * done)),
-    )  # fmt: skip
-
-    share = float(mesh.areas[found.p_fwe < _ALPHA].sum() / mesh.areas.sum())
-    where = f"on {share:.1%} of the surface" if share else "nowhere"
-    report = {
-        "verdict": f"{chosen.name}, {design.contrast}, in {counted(len(design.rows), 'subject')}: significant {where} "
-        f"(family-wise p < {_ALPHA}; the smallest is {found.p_fwe.min():.3g}). The overall p is {found.p_overall:.3g}.",
-        "problems": [],
-        "warnings": warnings,
-        "contrast": design.contrast,
-        "subjects": [row["id"] for row in design.rows],
-        "excluded": study.excluded,
-        "degrees_of_freedom": found.degrees_of_freedom,
-        "min_p_fwe": float(found.p_fwe.min()),
-        "min_q": float(found.q.min()),
-        "p_overall": found.p_overall,
-        "share_beyond_threshold": found.share_beyond,
-        "significant_share": share,
-        "clusters": _clusters(found, mean, mesh),
-        "inputs": study.inputs(),
-        "settings": {
-            "test": test, "covariates": covariates, "feature": chosen.name, "mesh": chosen.mesh, "groups": groups,
-            "paired": paired, "asymmetry": asymmetry, "permutations": permutations, "cluster_p": cluster_p,
-            "include_poor": include_poor,
-        },
-    }  # fmt: skip
-    arrays = {
-        name: getattr(found, name) for name in ("t", "p", "p_fwe", "q", "p_permuted", "p_cluster", "cluster", "effect")
+    )
+    settings = {
+        "test": test,
+        "covariates": covariates,
+        "feature": chosen.name,
+        "mesh": chosen.mesh,
+        "groups": groups,
+        "paired": paired,
+        "asymmetry": asymmetry,
+        "permutations": permutations,
+        "cluster_p": cluster_p,
+        "include_poor": include_poor,
     }
-    arrays |= {"d": found.standardised, "r": found.correlation, "mean": values.mean(0)}
-    files = {
-        "stats.vtk": vtk_bytes(mean.points, faces=mean.faces, point_arrays=arrays),
-        "cdf.csv": csv_bytes(["p", "share_of_surface"], np.c_[_LEVELS, _cdf(found, mean)].tolist()),
-        "report.html": page.page(f"{chosen.name} by {test}", report, _sections(found, mean, report)),
-    }
-    return write_result(output, "stats", report, files)
-
-
-def _clusters(found: Inference, mean: Surface, mesh: Neighbourhood) -> list[dict[str, Any]]:
-    clusters = []
-    for number in range(1, min(int(found.cluster.max()), _MAX_CLUSTERS) + 1):
-        peak = int(np.argmax(np.abs(found.t) * (found.cluster == number)))
-        clusters.append(
-            {
-                "area_mm2": float(mesh.areas[found.cluster == number].sum()),
-                "p_cluster": float(found.p_cluster[peak]),
-                "peak_t": float(found.t[peak]),
-                "peak_effect": float(found.effect[peak]),
-                "peak_p_fwe": float(found.p_fwe[peak]),
-                "peak_vertex": peak,
-                "peak_ras": mean.points[peak].tolist(),
-            }
-        )
-    return clusters
-
-
-def _cdf(found: Inference, mean: Surface) -> Floats:
-    return (_LEVELS[:, None] >= found.p) @ mean.vertex_areas() / mean.area()
-
-
-def _cdf_figure(found: Inference, mean: Surface) -> str:
-    shares = _cdf(found, mean)
-    plots = [
-        line_plot(
-            [Line(_LEVELS[part], shares[part], "Found"), Line(_LEVELS[part], _LEVELS[part], "By chance")], "p", "Share"
-        )
-        for part in (_LEVELS <= 1, _LEVELS <= 0.1)
-    ]
-    return page.figure(plots, "The share of the surface at or below each uncorrected p.")
-
-
-def _sections(found: Inference, mean: Surface, report: dict[str, Any]) -> list[str]:
-    keys = ("area_mm2", "p_cluster", "peak_t", "peak_effect", "peak_p_fwe")
-    rows = [[number, *(f"{each[key]:.3g}" for key in keys)] for number, each in enumerate(report["clusters"], 1)]
-    header = ("Cluster", "Area, mm²", "Cluster p", "Peak t", "Peak effect", "Peak family-wise p")
-    significant = np.where(found.p_fwe < _ALPHA, found.t, np.nan)
-    return [
-        surface_figure(mean, found.t, "t on the mean shape, from both sides:", "", signed=True),
-        *(
-            [surface_figure(mean, significant, f"t where family-wise p < {_ALPHA}:", "", signed=True)]
-            if report["significant_share"]
-            else []
-        ),
-        surface_figure(mean, found.effect, f"The effect, {report['contrast']}:", "", signed=True),
-        _cdf_figure(found, mean),
-        page.table(rows, header) if rows else "",
-    ]
+    return deliver(output, "stats", *stats_contents(study, design, found, mean_shape, values, warnings, settings))

@@ -1,17 +1,16 @@
 """The `template` and `remesh` jobs, which write a model and no folder."""
 
-from collections.abc import Sequence
-from os import PathLike as OsPathLike
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from cmrep.choices import MAX_SHEETS, VERTEX_RANGE, require_range
 from cmrep.errors import InputError
-from cmrep.io.files import PathLike, describe_input
+from cmrep.io.files import PathLike, is_path
 from cmrep.io.labels import Label
-from cmrep.io.models import load_model, model_paths, save_model, template_path, writable_model_path
-from cmrep.io.results import Result, stamped
-from cmrep.io.shapes import read_source
+from cmrep.io.models import writable_model_path
+from cmrep.io.results import Result, deliver_model
+from cmrep.io.sources import ModelInput, ShapeInput, listed_inputs, model_name, read_model, read_source
 from cmrep.medial.model import Model
 from cmrep.medial.parts import evaluate, solvable
 from cmrep.medial.wellformed import model_defect
@@ -23,10 +22,12 @@ from cmrep.templating.population import make_template
 from cmrep.voxels.cleanup import clean
 from cmrep.voxels.shape import Shape, shape_of_surface
 
+_MIN_DICE = 0.7  # a template is meant to be smoother than a fit, so this only catches a failure
+
 
 def template(
-    inputs: PathLike | Sequence[PathLike],
-    output: PathLike,
+    inputs: ShapeInput | Iterable[ShapeInput],
+    output: PathLike | None = None,
     *,
     label: Label = None,
     segment: str | None = None,
@@ -35,86 +36,136 @@ def template(
     sheets: int = 1,
     progress: Listener | None = None,
 ) -> Result:
-    """Writes the template `output`, a .cmrep file with its mesh beside it, for one shape or the mean of several.
+    """Makes a template for one shape, or for the mean of several.
 
-    `label`, `segment` and `space` apply to every input, as for `fit`. Mirror images are mirrored back,
-    and the template lies on the side of the first input. `vertices` is about how many control vertices it has.
-    With more than one of `sheets` it branches: a main sheet with fins, or three sheets round a closed seam.
+    Parameters
+    ----------
+    inputs
+        One input as for `fit`, or a list. Mirror images are mirrored back onto the side of the first.
+    output
+        A .cmrep file, whose mesh is written beside it. Without one, the result stays in memory.
+    label, segment, space
+        As for `fit`; they apply to every input.
+    vertices
+        About how many control vertices it has; by default the shape decides.
+    sheets
+        With more than one it branches: a main sheet with fins, or three sheets round a closed seam.
+    progress
+        Called with a `Progress`; it may raise `Cancelled`.
+
+    Returns
+    -------
+    Result
+        With the template as its `model`. It can be given to `fit` as it is.
+
+    Examples
+    --------
+    >>> import numpy as np, cmrep
+    >>> x, y, z = np.mgrid[-20:21, -12:13, -7:8]
+    >>> voxels = (x / 18) ** 2 + (y / 9) ** 2 + (z / 4.5) ** 2 < 1
+    >>> made = cmrep.template((voxels, np.eye(4)), vertices=80)
+    >>> cmrep.fit((voxels, np.diag([1.2, 1, 1, 1])), template=made, preset="fast").good
+    True
     """
-    paths = [inputs] if isinstance(inputs, str | OsPathLike) else list(inputs)
-    if not paths:
+    shapes = listed_inputs(inputs)
+    if not shapes:
         raise InputError("No input was given: name at least one shape to make the template from.")
-    output, listener = _checked(output, vertices), progress or ignore_progress
+    output = _checked_output(output, vertices)
     require_range("number of sheets", sheets, 1, MAX_SHEETS)
-    sources, masks, cleanup = [], [], []
-    for index, path in enumerate(paths):
-        listener(Progress("Reading", 0.05 * index / len(paths)))
-        sources.append(read_source(path, label, segment, space))
+    listener = progress or ignore_progress
+    sources = []
+    masks = []
+    cleanup = []
+    for index, given in enumerate(shapes):
+        listener(Progress("Reading", 0.05 * index / len(shapes)))
+        sources.append(read_source(given, label, segment, space))
+        name = str(given) if is_path(given) else f"Input {index + 1}"
         try:
             mask, changes = clean(sources[-1].shape.mask, keep_handles=sheets >= 3)
         except InputError as error:
-            raise InputError(f"{path}: {error}") from error
+            raise InputError(f"{name}: {error}") from error
         masks.append(mask)
-        cleanup += [f"{path}: {change}" for change in changes]
+        cleanup += [f"{name}: {change}" for change in changes]
     with solvable("The template"):
         model = make_template(masks, vertices, part_of(listener, 0.05, 1.0), sheets=sheets)
-    details = {
+    report = {
+        **_assess(model, sources[0].shape if len(sources) == 1 else None),
         "cleanup": cleanup,
         "notes": list(dict.fromkeys(note for source in sources for note in source.shape.notes)),
         "inputs": [each for source in sources for each in source.inputs],
         "settings": {**sources[0].settings, "vertices": vertices, "sheets": sheets},
     }
-    return _saved("template", model, sources[0].shape if len(sources) == 1 else None, output, details, sheets)
+    if report.get("sheets", 1) < sheets:
+        report["warnings"].append(
+            f"The skeleton gave only {report['sheets']} sheets. One that carries a fin counts once."
+        )
+    return deliver_model(output, "template", report, model)
 
 
 def remesh(
-    model: PathLike,
-    output: PathLike,
+    model: ModelInput,
+    output: PathLike | None = None,
     *,
     vertices: int | None = None,
     refine: bool = False,
     progress: Listener | None = None,
 ) -> Result:
-    """Writes the same shape on an even mesh of about `vertices` control vertices, or with each triangle split in four.
+    """Gives a model's shape another control mesh.
 
-    A refined model has exactly the old one's skeleton and boundary, so their vertices still correspond.
+    Parameters
+    ----------
+    model
+        A built-in template's name, a .cmrep file, a `Model`, or a `Result` that has one.
+    output
+        A .cmrep file, whose mesh is written beside it. Without one, the result stays in memory.
+    vertices
+        About how many control vertices the new, even mesh has; by default as many as the old.
+    refine
+        Split each triangle in four instead. Skeleton and boundary stay exactly as they are, and still correspond.
+    progress
+        Called with a `Progress`; it may raise `Cancelled`.
+
+    Returns
+    -------
+    Result
+        With the new `model`, measured against the old.
+
+    Examples
+    --------
+    >>> import cmrep
+    >>> coarse = cmrep.mesh("pallidum").model
+    >>> len(cmrep.remesh(coarse, refine=True).model.faces) / len(coarse.faces)
+    4.0
     """
     if refine and vertices is not None:
         raise InputError("Both a number of vertices and refining were asked for: choose one.")
-    output, listener = _checked(output, vertices), progress or ignore_progress
+    output = _checked_output(output, vertices)
+    listener = progress or ignore_progress
     listener(Progress("Remeshing", 0.0))
-    paths = model_paths(template_path(model))
-    old = load_model(paths[0])
-    with solvable(str(model)):
+    source = read_model(model)
+    old = source.model
+    with solvable(model_name(model)):
         if refine:
             new = refined(old)
         else:
             count = vertices or min(max(len(as_template(old).points), VERTEX_RANGE[0]), VERTEX_RANGE[1])
             new = refitted(remeshing.remesh(old, count), old, CLOSELY, listener)
     if defect := model_defect(new):
-        raise InputError(f"{model} cannot be refined: {defect}.")
-    details = {
+        raise InputError(f"{model_name(model)} cannot be refined: {defect}.")
+    report = {
+        **_assess(new, shape_of_surface(evaluate(old).boundary)),
         "notes": credits_of(new),
-        "inputs": [describe_input(path) for path in paths],
+        "inputs": source.inputs,
         "settings": {"vertices": vertices, "refine": refine},
     }
-    return _saved("remesh", new, shape_of_surface(evaluate(old).boundary), output, details)
+    return deliver_model(output, "remesh", report, new)
 
 
-def _checked(output: PathLike, vertices: int | None) -> Path:
+def _checked_output(output: PathLike | None, vertices: int | None) -> Path | None:
     if vertices is not None:
         require_range("number of vertices", vertices, *VERTEX_RANGE)
-    return writable_model_path(output)
+    return None if output is None else writable_model_path(output)
 
 
-def _saved(
-    command: str, model: Model, shape: Shape | None, output: Path, details: dict[str, Any], sheets: int = 1
-) -> Result:
-    # A template is meant to be smoother than a fit, so the floor only catches a failure.
-    report = {**assess(model, shape, min_dice=0.7).report, "control_vertices": len(model.points), **details}
-    if report.get("sheets", 1) < sheets:
-        report["warnings"].append(
-            f"The skeleton gave only {report['sheets']} sheets. One that carries a fin counts once."
-        )
-    save_model(model, output)
-    return Result(output.resolve().parent, stamped(command, report, [output.name, output.with_suffix(".vtk").name]))
+def _assess(model: Model, shape: Shape | None) -> dict[str, Any]:
+    return {**assess(model, shape, _MIN_DICE).report, "control_vertices": len(model.points)}

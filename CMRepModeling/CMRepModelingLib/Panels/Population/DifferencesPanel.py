@@ -6,7 +6,7 @@ from typing import Any
 from slicer.i18n import tr as _
 
 from cmrep.errors import InputError
-from cmrep.io.results import REPORT
+from cmrep.io.result_folders import REPORT
 from cmrep.io.study import Study
 from cmrep.words import split_list
 from CMRepModelingLib.Panels.Bindings import Choice

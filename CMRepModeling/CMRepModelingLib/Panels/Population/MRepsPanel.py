@@ -5,7 +5,7 @@ from typing import Any
 
 from slicer.i18n import tr as _
 
-from cmrep.io.results import REPORT
+from cmrep.io.result_folders import REPORT
 from cmrep.io.study import Study
 from CMRepModelingLib.Panels.Bindings import Value
 from CMRepModelingLib.Panels.Population.Analysis import Analysis

@@ -10,7 +10,7 @@ from slicer.i18n import tr as _
 
 from cmrep.errors import InputError
 from cmrep.io.exclusions import EXCLUSIONS
-from cmrep.io.results import REPORT, UNFINISHED
+from cmrep.io.result_folders import REPORT, UNFINISHED
 from cmrep.io.study import Study
 from CMRepModelingLib.Panels.Bindings import PathField
 from CMRepModelingLib.Panels.Panel import Panel

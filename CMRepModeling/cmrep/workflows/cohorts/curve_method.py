@@ -8,34 +8,34 @@ import numpy as np
 
 from cmrep.arrays import Floats
 from cmrep.curves.features import STATIONS
+from cmrep.curves.from_mask import tube_of
 from cmrep.curves.profiles import register_profiles, warped_profiles
 from cmrep.curves.spherical import RegistrationTarget, SphericalFeatures, find_rotation, registered, upright
-from cmrep.io.files import write_together
+from cmrep.io.files import describe_input, write_together
 from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.meshes import read_mesh
-from cmrep.io.results import REPORT, read_result, write_result
-from cmrep.io.shapes import Source
+from cmrep.io.result_folders import REPORT, read_report
+from cmrep.io.results import Contents, deliver
+from cmrep.io.sources import Described, ShapeSource
 from cmrep.io.study import INVALID
 from cmrep.io.subjects import Subject
-from cmrep.io.tables import csv_bytes, read_numbers
+from cmrep.io.tables import read_numbers
 from cmrep.progress import Progress, ignore_progress
 from cmrep.reporting import page
+from cmrep.reporting.curve_report import PROFILE, curve_contents, profiles_contents, tube_layers
 from cmrep.reporting.figures import surface_figure
-from cmrep.reporting.plots import Line, line_plot
 from cmrep.surfaces.parameterization.sphere_map import SphereMap, map_to_sphere
 from cmrep.surfaces.sphere import SphereInterpolator, icosphere
 from cmrep.surfaces.surface import Surface
 from cmrep.voxels.shape import Shape
 from cmrep.words import counted
 from cmrep.workflows.cohorts.executors import Runner
-from cmrep.workflows.cohorts.methods import Context, Method, Outcome, Pooled
-from cmrep.workflows.cohorts.subject_job import current_report, digest, failed_row
-from cmrep.workflows.curve import PROFILE, curve_files, tube_layers, tube_of
+from cmrep.workflows.cohorts.methods import CohortContext, Method, Pooled, SubjectOutcome
+from cmrep.workflows.cohorts.subject_job import current_report, failed_row, fingerprint_of
 
-PROFILES = "profiles.csv"
 _REGISTERED = "registered"
-_SUBDIVISIONS = 4
-_MAX_PLOTTED = 60
+_SUBDIVISIONS = 4  # of the icosahedron that is the common mesh: 2,562 points
+_REFERENCE_SUBDIVISIONS = 3  # it only has to settle a rotation
 
 
 @dataclass(frozen=True)
@@ -49,47 +49,51 @@ class CurveMethod(Method):
         "feature": "Radius",
     }
 
-    def prepared(self, context: Context) -> "CurveMethod":
+    def prepared(self, context: CohortContext) -> "CurveMethod":
         path = context.folder / "reference.vtk"
         context.notes.append(f"{path.name} holds a typical subject, which orients the curves. Later runs keep it.")
         if not path.is_file():
             person, mask = context.typical()
-            tube = tube_of(Shape(mask), True, context.listener)[0]
-            mapped, sphere = map_to_sphere(tube.surface), icosphere(3)
-            turn = upright(mapped, tube.gof) * [-1 if person.side == "right" else 1, 1, 1]
-            points = SphereInterpolator(mapped.on_sphere).matrix(sphere.points @ turn.T) @ tube.surface.points
+            tube = tube_of(Shape(mask), context.listener, spherical=True)[0]
+            mapped = map_to_sphere(tube.surface)
+            sphere = icosphere(_REFERENCE_SUBDIVISIONS)
+            rotation = upright(mapped, tube.gof) * [-1 if person.side == "right" else 1, 1, 1]
+            points = SphereInterpolator(mapped.on_sphere).matrix(sphere.points @ rotation.T) @ tube.surface.points
             context.begin()
             write_together({path: vtk_bytes(points, faces=sphere.faces)})
         return replace(self, reference=path)
 
-    def shared_files(self) -> list[Path]:
-        return [self.reference]
+    def shared_inputs(self) -> Described:
+        return [describe_input(self.reference)]
 
     def choices(self) -> dict[str, Any]:
         return {"method": "curve"}
 
-    def run(self, subject: Subject, source: Source) -> Outcome:
-        tube, cleanup = tube_of(source.shape, True, ignore_progress)
-        mapped, reference = map_to_sphere(tube.surface), read_mesh(self.reference).surface
+    def run(self, subject: Subject, source: ShapeSource) -> SubjectOutcome:
+        tube, cleanup = tube_of(source.shape, ignore_progress, spherical=True)
+        mapped = map_to_sphere(tube.surface)
+        reference = read_mesh(self.reference).surface
         mirror = subject.side == "right" if subject.side else None
         match = find_rotation(reference.points, reference.volume() < 0, mapped, tube.gof, mirror)
         if match.rotation[:, 2] @ upright(mapped, tube.gof)[:, 2] < 0:
             tube = tube.reversed()
-        report, files = curve_files(f"Medial curve of {subject.id}", source, tube, cleanup)
+        report, files = curve_contents(f"Medial curve of {subject.id}", source, tube, cleanup)
         report["mirrored"] = bool(np.linalg.det(match.rotation) < 0)
         report["pose_doubtful"] = match.doubtful or bool(report["warnings"])
         files["sphere.vtk"] = vtk_bytes(mapped.places @ match.rotation, faces=tube.surface.faces)
-        return report, files, tube_layers(tube)
+        return Contents(report, files), tube_layers(tube)
 
-    def pooled(self, context: Context, rows: list[dict[str, Any]], runner: Runner) -> Pooled:
+    def pooled(self, context: CohortContext, rows: list[dict[str, Any]], runner: Runner) -> Pooled:
         """Nothing here reads a covariate, so the registration is blind to the groups."""
-        if not (rows := [row for row in rows if row["valid"]]):
+        rows = [row for row in rows if row["valid"]]
+        if not rows:
             return Pooled({"groupwise": self.groupwise})
         context.listener(Progress("Registering the profiles", 0.0))
         folders = [context.folder / row["folder"] for row in rows]
         before = np.array([read_numbers(folder / PROFILE, ["radius_mm"])[:, 0] for folder in folders])
         warps = register_profiles(before) if self.groupwise else np.tile(STATIONS, (len(rows), 1))
-        after, target = warped_profiles(before, warps), RegistrationTarget.mean_of(map(features_in, folders, warps))
+        after = warped_profiles(before, warps)
+        target = RegistrationTarget.mean_of(map(features_in, folders, warps))
         tasks = [_Registration(folder, warp, target) for folder, warp in zip(folders, warps, strict=True)]
         pending = [(row, task) for row, task in zip(rows, tasks, strict=True) if not task.is_done()]
         outcomes = runner.map(_register, [task for _, task in pending], context.listener, "registration")
@@ -99,31 +103,13 @@ class CurveMethod(Method):
             elif outcome:
                 row |= {"status": INVALID, "valid": False, "message": " ".join(outcome)}
 
-        variances = [float(each.var(0).mean()) for each in (before, after)]
-        fall = 1 - variances[1] / variances[0] if variances[0] else 0.0
-        plots = [
-            line_plot(
-                [*(Line(STATIONS, y) for y in each[:_MAX_PLOTTED]), Line(STATIONS, each.mean(0), name)],
-                "Along the curve",
-                "Radius, mm",
-            )
-            for each, name in ((before, "Before registration"), (after, "After registration"))
-        ]
-        table = [
-            [row["id"], *values]
-            for row, *own in zip(rows, before, after, warps, strict=True)
-            for values in np.c_[STATIONS, np.transpose(own)].tolist()
-        ]
-        return Pooled(
-            {"groupwise": self.groupwise},
-            {"profile_variance_mm2": variances, "variance_reduction": fall, "registered": [row["id"] for row in rows]},
-            {PROFILES: csv_bytes(["id", "gof", "radius_mm", "registered_radius_mm", "own_gof"], table)},
-            [page.figure(plots, f"The profiles and their mean. Registration lowered their variance by {fall:.0%}.")],
-        )
+        contents, figure = profiles_contents([row["id"] for row in rows], before, after, warps)
+        return Pooled({"groupwise": self.groupwise}, contents.report, contents.files, [figure])
 
 
 def features_in(folder: Path, warp: Floats) -> SphericalFeatures:
-    mesh, sphere = read_mesh(folder / "surface.vtk"), read_mesh(folder / "sphere.vtk").surface
+    mesh = read_mesh(folder / "surface.vtk")
+    sphere = read_mesh(folder / "sphere.vtk").surface
     faces = sphere.faces if sphere.volume() > 0 else sphere.faces[:, ::-1]
     adjusted = np.interp(mesh.point_arrays["GOF"], warp, STATIONS)
     return SphericalFeatures(
@@ -138,9 +124,8 @@ class _Registration:
     target: RegistrationTarget
 
     def fingerprint(self) -> str:
-        return digest(
-            [self.folder / REPORT], [each.tolist() for each in (self.warp, self.target.gof, self.target.radius)]
-        )
+        values = [each.tolist() for each in (self.warp, self.target.gof, self.target.radius)]
+        return fingerprint_of([describe_input(self.folder / REPORT)], values)
 
     def is_done(self) -> bool:
         report = current_report(self.folder / _REGISTERED, self.fingerprint())
@@ -149,17 +134,18 @@ class _Registration:
 
 def _register(task: _Registration) -> list[str]:
     """Returns the problems."""
-    subject, sphere = features_in(task.folder, task.warp), icosphere(_SUBDIVISIONS)
+    subject = features_in(task.folder, task.warp)
+    sphere = icosphere(_SUBDIVISIONS)
     mapped, misfit = registered(subject, task.target)
     lookup = SphereInterpolator(mapped.on_sphere).matrix(sphere.points)
-    mirrored = read_result(task.folder).report["mirrored"]
+    mirrored = read_report(task.folder)["mirrored"]
     surface = Surface(lookup @ mapped.surface.points, sphere.faces[:, ::-1] if mirrored else sphere.faces)
     arrays = {
         "Radius": lookup @ subject.radius,
         "Thickness": 2 * (lookup @ subject.radius),
         "GOF": lookup @ subject.gof,
     }
-    problems = [f"The map to the sphere has {counted(mapped.folded(), 'folded triangle')}."] * bool(mapped.folded())
+    problems = [f"The map to the sphere has {counted(mapped.folded(), 'folded triangle')}."] if mapped.folded() else []
     report = {
         "valid": not problems,
         "verdict": " ".join(problems) or f"The features' misfit fell from {misfit[0]:.3g} to {misfit[1]:.3g}.",
@@ -176,5 +162,5 @@ def _register(task: _Registration) -> list[str]:
         "sphere.vtk": vtk_bytes(mapped.places, faces=mapped.surface.faces),
         "report.html": page.page("On the common mesh", report, [picture]),
     }
-    write_result(task.folder / _REGISTERED, "registration", report, files)
+    deliver(task.folder / _REGISTERED, "registration", report, files)
     return problems

@@ -21,7 +21,8 @@ from cmrep.threads import ONE_THREAD
 from cmrep.words import counted
 
 Outcome = tuple[int, Any]  # a task's index, and its return value or the exception that ended it
-_HEARTBEAT_SECONDS = 0.5
+_HEARTBEAT_SECONDS = 0.5  # so that a cancellation is noticed within a second
+_CONNECT_SECONDS = 20
 _MAX_WINDOWS_WORKERS = 61  # what a process pool can wait for there
 
 
@@ -57,7 +58,8 @@ class Runner:
         outcomes: dict[int, Any] = {}
 
         def heartbeat() -> None:
-            done, total = done_before + len(outcomes), done_before + len(tasks)
+            done = done_before + len(outcomes)
+            total = done_before + len(tasks)
             listener(Progress(f"{done} of {counted(total, unit)}", done / max(total, 1)))
 
         for index, outcome in run_tasks(work, tasks, self.jobs, self.scheduler, heartbeat, self.begin):
@@ -122,7 +124,8 @@ def _run(
             try:
                 outcome = future.result()
             except Exception as error:
-                outcome, broken = error, broken or isinstance(error, BrokenProcessPool)
+                outcome = error
+                broken = broken or isinstance(error, BrokenProcessPool)
             yield running.pop(future), outcome
         heartbeat()
 
@@ -142,7 +145,10 @@ def _pool(workers: int) -> Iterator[Executor]:
         pool.shutdown(cancel_futures=True)
         lifeline.close()
         for name, value in before.items():
-            os.environ.pop(name) if value is None else os.environ.update({name: value})
+            if value is None:
+                del os.environ[name]
+            else:
+                os.environ[name] = value
 
 
 def _live_as_long_as(lifeline: Any) -> None:
@@ -162,7 +168,7 @@ def _live_as_long_as(lifeline: Any) -> None:
 def _cluster(address: str) -> Iterator[Executor]:
     distributed = optional_package("distributed", "Running on a Dask scheduler")
     try:
-        client = distributed.Client(address, timeout=20, set_as_default=False)
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"No Dask scheduler answers at {address}: check the address, as in tcp://host:8786."

@@ -13,30 +13,34 @@ from cmrep.errors import InputError
 from cmrep.fitting.alignment import principal_frame
 from cmrep.fitting.settings import FitSettings
 from cmrep.fitting.target import samples_of
-from cmrep.io.files import write_together
+from cmrep.io.files import describe_input, is_path, write_together
 from cmrep.io.harmonics import coefficients_csv, read_coefficients
-from cmrep.io.models import model_paths, save_model, template_path
-from cmrep.io.shapes import Source, read_shape
+from cmrep.io.models import save_model, template_path
+from cmrep.io.references import read_reference
+from cmrep.io.results import Contents
+from cmrep.io.sources import Described, ModelInput, ModelSource, ShapeSource, read_model, read_shape
 from cmrep.io.subjects import Subject
-from cmrep.medial.model import MIRROR
+from cmrep.medial.model import MIRROR, Model
 from cmrep.medial.parts import solvable
 from cmrep.progress import Listener, Progress, ignore_progress
 from cmrep.reporting.figures import skeleton_layers
 from cmrep.reporting.pictures import BONE, Layer
 from cmrep.spharm.description import describe
+from cmrep.spharm.from_mask import SpharmSettings, spherical_map
 from cmrep.templating.population import make_template
+from cmrep.templating.preparation import prepared_template
 from cmrep.voxels.cleanup import clean
 from cmrep.voxels.mask import Mask
 from cmrep.workflows.cohorts.executors import Runner
-from cmrep.workflows.fit import fit_files, usable_template
-from cmrep.workflows.spharm import SpharmSettings, load_reference, spharm_files, spherical_map
+from cmrep.workflows.fit import fit_source
+from cmrep.workflows.spharm import describe_source
 
-_TEMPLATE_SUBJECTS = 12
-Outcome = tuple[dict[str, Any], dict[str, bytes], list[Layer]]  # a report, the other files, and a thumbnail's layers
+_TEMPLATE_SUBJECTS = 12  # enough for a mean shape, and it takes the same time for any cohort
+SubjectOutcome = tuple[Contents, list[Layer]]  # with the layers of its thumbnail
 
 
 @dataclass(frozen=True)
-class Context:
+class CohortContext:
     """For making what all subjects share."""
 
     folder: Path
@@ -48,7 +52,8 @@ class Context:
 
     def some_masks(self) -> tuple[list[Subject], list[Mask]]:
         refusals: list[str] = []
-        if not (readable := list(islice(self._masks(refusals), _TEMPLATE_SUBJECTS))):
+        readable = list(islice(self._masks(refusals), _TEMPLATE_SUBJECTS))
+        if not readable:
             raise InputError(f"No subject could be read. {refusals[0]}")
         return [person for person, _ in readable], [mask for _, mask in readable]
 
@@ -83,20 +88,21 @@ class Method(ABC):
     layout: ClassVar[dict[str, Any]]  # for the report: the corresponding meshes, the boundary, the default feature
 
     @abstractmethod
-    def prepared(self, context: Context) -> "Method":
+    def prepared(self, context: CohortContext) -> "Method":
         """With its template or reference made and checked."""
 
     @abstractmethod
-    def shared_files(self) -> list[Path]: ...
+    def shared_inputs(self) -> Described:
+        """The template or reference, once it is prepared."""
 
     @abstractmethod
     def choices(self) -> dict[str, Any]:
         """Every setting that a subject's result depends on, but the paths."""
 
     @abstractmethod
-    def run(self, subject: Subject, source: Source) -> Outcome: ...
+    def run(self, subject: Subject, source: ShapeSource) -> SubjectOutcome: ...
 
-    def pooled(self, context: Context, rows: list[dict[str, Any]], runner: Runner) -> Pooled:
+    def pooled(self, context: CohortContext, rows: list[dict[str, Any]], runner: Runner) -> Pooled:
         """After every subject has run. It may mark rows as failed."""
         return Pooled()
 
@@ -104,6 +110,8 @@ class Method(ABC):
 @dataclass(frozen=True)
 class CmRepMethod(Method):
     settings: FitSettings
+    template: ModelInput | None  # None for an automatic one; once prepared, a Model
+    inputs: Described = field(default_factory=list)
     command: ClassVar[str] = "fit"
     layout: ClassVar[dict[str, Any]] = {
         "meshes": ["medial.vtk", "boundary.vtk", "sample/medial.vtk", "sample/boundary.vtk"],
@@ -111,24 +119,28 @@ class CmRepMethod(Method):
         "feature": "Radius",
     }
 
-    def prepared(self, context: Context) -> "CmRepMethod":
-        path = self._mean(context) if self.settings.automatic else template_path(self.settings.template).absolute()
-        usable_template(path, self.settings.method, [])  # a bad template is refused once, not for every subject
-        return CmRepMethod(replace(self.settings, template=str(path)))
+    def prepared(self, context: CohortContext) -> "CmRepMethod":
+        given = self._mean(context) if self.template is None else self.template
+        source = read_model(template_path(given).absolute() if is_path(given) else given)
+        # A bad template is refused once, not for every subject.
+        prepared_template(source.model, source.name, self.settings.method, [])
+        return CmRepMethod(replace(self.settings, template=source.name), source.model, source.inputs)
 
-    def shared_files(self) -> list[Path]:
-        return model_paths(template_path(self.settings.template))
+    def shared_inputs(self) -> Described:
+        return self.inputs
 
     def choices(self) -> dict[str, Any]:
         return {key: getattr(self.settings, key) for key in ("method", "preset", "image_term", "min_dice")}
 
-    def run(self, subject: Subject, source: Source) -> Outcome:
+    def run(self, subject: Subject, source: ShapeSource) -> SubjectOutcome:
         settings = replace(self.settings, side=subject.side)
-        report, files, meshes = fit_files(f"Fit of {subject.id}", source, settings, ignore_progress)
-        return report, files, skeleton_layers(meshes)
+        assert isinstance(self.template, Model)
+        template = ModelSource(self.template, settings.template, self.inputs)
+        contents, meshes = fit_source(f"Fit of {subject.id}", source, template, settings, ignore_progress)
+        return contents, skeleton_layers(meshes)
 
     @staticmethod
-    def _mean(context: Context) -> Path:
+    def _mean(context: CohortContext) -> Path:
         """Automatic fits would not correspond, so the cohort gets one template. Keeping it lets subjects be added."""
         path = context.folder / "template.cmrep"
         context.notes.append(f"{path.name} is the mean of up to {_TEMPLATE_SUBJECTS} subjects. Later runs keep it.")
@@ -146,6 +158,7 @@ class CmRepMethod(Method):
 @dataclass(frozen=True)
 class SpharmMethod(Method):
     settings: SpharmSettings
+    reference: ModelInput | None  # None for an automatic one; once prepared, the cohort's own file
     command: ClassVar[str] = "spharm"
     layout: ClassVar[dict[str, Any]] = {
         "meshes": ["boundary.vtk"],
@@ -153,30 +166,32 @@ class SpharmMethod(Method):
         "feature": "Displacement",
     }
 
-    def prepared(self, context: Context) -> "SpharmMethod":
+    def prepared(self, context: CohortContext) -> "SpharmMethod":
         path = context.folder / "reference.csv"
-        if self.settings.reference is not None:
-            reference = load_reference(self.settings.reference)[0]
+        if self.reference is not None:
+            reference = read_reference(self.reference)[0]
         elif path.is_file():
             reference = read_coefficients(path)
         else:
             person, mask = context.typical()
             mapped = spherical_map(mask, self.settings.degree, context.listener)
             reference = describe(mapped, self.settings.degree, mirror=person.side == "right")
-        if self.settings.reference is None:
+        if self.reference is None:
             context.notes.append(f"{path.name} holds a typical subject, which settles the flips. Later runs keep it.")
         if not path.is_file() or not np.array_equal(read_coefficients(path).coefficients, reference.coefficients):
             context.begin()
             write_together({path: coefficients_csv(reference)})
-        return SpharmMethod(replace(self.settings, reference=str(path)))
+        return SpharmMethod(replace(self.settings, reference=str(path)), path)
 
-    def shared_files(self) -> list[Path]:
-        return [Path(str(self.settings.reference))]
+    def shared_inputs(self) -> Described:
+        return [describe_input(str(self.reference))]
 
     def choices(self) -> dict[str, Any]:
         return {"method": "spharm", "degree": self.settings.degree, "min_dice": self.settings.min_dice}
 
-    def run(self, subject: Subject, source: Source) -> Outcome:
+    def run(self, subject: Subject, source: ShapeSource) -> SubjectOutcome:
         settings = replace(self.settings, side=subject.side)
-        report, files, boundary = spharm_files(f"SPHARM of {subject.id}", source, settings, ignore_progress)
-        return report, files, [Layer(boundary, BONE)]
+        contents, boundary = describe_source(
+            f"SPHARM of {subject.id}", source, self.reference, settings, ignore_progress
+        )
+        return contents, [Layer(boundary, BONE)]

@@ -1,0 +1,143 @@
+"""A job's inputs, from files or from memory, each with what its report says of it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from cmrep.choices import SPACES, require_choice
+from cmrep.errors import InputError
+from cmrep.io.files import PathLike, describe_content, describe_input, existing_file, is_path
+from cmrep.io.images import IMAGE_SUFFIXES, data_files, read_volume
+from cmrep.io.in_memory import (
+    describe_surface,
+    describe_volume,
+    is_array_and_affine,
+    is_image_or_array,
+    is_surface_object,
+    mesh_of_object,
+    name_of_object,
+    volume_of_object,
+)
+from cmrep.io.labels import Label, choose_object, parse_label
+from cmrep.io.meshes import MeshFile, is_mesh_file, read_mesh
+from cmrep.io.models import load_model, model_files, model_paths, template_path
+from cmrep.io.results import Result
+from cmrep.io.volume import Volume
+from cmrep.medial.model import Model
+from cmrep.medial.wellformed import model_defect
+from cmrep.surfaces.repair import repair_surface
+from cmrep.voxels.mask import Mask
+from cmrep.voxels.shape import Shape, shape_of_surface
+
+# The objects' own types are not named, as neither nibabel nor SimpleITK is imported before it is needed.
+ShapeInput: TypeAlias = PathLike | object
+ModelInput: TypeAlias = PathLike | Model | Result
+Described: TypeAlias = list[dict[str, str]]  # the path and checksum of each file or object
+
+_MODEL_IN_MEMORY = "<model>"
+
+
+@dataclass(frozen=True)
+class ShapeSource:
+    shape: Shape
+    inputs: Described
+    settings: dict[str, Any]  # the choices that picked the object
+
+
+@dataclass(frozen=True)
+class ModelSource:
+    model: Model
+    name: str  # its path, for messages
+    inputs: Described
+
+
+def listed_inputs(given: ShapeInput | Iterable[ShapeInput]) -> list[ShapeInput]:
+    """From one input or several."""
+    is_iterable_input = is_path(given) or is_array_and_affine(given) or is_image_or_array(given)
+    return list(given) if isinstance(given, Iterable) and not is_iterable_input else [given]
+
+
+def input_name(given: ShapeInput) -> str:
+    """For messages."""
+    return str(existing_file(given)) if is_path(given) else name_of_object(given)
+
+
+def short_name(given: ShapeInput) -> str:
+    """For titles."""
+    return existing_file(given).name if is_path(given) else name_of_object(given)
+
+
+def describe(given: ShapeInput) -> Described:
+    if is_path(given):
+        path = existing_file(given)
+        return [describe_input(each) for each in (path, *data_files(path))]
+    if is_surface_object(given):
+        return [describe_surface(name_of_object(given), mesh_of_object(given, "RAS").surface)]
+    return [describe_volume(name_of_object(given), volume_of_object(given))]
+
+
+def read_image(given: ShapeInput) -> Volume:
+    return read_volume(given) if is_path(given) else volume_of_object(given)
+
+
+def read_surface(given: ShapeInput, space: str | None) -> tuple[MeshFile, list[str]]:
+    """In RAS, with a note if its space was assumed. As in Slicer, that is LPS for a file and RAS in memory."""
+    if is_path(given):
+        mesh = read_mesh(given, space or "LPS")
+        note = "The surface does not declare its space. LPS was assumed, as in Slicer; see --space."
+    else:
+        mesh = mesh_of_object(given, space or "RAS")
+        note = 'The vtkPolyData was taken to be in RAS, as in Slicer\'s scene. If it is in LPS, give space="LPS".'
+    return mesh, [note] if mesh.space is None and space is None else []
+
+
+def read_source(
+    given: ShapeInput, label: Label = None, segment: str | None = None, space: str | None = None
+) -> ShapeSource:
+    shape = read_shape(given, label, segment, space)
+    return ShapeSource(shape, describe(given), {"label": parse_label(label), "segment": segment, "space": space})
+
+
+def read_shape(given: ShapeInput, label: Label = None, segment: str | None = None, space: str | None = None) -> Shape:
+    """`space` is that of a surface that does not declare one."""
+    name = input_name(given)
+    require_choice("space", space or SPACES[0], SPACES)
+    if is_mesh_file(existing_file(given)) if is_path(given) else is_surface_object(given):
+        if label is not None or segment is not None:
+            raise InputError(f"{name} is a surface, which has no labels or segments: leave that option out.")
+        mesh, assumptions = read_surface(given, space)
+        surface, repairs = repair_surface(mesh.surface, name)
+        return shape_of_surface(surface, (*repairs, *assumptions))
+    if is_path(given) and not name.lower().endswith(IMAGE_SUFFIXES):
+        raise InputError(
+            f"{name} is not a known kind of input: save it as NIfTI, NRRD, MetaImage or MGZ, "
+            "or as a VTK, VTP, STL, PLY, OBJ or GIfTI surface."
+        )
+    volume = read_image(given)
+    voxels, notes = choose_object(volume, name, label, segment)
+    mask = Mask(voxels, volume.affine)
+    low, high = mask.bounds()
+    if (low == 0).any() or (high == voxels.shape).any():
+        notes.append("The object touches the image's border, and was closed there.")
+    return Shape(mask.cropped(), notes=(*volume.notes, *notes))
+
+
+def model_name(given: ModelInput) -> str:
+    """For settings and messages."""
+    return str(given) if is_path(given) else _MODEL_IN_MEMORY
+
+
+def read_model(given: ModelInput) -> ModelSource:
+    """From a built-in template's name, a .cmrep file, a `Model`, or a `Result` that has one."""
+    if is_path(given):
+        paths = model_paths(template_path(given))
+        return ModelSource(load_model(paths[0]), str(paths[0]), [describe_input(path) for path in paths])
+    model = given.model if isinstance(given, Result) else given
+    if not isinstance(model, Model):
+        raise InputError(
+            f"A {type(given).__name__} is not a model: give a template's name, a .cmrep file, a Model or a Result."
+        )
+    if defect := model_defect(model):
+        raise InputError(f"The model is not usable: {defect}.")
+    described = describe_content(_MODEL_IN_MEMORY, *model_files(model, "model").values())
+    return ModelSource(model, _MODEL_IN_MEMORY, [described])

@@ -1,0 +1,160 @@
+"""The results of `pca` and `synthesize`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cmrep.arrays import Floats
+from cmrep.io.legacy_vtk import vtk_bytes
+from cmrep.io.modes import shape_space_files
+from cmrep.io.nifti import nifti_bytes
+from cmrep.io.results import Contents
+from cmrep.io.study import Study
+from cmrep.io.tables import csv_bytes
+from cmrep.medial.model import Model
+from cmrep.medial.parts import evaluate
+from cmrep.medial.sampling import LATTICE, LATTICE_AFFINE
+from cmrep.reporting import page
+from cmrep.reporting.assessment import assess, assess_surface, credits_of
+from cmrep.reporting.figures import bar_chart, lattice_figure, skeleton_layers
+from cmrep.reporting.model_report import model_folder_files
+from cmrep.reporting.pictures import BONE, Layer, principal_views, render
+from cmrep.stats.components import Components
+from cmrep.stats.shape_space import FARTHEST_CHECKED, SurfaceSpace
+from cmrep.surfaces.proximity import signed_distance
+from cmrep.surfaces.surface import Surface
+from cmrep.templating.model_space import ModelSpace
+from cmrep.words import counted
+
+_PICTURED_MODES = 3
+_PICTURED_SCORE = 2  # standard deviations each way
+_CHARTED_MODES = 20
+_RADIUS_HEADROOM = 1.2  # of the colour scale over the mean's largest radius, as modes may thicken it
+_SYNTHESIZED_TITLE = "A shape of the shape space"
+
+
+@dataclass(frozen=True)
+class ModeAnalysis:
+    ids: list[str]
+    components: Components
+    space: ModelSpace | SurfaceSpace
+    mean_report: dict[str, Any]
+    valid_scores: list[list[float]]  # for each stored mode, the lowest and highest, in standard deviations
+    appearance: Floats | None  # (subjects, lattice points)
+
+
+def assess_mean(space: ModelSpace | SurfaceSpace) -> dict[str, Any]:
+    if isinstance(space, SurfaceSpace):
+        return assess_surface(space.mean)
+    return {**assess(space.mean).report, "notes": credits_of(space.mean)}
+
+
+def repaired_mean_warning(plain: Surface, valid: Surface) -> str:
+    gaps = np.abs(signed_distance(plain, valid.points))
+    return (
+        f"The plain mean was not valid, so its surface was moved by {gaps.mean():.2g} mm on average and "
+        f"{gaps.max():.2g} mm at most. Scores and variances are not affected."
+    )
+
+
+def pca_contents(study: Study, analysis: ModeAnalysis, warnings: list[str], settings: dict[str, Any]) -> Contents:
+    components = analysis.components
+    stored = len(analysis.valid_scores)
+    share = components.explained[:stored].sum()
+    summary = f"{share:.0%} of the variance of {len(analysis.ids)} subjects lies in {counted(stored, 'mode')}."
+    report = {
+        **analysis.mean_report,
+        "verdict": " ".join([summary, *(f"Mean: {problem}" for problem in analysis.mean_report["problems"])]),
+        "warnings": warnings,
+        "subjects": analysis.ids,
+        "excluded": study.excluded,
+        "variances": components.variances.tolist(),
+        "explained": components.explained.tolist(),
+        "valid_sd": analysis.valid_scores,
+        "inputs": study.inputs(),
+        "settings": settings,
+    }
+    files = shape_space_files(analysis.space) | _tables(analysis.ids, components)
+    sections = _shape_sections(analysis)
+    if analysis.appearance is not None:
+        mean = analysis.appearance.mean(0).reshape(LATTICE)
+        modes = components.modes_of(analysis.appearance)[:stored].reshape(-1, *LATTICE)
+        files["appearance_mean.nii.gz"] = nifti_bytes(mean.astype(np.float32), LATTICE_AFFINE)
+        files["appearance_modes.nii.gz"] = nifti_bytes(np.moveaxis(modes, 0, -1).astype(np.float32), LATTICE_AFFINE)
+        sections.append(lattice_figure(mean, "The mean appearance, from xi = -0.75 to 0.75, with u across and v up."))
+        for number, mode in enumerate(modes[:_PICTURED_MODES], 1):
+            sections.append(lattice_figure(mode, f"Appearance along mode {number}.", signed=True))
+    files["report.html"] = page.page("Principal components", report, sections)
+    return Contents(report, files)
+
+
+def _tables(ids: list[str], components: Components) -> dict[str, bytes]:
+    numbers = range(1, len(components.variances) + 1)
+    scores = [[subject, *row] for subject, row in zip(ids, components.scores.tolist(), strict=True)]
+    variances = np.c_[components.variances, components.explained, np.cumsum(components.explained)].tolist()
+    return {
+        "scores.csv": csv_bytes(["id", *(f"PC{number}" for number in numbers)], scores),
+        "variance.csv": csv_bytes(
+            ["mode", "variance", "explained", "cumulative"], [[number, *row] for number, row in enumerate(variances, 1)]
+        ),
+    }
+
+
+def _layers(space: ModelSpace | SurfaceSpace, scores: Sequence[float]) -> list[Layer]:
+    if isinstance(space, SurfaceSpace):
+        return [Layer(space.surface_at(scores), BONE)]
+    limits = 0.0, _RADIUS_HEADROOM * float(evaluate(space.mean).radius.max())
+    return skeleton_layers(evaluate(space.model_at(scores)), limits)
+
+
+def _shape_sections(analysis: ModeAnalysis) -> list[str]:
+    explained = analysis.components.explained
+    rows = [
+        (mode + 1, f"{explained[mode]:.1%}", f"{low:.1f} to {high:.1f}")
+        for mode, (low, high) in enumerate(analysis.valid_scores)
+    ]
+    scree_plot = page.image(bar_chart(explained[:_CHARTED_MODES]))
+    sections = [
+        page.figure([scree_plot], "The share of the variance in each mode. Lines are 10 % apart."),
+        page.table(rows, ("Mode", "Variance", f"Valid, in SD (checked to {FARTHEST_CHECKED:g})")),
+    ]
+    view = principal_views(_layers(analysis.space, [])[0].surface.points)[0]
+    for mode, (low, high) in enumerate(analysis.valid_scores[:_PICTURED_MODES]):
+        scores = max(low, -_PICTURED_SCORE), 0, min(high, _PICTURED_SCORE)
+        pictures = [page.image(render(_layers(analysis.space, [0.0] * mode + [score]), view, 300)) for score in scores]
+        caption = f"Mode {mode + 1} at {scores[0]:.1f}, 0 and {scores[2]:.1f} SD, each scaled to fit."
+        sections.append(page.figure(pictures, caption))
+    return sections
+
+
+def synthesized_model_contents(model: Model, wanted: Model, provenance: dict[str, Any]) -> Contents:
+    """`wanted` is the model at the scores, which `model` may stand in for."""
+    assessment = assess(model)
+    report = {**assessment.report, "notes": credits_of(model), **provenance}
+    _warn_unless_valid_as_wanted(report, model.points - wanted.points)
+    return Contents(report, model_folder_files(_SYNTHESIZED_TITLE, model, assessment, report, None))
+
+
+def synthesized_surface_contents(
+    surface: Surface, wanted: Surface, scores: list[float], provenance: dict[str, Any]
+) -> Contents:
+    report = {**assess_surface(surface), "scores": scores, **provenance}
+    _warn_unless_valid_as_wanted(report, surface.points - wanted.points)
+    pictures = [page.image(render([Layer(surface, BONE)], view)) for view in principal_views(surface.points)]
+    files = {
+        "boundary.vtk": vtk_bytes(surface.points, faces=surface.faces),
+        "report.html": page.page(_SYNTHESIZED_TITLE, report, [page.figure(pictures, "The boundary.")]),
+    }
+    return Contents(report, files)
+
+
+def _warn_unless_valid_as_wanted(report: dict[str, Any], shifts: Floats) -> None:
+    mean_shift = np.linalg.norm(shifts, axis=1).mean()
+    if mean_shift:
+        report["warnings"].append(
+            f"The shape at these scores is not valid. This one is {mean_shift:.2g} mm from it on average."
+        )
+    elif not report["valid"]:
+        report["warnings"].append("These scores lie beyond the valid shapes: --nearest-valid gives one that is.")

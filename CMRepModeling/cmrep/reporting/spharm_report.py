@@ -1,0 +1,105 @@
+"""The result of `spharm`."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from cmrep.io.harmonics import COEFFICIENTS, coefficients_csv
+from cmrep.io.legacy_vtk import vtk_bytes
+from cmrep.io.results import Contents
+from cmrep.io.sources import Described, ShapeSource
+from cmrep.reporting import page
+from cmrep.reporting.assessment import figure_rows
+from cmrep.reporting.figures import surface_figure
+from cmrep.reporting.slices import slice_drawings
+from cmrep.spharm.from_mask import SpharmFit, SpharmSettings
+from cmrep.surfaces.proximity import crossing_faces, signed_distance
+from cmrep.surfaces.sphere import icosphere
+from cmrep.voxels.overlap import agreement
+from cmrep.voxels.shape import Shape
+from cmrep.words import at_place, counted
+
+
+def spharm_contents(
+    title: str,
+    source: ShapeSource,
+    fit: SpharmFit,
+    settings: SpharmSettings,
+    cleanup: list[str],
+    reference_inputs: Described,
+) -> Contents:
+    shape = source.shape
+    boundary = fit.boundary
+    notes = list(shape.notes)
+    if fit.untangling_shift:
+        notes.append(f"The series crossed itself, and was moved by up to {fit.untangling_shift:.2g} mm to undo that.")
+    report = {
+        **_assess(fit, shape, settings),
+        "cleanup": cleanup,
+        "notes": notes,
+        "inputs": [*source.inputs, *reference_inputs],
+        "settings": {**source.settings, **asdict(settings), "subdivisions": settings.level},
+    }
+    x, y, z = icosphere(settings.level).points.T
+    arrays = {
+        "Distance": signed_distance(shape.surface(), boundary.points),
+        "Theta": np.arccos(np.clip(z, -1, 1)),
+        "Phi": np.arctan2(y, x),
+    }
+    sections = [
+        page.table(figure_rows(report)),
+        surface_figure(boundary, arrays["Theta"], "The angle from the north pole:", "rad"),
+        surface_figure(
+            boundary, arrays["Distance"], "The distance from the target, positive outside:", "mm", signed=True
+        ),
+        page.figure(slice_drawings(shape.mask, [(boundary, "#ff7043")]), "The target grey, the boundary orange."),
+    ]
+    surface = fit.sphere_map.surface
+    files = {
+        "boundary.vtk": vtk_bytes(boundary.points, faces=boundary.faces, point_arrays=arrays),
+        "surface.vtk": vtk_bytes(surface.points, faces=surface.faces),
+        "sphere.vtk": vtk_bytes(fit.sphere_map.places, faces=surface.faces),
+        COEFFICIENTS: coefficients_csv(fit.series),
+        "report.html": page.page(title, report, sections),
+    }
+    return Contents(report, files)
+
+
+def _assess(fit: SpharmFit, shape: Shape, settings: SpharmSettings) -> dict[str, Any]:
+    boundary = fit.boundary
+    figures = agreement(boundary, shape)
+    folded = fit.sphere_map.folded()
+    crossings = boundary.points[boundary.faces[crossing_faces(boundary), 0]]
+    problems = []
+    if folded:
+        problems.append(f"The map to the sphere has {counted(folded, 'folded triangle')}.")
+    if len(crossings):
+        problems.append(f"The boundary passes through itself {at_place(crossings[0])}: try a higher degree.")
+    valid = not problems
+    if figures["dice"] < settings.min_dice:
+        problems.append(
+            f"The overlap is poor: Dice is {figures['dice']:.3f}, below the floor of {settings.min_dice:g}. "
+            "Try a higher degree."
+        )
+    warnings = []
+    if fit.series.doubtful:
+        warnings.append("The shape is nearly symmetric, so its points may not match those of other shapes.")
+    summary = f"Harmonics to degree {settings.degree} overlap the target with Dice {figures['dice']:.3f}."
+    # A solid ellipsoid's variance along an axis is a fifth of that semi-axis squared.
+    semi_axes = np.sqrt(5 * np.abs(np.linalg.eigvalsh(boundary.spread())[::-1]))
+    return {
+        "valid": valid,
+        "verdict": " ".join(problems) or summary,
+        "problems": problems,
+        "warnings": warnings,
+        **figures,
+        "volume_mm3": boundary.volume(),
+        "folded_triangles": folded,
+        "area_distortion": fit.sphere_map.area_distortion(),
+        "semi_axes_mm": semi_axes.tolist(),
+        "ellipsoid_semi_axes_mm": np.linalg.svd(fit.series.ellipsoid, compute_uv=False).tolist(),
+        "axes_ras": fit.series.axes.T[::-1].tolist(),
+        "mirrored": fit.series.mirrored,
+        "pose_doubtful": fit.series.doubtful,
+    }

@@ -1,0 +1,67 @@
+"""Differences in radius within pairs of subjects: two sides, twins, or any two."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cmrep.arrays import Floats
+from cmrep.errors import InputError
+from cmrep.stats.design import Columns, Row, paired_rows
+from cmrep.surfaces.surface import Surface
+from cmrep.words import fold, listed
+
+_STATIONS = 25  # along the long axis, for a mesh that is not a grid
+
+
+@dataclass(frozen=True)
+class Pairs:
+    names: list[str]
+    rows: list[Row]  # the first and the second of each pair in turn
+    by_side: bool  # each pair is a left and then a right
+
+    @classmethod
+    def of(cls, members: dict[str, list[Row]]) -> "Pairs":
+        by_side = all({_side(row) for row in pair} == {"left", "right"} for pair in members.values())
+        ordered = [sorted(pair, key=_side) if by_side else pair for pair in members.values()]
+        return cls(list(members), [row for pair in ordered for row in pair], by_side)
+
+    @classmethod
+    def by_id(cls, rows: list[Row], ids: list[str]) -> "Pairs":
+        known = {row["id"]: row for row in rows}
+        if len(set(ids)) != 2 or len(ids) != 2 or not set(ids) <= set(known):
+            raise InputError(f"Give two different subjects whose fits are good, from {listed(list(known))}.")
+        return cls.of({" to ".join(ids): [known[each] for each in ids]})
+
+    @classmethod
+    def by_column(cls, rows: list[Row], column: str, delimiter: str, warnings: list[str]) -> "Pairs":
+        name = Columns(rows, delimiter).find(column)
+        pairs = paired_rows(rows, name, warnings)
+        if not pairs:
+            raise InputError(f"No two usable subjects share a {name}: choose a column that names pairs.")
+        return cls.of({pair[0]["covariates"][name]: pair for pair in pairs})
+
+
+@dataclass(frozen=True)
+class PairedRadii:
+    pairs: Pairs
+    mean_shape: Surface
+    radii: Floats  # (pairs, 2, atoms) mm
+    along: Floats  # (atoms,) the place on the long axis, from 0 to 1
+
+    @cached_property
+    def differences(self) -> Floats:
+        """(pairs, atoms): the second minus the first."""
+        return self.radii[:, 1] - self.radii[:, 0]
+
+    def stations(self) -> tuple[Floats, Floats]:
+        """A grid's own rows, or else even bins; and the (stations, atoms) matrix that averages over each."""
+        is_grid = len(np.unique(self.along)) <= 2 * _STATIONS
+        bins = self.along if is_grid else np.rint(self.along * (_STATIONS - 1)) / (_STATIONS - 1)
+        members = np.unique(bins)[:, None] == bins
+        return np.unique(bins), members / members.sum(1, keepdims=True)
+
+
+def _side(row: Row) -> str:
+    given = next((fold(value) for name, value in row["covariates"].items() if fold(name) == "side"), "")
+    return given if given in ("left", "right") else ""
