@@ -31,7 +31,9 @@ def click_row(table, text):
 def choose(widget, text):
     widget = _usable(widget)
     combo = getattr(widget, "combo", widget)
-    index = combo.findText(text, QtCore.Qt.MatchFlag.MatchStartsWith)
+    index = combo.findText(text)
+    if index < 0:
+        index = combo.findText(text, QtCore.Qt.MatchFlag.MatchStartsWith)
     assert index >= 0, f"{text} is not among {[combo.itemText(n) for n in range(combo.count())]}"
     choose_index(combo, index)
 

@@ -18,6 +18,7 @@ from support.scenes import (
     label_map,
     listed_in,
     message_of,
+    open_tab,
     run_job,
     text_of,
     verdict_of,
@@ -186,3 +187,14 @@ def test_the_module_describes_itself(host):
     assert all(
         (host.module.categories, host.module.contributors, host.module.helpText, host.module.acknowledgementText)
     )
+
+
+def test_a_scene_saved_before_the_first_preview_opens(host, tmp_path):
+    panel = open_tab(host, "FitPanel")
+    user.click(panel.ui.sampleButton)
+    user.click(panel.ui.fitButton)
+    assert slicer.mrmlScene.WriteToMRB(str(tmp_path / "scene.mrb"))
+    assert slicer.mrmlScene.ReadFromMRB(str(tmp_path / "scene.mrb"), True)
+    host.wait()
+    assert panel.results.current().node.GetPolyData() is None
+    assert verdict_of(panel.results) == "Not checked yet."

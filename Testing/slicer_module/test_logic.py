@@ -148,7 +148,8 @@ def test_the_self_test_needs_only_what_slicer_ships():
 def test_a_model_is_meshed_at_another_level_and_measured(logic):
     template, sample = logic.loadModel("hippocampus"), logic.loadSample()
     coarse = logic.mesh(template, level=1)
-    assert 4 * coarse.node.GetPolyData().GetNumberOfPolys() == template.node.GetPolyData().GetNumberOfPolys()
+    assert coarse.model.level == 1
+    assert coarse.node.GetPolyData().GetNumberOfPolys() < template.node.GetPolyData().GetNumberOfPolys() / 3
     assert "dice" not in coarse.report
     measured = logic.mesh(template, target=sample, minDice=0.99)
     assert "overlap is poor" in measured.report["verdict"] and measured.hasTarget

@@ -116,6 +116,10 @@ def test_walking_on_keeps_what_the_user_has_changed_or_chosen(host, cohort):
         slicer.util.updateSegmentBinaryLabelmapFromArray(voxels, segmentation, segment, background())
     with walking_on() as segmentation:
         user.choose(open_tab(host, "FitPanel").input.ui.inputSelector, segmentation.GetName())
+    boundary = review.node("Subject").GetNodeReference("CMRepModelingBoundary")
+    user.choose(open_tab(host, "FitPanel").input.ui.inputSelector, boundary.GetName())
+    review.dropSubject()
+    assert slicer.mrmlScene.IsNodePresent(boundary)
 
 
 def test_an_excluded_subject_is_left_out_and_named(host, cohort):

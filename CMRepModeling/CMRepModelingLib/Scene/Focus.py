@@ -23,7 +23,7 @@ def show(node: Any, insteadOf: Iterable[Any] = (), look: bool = True) -> None:
     if not _isVisible(node):
         _setVisible(node, True)
     Legends.focusOn(node)
-    if look and node.GetPolyData().GetNumberOfPoints():
+    if look and Nodes.meshOf(node).GetNumberOfPoints():
         lookAt(surface_of(node.GetPolyData()).points)
 
 

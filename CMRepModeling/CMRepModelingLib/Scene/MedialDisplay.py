@@ -67,7 +67,7 @@ class MedialDisplay:
     def colourings(self) -> list[str]:
         """Those that the model has values for."""
         holders = {array: self.part("boundary" if array == "Distance" else SKELETON) for array in COLOURINGS}
-        return [array for array, node in holders.items() if node and node.GetPolyData().GetPointData().HasArray(array)]
+        return [array for array, node in holders.items() if node and Nodes.meshOf(node).GetPointData().HasArray(array)]
 
     @property
     def spokeDensity(self) -> float:
@@ -80,7 +80,7 @@ class MedialDisplay:
         self._skeleton.SetNodeReferenceID(f"CMRepModeling{name.title()}", node.GetID())
 
     def boundaryPoints(self) -> np.ndarray:
-        return surface_of((self.part("boundary") or self._skeleton).GetPolyData()).points
+        return surface_of(Nodes.meshOf(self.part("boundary") or self._skeleton)).points
 
     def isVisible(self, name: str) -> bool:
         node = self.part(name)
@@ -132,10 +132,10 @@ class MedialDisplay:
 
     def _drawSpokes(self) -> None:
         spokes, boundary = self.part("spokes"), self.part("boundary")
-        if spokes is None or boundary is None or not boundary.GetPolyData().GetNumberOfPoints():
+        if spokes is None or boundary is None or not Nodes.meshOf(boundary).GetNumberOfPoints():
             return
-        roots, tips = surface_of(self._skeleton.GetPolyData()).points, surface_of(boundary.GetPolyData()).points
-        parent = point_arrays_of(boundary.GetPolyData())["MedialIndex"].astype(int)
+        roots, tips = surface_of(Nodes.meshOf(self._skeleton)).points, surface_of(Nodes.meshOf(boundary)).points
+        parent = point_arrays_of(Nodes.meshOf(boundary))["MedialIndex"].astype(int)
         # Coarser levels come first in the numbering, so the first atoms are spread evenly.
         shown = np.flatnonzero(parent < len(roots) * self.spokeDensity / 100)
         lines = np.arange(2 * len(shown)).reshape(2, -1).T
@@ -149,7 +149,7 @@ class MedialDisplay:
         if plain is not None:
             plain.GetDisplayNode().SetScalarVisibility(False)
             Legends.setTitle(plain, None)
-        values = point_arrays_of(coloured.GetPolyData()).get(array)
+        values = point_arrays_of(Nodes.meshOf(coloured)).get(array)
         if values is None:
             return
         if array == "Sheet":

@@ -65,6 +65,11 @@ def addModel(name: str, folder: int, role: str, colour: Sequence[float], opacity
     return node
 
 
+def meshOf(model: Any) -> Any:
+    """Never None. An empty mesh is not saved, so a scene saved as a fit began comes back without one."""
+    return model.GetPolyData() or vtk.vtkPolyData()
+
+
 def addPoints(name: str, folder: int, colour: Sequence[float], glyphScale: float) -> Any:
     node = addNode("vtkMRMLMarkupsFiducialNode", name, folder)
     node.CreateDefaultDisplayNodes()

@@ -65,7 +65,9 @@ def removeSubject(node: Any, inUse: Sequence[Any]) -> None:
         else:
             Nodes.removeNode(segmentation)
     isMedial = node.GetAttribute(Nodes.ROLE) != RESULT
-    if node in inUse or (isMedial and "fingerprint" not in MedialModel(node).report):
+    boundary = node.GetNodeReference("CMRepModelingBoundary")
+    isChosen = node in inUse or (boundary is not None and boundary in inUse)
+    if isChosen or (isMedial and "fingerprint" not in MedialModel(node).report):
         Focus.hide(node)
     else:
         (MedialModel if isMedial else ResultModel)(node).remove()
