@@ -7,9 +7,17 @@ import pytest
 
 from cmrep.fitting.balls import match_balls
 from cmrep.fitting.coefficients import Coefficients
-from cmrep.fitting.constraints import Clearance, EdgeSlope, Facing, InteriorSlope, PositiveRadius, SeamAngle, Unfolded
+from cmrep.fitting.constraints import (
+    BoundaryOrientation,
+    Clearance,
+    EdgeSlope,
+    InteriorSlope,
+    PositiveRadius,
+    RadialCurvature,
+    SeamAngle,
+)
 from cmrep.fitting.image_terms import ModelToTarget, Overlap, TargetToModel
-from cmrep.fitting.optimiser import Linearisation, Objective
+from cmrep.fitting.objective import Linearisation, Objective
 from cmrep.fitting.prior import Prior, PriorWeights
 from cmrep.fitting.target import make_target
 from cmrep.medial.atoms import Atoms
@@ -64,7 +72,7 @@ def test_the_test_model_needs_flips(atoms):
 )
 def test_image_terms(atoms, make):
     term = make(atoms)
-    check(atoms, term.residuals, term.rows(atoms))
+    check(atoms, term.residuals, term.jacobian(atoms))
 
 
 @pytest.mark.parametrize(
@@ -73,37 +81,37 @@ def test_image_terms(atoms, make):
         lambda atoms: PositiveRadius(),
         lambda atoms: InteriorSlope(atoms, 0.04),
         lambda atoms: EdgeSlope(),
-        lambda atoms: Unfolded(0.1),
-        lambda atoms: Facing(atoms, 0.1),
+        lambda atoms: RadialCurvature(0.1),
+        lambda atoms: BoundaryOrientation(atoms, 0.1),
         lambda atoms: Clearance(
             Atoms(replace(atoms.model, rho=atoms.model.rho + (-3 if atoms.model.scheme == "Poisson" else 3))), 1.0, True
         ),
     ],
-    ids=["radius", "interior slope", "edge slope", "folds", "facing", "clearance"],
+    ids=["radius", "interior slope", "edge slope", "radial curvature", "orientation", "clearance"],
 )
 def test_constraints(atoms, make):
     constraint = make(atoms)
     count = len(constraint.values(atoms))
     assert count > 5
-    check(atoms, constraint.values, constraint.rows(atoms, np.arange(count)))
+    check(atoms, constraint.values, constraint.jacobian(atoms, np.arange(count)))
 
 
 def test_the_seam_angles():
     atoms, constraint = Atoms(finned_model()), SeamAngle(0.1)
-    check(atoms, constraint.values, constraint.rows(atoms, np.arange(atoms.sheet.trios.size)))
+    check(atoms, constraint.values, constraint.jacobian(atoms, np.arange(atoms.sheet.trios.size)))
 
 
 def test_the_whole_gradient_in_a_spectral_basis(atoms):
     layout = Coefficients(atoms.model)
-    prior = Prior(replace(atoms.model, points=atoms.model.points * [1.2, 0.9, 1]), PriorWeights().times(100))
-    objective = Objective([TargetToModel(atoms, TARGET.samples, 1.0)], prior, [Unfolded(1.1)], 0.01)
+    prior = Prior(replace(atoms.model, points=atoms.model.points * [1.2, 0.9, 1]), PriorWeights().scaled(100))
+    objective = Objective([TargetToModel(atoms, TARGET.samples, 1.0)], prior, [RadialCurvature(1.1)], 0.01)
     basis, vector = layout.spectral_basis(6), layout.of(atoms.model)
     here = objective.at(atoms, vector)
     local = Linearisation(objective, here, basis, layout.at_atoms(atoms.sheet, basis))
     for _ in range(4):  # one call takes only so many
-        local.watch(here, 0.0)
+        local.extend_working_set(here, below=0.0)
     assert (local.slack(here) < 0).any()
-    gradient = 2 * (local.gradient + np.minimum(local.slack(here), 0) @ local.slopes)
+    gradient = 2 * (local.gradient + np.minimum(local.slack(here), 0) @ local.slack_jacobian)
     for column, slope in zip(basis.toarray().T, gradient, strict=True):
         ahead, behind = (
             objective.at(Atoms(layout.model(v)), v).value for v in (vector + STEP * column, vector - STEP * column)

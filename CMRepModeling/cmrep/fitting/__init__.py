@@ -1,1 +1,1 @@
-"""Fitting a model to a shape, and building templates."""
+"""Fitting a cm-rep to a mask: the target, the pose, the objective, its optimiser and the schedule of stages."""

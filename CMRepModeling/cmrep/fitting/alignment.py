@@ -1,7 +1,8 @@
-"""Pose, scale and mirroring, from the shapes alone."""
+"""Pose, scale and mirroring, from the shapes alone: principal axes, then iterative closest points (ICP)."""
 
 import itertools
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -11,32 +12,48 @@ from cmrep.fitting.target import Samples
 from cmrep.numerics.vectors import affine_matrix, transform_points
 from cmrep.stats.procrustes import procrustes
 
-_SAMPLES = 300
-_CANDIDATES = 6
-_TIE, _DOUBT, _MIRROR_HANDICAP = 1.3, 1.1, 1.15  # ratios of cost
+_QUERY_POINTS = 300  # of each shape, for which ICP finds a closest point
+_SEARCHED_POINTS = 1500  # of each shape, among which it is found
+_REFINED_STARTS = 6  # the best pairings of axes, which go on to ICP
+_SIMILARITY_ITERATIONS = 8
+_AFFINE_ITERATIONS = 6
+_AFFINE_RIDGE = 0.002  # of the points' total scatter; keeps a flat shape from collapsing
+
+# Ratios of two poses' costs.
+_UPRIGHT_RATIO = 1.3  # an upright pose within this of the cheapest is preferred to it
+_DOUBTFUL_RATIO = 1.1  # a quite different pose within this of the chosen one puts it in doubt
+_MIRROR_RATIO = 1.15  # a mirrored upright pose must be this much cheaper than the unmirrored one
 
 
 @dataclass(frozen=True)
 class Pose:
     matrix: Floats  # (4, 4) a similarity, perhaps with a reflection
-    cost: float  # mean squared distance that an affine map near it leaves
+    cost: float  # the mean squared distance that remains after the best affine map near it
 
 
 @dataclass(frozen=True)
 class Placement:
-    matrix: Floats
+    matrix: Floats  # (4, 4) a similarity from template to target, perhaps with a reflection
     doubtful: bool  # a quite different pose is nearly as good
 
 
-def principal_frame(samples: Samples) -> tuple[Floats, Floats, Floats]:
-    """The centroid, the axes as columns (longest first), and the spread along each."""
+class PrincipalFrame(NamedTuple):
+    """Lengths are in the samples' own unit."""
+
+    centre: Floats  # (3,)
+    axes: Floats  # (3, 3) unit columns, the longest first; of either handedness
+    spreads: Floats  # (3,) the standard deviation along each
+
+
+def principal_frame(samples: Samples) -> PrincipalFrame:
     centre = samples.weights @ samples.points
     offsets = samples.points - centre
     variances, axes = np.linalg.eigh(offsets.T @ (samples.weights[:, None] * offsets))
     axes = axes[:, ::-1]
-    # Skewness fixes the signs, so that the frame turns with the shape.
-    axes = axes * np.where(samples.weights @ (offsets @ axes) ** 3 < 0, -1, 1)
-    return centre, axes, np.sqrt(np.maximum(variances[::-1], 0))
+    # Skewness fixes the signs, so that the frame rotates with the shape.
+    third_moments = samples.weights @ (offsets @ axes) ** 3
+    axes = axes * np.where(third_moments < 0, -1, 1)
+    return PrincipalFrame(centre, axes, np.sqrt(np.maximum(variances[::-1], 0)))
 
 
 def find_pose(template: Samples, target: Samples, mirror: bool | None = None) -> Placement:
@@ -45,63 +62,119 @@ def find_pose(template: Samples, target: Samples, mirror: bool | None = None) ->
     A blunt shape fits about as well in several poses. Then the one is taken that leaves the template
     upright, since template and scan both lie in anatomical coordinates as a rule.
     """
-    (from_centre, from_axes, from_spread), (to_centre, to_axes, to_spread) = map(principal_frame, (template, target))
-    scale = np.linalg.norm(to_spread) / np.linalg.norm(from_spread)
+    template_frame = principal_frame(template)
+    target_frame = principal_frame(target)
+    icp = _IterativeClosestPoints(template, target)
 
-    def starts(turns: list[Floats]) -> list[Floats]:
-        allowed = [scale * turn for turn in turns if mirror in (None, bool(np.linalg.det(turn) < 0))]
-        return [affine_matrix(linear, to_centre - linear @ from_centre) for linear in allowed]
+    rotations = _axis_pairings(template_frame.axes, target_frame.axes)
+    starts = _starting_poses(rotations, template_frame, target_frame, mirror)
+    starts.sort(key=icp.cost)
+    poses = [icp.refine(start) for start in starts[:_REFINED_STARTS]]
+    poses.sort(key=lambda pose: pose.cost)
 
-    pairings = itertools.product(itertools.permutations(range(3)), itertools.product((1, -1), repeat=3))
-    matcher = _Matcher(template, target)
-    turned = sorted(starts([(to_axes[:, order] * signs) @ from_axes.T for order, signs in pairings]), key=matcher.cost)
-    poses = sorted(map(matcher.refine, turned[:_CANDIDATES]), key=lambda pose: pose.cost)
-    unturned = starts([np.eye(3), np.diag([-1.0, 1, 1])])
-    upright = [pose for start in unturned if _alike((pose := matcher.refine(start)).matrix, start)]
-    # A shape that is its own mirror image must not be mirrored by chance, or a cohort of them would not correspond.
-    tied = [pose for pose in upright if pose.cost < _TIE * poses[0].cost]
-    tied.sort(key=lambda pose: pose.cost * (_MIRROR_HANDICAP if np.linalg.det(pose.matrix) < 0 else 1))
-    best = tied[0] if tied and not _alike(tied[0].matrix, poses[0].matrix) else poses[0]
-    rivals = [pose.cost for pose in tied or poses if not _alike(pose.matrix, best.matrix)]
-    return Placement(best.matrix, min(rivals, default=np.inf) < _DOUBT * best.cost)
+    left_right_flip = np.diag([-1.0, 1, 1])
+    upright_poses = []
+    for start in _starting_poses([np.eye(3), left_right_flip], template_frame, target_frame, mirror):
+        pose = icp.refine(start)
+        if _similarly_oriented(pose.matrix, start):
+            upright_poses.append(pose)
+    return _choose_pose(poses, upright_poses)
 
 
-def _alike(one: Floats, other: Floats) -> bool:
+def _axis_pairings(template_axes: Floats, target_axes: Floats) -> list[Floats]:
+    """The 48 rotations and reflections that take each axis of the template to one of the target."""
+    orders = itertools.permutations(range(3))
+    sign_choices = itertools.product((1, -1), repeat=3)
+    pairings = itertools.product(orders, sign_choices)
+    return [(target_axes[:, order] * signs) @ template_axes.T for order, signs in pairings]
+
+
+def _starting_poses(
+    rotations: list[Floats], template: PrincipalFrame, target: PrincipalFrame, mirror: bool | None
+) -> list[Floats]:
+    """For each rotation or reflection that `mirror` allows, the similarity that also matches centre and size."""
+    scale = np.linalg.norm(target.spreads) / np.linalg.norm(template.spreads)
+    starts = []
+    for rotation in rotations:
+        if mirror is None or mirror == _reflects(rotation):
+            linear = scale * rotation
+            starts.append(affine_matrix(linear, target.centre - linear @ template.centre))
+    return starts
+
+
+def _choose_pose(poses: list[Pose], upright_poses: list[Pose]) -> Placement:
+    """The first of `poses`, which is the cheapest, unless an upright pose is nearly as cheap."""
+    best = poses[0]
+    tied = [pose for pose in upright_poses if pose.cost < _UPRIGHT_RATIO * best.cost]
+    tied.sort(key=_cost_with_mirror_penalty)
+    if tied and not _similarly_oriented(tied[0].matrix, best.matrix):
+        best = tied[0]
+    candidates = tied or poses
+    other_costs = [pose.cost for pose in candidates if not _similarly_oriented(pose.matrix, best.matrix)]
+    return Placement(best.matrix, doubtful=min(other_costs, default=np.inf) < _DOUBTFUL_RATIO * best.cost)
+
+
+def _cost_with_mirror_penalty(pose: Pose) -> float:
+    """A shape that is its own mirror image must not be mirrored by chance, or a cohort of them would not correspond."""
+    return pose.cost * _MIRROR_RATIO if _reflects(pose.matrix) else pose.cost
+
+
+def _reflects(matrix: Floats) -> bool:
+    return bool(np.linalg.det(matrix[:3, :3]) < 0)
+
+
+def _similarly_oriented(one: Floats, other: Floats) -> bool:
     """Of the same handedness, and within 45 degrees."""
     relative = np.linalg.solve(one[:3, :3], other[:3, :3])
     determinant = np.linalg.det(relative)
+    # The trace of a rotation is 1 + 2 cos(angle).
     return bool(determinant > 0 and np.trace(relative) / determinant ** (1 / 3) > 1 + np.sqrt(2))
 
 
-class _Matcher:
-    """Iterated closest points, both ways."""
+class _IterativeClosestPoints:
+    """Matches both ways: template to target, and target to template."""
 
     def __init__(self, template: Samples, target: Samples) -> None:
-        self._template, self._target = template.thinned(5 * _SAMPLES).points, target.thinned(5 * _SAMPLES).points
-        self._template_tree, self._target_tree = cKDTree(self._template), cKDTree(self._target)
-        self._few_template, self._few_target = template.thinned(_SAMPLES).points, target.thinned(_SAMPLES).points
-
-    def pairs(self, matrix: Floats) -> tuple[Floats, Floats]:
-        forward = self._target_tree.query(transform_points(matrix, self._few_template))[1]
-        backward = self._template_tree.query(transform_points(np.linalg.inv(matrix), self._few_target))[1]
-        return np.r_[self._few_template, self._template[backward]], np.r_[self._target[forward], self._few_target]
+        self._template_points = template.thinned(_SEARCHED_POINTS).points
+        self._template_tree = cKDTree(self._template_points)
+        self._template_queries = template.thinned(_QUERY_POINTS).points
+        self._target_points = target.thinned(_SEARCHED_POINTS).points
+        self._target_tree = cKDTree(self._target_points)
+        self._target_queries = target.thinned(_QUERY_POINTS).points
 
     def cost(self, matrix: Floats) -> float:
-        source, goal = self.pairs(matrix)
-        return float(((transform_points(matrix, source) - goal) ** 2).sum(1).mean())
+        """The mean squared distance between closest points."""
+        source, goal = self._closest_pairs(matrix)
+        offsets = transform_points(matrix, source) - goal
+        return float((offsets**2).sum(1).mean())
 
-    def refine(self, matrix: Floats) -> Pose:
-        for _ in range(8):
-            matrix = procrustes(*self.pairs(matrix), scale=True, mirror=bool(np.linalg.det(matrix[:3, :3]) < 0))
-        stretched = matrix
-        for _ in range(6):
-            stretched = _affine_near(*self.pairs(stretched), matrix)
-        return Pose(matrix, self.cost(stretched))
+    def refine(self, start: Floats) -> Pose:
+        similarity = start
+        for _ in range(_SIMILARITY_ITERATIONS):
+            source, goal = self._closest_pairs(similarity)
+            similarity = procrustes(source, goal, scale=True, mirror=_reflects(similarity))
+        affine = similarity
+        for _ in range(_AFFINE_ITERATIONS):
+            source, goal = self._closest_pairs(affine)
+            affine = _regularised_affine(source, goal, anchor=similarity)
+        return Pose(similarity, self.cost(affine))
+
+    def _closest_pairs(self, matrix: Floats) -> tuple[Floats, Floats]:
+        """Untransformed points of the template, and the points of the target that `matrix` pairs them with."""
+        _, in_target = self._target_tree.query(transform_points(matrix, self._template_queries))
+        _, in_template = self._template_tree.query(transform_points(np.linalg.inv(matrix), self._target_queries))
+        source = np.r_[self._template_queries, self._template_points[in_template]]
+        goal = np.r_[self._target_points[in_target], self._target_queries]
+        return source, goal
 
 
-def _affine_near(source: Floats, goal: Floats, anchor: Floats) -> Floats:
-    source_centre, goal_centre = source.mean(0), goal.mean(0)
-    source, goal = source - source_centre, goal - goal_centre
-    pull = 0.002 * (source**2).sum()  # keeps a flat shape from collapsing
-    linear = np.linalg.solve(source.T @ source + pull * np.eye(3), source.T @ goal + pull * anchor[:3, :3].T).T
+def _regularised_affine(source: Floats, goal: Floats, anchor: Floats) -> Floats:
+    """The affine map from `source` to `goal`, by ridge regression towards the linear part of `anchor`."""
+    source_centre = source.mean(0)
+    goal_centre = goal.mean(0)
+    source = source - source_centre
+    goal = goal - goal_centre
+    ridge = _AFFINE_RIDGE * (source**2).sum()
+    gram = source.T @ source + ridge * np.eye(3)
+    linear = np.linalg.solve(gram, source.T @ goal + ridge * anchor[:3, :3].T).T
     return affine_matrix(linear, goal_centre - linear @ source_centre)

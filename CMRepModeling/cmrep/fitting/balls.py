@@ -12,6 +12,9 @@ from cmrep.arrays import Floats, Ints
 from cmrep.medial.atoms import Atoms, Jacobian
 from cmrep.numerics.vectors import dot, norm, unit
 
+_MIN_SPOKE_COSINE = 0.3  # a point at a wider angle from its matched spoke counts as lying behind the sheet
+_MIN_SINE2 = 1e-12  # floor of 1 - |grad R|^2, which an invalid model makes negative
+
 
 @dataclass(frozen=True)
 class BallMatches:
@@ -20,60 +23,92 @@ class BallMatches:
     points: Floats  # (k, 3)
     corners: Ints  # (k, 3) atoms
     weights: Floats  # (k, 3) barycentric
-    directions: Floats  # (k, 3) unit
+    directions: Floats  # (k, 3) unit, from the ball's centre
 
     def distances(self, atoms: Atoms) -> Floats:
         centres = np.einsum("ij,ijk->ik", self.weights, atoms.points[self.corners])
-        return dot(self.directions, self.points - centres) - dot(self.weights, atoms.radius[self.corners])
+        radii = dot(self.weights, atoms.radius[self.corners])
+        return dot(self.directions, self.points - centres) - radii
 
-    def rows(self, atoms: Atoms, factors: Floats) -> Jacobian:
+    def jacobian(self, atoms: Atoms, factors: Floats) -> Jacobian:
         """Of factors * distances."""
         return atoms.ball_rows(self.corners, -factors[:, None] * self.weights, self.directions)
 
 
 def match_balls(atoms: Atoms, points: Floats, sides: Ints, near: Ints) -> BallMatches:
-    """Searches the triangles round the atom `near` each point."""
+    """Searches the triangles round the atom `near` each point. `sides` says which of its spokes was matched."""
     sheet = atoms.sheet
     faces = sheet.faces[sheet.faces_at[near]]  # (k, ring, 3)
-    centres, radii = atoms.points[faces], atoms.radius[faces]
-    weights = _best_in_triangle(points[:, None] - centres[:, :, 0], centres, radii)
+    centres = atoms.points[faces]
+    radii = atoms.radius[faces]
+    weights = _nearest_ball_in_triangle(points[:, None] - centres[:, :, 0], centres, radii)
     offsets = points[:, None] - np.einsum("ijk,ijkl->ijl", weights, centres)
-    best = np.arange(len(points)), np.argmin(norm(offsets) - dot(weights, radii), axis=1)
+    distances = norm(offsets) - dot(weights, radii)
+    nearest = np.arange(len(points)), np.argmin(distances, axis=1)
 
-    # A point that lies behind the sheet must pull the side that it was matched to, not the other.
+    # A point that lies behind the sheet must attract the side that it was matched to, not the other.
     spokes = unit(atoms.tips[sides, near] - atoms.points[near])
-    directions = unit(offsets[best])
-    behind = dot(directions, spokes) < 0.3
+    directions = unit(offsets[nearest])
+    behind = dot(directions, spokes) < _MIN_SPOKE_COSINE
     directions[behind] = spokes[behind]
-    return BallMatches(points, faces[best], weights[best], directions)
+    return BallMatches(points, faces[nearest], weights[nearest], directions)
 
 
-def _best_in_triangle(offsets: Floats, centres: Floats, radii: Floats) -> Floats:
-    """Barycentric weights that minimise |point - X| - R, with X and R linear over the triangle."""
-    first, second = centres[..., 1, :] - centres[..., 0, :], centres[..., 2, :] - centres[..., 0, :]
-    rise1, rise2 = radii[..., 1] - radii[..., 0], radii[..., 2] - radii[..., 0]
-    g11, g12, g22 = dot(first, first), dot(first, second), dot(second, second)
-    p1, p2, pp = dot(offsets, first), dot(offsets, second), dot(offsets, offsets)
-    determinant = np.maximum(g11 * g22 - g12**2, 1e-300)
-    u, v = (g22 * p1 - g12 * p2) / determinant, (g11 * p2 - g12 * p1) / determinant
-    up_u, up_v = (g22 * rise1 - g12 * rise2) / determinant, (g11 * rise2 - g12 * rise1) / determinant
-    slope2 = up_u * rise1 + up_v * rise2
-    reach = np.sqrt(np.maximum(pp - u * p1 - v * p2, 0) / np.maximum(1 - slope2, 1e-12))
-    u, v = u + reach * up_u, v + reach * up_v
+def _nearest_ball_in_triangle(offsets: Floats, centres: Floats, radii: Floats) -> Floats:
+    """Barycentric weights that minimise |point - X| - R, with X and R linear over the triangle.
+
+    `offsets` lead from corner 0 to the point. The coordinates u and v run from there to corners 1 and 2, and g is
+    their metric tensor. The minimum lies at  grad R * height / sqrt(1 - |grad R|^2)  from the point's projection.
+    """
+    side_u = centres[..., 1, :] - centres[..., 0, :]
+    side_v = centres[..., 2, :] - centres[..., 0, :]
+    rise_u = radii[..., 1] - radii[..., 0]
+    rise_v = radii[..., 2] - radii[..., 0]
+    g_uu = dot(side_u, side_u)
+    g_uv = dot(side_u, side_v)
+    g_vv = dot(side_v, side_v)
+    determinant = np.maximum(g_uu * g_vv - g_uv**2, 1e-300)
+
+    offset_u = dot(offsets, side_u)
+    offset_v = dot(offsets, side_v)
+    offset2 = dot(offsets, offsets)
+    projected_u = (g_vv * offset_u - g_uv * offset_v) / determinant
+    projected_v = (g_uu * offset_v - g_uv * offset_u) / determinant
+    height2 = np.maximum(offset2 - projected_u * offset_u - projected_v * offset_v, 0)
+
+    gradient_u = (g_vv * rise_u - g_uv * rise_v) / determinant
+    gradient_v = (g_uu * rise_v - g_uv * rise_u) / determinant
+    slope2 = gradient_u * rise_u + gradient_v * rise_v
+    distance = np.sqrt(height2 / np.maximum(1 - slope2, _MIN_SINE2))
+    u = projected_u + distance * gradient_u
+    v = projected_v + distance * gradient_v
     inside = (u >= 0) & (v >= 0) & (u + v <= 1) & (slope2 < 1)
 
-    t1, d1 = _best_on_segment(pp, p1, g11, rise1)
-    t2, d2 = _best_on_segment(pp, p2, g22, rise2)
-    t3, d3 = _best_on_segment(pp - 2 * p1 + g11, p2 - p1 - g12 + g11, g11 + g22 - 2 * g12, rise2 - rise1)
-    side = np.argmin([d1, d2, d3 - rise1], axis=0)
-    u = np.where(inside, u, np.choose(side, [t1, 0, 1 - t3]))
-    v = np.where(inside, v, np.choose(side, [0, t2, t3]))
+    # Otherwise the minimum is on a side: from corner 0 to 1, from 0 to 2, or from 1 to 2.
+    along_01, cost_01 = _nearest_ball_on_segment(offset2, offset_u, g_uu, rise_u)
+    along_02, cost_02 = _nearest_ball_on_segment(offset2, offset_v, g_vv, rise_v)
+    along_12, cost_12 = _nearest_ball_on_segment(
+        offset2=offset2 - 2 * offset_u + g_uu,
+        projection=offset_v - offset_u - g_uv + g_uu,
+        length2=g_uu + g_vv - 2 * g_uv,
+        rise=rise_v - rise_u,
+    )
+    side = np.argmin([cost_01, cost_02, cost_12 - rise_u], axis=0)
+    u = np.where(inside, u, np.choose(side, [along_01, 0, 1 - along_12]))
+    v = np.where(inside, v, np.choose(side, [0, along_02, along_12]))
     return np.stack([1 - u - v, u, v], axis=-1)
 
 
-def _best_on_segment(offset2: Floats, projection: Floats, length2: Floats, rise: Floats) -> tuple[Floats, Floats]:
-    """The best place from 0 to 1, and its |point - X| less the gain in R since the start."""
+def _nearest_ball_on_segment(
+    offset2: Floats, projection: Floats, length2: Floats, rise: Floats
+) -> tuple[Floats, Floats]:
+    """The position from 0 to 1 that minimises |point - X| - (R - R at the start), and that minimum.
+
+    `projection` is the dot product of the segment with the point's offset from its start; `rise` is the change in R.
+    """
     length2 = np.maximum(length2, 1e-300)
-    reach = np.sqrt(np.maximum(offset2 - projection**2 / length2, 0) / np.maximum(1 - rise**2 / length2, 1e-12))
-    t = np.clip((projection + reach * rise) / length2, 0, 1)
-    return t, np.sqrt(np.maximum(offset2 - 2 * t * projection + t * t * length2, 0)) - t * rise
+    height2 = np.maximum(offset2 - projection**2 / length2, 0)
+    distance_on_line = np.sqrt(height2 / np.maximum(1 - rise**2 / length2, _MIN_SINE2))
+    along = np.clip((projection + distance_on_line * rise) / length2, 0, 1)
+    distance = np.sqrt(np.maximum(offset2 - 2 * along * projection + along * along * length2, 0))
+    return along, distance - along * rise

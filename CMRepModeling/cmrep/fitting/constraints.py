@@ -1,9 +1,13 @@
-"""The inequalities of inverse skeletonisation, as values that must not be negative.
+"""The inequality constraints of inverse skeletonisation (Yushkevich 2009, section 3.5).
 
-Each keeps a margin from the true limit, because a penalty lets it be overstepped a little.
+    phi > 0,    |grad R| <= 1,    and the boundary does not intersect itself
+
+Each is given as values that must not be negative, and keeps a margin from the true limit, because a penalty lets it
+be overstepped a little. All share one penalty weight, and a gain sets how much each counts against the others.
+Lengths are in the target's units.
 """
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -15,65 +19,83 @@ from cmrep.medial.rim import RefinedAtoms
 from cmrep.numerics.stencils import gather_matrix, point_rows, vector_rows
 from cmrep.numerics.vectors import dot, norm, unit
 
+_MIN_DIVISOR = 1e-12  # a floor for the lengths and areas of degenerate triangles
+
 
 class Constraint(Protocol):
     def values(self, atoms: Atoms) -> Floats: ...
 
-    def rows(self, atoms: Atoms, chosen: Ints) -> Jacobian: ...
+    def jacobian(self, atoms: Atoms, chosen: Ints) -> Jacobian:
+        """Of values[chosen]."""
 
 
-def _phi_rows(atoms: Atoms, at: Ints, factors: Floats) -> Jacobian:
+def _phi_jacobian(atoms: Atoms, indices: Ints, factors: Floats) -> Jacobian:
+    """Of factors * phi[indices]."""
     count = atoms.sheet.count
-    return Jacobian(sparse.csr_matrix((len(at), 3 * count)), gather_matrix(at[:, None], factors[:, None], count))
+    by_points = sparse.csr_matrix((len(indices), 3 * count))
+    return Jacobian(by_points, gather_matrix(indices[:, None], factors[:, None], count))
 
 
 class PositiveRadius:
-    """R stays above a share of the target's unit of length."""
+    """R stays above a minimum."""
 
-    _SMALLEST, _GAIN = 0.17, 4.0
+    _MIN_RADIUS = 0.17  # target units
+    _GAIN = 4.0
+    _BORDER_GAIN = 4  # a further factor on free edges and seams
 
     def values(self, atoms: Atoms) -> Floats:
-        # On the edge R is tau, whose sign phi hides.
-        on_edge = 2 * self._SMALLEST * (atoms.tau - self._SMALLEST)
-        return self._GAIN * np.where(atoms.sheet.on_border, 4 * on_edge, atoms.phi - self._SMALLEST**2)
+        inside = atoms.phi - self._MIN_RADIUS**2
+        # On the border phi = tau^2 would hide a negative tau, so its tangent at the minimum is used.
+        on_border = 2 * self._MIN_RADIUS * (atoms.tau - self._MIN_RADIUS)
+        return self._GAIN * np.where(atoms.sheet.on_border, self._BORDER_GAIN * on_border, inside)
 
-    def rows(self, atoms: Atoms, chosen: Ints) -> Jacobian:
+    def jacobian(self, atoms: Atoms, chosen: Ints) -> Jacobian:
         tau = atoms.tau[chosen]
-        by_phi = np.where(atoms.sheet.on_border[chosen], 4 * self._SMALLEST * tau / np.maximum(tau**2, 1e-24), 1)
-        return _phi_rows(atoms, chosen, self._GAIN * by_phi)
+        on_border = self._BORDER_GAIN * self._MIN_RADIUS * tau / np.maximum(tau**2, 1e-24)
+        by_phi = np.where(atoms.sheet.on_border[chosen], on_border, 1)
+        return _phi_jacobian(atoms, chosen, self._GAIN * by_phi)
 
 
 class InteriorSlope:
-    """1 - |grad R|^2 = h^2 / phi stays positive inside the sheet."""
+    """1 - |grad R|^2 = h^2 / phi stays above the margin inside the sheet."""
+
+    _GAIN = 3
+    _PHI_OFFSET = 0.3  # target units squared; bounds the division where phi is near 0
 
     def __init__(self, atoms: Atoms, margin: float) -> None:
-        self._margin, self._at = margin, np.r_[atoms.sheet.interior_atoms, atoms.sheet.junctions[:, 0]]
-        self._scale = 3 / (np.abs(atoms.phi[self._at]) + 0.3)  # held for the step, which keeps this near linear
+        self._margin = margin
+        self._indices = np.r_[atoms.sheet.interior_atoms, atoms.sheet.junctions[:, 0]]
+        # The divisor is held for the step, which keeps the constraint nearly linear.
+        self._scale = self._GAIN / (np.abs(atoms.phi[self._indices]) + self._PHI_OFFSET)
 
     def values(self, atoms: Atoms) -> Floats:
-        return self._scale * (atoms.height2 - self._margin * atoms.phi)[self._at]
+        return self._scale * (atoms.height2 - self._margin * atoms.phi)[self._indices]
 
-    def rows(self, atoms: Atoms, chosen: Ints) -> Jacobian:
-        at = self._at[chosen]
-        rows = atoms.height2_rows(at) + _phi_rows(atoms, at, np.full(len(at), -self._margin))
-        return rows.mixed(sparse.diags(self._scale[chosen]))
+    def jacobian(self, atoms: Atoms, chosen: Ints) -> Jacobian:
+        indices = self._indices[chosen]
+        of_margin = _phi_jacobian(atoms, indices, np.full(len(indices), -self._margin))
+        unscaled = atoms.height2_rows(indices) + of_margin
+        return unscaled.mixed(sparse.diags(self._scale[chosen]))
 
 
 class EdgeSlope:
     """|dR/ds| < 1 along free edges and seams."""
 
-    _LARGEST = 0.9
+    _MAX_SLOPE2 = 0.9  # of (dR/ds)^2
 
     def values(self, atoms: Atoms) -> Floats:
-        return self._LARGEST - atoms.edge.slope2
+        return self._MAX_SLOPE2 - atoms.edge.slope2
 
-    def rows(self, atoms: Atoms, chosen: Ints) -> Jacobian:
+    def jacobian(self, atoms: Atoms, chosen: Ints) -> Jacobian:
         by_points, by_phi = atoms.edge.slope2_derivative()
         return Jacobian(-by_points[chosen], -by_phi[chosen])
 
 
 class SeamAngle:
-    """Any two sheets at a seam meet at less than 180 degrees, or the third would have its spokes crossed."""
+    """Any two sheets at a seam meet at less than 180 degrees, or the third would have its spokes crossed.
+
+    The margin is on the angle's sine.
+    """
 
     _GAIN = 3.0
 
@@ -81,101 +103,126 @@ class SeamAngle:
         self._margin = margin
 
     def values(self, atoms: Atoms) -> Floats:
-        return self._GAIN * (atoms.edge.seams.sines - self._margin) if atoms.edge.seams else np.empty(0)
+        if not atoms.edge.seams:
+            return np.empty(0)
+        return self._GAIN * (atoms.edge.seams.sines - self._margin)
 
-    def rows(self, atoms: Atoms, chosen: Ints) -> Jacobian:
+    def jacobian(self, atoms: Atoms, chosen: Ints) -> Jacobian:
         seams = atoms.edge.seams
         assert seams
         by_points = seams.derivative(self._GAIN * seams.cosines)[chosen]
         return Jacobian(by_points, sparse.csr_matrix((len(chosen), atoms.sheet.count)))
 
 
-class Unfolded:
-    """Any step on a medial triangle moves the tips above it forwards: (d tip . d X) / |d X|^2 > 0.
+class _StretchTensor(NamedTuple):
+    """The symmetric part of the linear map from each medial triangle to its tips, in an orthonormal frame (x, y)."""
 
-    This is the discrete form of the bound on the radial shape operator (Damon 2004).
+    xx: Floats  # (2 sides, triangles)
+    xy: Floats
+    yy: Floats
+    x_weights: Floats  # (triangles, 3): the combination of the corners that is a unit step along x
+    y_weights: Floats
+
+
+def _stretch_tensor(atoms: Atoms, faces: Ints) -> _StretchTensor:
+    a, b, c = faces.T
+    base = atoms.points[b] - atoms.points[a]
+    length = np.maximum(norm(base), _MIN_DIVISOR)[:, None]
+    x_axis = base / length
+    to_apex = atoms.points[c] - atoms.points[a]
+    apex_x = dot(to_apex, x_axis)[:, None]
+    altitude = to_apex - apex_x * x_axis
+    height = np.maximum(norm(altitude), _MIN_DIVISOR)[:, None]
+    y_axis = altitude / height
+
+    tip_by_x = (atoms.tips[:, b] - atoms.tips[:, a]) / length
+    tip_by_y = (atoms.tips[:, c] - atoms.tips[:, a] - apex_x * tip_by_x) / height
+    x_weights = np.array([-1, 1, 0]) / length
+    return _StretchTensor(
+        xx=dot(tip_by_x, x_axis),
+        xy=(dot(tip_by_x, y_axis) + dot(tip_by_y, x_axis)) / 2,
+        yy=dot(tip_by_y, y_axis),
+        x_weights=x_weights,
+        y_weights=(np.array([-1, 0, 1]) - apex_x * x_weights) / height,
+    )
+
+
+class RadialCurvature:
+    """Any step on a medial triangle moves the tips above it forwards: (d tip . d X) / |d X|^2 > margin.
+
+    This is the discrete form of the bound on the radial shape operator (Damon 2004), beyond which the boundary folds.
     """
 
     def __init__(self, margin: float) -> None:
         self._margin = margin
 
     def values(self, atoms: Atoms) -> Floats:
-        xx, xy, yy, _ = self._stretch(atoms, atoms.sheet.faces)
-        return ((xx + yy) / 2 - np.hypot((xx - yy) / 2, xy) - self._margin).ravel()
+        xx, xy, yy, _, _ = _stretch_tensor(atoms, atoms.sheet.faces)
+        smaller_eigenvalue = (xx + yy) / 2 - np.hypot((xx - yy) / 2, xy)
+        return (smaller_eigenvalue - self._margin).ravel()
 
-    def rows(self, atoms: Atoms, chosen: Ints) -> Jacobian:
+    def jacobian(self, atoms: Atoms, chosen: Ints) -> Jacobian:
         sides, triangles = np.divmod(chosen, len(atoms.sheet.faces))
         corners = atoms.sheet.faces[triangles]
-        *tensor, (to_x, to_y) = self._stretch(atoms, corners)
-        xx, xy, yy = (part[sides, np.arange(len(chosen))] for part in tensor)
-        angle = np.arctan2(-2 * xy, yy - xx) / 2  # of the least stretch
-        blend = np.cos(angle)[:, None] * to_x + np.sin(angle)[:, None] * to_y
-        step = np.einsum("ij,ijk->ik", blend, atoms.points[corners])
-        tip_step = np.einsum("ij,ijk->ik", blend, atoms.tips[sides[:, None], corners])
+        stretch = _stretch_tensor(atoms, corners)
+        on_side = sides, np.arange(len(chosen))
+        # The eigenvalue's derivative is that of the quotient along its eigenvector, which lies at this angle to x.
+        angle = np.arctan2(-2 * stretch.xy[on_side], stretch.yy[on_side] - stretch.xx[on_side]) / 2
+        weights = np.cos(angle)[:, None] * stretch.x_weights + np.sin(angle)[:, None] * stretch.y_weights
+        step = np.einsum("ij,ijk->ik", weights, atoms.points[corners])
+        tip_step = np.einsum("ij,ijk->ik", weights, atoms.tips[sides[:, None], corners])
+
+        by_tips = weights[:, :, None] * step[:, None]
+        through_tips = _sum_over_corners(atoms.tip_rows(np.repeat(sides, 3), corners.ravel(), by_tips.reshape(-1, 3)))
         by_step = tip_step - 2 * dot(step, tip_step)[:, None] * step
-        rows = atoms.tip_rows(np.repeat(sides, 3), corners.ravel(), (blend[:, :, None] * step[:, None]).reshape(-1, 3))
-        rows = _summed_in_threes(rows)
-        direct = point_rows(corners, blend[:, :, None] * by_step[:, None], atoms.sheet.count)
-        return Jacobian(rows.by_points + direct, rows.by_phi)
-
-    @staticmethod
-    def _stretch(atoms: Atoms, faces: Ints) -> tuple[Floats, Floats, Floats, tuple[Floats, Floats]]:
-        """The symmetric part of the map from sheet to tips, on each side, in a frame (x, y) of the triangle.
-
-        Also the weights on the corners that make a unit step along x, and along y.
-        """
-        a, b, c = faces.T
-        first, second = atoms.points[b] - atoms.points[a], atoms.points[c] - atoms.points[a]
-        length = np.maximum(norm(first), 1e-12)
-        x = first / length[:, None]
-        shear = dot(second, x)
-        rest = second - shear[:, None] * x
-        height = np.maximum(norm(rest), 1e-12)
-        y = rest / height[:, None]
-        tip_x = (atoms.tips[:, b] - atoms.tips[:, a]) / length[:, None]
-        tip_y = (atoms.tips[:, c] - atoms.tips[:, a] - shear[:, None] * tip_x) / height[:, None]
-        to_x = np.array([-1, 1, 0]) / length[:, None]
-        to_y = (np.array([-1, 0, 1]) - shear[:, None] * to_x) / height[:, None]
-        return dot(tip_x, x), (dot(tip_x, y) + dot(tip_y, x)) / 2, dot(tip_y, y), (to_x, to_y)
+        through_step = point_rows(corners, weights[:, :, None] * by_step[:, None], atoms.sheet.count)
+        return Jacobian(through_tips.by_points + through_step, through_tips.by_phi)
 
 
-class Facing:
-    """Each delivered boundary triangle faces the way of its spokes: the Jacobian penalty of Yushkevich 2009.
+class BoundaryOrientation:
+    """Each triangle of the output boundary faces the way of its spokes: the Jacobian penalty of Yushkevich 2009.
 
-    `Unfolded` does not see a sliver that rolls over about its long side.
+    `RadialCurvature` does not see a sliver that flips about its long side.
     """
 
     def __init__(self, atoms: Atoms, margin: float) -> None:
         refined = RefinedAtoms(atoms)
-        self._margin, self._faces = margin, refined.sheet.faces
+        self._margin = margin
+        self._faces = refined.sheet.faces
         # Scaled to be the triangle's height over that of the medial triangle below it.
         medial = refined.points[self._faces]
-        heights = norm(_doubled_normals(medial)) / _longest_side(medial)
-        winding = np.array([[-1], [1]]) * (-1 if atoms.model.mirrored else 1)
-        self._scale = winding / np.maximum(_longest_side(refined.tips[:, self._faces]) * heights, 1e-12)
+        medial_heights = norm(_doubled_area_normals(medial)) / _longest_side(medial)
+        boundary_bases = _longest_side(refined.tips[:, self._faces])
+        winding = np.array([[-1], [1]])  # of the two sides
+        if atoms.model.mirrored:
+            winding = -winding
+        self._scale = winding / np.maximum(boundary_bases * medial_heights, _MIN_DIVISOR)
 
     def values(self, atoms: Atoms) -> Floats:
         refined = RefinedAtoms(atoms)
         tips = refined.tips[:, self._faces]
-        spokes = (tips - refined.points[self._faces]).sum(2)
-        return (self._scale * dot(_doubled_normals(tips), unit(spokes)) - self._margin).ravel()
+        spoke_sums = (tips - refined.points[self._faces]).sum(2)
+        return (self._scale * dot(_doubled_area_normals(tips), unit(spoke_sums)) - self._margin).ravel()
 
-    def rows(self, atoms: Atoms, chosen: Ints) -> Jacobian:
+    def jacobian(self, atoms: Atoms, chosen: Ints) -> Jacobian:
         refined = RefinedAtoms(atoms)
         sides, triangles = np.divmod(chosen, len(self._faces))
-        corners, scale = self._faces[triangles], self._scale[sides, triangles, None]
+        corners = self._faces[triangles]
+        scale = self._scale[sides, triangles, None]
         tips = refined.tips[sides[:, None], corners]
-        normal, spokes = _doubled_normals(tips), (tips - refined.points[corners]).sum(1)
-        outward = unit(spokes)
-        by_spokes = scale * (normal - dot(normal, outward)[:, None] * outward) / norm(spokes)[:, None]
-        facing_sides = np.roll(tips, -2, axis=1) - np.roll(tips, -1, axis=1)
-        by_tips = np.cross((scale * outward)[:, None], facing_sides) + by_spokes[:, None]
-        rows = _summed_in_threes(refined.tip_rows(np.repeat(sides, 3), corners.ravel(), by_tips.reshape(-1, 3)))
-        roots = gather_matrix(corners, np.ones(1), len(refined.points)) @ refined.sheet.interpolation
-        return Jacobian(rows.by_points - vector_rows(roots, by_spokes), rows.by_phi)
+        normals = _doubled_area_normals(tips)
+        spoke_sums = (tips - refined.points[corners]).sum(1)
+        outward = unit(spoke_sums)
+
+        by_spokes = scale * (normals - dot(normals, outward)[:, None] * outward) / norm(spoke_sums)[:, None]
+        opposite_edges = np.roll(tips, -2, axis=1) - np.roll(tips, -1, axis=1)
+        by_tips = np.cross((scale * outward)[:, None], opposite_edges) + by_spokes[:, None]
+        through_tips = _sum_over_corners(refined.tip_rows(np.repeat(sides, 3), corners.ravel(), by_tips.reshape(-1, 3)))
+        corner_sums = gather_matrix(corners, np.ones(1), len(refined.points)) @ refined.sheet.interpolation
+        return Jacobian(through_tips.by_points - vector_rows(corner_sums, by_spokes), through_tips.by_phi)
 
 
-def _doubled_normals(corners: Floats) -> Floats:
+def _doubled_area_normals(corners: Floats) -> Floats:
     return np.cross(corners[..., 1, :] - corners[..., 0, :], corners[..., 2, :] - corners[..., 0, :])
 
 
@@ -183,39 +230,51 @@ def _longest_side(corners: Floats) -> Floats:
     return norm(corners - np.roll(corners, 1, axis=-2)).max(-1)
 
 
-def _summed_in_threes(rows: Jacobian) -> Jacobian:
-    count = rows.by_phi.shape[0]
-    return rows.mixed(gather_matrix(np.arange(count).reshape(-1, 3), np.ones(1), count))
+def _sum_over_corners(jacobian: Jacobian) -> Jacobian:
+    """One row for each triangle, from one for each of its corners."""
+    count = jacobian.by_phi.shape[0]
+    return jacobian.mixed(gather_matrix(np.arange(count).reshape(-1, 3), np.ones(1), count))
 
 
 class Clearance:
     """A probe just outside each tip stays clear of every ball, so distant parts of the boundary never meet."""
 
-    _PROBE = 0.04  # of the largest radius
+    _PROBE_LENGTH = 0.04  # of the largest radius, at a margin of 1
+    _LOOK_AHEAD = 0.7  # target units: the length of the probes that find a collision before it happens
+    _MIN_GAP = 0.5  # between probe and ball, in probe lengths
+    _GAIN = 0.5
 
     def __init__(self, atoms: Atoms, margin: float, every_tip: bool) -> None:
-        self._reach = margin * self._PROBE * float(atoms.radius.max())
-        directions, count = atoms.spoke_directions(), atoms.sheet.count
+        self._probe_length = margin * self._PROBE_LENGTH * float(atoms.radius.max())
+        directions = atoms.spoke_directions()
         # The least |probe - X|^2 - phi is a nearest neighbour in four dimensions.
-        lifted = cKDTree(np.c_[atoms.points, np.sqrt(atoms.phi.max() - atoms.phi)])
-        # A few long probes see a collision coming; the short ones find those that have happened.
-        few, found = len(atoms.model.points), []
-        for length, used in ((0.7, few), (self._reach, count if every_tip else few)):
-            sides, tips = np.divmod(np.arange(2 * used), used)
+        balls = cKDTree(np.c_[atoms.points, np.sqrt(atoms.phi.max() - atoms.phi)])
+
+        def probe(atom_count: int, length: float) -> Ints:
+            """Rows of side, atom and nearest ball, for both tips of the first atoms."""
+            sides, tips = np.divmod(np.arange(2 * atom_count), atom_count)
             probes = atoms.tips[sides, tips] + length * directions[sides, tips]
-            found.append(np.c_[sides, tips, lifted.query(np.c_[probes, np.zeros(len(probes))])[1]])
-        pairs = np.concatenate(found)
-        self._sides, self._tips, self._balls = np.unique(pairs[pairs[:, 1] != pairs[:, 2]], axis=0).T
-        self._offsets = self._reach * directions[self._sides, self._tips]
+            _, nearest = balls.query(np.c_[probes, np.zeros(len(probes))])
+            return np.c_[sides, tips, nearest]
+
+        control_count = len(atoms.model.points)  # the first atoms are the control vertices' own: an even subset
+        approaching = probe(control_count, self._LOOK_AHEAD)
+        touching = probe(atoms.sheet.count if every_tip else control_count, self._probe_length)
+        matches = np.concatenate([approaching, touching])
+        is_own_ball = matches[:, 1] == matches[:, 2]
+        self._sides, self._tips, self._balls = np.unique(matches[~is_own_ball], axis=0).T
+        self._offsets = self._probe_length * directions[self._sides, self._tips]
 
     def values(self, atoms: Atoms) -> Floats:
-        gaps = norm(self._from_ball(atoms)) - atoms.radius[self._balls]
-        return (gaps / self._reach - 0.5) / 2
+        gaps = norm(self._ball_to_probe(atoms)) - atoms.radius[self._balls]
+        return self._GAIN * (gaps / self._probe_length - self._MIN_GAP)
 
-    def rows(self, atoms: Atoms, chosen: Ints) -> Jacobian:
-        away, scale = unit(self._from_ball(atoms)[chosen]), 1 / (2 * self._reach)
-        ball = atoms.ball_rows(self._balls[chosen, None], np.full((len(chosen), 1), -scale), away)
-        return atoms.tip_rows(self._sides[chosen], self._tips[chosen], scale * away) + ball
+    def jacobian(self, atoms: Atoms, chosen: Ints) -> Jacobian:
+        away = unit(self._ball_to_probe(atoms)[chosen])
+        scale = self._GAIN / self._probe_length
+        through_ball = atoms.ball_rows(self._balls[chosen, None], np.full((len(chosen), 1), -scale), away)
+        through_tip = atoms.tip_rows(self._sides[chosen], self._tips[chosen], scale * away)
+        return through_tip + through_ball
 
-    def _from_ball(self, atoms: Atoms) -> Floats:
+    def _ball_to_probe(self, atoms: Atoms) -> Floats:
         return atoms.tips[self._sides, self._tips] + self._offsets - atoms.points[self._balls]

@@ -1,4 +1,7 @@
-"""The fit: pose, affine, coarse to fine, and then whatever it takes to be valid."""
+"""The fit: pose, affine, coarse to fine, and then repair until the model is valid.
+
+The objective is that of Yushkevich 2009, section 3.5: an image term, a prior, and penalties on the constraints.
+"""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -11,19 +14,20 @@ from cmrep.arrays import Sparse
 from cmrep.fitting.alignment import find_pose
 from cmrep.fitting.coefficients import Coefficients
 from cmrep.fitting.constraints import (
+    BoundaryOrientation,
     Clearance,
     Constraint,
     EdgeSlope,
-    Facing,
     InteriorSlope,
     PositiveRadius,
+    RadialCurvature,
     SeamAngle,
-    Unfolded,
 )
-from cmrep.fitting.image_terms import ModelToTarget, Overlap, TargetToModel, Term
-from cmrep.fitting.optimiser import Objective, descend
+from cmrep.fitting.image_terms import ImageTerm, ModelToTarget, Overlap, TargetToModel
+from cmrep.fitting.objective import Objective
+from cmrep.fitting.optimiser import descend
 from cmrep.fitting.prior import Prior
-from cmrep.fitting.schedule import AFFINE, Stage, repairs
+from cmrep.fitting.schedule import AFFINE, Stage, repair_stages
 from cmrep.fitting.target import Target, samples_of
 from cmrep.medial.atoms import Atoms
 from cmrep.medial.boundary import build_meshes
@@ -32,10 +36,30 @@ from cmrep.medial.model import POISSON, Model
 from cmrep.medial.validity import examine
 from cmrep.progress import Listener, Progress, ignore_progress
 
+# The weights of the mean squared distances, where they are the whole image term.
+_TARGET_TO_MODEL_WEIGHT = 0.7
+_MODEL_TO_TARGET_WEIGHT = 0.5
+
+# Overlap is blind to what lies more than a voxel away, so a little distance is added to it.
+_OVERLAP_WEIGHT = 1.0
+_ADDED_DISTANCE_WEIGHT = 0.1  # each way
+_VOXELS_PER_ADDED_SAMPLE = 4
+
+# The constraints' margins, which a stage multiplies by its `margin_factor`.
+_INTERIOR_SLOPE_MARGIN = 0.04  # on 1 - |grad R|^2
+_SEAM_ANGLE_MARGIN = 0.1  # on the sine of the angle between two sheets
+_RADIAL_CURVATURE_MARGIN = 0.1  # on the least stretch from sheet to boundary
+_ORIENTATION_MARGIN = 0.08  # on a boundary triangle's height over its medial triangle's
+_MAX_CLEARANCE_FACTOR = 1.5  # the clearance probes lengthen with `margin_factor` only up to this
+
+# The time of a step, for the progress bar, relative to one in a coarse basis.
+_LOCAL_STEP_COST = 3
+_FULL_RESOLUTION_STEP_COST = 6
+
 
 def place(template: Model, target: Target, mirror: bool | None = None) -> tuple[Model, bool]:
-    """The template, moved, scaled and perhaps mirrored onto the target; and whether that pose is in doubt."""
-    boundary = build_meshes(Atoms(replace(template, level=_working_level(template))), rim=False).boundary
+    """The template, moved, scaled and perhaps mirrored into the target's units; and whether that pose is in doubt."""
+    boundary = build_meshes(Atoms(_at_working_level(template)), rim=False).boundary
     placement = find_pose(samples_of(boundary), target.samples, mirror)
     return template.transformed(placement.matrix), placement.doubtful
 
@@ -47,25 +71,31 @@ def deform(
     image_term: str = "overlap",
     listener: Listener = ignore_progress,
 ) -> Model:
-    """Runs the stages, in the target's units. Previews are models in world coordinates.
+    """Runs the stages. The start and the result are in the target's units; previews are in RAS millimetres.
 
-    Distortion is measured from the start or, if there is an affine stage, from its result.
+    Distortion is measured from the start or, if there is an affine stage, from its result. If the last stage is at
+    full resolution and leaves the model invalid, repair is tried. The result may still be invalid.
     """
-    model = reference = start
     listener(Progress("Starting", 0.0, partial(start.transformed, target.to_world)))
-    total, done = sum(_work(stage) for stage in stages), 0.0
-    for stage in (each for each in stages if each.steps):
-        for step, atoms in enumerate(_run(stage, model, reference, target, image_term), 1):
+    model = start
+    reference = start
+    total_cost = sum(_relative_cost(stage) for stage in stages)
+    cost_so_far = 0.0
+    for stage in stages:
+        if not stage.steps:
+            continue
+        for step, atoms in enumerate(_run_stage(stage, model, reference, target, image_term), start=1):
             model = replace(atoms.model, level=start.level)
-            fraction = (done + _work(stage) * step / stage.steps) / total
+            fraction = (cost_so_far + _relative_cost(stage) * step / stage.steps) / total_cost
             listener(Progress(stage.name, fraction, partial(atoms.model.transformed, target.to_world)))
-        done += _work(stage)
+        cost_so_far += _relative_cost(stage)
         if stage is AFFINE:
             reference = model
-    if not stages[-1].delivered or _is_valid(model, target):
+
+    if not stages[-1].full_resolution or _is_valid(model, target):
         return model
-    for stage in repairs(stages[-1]):
-        for atoms in _run(stage, model, reference, target, image_term):
+    for stage in repair_stages(stages[-1]):
+        for atoms in _run_stage(stage, model, reference, target, image_term):
             model = atoms.model
             listener(Progress(stage.name, 1.0, partial(model.transformed, target.to_world)))
             if _is_valid(model, target):
@@ -74,47 +104,64 @@ def deform(
 
 
 def _is_valid(model: Model, target: Target) -> bool:
-    return not examine(model.transformed(target.to_world))[1]
+    _, violations = examine(model.transformed(target.to_world))
+    return not violations
 
 
-def _work(stage: Stage) -> float:
-    return stage.steps * (6 if stage.delivered else 3 if stage.basis == "all" else 1)
+def _relative_cost(stage: Stage) -> float:
+    if stage.full_resolution:
+        return stage.steps * _FULL_RESOLUTION_STEP_COST
+    if stage.basis == "all":
+        return stage.steps * _LOCAL_STEP_COST
+    return stage.steps
 
 
-def _working_level(model: Model) -> int:
-    return max(model.level - 1, min(model.level, 1))
+def _at_working_level(model: Model) -> Model:
+    """With one subdivision fewer, if that leaves at least one."""
+    return replace(model, level=model.level - 1 if model.level > 1 else model.level)
 
 
-def _run(stage: Stage, model: Model, reference: Model, target: Target, image_term: str) -> Iterator[Atoms]:
-    atoms = Atoms(model if stage.delivered else replace(model, level=_working_level(model)))
-    prior, samples = Prior(reference, stage.prior), target.samples.thinned(stage.samples)
+def _run_stage(stage: Stage, model: Model, reference: Model, target: Target, image_term: str) -> Iterator[Atoms]:
+    """Yields the model after each step."""
+    start = Atoms(model if stage.full_resolution else _at_working_level(model))
+    prior = Prior(reference, stage.prior)
+    uses_overlap = stage.fine and image_term == "overlap"
+    sample_count = stage.samples // _VOXELS_PER_ADDED_SAMPLE if uses_overlap else stage.samples
+    samples = target.samples.thinned(sample_count)
+
+    def image_terms(atoms: Atoms) -> list[ImageTerm]:
+        if uses_overlap:
+            return [
+                Overlap(atoms, target, _OVERLAP_WEIGHT, max_voxels=stage.samples, softness=stage.softness),
+                TargetToModel(atoms, samples, _ADDED_DISTANCE_WEIGHT),
+                ModelToTarget(atoms, target.samples, _ADDED_DISTANCE_WEIGHT),
+            ]
+        return [
+            TargetToModel(atoms, samples, _TARGET_TO_MODEL_WEIGHT),
+            ModelToTarget(atoms, target.samples, _MODEL_TO_TARGET_WEIGHT),
+        ]
 
     def objective_at(atoms: Atoms) -> Objective:
-        terms: list[Term]
-        if stage.fine and image_term == "overlap":
-            # Overlap is blind to what lies more than a voxel away; a little distance keeps it in sight.
-            terms = [
-                Overlap(atoms, target, 1.0, stage.samples, stage.softness),
-                TargetToModel(atoms, target.samples.thinned(stage.samples // 4), 0.1),
-                ModelToTarget(atoms, target.samples, 0.1),
-            ]
-        else:
-            terms = [TargetToModel(atoms, samples, 0.7), ModelToTarget(atoms, target.samples, 0.5)]
-        constraints: list[Constraint] = [
-            PositiveRadius(),
-            InteriorSlope(atoms, 0.04 * stage.margin),
-            EdgeSlope(),
-            SeamAngle(0.1 * stage.margin),
-            Unfolded(0.1 * stage.margin),
-            Clearance(atoms, min(stage.margin, 1.5), every_tip=stage.delivered),
-        ]
-        if stage.delivered:
-            constraints.append(Facing(atoms, 0.08 * stage.margin))
-        return Objective(terms, prior, constraints, stage.penalty / atoms.sheet.count)
+        penalty = stage.penalty / atoms.sheet.count
+        return Objective(image_terms(atoms), prior, _constraints(stage, atoms), penalty)
 
-    return itertools.islice(
-        descend(atoms, _basis(stage, atoms.model), objective_at, stage.tolerance, stage.reuse), stage.steps
-    )
+    steps = descend(start, _basis(stage, start.model), objective_at, stage.tolerance, stage.derivative_reuse)
+    return itertools.islice(steps, stage.steps)
+
+
+def _constraints(stage: Stage, atoms: Atoms) -> list[Constraint]:
+    factor = stage.margin_factor
+    constraints: list[Constraint] = [
+        PositiveRadius(),
+        InteriorSlope(atoms, _INTERIOR_SLOPE_MARGIN * factor),
+        EdgeSlope(),
+        SeamAngle(_SEAM_ANGLE_MARGIN * factor),
+        RadialCurvature(_RADIAL_CURVATURE_MARGIN * factor),
+        Clearance(atoms, min(factor, _MAX_CLEARANCE_FACTOR), every_tip=stage.full_resolution),
+    ]
+    if stage.full_resolution:
+        constraints.append(BoundaryOrientation(atoms, _ORIENTATION_MARGIN * factor))
+    return constraints
 
 
 def _basis(stage: Stage, model: Model) -> Sparse:
@@ -122,7 +169,15 @@ def _basis(stage: Stage, model: Model) -> Sparse:
     if stage.basis == "affine":
         return layout.affine_basis()
     if model.scheme == POISSON:
-        # About as many cosines as the stage has eigenfunctions.
-        across = ORDERS[1] if stage.basis == "all" else int(np.sqrt(stage.basis / 1.5) + 0.5)
-        return layout.fourier_basis((across * ORDERS[0] // ORDERS[1], across))
-    return layout.local_basis() if stage.basis == "all" else layout.spectral_basis(stage.basis)
+        return layout.fourier_basis(ORDERS if stage.basis == "all" else _cosine_orders(stage.basis))
+    if stage.basis == "all":
+        return layout.local_basis()
+    return layout.spectral_basis(stage.basis)
+
+
+def _cosine_orders(count: int) -> tuple[int, int]:
+    """Orders along and across, in the proportion of the full series, that give about `count` cosines."""
+    full_along, full_across = ORDERS
+    aspect = full_along / full_across
+    across = int(np.sqrt(count / aspect) + 0.5)
+    return across * full_along // full_across, across

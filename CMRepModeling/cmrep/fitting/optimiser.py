@@ -1,195 +1,136 @@
-"""Levenberg-Marquardt with exact Jacobians, and one-sided penalties that each step anticipates."""
+"""One stage of the fit as a Levenberg-Marquardt problem: its steps, its damping and its stopping rule."""
 
-import itertools
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from functools import partial
 
-import numpy as np
-from scipy import linalg
-from scipy.linalg import blas
-
-from cmrep.arrays import Floats, Ints, Sparse
+from cmrep.arrays import Floats, Sparse
 from cmrep.fitting.coefficients import Coefficients
-from cmrep.fitting.constraints import Constraint
-from cmrep.fitting.image_terms import Term
-from cmrep.fitting.prior import Prior
-from cmrep.medial.atoms import Atoms, Jacobian
+from cmrep.fitting.objective import Iterate, Linearisation, Objective, matrix_in_basis
+from cmrep.medial.atoms import Atoms
 from cmrep.medial.model import UNSOLVABLE
 from cmrep.medial.validity import count_tangles
+from cmrep.numerics.levenberg_marquardt import AcceptedStep, DampingSchedule, TrialPoint, levenberg_marquardt
 
-_NEARLY_ACTIVE = 0.2  # constraints below this value are linearised
-_MAX_NEW_ROWS = 1500
+# The gain ratio is a step's actual decrease over the predicted one.
+_GOOD_GAIN_RATIO = 0.7  # above this the damping falls
+_POOR_GAIN_RATIO = 0.3  # below this the step is corrected, and if it stays below, the damping rises
+_GOOD_STEP_FACTOR = 0.25  # on the damping
+_POOR_STEP_FACTOR = 2.5
 _MIN_DAMPING = 1e-3
+_MAX_DAMPING_TO_CONVERGE = 1  # under heavier damping, a small decrease only shows that the step was short
+_NEARLY_VIOLATED = 0.05  # constraints below this value after a poor step are linearised for its correction
 
 
-@dataclass(frozen=True)
-class Objective:
-    """|terms|^2 + |prior|^2 + penalty * |min(constraints, 0)|^2"""
-
-    terms: Sequence[Term]
-    prior: Prior
-    constraints: Sequence[Constraint]
-    penalty: float
-
-    def at(self, atoms: Atoms, vector: Floats) -> "Iterate":
-        margins = [constraint.values(atoms) for constraint in self.constraints]
-        parts = [term.residuals(atoms) for term in self.terms] + [self.prior.residuals(vector)]
-        parts += [np.sqrt(self.penalty) * np.minimum(each, 0) for each in margins]
-        return Iterate(atoms, vector, margins, float(sum(part @ part for part in parts)))
+def _damping_after(step: AcceptedStep) -> float:
+    if step.gain_ratio > _GOOD_GAIN_RATIO:
+        factor = _GOOD_STEP_FACTOR
+    elif step.gain_ratio > _POOR_GAIN_RATIO:
+        factor = 1.0
+    else:
+        factor = _POOR_STEP_FACTOR
+    return max(_MIN_DAMPING, step.damping * factor)
 
 
-@dataclass(frozen=True)
-class Iterate:
-    atoms: Atoms
-    vector: Floats
-    margins: list[Floats]  # each constraint's values
-    value: float
-
-
-class Linearisation:
-    """The objective's model near one point, in the coordinates of a basis."""
-
-    def __init__(
-        self, objective: Objective, point: Iterate, basis: Sparse, at_atoms: tuple, d_phi: Floats | None = None
-    ) -> None:
-        self._objective, self._point, atoms = objective, point, point.atoms
-        self._d_points, self.d_phi = at_atoms[0], atoms.solution.derivative(*at_atoms) if d_phi is None else d_phi
-        prior = objective.prior.jacobian(point.vector)
-        # Half of the true gradient, as the Hessian is half of Gauss-Newton's.
-        self.gradient = basis.T @ (prior.T @ objective.prior.residuals(point.vector))
-        self._hessian = _in_basis(prior.T @ prior, basis)
-        for term in objective.terms:
-            rows, residuals = term.rows(atoms), term.residuals(atoms)
-            self.gradient += (residuals @ rows.by_phi) @ self.d_phi + (residuals @ rows.by_points) @ self._d_points
-            self._hessian = _plus_gram(self._hessian, self._dense(_significant_rows(rows)))
-        self._watched: Ints = np.empty(0, int)
-        self.slopes: Floats = np.empty((0, basis.shape[1]))
-        self.watch(point, _NEARLY_ACTIVE)
-
-    def watch(self, point: Iterate, limit: float) -> None:
-        """Also linearises the constraints that are below `limit` at `point`."""
-        margins = np.concatenate(point.margins)
-        margins[self._watched] = np.inf
-        new = np.flatnonzero(margins < limit)
-        new = np.sort(new[np.argsort(margins[new], kind="stable")[:_MAX_NEW_ROWS]])
-        slopes, start = [self.slopes], 0
-        for constraint, values in zip(self._objective.constraints, point.margins, strict=True):
-            if len(chosen := new[(new >= start) & (new < start + len(values))] - start):
-                slopes.append(
-                    np.sqrt(self._objective.penalty) * self._dense(constraint.rows(self._point.atoms, chosen))
-                )
-            start += len(values)
-        self._watched, self.slopes = np.r_[self._watched, new], np.concatenate(slopes)
-
-    def slack(self, point: Iterate) -> Floats:
-        return np.sqrt(self._objective.penalty) * np.concatenate(point.margins)[self._watched]
-
-    def decrease(self, step: Floats, slack: Floats) -> float:
-        before, after = np.minimum(slack, 0), np.minimum(slack + self.slopes @ step, 0)
-        smooth = step @ (2 * self.gradient + blas.dsymv(1.0, self._hessian, step))
-        return float(before @ before - after @ after - smooth)
-
-    def step(self, damping: Floats, slack: Floats) -> Floats:
-        """Minimises the model, which is piecewise quadratic, by Newton steps on the active constraints."""
-        step, active, cost = np.zeros(len(self.gradient)), slack < 0, 0.0
-        for _ in range(8):
-            matrix = _plus_gram(self._hessian + damping, self.slopes[active])
-            factor = linalg.cho_factor(matrix, overwrite_a=True, check_finite=False)
-            pull = self.gradient + slack[active] @ self.slopes[active]
-            direction = -linalg.cho_solve(factor, pull, check_finite=False) - step
-            for fraction in (1, 0.5, 0.25, 0.1, 0.03, 0.01, 0.001):
-                trial = step + fraction * direction
-                trial_cost = trial @ damping @ trial - self.decrease(trial, slack)
-                if trial_cost < cost:
-                    break
-            else:
-                break
-            settled = fraction >= 0.5 and trial_cost > 1.02 * cost
-            step, cost, was_active = trial, trial_cost, active
-            active = slack + self.slopes @ step < 0
-            if settled or (fraction == 1 and np.array_equal(active, was_active)):
-                break
-        return step
-
-    def _dense(self, rows: Jacobian) -> Floats:
-        jacobian, direct = rows.by_phi @ self.d_phi, rows.by_points @ self._d_points
-        if isinstance(direct, np.ndarray):
-            return jacobian + direct
-        starts = np.repeat(np.arange(len(jacobian)) * jacobian.shape[1], np.diff(direct.indptr))
-        jacobian.ravel()[starts + direct.indices] += direct.data
-        return jacobian
-
-
-def _in_basis(matrix: Sparse, basis: Sparse) -> Floats:
-    if basis.nnz < 20 * basis.shape[0]:
-        return (basis.T @ matrix @ basis).toarray(order="F")
-    columns = basis.toarray()
-    return np.asfortranarray(columns.T @ (matrix @ columns))
-
-
-def _significant_rows(rows: Jacobian) -> Jacobian:
-    """Without the rows that add next to nothing to the Hessian, such as those of voxels far from the boundary."""
-    strength = np.asarray(rows.by_points.power(2).sum(1)).ravel()
-    kept = np.flatnonzero(strength > 0.03 * strength.mean())
-    return Jacobian(rows.by_points[kept], rows.by_phi[kept])
-
-
-def _plus_gram(upper: Floats, rows: Floats) -> Floats:
-    """Adds rows' @ rows to the upper triangle, in place."""
-    return blas.dsyrk(1.0, rows.T, beta=1.0, c=upper, overwrite_c=1) if len(rows) else upper
+# The damping multiplies `Prior.step_metric`.
+_DAMPING = DampingSchedule(initial=0.1, rejection_factor=5, max_trials=8, after_step=_damping_after)
 
 
 def descend(
-    atoms: Atoms, basis: Sparse, objective_at: Callable[[Atoms], Objective], tolerance: float, reuse: int = 0
+    start: Atoms,
+    basis: Sparse,
+    objective_at: Callable[[Atoms], Objective],
+    tolerance: float,
+    derivative_reuse: int = 0,
 ) -> Iterator[Atoms]:
-    """Yields the model after each step, until a step gains less than `tolerance` of the objective.
+    """Yields the model after each step, until a step lowers the objective by less than the share `tolerance`.
 
-    The radius's derivative costs most and changes slowly, so `reuse` more steps take it as it was.
+    The derivative of phi costs most and changes slowly, so each one serves `derivative_reuse` further steps.
     """
-    layout = Coefficients(atoms.model)
-    at_atoms, metric = layout.at_atoms(atoms.sheet, basis), None
-    tangles, damping, d_phi = count_tangles(atoms.model), 0.1, None
-    for number in itertools.count():
-        objective = objective_at(atoms)
-        if metric is None:
-            metric = _in_basis(objective.prior.step_metric(), basis)
-        here = objective.at(atoms, layout.of(atoms.model))
-        local = Linearisation(objective, here, basis, at_atoms, d_phi if number % (reuse + 1) else None)
-        d_phi = local.d_phi
-
-        def moved(step: Floats, objective: Objective = objective, here: Iterate = here) -> Iterate:
-            vector = here.vector + basis @ step
-            return objective.at(Atoms(layout.model(vector)), vector)
-
-        for _ in range(8):
-            trial, agreement = _try_step(local, here, damping * metric, moved)
-            # No penalty can pull a sheet back out once it has passed through itself.
-            if trial.value < here.value and (now := count_tangles(trial.atoms.model)) <= tangles:
-                tangles = now
-                break
-            damping *= 5
-        else:
-            return
-        atoms = trial.atoms
-        yield atoms
-        if here.value - trial.value < tolerance * here.value and agreement > 0.3 and damping < 1:
-            return
-        damping = max(_MIN_DAMPING, damping * (0.25 if agreement > 0.7 else 1.0 if agreement > 0.3 else 2.5))
+    problem = _StageProblem(start, basis, objective_at, tolerance, derivative_reuse)
+    return levenberg_marquardt(problem, start, _DAMPING)
 
 
-def _try_step(
-    local: Linearisation, here: Iterate, damping: Floats, moved: Callable[[Floats], Iterate]
-) -> tuple[Iterate, float]:
-    """The point reached, and its share of the gain that was expected."""
-    try:
-        step = local.step(damping, local.slack(here))
-        expected = max(local.decrease(step, local.slack(here)), 1e-300)
-        trial = moved(step)
-        if here.value - trial.value < 0.3 * expected:
-            # Usually a constraint bent away from its tangent. Aim again, allowing for what it really did.
-            local.watch(trial, 0.05)
-            corrected = moved(local.step(damping, local.slack(trial) - local.slopes @ step))
-            trial = min(trial, corrected, key=lambda point: point.value)
-    except UNSOLVABLE:
-        return here, 0.0
-    return trial, (here.value - trial.value) / expected
+class _StageProblem:
+    """The objective is made anew at each point, since its terms and constraints depend on closest points."""
+
+    def __init__(
+        self,
+        start: Atoms,
+        basis: Sparse,
+        objective_at: Callable[[Atoms], Objective],
+        tolerance: float,
+        derivative_reuse: int,
+    ) -> None:
+        self._basis = basis
+        self._objective_at = objective_at
+        self._tolerance = tolerance
+        self._derivative_reuse = derivative_reuse
+        self._layout = Coefficients(start.model)
+        self._basis_at_atoms = self._layout.at_atoms(start.sheet, basis)
+        self._folded_or_crossed = count_tangles(start.model)  # triangles of the skeleton, at the current point
+        self._steps_taken = 0
+        self._step_metric: Floats | None = None
+        self._d_phi: Floats | None = None
+
+    def linearise(self, atoms: Atoms) -> tuple[float, Callable[[float], TrialPoint[Atoms]]]:
+        objective = self._objective_at(atoms)
+        if self._step_metric is None:
+            self._step_metric = matrix_in_basis(objective.prior.step_metric(), self._basis)
+        derivative_is_due = self._steps_taken % (self._derivative_reuse + 1) == 0
+        reused_d_phi = None if derivative_is_due else self._d_phi
+        origin = objective.at(atoms, self._layout.of(atoms.model))
+        linearisation = Linearisation(objective, origin, self._basis, self._basis_at_atoms, reused_d_phi)
+        self._d_phi = linearisation.d_phi
+        return origin.value, partial(self._try_step, objective, origin, linearisation)
+
+    def accept(self, atoms: Atoms) -> bool:
+        # No penalty can bring a sheet back once it has passed through itself.
+        folded_or_crossed = count_tangles(atoms.model)
+        if folded_or_crossed > self._folded_or_crossed:
+            return False
+        self._folded_or_crossed = folded_or_crossed
+        self._steps_taken += 1
+        return True
+
+    def has_converged(self, step: AcceptedStep) -> bool:
+        return (
+            step.decrease < self._tolerance * step.value_before
+            and step.gain_ratio > _POOR_GAIN_RATIO
+            and step.damping < _MAX_DAMPING_TO_CONVERGE
+        )
+
+    def _try_step(
+        self, objective: Objective, origin: Iterate, linearisation: Linearisation, damping: float
+    ) -> TrialPoint[Atoms]:
+        """A step to a model that cannot be solved counts as no decrease."""
+        assert self._step_metric is not None
+        damping_matrix = damping * self._step_metric
+        slack = linearisation.slack(origin)
+        try:
+            step = linearisation.damped_step(damping_matrix, slack)
+            predicted = max(linearisation.predicted_decrease(step, slack), 1e-300)
+            trial = self._after_step(objective, origin, step)
+            if origin.value - trial.value < _POOR_GAIN_RATIO * predicted:
+                corrected_step = _second_order_correction(linearisation, damping_matrix, step, trial)
+                corrected = self._after_step(objective, origin, corrected_step)
+                if corrected.value < trial.value:
+                    trial = corrected
+        except UNSOLVABLE:
+            return TrialPoint(origin.atoms, origin.value, gain_ratio=0.0)
+        return TrialPoint(trial.atoms, trial.value, gain_ratio=(origin.value - trial.value) / predicted)
+
+    def _after_step(self, objective: Objective, origin: Iterate, step: Floats) -> Iterate:
+        vector = origin.vector + self._basis @ step
+        return objective.at(Atoms(self._layout.model(vector)), vector)
+
+
+def _second_order_correction(
+    linearisation: Linearisation, damping_matrix: Floats, step: Floats, trial: Iterate
+) -> Floats:
+    """A step to take instead of a poor one, whose usual cause is a constraint that curves away from its tangent.
+
+    The linearised constraints are shifted so that, after `step`, they have the values that were found at `trial`.
+    """
+    linearisation.extend_working_set(trial, below=_NEARLY_VIOLATED)
+    shifted_slack = linearisation.slack(trial) - linearisation.slack_jacobian @ step
+    return linearisation.damped_step(damping_matrix, shifted_slack)

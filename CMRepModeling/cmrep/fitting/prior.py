@@ -1,6 +1,6 @@
-"""Keeps the sheet smooth, and each vertex on the anatomy that it has in the template."""
+"""The regularisation prior: keeps the sheet smooth, and each vertex on the anatomy that it has in the template."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import asdict, dataclass
 
 import numpy as np
 from scipy import sparse
@@ -13,65 +13,87 @@ from cmrep.surfaces.laplacian import hinge_matrix, squared_length_derivative, sq
 from cmrep.surfaces.seams import crease_triples
 from cmrep.surfaces.topology import edge_differences, find_edges
 
-_STEP_ROUGHNESS = 1e-3, 1e-5, 1e-3  # of points, rho and tau
+# Factors on residuals, within one term of the prior.
+_CREASE_BENDING = 0.5  # the bending of free edges and seams, against that of the sheet
+_RHO_MAGNITUDE = 0.3  # rho itself, against its differences along edges
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class PriorWeights:
+    """Relative to the image term, with lengths in the target's units. The defaults are for the detailed stages."""
+
     stretch: float = 8e-3  # the mean squared log ratio of edge lengths to the template's
     bending: float = 3e-5  # jumps in the map's gradient across edges: curvature, and uneven stretching
-    rho: float = 1.5e-7
-    tau: float = 3e-5
+    rho: float = 1.5e-7  # differences of rho along edges, and its size
+    tau: float = 3e-5  # second differences of the radius along free edges and seams
     anchor: float = 0.0  # the mean squared distance that the vertices have moved
 
-    def times(self, factor: float) -> "PriorWeights":
-        return PriorWeights(*(factor * weight for weight in astuple(self)))
+    def scaled(self, factor: float) -> "PriorWeights":
+        return PriorWeights(**{name: factor * weight for name, weight in asdict(self).items()})
+
+
+# In the step metric, where the mean squared motion of the vertices has weight 1.
+_STEP_ROUGHNESS = PriorWeights(stretch=0.0, bending=1e-3, rho=1e-5, tau=1e-3)
+_STEP_RHO_SIZE = 1e-3
 
 
 class Prior:
-    """A sum of squares on the control mesh."""
+    """A sum of squares on the control mesh. Its `vector` arguments are laid out by `Coefficients`."""
 
     def __init__(self, reference: Model, weights: PriorWeights) -> None:
-        self._layout = layout = Coefficients(reference)
         count = len(reference.points)
+        self._layout = Coefficients(reference)
+        self._reference_vector = self._layout.of(reference)
         self._ends = find_edges(reference.faces).ends
-        self._lengths2 = squared_lengths(reference.points, self._ends)
-        self._stretch = np.sqrt(weights.stretch / len(self._ends)) / 2
-        spacing = float(np.sqrt(self._lengths2.mean()))
-        # A change of rho over one edge's length tilts the boundary by about rho * spacing^3, or rho * spacing.
-        self._rho_unit = 1 / spacing ** (1 if reference.scheme == POISSON else 3)
+        self._reference_lengths2 = squared_lengths(reference.points, self._ends)
+        self._stretch_factor = np.sqrt(weights.stretch / len(self._ends)) / 2  # halved, as the lengths are squared
+        self._anchor = np.sqrt(weights.anchor / count) * sparse.eye(3 * count, self._layout.size, format="csr")
 
-        differences = edge_differences(self._ends, count)
+        spacing = float(np.sqrt(self._reference_lengths2.mean()))
+        # A change of rho over one edge tilts the boundary by about rho * spacing^3; in a Poisson model, rho * spacing.
+        power = 1 if reference.scheme == POISSON else 3
+        self._rho_unit = 1 / spacing**power
+
+        operators = self._roughness_operators(reference, spacing)
+        self._roughness = _weighted_roughness(operators, weights)
+        self._step_roughness = _weighted_roughness(operators, _STEP_ROUGHNESS)
+
+    def _roughness_operators(self, reference: Model, spacing: float) -> tuple[Sparse, Sparse, Sparse]:
+        """The linear maps from the points, from rho and from tau to their unweighted residuals."""
+        count = len(reference.points)
         triples = crease_triples(reference.faces, count)
-        along_edge = gather_matrix(triples, np.array([1, -2, 1]) / spacing, count)
-        bending = sparse.vstack([hinge_matrix(reference.points, reference.faces), 0.5 * along_edge])
-        blocks = [
-            sparse.kron(bending, sparse.identity(3)),
-            sparse.vstack([differences, 0.3 * sparse.identity(count)]) / self._rho_unit,
-            along_edge[:, layout.edge_vertices],
-        ]
-        self._linear, self._roughness = (
-            sparse.block_diag([np.sqrt(w) * block for w, block in zip(each, blocks, strict=True)], format="csr")
-            for each in ((weights.bending, weights.rho, weights.tau), _STEP_ROUGHNESS)
-        )
-        self._anchor = np.sqrt(weights.anchor / count) * sparse.eye(3 * count, layout.size, format="csr")
-        self._start = layout.of(reference)
+        second_differences = gather_matrix(triples, np.array([1, -2, 1]) / spacing, count)
+        hinges = hinge_matrix(reference.points, reference.faces)
+        bending = sparse.vstack([hinges, _CREASE_BENDING * second_differences])
+        differences = edge_differences(self._ends, count)
+        of_points = sparse.kron(bending, sparse.identity(3))
+        of_rho = sparse.vstack([differences, _RHO_MAGNITUDE * sparse.identity(count)]) / self._rho_unit
+        of_tau = second_differences[:, self._layout.edge_vertices]
+        return of_points, of_rho, of_tau
 
     def residuals(self, vector: Floats) -> Floats:
-        lengths2 = squared_lengths(vector[self._layout.points].reshape(-1, 3), self._ends)
-        stretch = self._stretch * np.log(np.maximum(lengths2, 1e-300) / self._lengths2)
-        return np.r_[stretch, self._linear @ vector, self._anchor @ (vector - self._start)]
+        points = vector[self._layout.points].reshape(-1, 3)
+        lengths2 = np.maximum(squared_lengths(points, self._ends), 1e-300)
+        stretch = self._stretch_factor * np.log(lengths2 / self._reference_lengths2)
+        return np.r_[stretch, self._roughness @ vector, self._anchor @ (vector - self._reference_vector)]
 
     def jacobian(self, vector: Floats) -> Sparse:
         points = vector[self._layout.points].reshape(-1, 3)
-        scale = sparse.diags(self._stretch / squared_lengths(points, self._ends))
-        stretch = scale @ squared_length_derivative(points, self._ends)
-        stretch.resize(len(self._ends), self._layout.size)
-        return sparse.vstack([stretch, self._linear, self._anchor], format="csr")
+        by_lengths2 = sparse.diags(self._stretch_factor / squared_lengths(points, self._ends))
+        stretch = by_lengths2 @ squared_length_derivative(points, self._ends)
+        stretch.resize(len(self._ends), self._layout.size)  # zero columns for rho and tau
+        return sparse.vstack([stretch, self._roughness, self._anchor], format="csr")
 
     def step_metric(self) -> Sparse:
-        """The cost of a step, for damping: mostly its roughness, and a little its size."""
+        """The quadratic form that damps a step: mostly its roughness, and a little its size."""
         layout = self._layout
-        size = np.ones(layout.size)
-        size[layout.rho] = 1e-3 / self._rho_unit**2
-        return sparse.diags(size / (layout.rho.stop - layout.rho.start)) + self._roughness.T @ self._roughness
+        vertex_count = layout.rho.stop - layout.rho.start
+        size_weights = np.ones(layout.size)
+        size_weights[layout.rho] = _STEP_RHO_SIZE / self._rho_unit**2
+        return sparse.diags(size_weights / vertex_count) + self._step_roughness.T @ self._step_roughness
+
+
+def _weighted_roughness(operators: tuple[Sparse, Sparse, Sparse], weights: PriorWeights) -> Sparse:
+    of_points, of_rho, of_tau = operators
+    blocks = [np.sqrt(weights.bending) * of_points, np.sqrt(weights.rho) * of_rho, np.sqrt(weights.tau) * of_tau]
+    return sparse.block_diag(blocks, format="csr")

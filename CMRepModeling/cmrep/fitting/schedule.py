@@ -1,4 +1,4 @@
-"""The stages of a fit, and the presets."""
+"""The stages of a fit, and the presets. docs/figures.md gives each preset's accuracy and time."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -6,73 +6,132 @@ from typing import Literal
 from cmrep.fitting.prior import PriorWeights
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Stage:
-    name: str
+    name: str  # shown as progress
     basis: Literal["affine", "all"] | int  # a number counts Laplace eigenfunctions
     steps: int  # at most
-    tolerance: float  # the relative gain at which to stop
-    samples: int  # of the target
-    penalty: float  # on violated constraints, per atom
+    tolerance: float  # the relative decrease of the objective at which to stop
+    samples: int  # the most surface points or voxels of the target to use
+    penalty: float  # the weight of violated constraints; it is divided by the number of atoms
     prior: PriorWeights = PriorWeights()
-    fine: bool = False  # uses the chosen image term, which needs a close start
-    delivered: bool = False  # runs at the subdivision level of the result
-    margin: float = 1.0  # a factor on the constraints' margins
-    reuse: int = 0  # steps that take the radius's derivative from an earlier one
+    fine: bool = False  # uses the chosen image term, which needs a close start; otherwise boundary distance
+    full_resolution: bool = False  # runs at the subdivision level of the result, not one below
+    margin_factor: float = 1.0  # on the constraints' margins
+    derivative_reuse: int = 0  # steps that take the derivative of phi from an earlier one
     softness: float = 0.16  # of the model's mask in the overlap term, in voxels
 
 
-# Early on rho is held stiff, or it pinches the parts that overhang the target before they can move.
-_STIFF = PriorWeights(stretch=2e-2, bending=5e-4, rho=5e-5, tau=5e-4)
-_FIRM = PriorWeights(stretch=1e-2, bending=1e-4, rho=1e-5, tau=1e-4)
-AFFINE = Stage("Affine", "affine", 3, 0.05, 500, 0.3, _STIFF)
-COARSE = Stage("Coarse shape", 10, 6, 0.03, 700, 1.0, _STIFF)
-MIDDLE = Stage("Shape", 40, 6, 0.03, 1200, 3.0, _FIRM)
-DETAIL = Stage("Detail", "all", 5, 0.01, 4000, 10.0, fine=True)
-FINEST = Stage("Finest level", "all", 3, 0.01, 4000, 60.0, fine=True, delivered=True, softness=0.13)
+# The basic stages, coarse to fine. They have no anchor, and building templates uses them directly.
 
-# Where a cross-section is nearly round, the image hardly says how the sheet lies, and voxel noise would decide.
-# So the stages that fit a template to a subject are anchored, and keep the radius along the edge smooth.
-_BROAD = replace(COARSE, steps=3, samples=1500, prior=PriorWeights(0.1, 3e-3, 3e-4, 3e-3, anchor=3e-2))
-_REGIONAL = replace(MIDDLE, steps=4, samples=2000, reuse=1, prior=PriorWeights(3e-2, 5e-4, 3e-5, 5e-4, anchor=1.5e-2))
-_LOCAL = replace(
-    DETAIL, steps=4, samples=6000, reuse=1, margin=1.5, penalty=30, prior=PriorWeights(6e-3, 3e-5, 5e-8, 2e-3, 5e-3)
+# Early on rho is held stiff, or it pinches the parts that overhang the target before they can move.
+_COARSE_PRIOR = PriorWeights(stretch=2e-2, bending=5e-4, rho=5e-5, tau=5e-4)
+# Between that and the defaults: for the middle stage, and for templates, which should stay smooth.
+_MIDDLE_PRIOR = PriorWeights(stretch=1e-2, bending=1e-4, rho=1e-5, tau=1e-4)
+
+AFFINE = Stage(name="Affine", basis="affine", steps=3, tolerance=0.05, samples=500, penalty=0.3, prior=_COARSE_PRIOR)
+COARSE = Stage(name="Coarse shape", basis=10, steps=6, tolerance=0.03, samples=700, penalty=1.0, prior=_COARSE_PRIOR)
+MIDDLE = Stage(name="Shape", basis=40, steps=6, tolerance=0.03, samples=1200, penalty=3.0, prior=_MIDDLE_PRIOR)
+DETAIL = Stage(name="Detail", basis="all", steps=5, tolerance=0.01, samples=4000, penalty=10.0, fine=True)
+# A model that is valid one level below can still fold at the level of the result.
+FINEST = replace(DETAIL, name="Finest level", steps=3, penalty=60.0, full_resolution=True, softness=0.13)
+
+
+# The stages that fit a template to a subject. Where a cross-section is nearly round, the image hardly determines how
+# the sheet lies, and voxel noise would decide. So these priors are anchored, and keep the radius along the edge smooth.
+
+# The standard preset's three priors relax as the basis grows.
+_ANCHORED_COARSE_PRIOR = PriorWeights(stretch=0.1, bending=3e-3, rho=3e-4, tau=3e-3, anchor=3e-2)
+_ANCHORED_MIDDLE_PRIOR = PriorWeights(stretch=3e-2, bending=5e-4, rho=3e-5, tau=5e-4, anchor=1.5e-2)
+_ANCHORED_DETAIL_PRIOR = PriorWeights(stretch=6e-3, bending=3e-5, rho=5e-8, tau=2e-3, anchor=5e-3)
+# For detail, where staying well clear of the constraints matters more than accuracy.
+_STRONG_DETAIL_PRIOR = PriorWeights(stretch=2e-2, bending=2.5e-4, rho=2e-6, tau=2e-3, anchor=1e-2)
+# For detail, where overlap with the mask matters most.
+_WEAK_DETAIL_PRIOR = PriorWeights(stretch=1e-3, bending=4e-6, rho=1e-8, tau=2e-5, anchor=3e-4)
+
+_ANCHORED_COARSE = replace(COARSE, steps=3, samples=1500, prior=_ANCHORED_COARSE_PRIOR)
+_ANCHORED_MIDDLE = replace(MIDDLE, steps=4, samples=2000, derivative_reuse=1, prior=_ANCHORED_MIDDLE_PRIOR)
+_ANCHORED_DETAIL = replace(
+    DETAIL, steps=4, samples=6000, derivative_reuse=1, margin_factor=1.5, penalty=30, prior=_ANCHORED_DETAIL_PRIOR
 )
-_DELIVERED = replace(FINEST, samples=8000, reuse=2, penalty=200, softness=0.11, prior=_LOCAL.prior)
-_ROOMY = PriorWeights(2e-2, 2.5e-4, 2e-6, 2e-3, anchor=1e-2)
-_LOOSE = PriorWeights(1e-3, 4e-6, 1e-8, 2e-5, anchor=3e-4)
-_CLOSEST = replace(FINEST, steps=6, tolerance=0.003, samples=10_000, reuse=1, prior=_LOOSE)
+_ANCHORED_FINEST = replace(
+    FINEST, samples=8000, derivative_reuse=2, penalty=200, softness=0.11, prior=_ANCHORED_DETAIL_PRIOR
+)
+_ACCURATE_FINEST = replace(
+    FINEST, steps=6, tolerance=0.003, samples=10_000, derivative_reuse=1, prior=_WEAK_DETAIL_PRIOR
+)
 
 PRESETS = {
-    # It leaves so much room that the finest level needs only a check.
+    # Its margins are so wide that the finest level takes no steps: it is only checked, and repaired if need be.
     "fast": (
-        replace(_BROAD, steps=1),
-        replace(_REGIONAL, steps=2),
-        replace(_LOCAL, steps=2, samples=2500, margin=3.5, prior=_ROOMY),
-        replace(_DELIVERED, steps=0, prior=_ROOMY),
+        replace(_ANCHORED_COARSE, steps=1),
+        replace(_ANCHORED_MIDDLE, steps=2),
+        replace(_ANCHORED_DETAIL, steps=2, samples=2500, margin_factor=3.5, prior=_STRONG_DETAIL_PRIOR),
+        replace(_ANCHORED_FINEST, steps=0, prior=_STRONG_DETAIL_PRIOR),
     ),
-    "standard": (_BROAD, _REGIONAL, _LOCAL, _DELIVERED),
-    "fine": (_BROAD, _REGIONAL, replace(_LOCAL, prior=_LOOSE), _CLOSEST, replace(_CLOSEST, steps=9, softness=0.08)),
+    "standard": (_ANCHORED_COARSE, _ANCHORED_MIDDLE, _ANCHORED_DETAIL, _ANCHORED_FINEST),
+    "fine": (
+        _ANCHORED_COARSE,
+        _ANCHORED_MIDDLE,
+        replace(_ANCHORED_DETAIL, prior=_WEAK_DETAIL_PRIOR),
+        _ACCURATE_FINEST,
+        replace(_ACCURATE_FINEST, steps=9, softness=0.08),
+    ),
 }
 
-# For templates, which should carry no one's detail and have room to deform.
-SMOOTH = (MIDDLE, replace(DETAIL, steps=3, prior=_FIRM, margin=2), replace(FINEST, prior=_FIRM, margin=2))
-ROUNDED = replace(DETAIL, prior=PriorWeights(stretch=5e-3, bending=1.5e-3, rho=2e-5, tau=1e-3), margin=3)
+# For templates, which should carry no subject's detail and have room to deform.
+SMOOTH = (
+    MIDDLE,
+    replace(DETAIL, steps=3, prior=_MIDDLE_PRIOR, margin_factor=2),
+    replace(FINEST, prior=_MIDDLE_PRIOR, margin_factor=2),
+)
 
-# For a mean, which folds where its subjects bend at different places. The margins leave its modes room to move.
-UNFOLDING = (replace(_LOCAL, margin=3, prior=_ROOMY), replace(FINEST, penalty=200, margin=2, prior=_ROOMY))
+# For a population's mean: much bending weight removes the notches and fins that its shapes happen to share.
+_ROUNDING_PRIOR = PriorWeights(stretch=5e-3, bending=1.5e-3, rho=2e-5, tau=1e-3)
+ROUNDED = replace(DETAIL, prior=_ROUNDING_PRIOR, margin_factor=3)
+
+# For a mean that folds where its subjects bend at different places. The margins leave its modes room to move.
+UNFOLDING = (
+    replace(_ANCHORED_DETAIL, margin_factor=3, prior=_STRONG_DETAIL_PRIOR),
+    replace(FINEST, penalty=200, margin_factor=2, prior=_STRONG_DETAIL_PRIOR),
+)
 
 
 def unanchored(stage: Stage) -> Stage:
-    """For an automatic template, which has no correspondence to keep."""
+    """For an automatic template, which has no correspondence to keep. It takes half as many steps again."""
     prior = replace(stage.prior, tau=stage.prior.bending, anchor=0.0)
-    return replace(stage, prior=prior, steps=stage.steps + stage.steps // 2, reuse=0)
+    return replace(stage, prior=prior, steps=stage.steps + stage.steps // 2, derivative_reuse=0)
 
 
-def repairs(last: Stage) -> list[Stage]:
-    """Stages to try in turn while the model is invalid. Each gives up more accuracy for room."""
+@dataclass(frozen=True, kw_only=True)
+class _RepairLevel:
+    steps: int
+    penalty_factor: float  # on the last stage's penalty
+    prior_factor: float  # on the last stage's prior
+    margin_factor: float  # replaces the last stage's
+
+
+# Each gives up more accuracy for validity.
+_REPAIR_LEVELS = (
+    _RepairLevel(steps=3, penalty_factor=3, prior_factor=1, margin_factor=1.3),
+    _RepairLevel(steps=4, penalty_factor=5, prior_factor=2, margin_factor=2),
+    _RepairLevel(steps=6, penalty_factor=10, prior_factor=10, margin_factor=3),
+    _RepairLevel(steps=10, penalty_factor=20, prior_factor=100, margin_factor=3),
+)
+_REPAIR_TOLERANCE = 0.002  # tight, since repair ends anyway as soon as the model is valid
+
+
+def repair_stages(last: Stage) -> list[Stage]:
+    """Stages to try in turn while the model is invalid."""
     return [
-        replace(last, name="Making it valid", steps=steps, tolerance=0.002, penalty=last.penalty * factor,
-                margin=margin, prior=last.prior.times(stiffness))
-        for steps, factor, margin, stiffness in ((3, 3, 1.3, 1), (4, 5, 2, 2), (6, 10, 3, 10), (10, 20, 3, 100))
-    ]  # fmt: skip
+        replace(
+            last,
+            name="Making it valid",
+            steps=level.steps,
+            tolerance=_REPAIR_TOLERANCE,
+            penalty=last.penalty * level.penalty_factor,
+            prior=last.prior.scaled(level.prior_factor),
+            margin_factor=level.margin_factor,
+        )
+        for level in _REPAIR_LEVELS
+    ]

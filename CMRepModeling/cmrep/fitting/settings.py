@@ -17,13 +17,13 @@ from cmrep.errors import InputError
 
 @dataclass(frozen=True)
 class FitSettings:
-    template: str = AUTO
+    template: str = AUTO  # a built-in name, a file, or AUTO to build one from the shape
     method: str = METHODS[0]
     preset: str = "standard"
     image_term: str = IMAGE_TERMS[0]
-    keep_pose: bool = False
-    min_dice: float = DICE_FLOOR
-    side: str | None = None
+    keep_pose: bool = False  # start from the template where it lies, without alignment
+    min_dice: float = DICE_FLOOR  # a fit below this is reported as poor
+    side: str | None = None  # "right" mirrors the template and "left" does not; None tries both
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, METHODS)

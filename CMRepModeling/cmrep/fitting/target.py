@@ -1,4 +1,8 @@
-"""What a model is fitted to: weighted, oriented samples of a mask's surface."""
+"""What a model is fitted to: a mask, and weighted, oriented samples of its surface.
+
+Both are in target units: the origin is the surface's centroid, and the unit of length is volume over area.
+So no weight of the fit depends on millimetres.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,86 +18,109 @@ from cmrep.surfaces.topology import adjacency, half_edges
 from cmrep.voxels.cleanup import largest_piece
 from cmrep.voxels.mask import Mask
 
+_CROP_MARGIN = 5  # voxels kept round the mask
 _MAX_SURFACE_POINTS = 30_000
-NORMAL_WEIGHT = 0.8  # in matching, unit normals count as lengths of this many target units
+_NORMAL_LENGTH = 0.8  # target units: how long a unit normal counts in the search for closest points
+_NORMAL_SMOOTHING = 3  # passes, against the staircase of the voxels
+_OWN_NORMAL_WEIGHT = 2  # in each pass, against the adjacency weights of the neighbours
+
+# Removing thin spurs and pores. At this blur a sheet one voxel thick peaks at 0.5, and a line of voxels at 0.25.
+_BLUR = 0.8  # the Gaussian's sigma, in units of the finest spacing
+_FILL_LEVEL = 0.48  # any voxel above this is in
+_KEEP_LEVEL = 0.3  # a voxel of the mask above this stays in
+_MIN_KEPT_SHARE = 0.9  # of the mask's voxels; if no more stay, the mask is used as it is
 
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    points: Floats  # (n, 3)
-    normals: Floats  # (n, 3)
+    points: Floats  # (n, 3) in the units of the surface that they came from
+    normals: Floats  # (n, 3) unit, outward
     weights: Floats  # (n,) shares of the area; they sum to 1
 
     def thinned(self, count: int) -> "Samples":
+        """At most `count` of the samples, drawn by area."""
         if len(self.points) <= count:
             return self
-        chosen, repeats = np.unique(weighted_choice(self.weights, count), return_counts=True)
+        chosen, repeats = np.unique(stratified_sample(self.weights, count), return_counts=True)
         return Samples(self.points[chosen], self.normals[chosen], repeats / count)
 
     @cached_property
     def tree(self) -> cKDTree:
-        """Searches position and normal together, so that one face of a thin shape is not taken for the other."""
-        return cKDTree(oriented(self.points, self.normals))
+        """Of the `oriented_points`."""
+        return cKDTree(oriented_points(self.points, self.normals))
 
 
-def oriented(points: Floats, normals: Floats) -> Floats:
-    return np.concatenate([points, NORMAL_WEIGHT * normals], axis=-1)
+def oriented_points(points: Floats, normals: Floats) -> Floats:
+    """(..., 6): position and normal, searched together so that one face of a thin shape is not taken for the other."""
+    return np.concatenate([points, _NORMAL_LENGTH * normals], axis=-1)
 
 
-def weighted_choice(weights: Floats, count: int) -> Ints:
-    """Evenly spaced in the cumulative weight, with a fixed jitter against aliasing with the grid."""
+def stratified_sample(weights: Floats, count: int) -> Ints:
+    """One index from each of `count` equal parts of the total weight, with a fixed jitter against aliasing."""
     cumulative = np.cumsum(weights)
-    marks = (np.arange(count) + np.random.default_rng(0).random(count)) / count
-    return np.searchsorted(cumulative, marks * cumulative[-1])
+    jitter = np.random.default_rng(0).random(count)
+    quantiles = (np.arange(count) + jitter) / count
+    return np.searchsorted(cumulative, quantiles * cumulative[-1])
 
 
 def samples_of(surface: Surface, normal_smoothing: int = 0) -> Samples:
-    normals, areas = surface.vertex_normals(), surface.vertex_areas()
+    """One for each vertex, in the surface's units. Normals are averaged with their neighbours' that many times."""
+    normals = surface.vertex_normals()
     if normal_smoothing:
-        neighbours = adjacency(half_edges(surface.faces), len(normals)) + 2 * sparse.identity(len(normals))
+        count = len(normals)
+        smoothing = adjacency(half_edges(surface.faces), count) + _OWN_NORMAL_WEIGHT * sparse.identity(count)
         for _ in range(normal_smoothing):
-            normals = unit(neighbours @ normals)
+            normals = unit(smoothing @ normals)
+    areas = surface.vertex_areas()
     return Samples(surface.points, normals, areas / areas.sum())
 
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """A mask in its own units: centred, with a volume-to-area ratio of 1. No weight depends on millimetres."""
-
-    to_world: Floats  # (4, 4)
-    mask: Mask
-    samples: Samples
+    to_world: Floats  # (4, 4) from target units to RAS millimetres
+    mask: Mask  # its affine leads to target units
+    samples: Samples  # in target units, of the mask without spurs and pores
 
     def voxels_near_surfaces(self, tips: Floats) -> tuple[Floats, Bools]:
         """The centres of the voxels beside the mask's surface or holding a tip, and which are in the mask."""
-        indices = np.rint(transform_points(np.linalg.inv(self.mask.affine), tips)).astype(int)
         shape = self.mask.voxels.shape
-        held = np.ravel_multi_index(tuple(indices[((indices >= 0) & (indices < shape)).all(1)].T), shape)
-        chosen = np.unravel_index(np.union1d(self._border, held), shape)
-        return transform_points(self.mask.affine, np.stack(chosen, axis=1).astype(float)), self.mask.voxels[chosen]
+        tip_voxels = np.rint(transform_points(np.linalg.inv(self.mask.affine), tips)).astype(int)
+        in_grid = ((tip_voxels >= 0) & (tip_voxels < shape)).all(1)
+        holding_tips = np.ravel_multi_index(tuple(tip_voxels[in_grid].T), shape)
+        chosen = np.unravel_index(np.union1d(self._beside_surface, holding_tips), shape)
+        centres = transform_points(self.mask.affine, np.stack(chosen, axis=1).astype(float))
+        return centres, self.mask.voxels[chosen]
 
     @cached_property
-    def _border(self) -> Ints:
+    def _beside_surface(self) -> Ints:
+        """Flat indices of the voxels on either side of the mask's surface."""
         return np.flatnonzero(ndimage.binary_dilation(self.mask.voxels) & ~ndimage.binary_erosion(self.mask.voxels))
 
 
 def make_target(mask: Mask) -> Target:
-    mask = mask.cropped(5)
-    tidy = _without_whiskers_and_pores(mask)
-    surface = tidy.surface()
-    samples = samples_of(surface, normal_smoothing=3).thinned(_MAX_SURFACE_POINTS)
-    to_world = affine_matrix(np.eye(3) * tidy.volume() / surface.area(), samples.weights @ samples.points)
+    """From a mask in RAS millimetres."""
+    mask = mask.cropped(_CROP_MARGIN)
+    cleaned = _without_spurs_and_pores(mask)
+    surface = cleaned.surface()
+    samples = samples_of(surface, _NORMAL_SMOOTHING).thinned(_MAX_SURFACE_POINTS)
+    unit_length = cleaned.volume() / surface.area()
+    centroid = samples.weights @ samples.points
+    to_world = affine_matrix(unit_length * np.eye(3), centroid)
     from_world = np.linalg.inv(to_world)
-    samples = replace(samples, points=transform_points(from_world, samples.points))
-    return Target(to_world, replace(mask, affine=from_world @ mask.affine), samples)
+    return Target(
+        to_world=to_world,
+        mask=replace(mask, affine=from_world @ mask.affine),
+        samples=replace(samples, points=transform_points(from_world, samples.points)),
+    )
 
 
-def _without_whiskers_and_pores(mask: Mask) -> Mask:
-    """They add little volume but much surface, and would pull on the model out of all proportion.
-
-    At this blur a sheet one voxel thick peaks at 0.5, and a whisker at 0.25.
-    """
-    blurred = ndimage.gaussian_filter(mask.voxels.astype(np.float32), 0.8 * mask.spacing.min() / mask.spacing)
-    kept = (blurred > 0.48) | mask.voxels & (blurred > 0.3)
-    tidy = largest_piece(replace(mask, voxels=ndimage.binary_fill_holes(kept))) if kept.any() else mask
-    return tidy if (tidy.voxels & mask.voxels).sum() > 0.9 * mask.voxels.sum() else mask
+def _without_spurs_and_pores(mask: Mask) -> Mask:
+    """They add little volume but much surface, and would weigh on the distance terms out of all proportion."""
+    sigma = _BLUR * mask.spacing.min() / mask.spacing
+    blurred = ndimage.gaussian_filter(mask.voxels.astype(np.float32), sigma)
+    kept = (blurred > _FILL_LEVEL) | (mask.voxels & (blurred > _KEEP_LEVEL))
+    if not kept.any():
+        return mask
+    cleaned = largest_piece(replace(mask, voxels=ndimage.binary_fill_holes(kept)))
+    kept_count = (cleaned.voxels & mask.voxels).sum()
+    return cleaned if kept_count > _MIN_KEPT_SHARE * mask.voxels.sum() else mask
