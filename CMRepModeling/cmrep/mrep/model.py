@@ -1,7 +1,7 @@
-"""An m-rep: grids of medial atoms, and the links between them.
+"""An m-rep (Styner 2001, section 3.1): grids of medial atoms, and the links between them.
 
 Position and log radius are interpolated between the atoms by cubic splines. The implied boundary is the envelope of
-those balls, so each atom's frame and object angle follow from its neighbours.
+those balls, so each atom's frame and object angle follow from its neighbours:  cos(angle) bisector = -grad R.
 """
 
 from dataclasses import dataclass
@@ -16,113 +16,173 @@ from cmrep.numerics.vectors import affine_matrix, dot, norm, unit
 from cmrep.surfaces.surface import Surface
 from cmrep.voxels.mask import contour
 
-Grid = tuple[int, int]  # atoms along and across a sheet
+Grid = tuple[int, int]  # counts along and across a sheet
+
+_BISECTOR_BIAS = 1e-12  # of the tangent along the sheet, which gives the bisector a direction where grad R = 0
+
+# The implied boundary is contoured from an image of the depth below it.
+_BOUNDARY_REFINEMENT = 2  # times as many balls each way as the fit uses
+_VOXELS_PER_RADIUS = 5  # along the mean radius, unless that would exceed _MAX_VOXELS
 _MAX_VOXELS = 3e6
+_PADDING = 3  # voxels round the balls
+_OUTSIDE_DEPTH = -2.0  # voxels; the value far from every ball
+_MIN_ABS_DEPTH = 1e-3  # voxels; a value at the contour's very level would give degenerate triangles
 
 
 @cache
 def grid_weights(grid: Grid, samples: Grid, derivative: Grid = (0, 0)) -> Floats:
-    """(samples, atoms)"""
-    along, across = (
-        CubicSpline(np.linspace(0, 1, atoms), np.eye(atoms), bc_type="natural")(np.linspace(0, 1, count), order)
-        for atoms, count, order in zip(grid, samples, derivative, strict=True)
-    )
+    """(samples, atoms): bicubic interpolation from one grid on the unit square to another, or a derivative of it."""
+    along = _spline_weights(grid[0], samples[0], derivative[0])
+    across = _spline_weights(grid[1], samples[1], derivative[1])
     return np.kron(along, across)
+
+
+def _spline_weights(knots: int, samples: int, derivative: int) -> Floats:
+    spline = CubicSpline(np.linspace(0, 1, knots), np.eye(knots), bc_type="natural")
+    return spline(np.linspace(0, 1, samples), derivative)
 
 
 @dataclass(frozen=True)
 class AtomGraph:
     """What all of a population's m-reps share. Atoms are numbered sheet by sheet and row by row."""
 
-    grids: tuple[Grid, ...]
-    samples: tuple[Grid, ...]  # of the balls that stand for each sheet
-    links: Ints  # (k, 2): an atom on a sheet's border, and the atom of an earlier sheet that it hangs from
+    grids: tuple[Grid, ...]  # of each sheet's atoms
+    ball_grids: tuple[Grid, ...]  # of the interpolated balls that stand for each sheet
+    links: Ints  # (k, 2): an atom on a sheet's border, and the atom of an earlier sheet that it is attached to
 
     @cached_property
     def numbers(self) -> list[Ints]:
-        starts = np.cumsum([0, *(rows * columns for rows, columns in self.grids)])
-        return [np.arange(*starts[k : k + 2]).reshape(grid) for k, grid in enumerate(self.grids)]
+        """For each sheet, the (rows, columns) indices of its atoms."""
+        sheets: list[Ints] = []
+        start = 0
+        for rows, columns in self.grids:
+            sheets.append(start + np.arange(rows * columns).reshape(rows, columns))
+            start += rows * columns
+        return sheets
 
     @cached_property
     def places(self) -> Ints:
         """(atoms, 3): sheet, row and column."""
-        return np.array([(sheet, *place) for sheet, grid in enumerate(self.grids) for place in np.ndindex(grid)])
+        positions = []
+        for sheet, grid in enumerate(self.grids):
+            positions += [(sheet, row, column) for row, column in np.ndindex(grid)]
+        return np.array(positions)
 
     @cached_property
     def neighbours(self) -> Ints:
-        """(k, 2) within sheets."""
-        return np.concatenate(
-            [np.c_[each[:-1].ravel(), each[1:].ravel()] for grid in self.numbers for each in (grid, grid.T)]
-        )
+        """(k, 2): the atoms that are adjacent within a sheet."""
+        pairs = []
+        for sheet in self.numbers:
+            for indices in (sheet, sheet.T):
+                pairs.append(np.c_[indices[:-1].ravel(), indices[1:].ravel()])
+        return np.concatenate(pairs)
 
     @cached_property
     def faces(self) -> Ints:
-        quads = [np.stack([n[:-1, :-1], n[1:, :-1], n[1:, 1:], n[:-1, 1:]], axis=2) for n in self.numbers]
-        return np.concatenate([each[..., [0, 1, 2, 0, 2, 3]].reshape(-1, 3) for each in quads])
+        """(f, 3): two triangles for each cell of each grid."""
+        triangles = []
+        for sheet in self.numbers:
+            quads = np.stack([sheet[:-1, :-1], sheet[1:, :-1], sheet[1:, 1:], sheet[:-1, 1:]], axis=2)
+            triangles.append(quads[..., [0, 1, 2, 0, 2, 3]].reshape(-1, 3))
+        return np.concatenate(triangles)
 
     @cached_property
     def weights(self) -> Floats:
-        """(balls, atoms)"""
-        return linalg.block_diag(*map(grid_weights, self.grids, self.samples))
+        """(balls, atoms): interpolates the balls from the atoms."""
+        return linalg.block_diag(*map(grid_weights, self.grids, self.ball_grids))
 
 
 @dataclass(frozen=True)
 class MRep:
+    """Lengths are in the units of the boundary that it was fitted to: RAS millimetres in a result."""
+
     graph: AtomGraph
     points: Floats  # (atoms, 3)
     radius: Floats  # (atoms,)
 
     def balls(self, refinement: int = 1) -> tuple[Floats, Floats]:
-        counts = [(refinement * (rows - 1) + 1, refinement * (columns - 1) + 1) for rows, columns in self.graph.samples]
-        values = np.c_[self.points, np.log(self.radius)]
-        parts = zip(self.graph.numbers, counts, strict=True)
-        values = np.concatenate([grid_weights(each.shape, count) @ values[each.ravel()] for each, count in parts])
-        return values[:, :3], np.exp(values[:, 3])
+        """The (balls, 3) centres and (balls,) radii, with each interval of the ball grids cut in `refinement` parts."""
+        atoms = self._positions_and_log_radii()
+        sheets = []
+        for indices, (rows, columns) in zip(self.graph.numbers, self.graph.ball_grids, strict=True):
+            refined_grid = (refinement * (rows - 1) + 1, refinement * (columns - 1) + 1)
+            sheets.append(grid_weights(indices.shape, refined_grid) @ atoms[indices.ravel()])
+        balls = np.concatenate(sheets)
+        return balls[:, :3], np.exp(balls[:, 3])
 
     def mean_radius(self) -> float:
-        return float(self.balls()[1].mean())
+        _, radii = self.balls()
+        return float(radii.mean())
 
     def frames(self) -> tuple[Floats, Floats]:
-        """(atoms, 3, 3), with the spokes' bisector, the sheet's normal and their product as rows; and object angles."""
-        slopes = np.stack(
-            [
-                linalg.block_diag(*(grid_weights(grid, grid, order) for grid in self.graph.grids))
-                @ np.c_[self.points, np.log(self.radius)]
-                for order in ((1, 0), (0, 1))
-            ],
-            axis=1,
-        )
-        tangents = slopes[..., :3]
-        fall = -self.radius[:, None] * np.einsum("nka,na->nk", np.linalg.pinv(tangents), slopes[..., 3])
-        normal, bisector = unit(np.cross(tangents[:, 0], tangents[:, 1])), unit(fall + 1e-12 * tangents[:, 0])
-        return np.stack([bisector, normal, np.cross(bisector, normal)], axis=1), np.arccos(np.minimum(norm(fall), 1))
+        """The (atoms, 3, 3) frames and the (atoms,) object angles, in radians from the bisector to either spoke.
+
+        A frame's rows are the spokes' bisector, the sheet's normal, and their cross product.
+        """
+        along = self._derivative_at_atoms((1, 0))
+        across = self._derivative_at_atoms((0, 1))
+        derivatives = np.stack([along, across], axis=1)
+        tangents = derivatives[..., :3]
+        grad_log_radius = np.einsum("nka,na->nk", np.linalg.pinv(tangents), derivatives[..., 3])
+        minus_grad_radius = -self.radius[:, None] * grad_log_radius
+        normal = unit(np.cross(tangents[:, 0], tangents[:, 1]))
+        bisector = unit(minus_grad_radius + _BISECTOR_BIAS * tangents[:, 0])
+        frames = np.stack([bisector, normal, np.cross(bisector, normal)], axis=1)
+        object_angles = np.arccos(np.minimum(norm(minus_grad_radius), 1))
+        return frames, object_angles
 
     def boundary(self) -> Surface:
-        centres, radii = self.balls(2)
-        axes = np.linalg.eigh(np.cov(centres.T))[1]
+        """The surface of the union of the balls."""
+        centres, radii = self.balls(_BOUNDARY_REFINEMENT)
+        # A right-handed grid along the principal axes holds the balls in few voxels.
+        _, axes = np.linalg.eigh(np.cov(centres.T))
         axes *= np.sign(np.linalg.det(axes))
         centres = centres @ axes
-        low, high = (centres - radii[:, None]).min(0), (centres + radii[:, None]).max(0)
-        step = max(radii.mean() / 5, ((high - low).prod() / _MAX_VOXELS) ** (1 / 3))
-        low -= 3 * step
-        depth = np.full(((high - low) / step).astype(int) + 4, -2.0, np.float32)
-        for centre, radius in zip((centres - low) / step, radii / step, strict=True):
-            first, last = (centre - radius).astype(int) - 1, (centre + radius).astype(int) + 3
-            x, y, z = ((np.arange(first[k], last[k]) - centre[k]).astype(np.float32) ** 2 for k in range(3))
-            box = depth[tuple(map(slice, first, last))]
-            np.maximum(box, np.float32(radius) - np.sqrt(x[:, None, None] + y[:, None] + z), out=box)
-        depth[ndimage.binary_fill_holes(depth > 0) & (depth <= 0)] = 1  # pockets between sheets
-        return contour(
-            np.where(np.abs(depth) < 1e-3, np.float32(1e-3), depth), 0, affine_matrix(step * axes, axes @ low)
-        )
+        low = (centres - radii[:, None]).min(0)
+        high = (centres + radii[:, None]).max(0)
+        finest_spacing = ((high - low).prod() / _MAX_VOXELS) ** (1 / 3)
+        spacing = max(radii.mean() / _VOXELS_PER_RADIUS, finest_spacing)
+        origin = low - _PADDING * spacing
+        shape = ((high - origin) / spacing).astype(int) + 1 + _PADDING
+
+        depth = _depth_in_balls((centres - origin) / spacing, radii / spacing, shape)
+        cavities = ndimage.binary_fill_holes(depth > 0) & (depth <= 0)  # between sheets
+        depth[cavities] = 1
+        depth = np.where(np.abs(depth) < _MIN_ABS_DEPTH, np.float32(_MIN_ABS_DEPTH), depth)
+        return contour(depth, level=0, affine=affine_matrix(spacing * axes, axes @ origin))
+
+    def _positions_and_log_radii(self) -> Floats:
+        return np.c_[self.points, np.log(self.radius)]
+
+    def _derivative_at_atoms(self, orders: Grid) -> Floats:
+        """(atoms, 4): of position and log radius, to these orders along and across each sheet."""
+        blocks = [grid_weights(grid, grid, orders) for grid in self.graph.grids]
+        return linalg.block_diag(*blocks) @ self._positions_and_log_radii()
+
+
+def _depth_in_balls(centres: Floats, radii: Floats, shape: Ints) -> Floats:
+    """An image of the greatest radius - |voxel - centre| over the balls near each voxel. Lengths are in voxels."""
+    depth = np.full(shape, _OUTSIDE_DEPTH, np.float32)
+    for centre, radius in zip(centres, radii, strict=True):
+        # The ball's bounding box, with one more voxel on each side.
+        start = (centre - radius).astype(int) - 1
+        stop = (centre + radius).astype(int) + 3
+        offsets = [np.arange(start[axis], stop[axis]) - centre[axis] for axis in range(3)]
+        x2, y2, z2 = (offset.astype(np.float32) ** 2 for offset in offsets)
+        distances = np.sqrt(x2[:, None, None] + y2[:, None] + z2)
+        box = depth[start[0] : stop[0], start[1] : stop[1], start[2] : stop[2]]
+        np.maximum(box, np.float32(radius) - distances, out=box)
+    return depth
 
 
 def links_between(graph: AtomGraph, points: Floats, radius: Floats) -> Ints:
-    """Each later sheet hangs, by the border that lies deepest in them, from the nearest atoms of the earlier ones."""
+    """Attaches each later sheet, by the border that lies deepest in the earlier ones, to their nearest atoms."""
     links = [np.empty((0, 2), np.int64)]
-    for numbers in graph.numbers[1:]:
-        offsets = points[:, None] - points[: numbers[0, 0]]
-        gaps = np.sqrt(dot(offsets, offsets)) - radius[: numbers[0, 0]]
-        border = min((numbers[0], numbers[-1], numbers[:, 0], numbers[:, -1]), key=lambda b: gaps[b].min(1).mean())
-        links.append(np.c_[border, gaps[border].argmin(1)])
+    for sheet in graph.numbers[1:]:
+        earlier = slice(0, sheet[0, 0])
+        offsets = points[:, None] - points[earlier]
+        gaps = np.sqrt(dot(offsets, offsets)) - radius[earlier]  # from every atom to every earlier ball
+        borders = (sheet[0], sheet[-1], sheet[:, 0], sheet[:, -1])
+        deepest = min(borders, key=lambda border: gaps[border].min(1).mean())
+        links.append(np.c_[deepest, gaps[deepest].argmin(1)])
     return np.concatenate(links)

@@ -1,4 +1,10 @@
-"""The shape set, and the medial sheets that its members have in common (Styner 2001, 3.2 and 3.3)."""
+"""The shape set, and the medial sheets that its members have in common (Styner 2001, sections 3.2 and 3.3).
+
+The shape space is the mean +- 2 standard deviations along each leading principal mode (eq. 3). Two sheets, whose
+points have means mu and covariances S, match by their paired Mahalanobis distance (eq. 4):
+
+    (M(mu_1, S_1, mu_2) + M(mu_2, S_2, mu_1)) / 2,    M(mu, S, x)^2 = (mu - x)' S^-1 (mu - x)
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,63 +20,82 @@ from cmrep.voronoi.skeleton import voronoi_skeleton
 from cmrep.voxels.shape import shape_of_surface
 from cmrep.voxels.smoothing import smooth_shape
 
-_COVERED = 0.95  # of the variance
-_MAJOR = 0.1  # a mode with this share of the variance is sampled at one standard deviation too
-_MATCHING = 2.0  # standard deviations
-_CLOUD = 1500
+# The paper's values.
+_COVERED_VARIANCE = 0.95  # the share that the shape space holds
+_MAX_SCORE = 2.0  # standard deviations along a mode
+_MAX_MATCH_DISTANCE = 2.0  # standard deviations between two sheets
+
+_SCORE_PRECISION = 0.3  # standard deviations, in the search for where a mode stops being valid
+_MAJOR_MODE_VARIANCE = 0.1  # a mode with this share is sampled at one standard deviation too
+_SKELETON_DENSITY = 0.6  # of boundary points, relative to the default of a Voronoi skeleton
+_POINTS_PER_SHEET = 1500
 
 
 @dataclass(frozen=True)
 class SheetPoints:
-    """A medial sheet in the mean's frame."""
+    """A medial sheet, in the frame and units of the mean shape."""
 
     points: Floats  # (n, 3) uniform by area
-    radius: float  # the mean
-    contribution: float
+    radius: float  # the mean over the sheet
+    contribution: float  # the share of its shape's volume that only this sheet's balls fill
 
     def distance_to(self, other: "SheetPoints") -> float:
-        """The paired Mahalanobis distance (eq. 4)."""
+        """The paired Mahalanobis distance, in standard deviations."""
         offset = self.points.mean(0) - other.points.mean(0)
-        return sum(float(np.sqrt(offset @ np.linalg.solve(each._spread(), offset))) for each in (self, other)) / 2
+        return (self._mahalanobis(offset) + other._mahalanobis(offset)) / 2
 
-    def _spread(self) -> Floats:
-        # A flat sheet has none across itself, and would then match nothing.
-        return np.cov(self.points.T) + (self.radius / 2) ** 2 * np.eye(3)
+    def _mahalanobis(self, offset: Floats) -> float:
+        # A flat sheet has no variance across itself, and would match nothing without some added.
+        covariance = np.cov(self.points.T) + (self.radius / 2) ** 2 * np.eye(3)
+        return float(np.sqrt(offset @ np.linalg.solve(covariance, offset)))
 
 
 def modes_needed(components: Components) -> int:
-    return min(int(np.searchsorted(np.cumsum(components.explained), _COVERED)) + 1, len(components.variances))
+    """How many leading modes span the shape space."""
+    last_mode = int(np.searchsorted(np.cumsum(components.explained), _COVERED_VARIANCE))
+    return min(last_mode + 1, len(components.variances))
 
 
 def shape_set(space: SurfaceSpace, explained: Floats) -> list[tuple[int, float]]:
-    """Each member's mode and score, the mean first. A mode ends early where the boundary would cross itself."""
+    """Each member's mode, and its score in standard deviations; the mean comes first.
+
+    `explained` is each mode's share of the variance. A mode ends early where the boundary would cross itself.
+    """
     members = [(0, 0.0)]
     for mode in range(len(space.modes)):
         for sign in (-1, 1):
-            reach = space.valid_reach(mode, sign, 2.0, 0.3)
-            members += [(mode, sign * score) for score in (1.0,) * int(explained[mode] >= _MAJOR) if score < reach]
-            members += [(mode, sign * reach)] * (reach > 0)
+            farthest_valid = space.valid_reach(mode, sign, _MAX_SCORE, _SCORE_PRECISION)
+            if explained[mode] >= _MAJOR_MODE_VARIANCE and farthest_valid > 1:
+                members.append((mode, float(sign)))
+            if farthest_valid > 0:
+                members.append((mode, sign * farthest_valid))
     return members
 
 
 def member_sheets(member: Surface, mean: Floats, min_contribution: float) -> tuple[list[SheetPoints], float]:
-    """The pruned sheets, warped to the `mean` boundary, and the share of the volume that their balls fill."""
-    skeleton = voronoi_skeleton(smooth_shape(shape_of_surface(member).mask, 0.0), min_contribution, density=0.6)
+    """The pruned Voronoi sheets, warped to the mean; and the share of the volume that their balls fill.
+
+    `mean` holds the mean boundary's (n, 3) points, which correspond to those of `member`.
+    """
+    shape = smooth_shape(shape_of_surface(member).mask, blur=0.0)
+    skeleton = voronoi_skeleton(shape, min_contribution, density=_SKELETON_DENSITY)
     clouds = []
-    for number, contribution in enumerate(skeleton.contributions):
-        if number == 0 or contribution >= min_contribution:
-            sheet = Surface(skeleton.surface.points, skeleton.surface.faces[skeleton.sheet == number])
-            radius = float(np.average(skeleton.radius, weights=sheet.vertex_areas()))
-            clouds.append(
-                SheetPoints(warped(sheet.random_points(_CLOUD), member.points, mean), radius, float(contribution))
-            )
+    for index, contribution in enumerate(skeleton.contributions):
+        is_main_sheet = index == 0
+        if is_main_sheet or contribution >= min_contribution:
+            sheet = Surface(skeleton.surface.points, skeleton.surface.faces[skeleton.sheet == index])
+            radius = np.average(skeleton.radius, weights=sheet.vertex_areas())
+            points = warped(sheet.random_points(_POINTS_PER_SHEET), member.points, mean)
+            clouds.append(SheetPoints(points, float(radius), float(contribution)))
     return clouds, skeleton.overlap
 
 
 def common_sheets(members: Sequence[Sequence[SheetPoints]]) -> list[SheetPoints]:
-    """The first member's sheets, and each other sheet that matches none so far, the weightiest first."""
+    """The first member's sheets, and each other sheet that matches none so far, by decreasing contribution."""
     common = list(members[0])
-    for cloud in sorted((cloud for member in members[1:] for cloud in member), key=lambda each: -each.contribution):
-        if min(cloud.distance_to(known) for known in common) > _MATCHING:
-            common.append(cloud)
+    candidates = [sheet for member in members[1:] for sheet in member]
+    candidates.sort(key=lambda sheet: -sheet.contribution)
+    for candidate in candidates:
+        if min(candidate.distance_to(sheet) for sheet in common) > _MAX_MATCH_DISTANCE:
+            common.append(candidate)
     return common
