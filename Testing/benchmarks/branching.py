@@ -2,7 +2,7 @@
 
 import cmrep
 from benchmarks.harness import RESULTS, fit_and_score, head, in_parallel, run_parts
-from support.data import scorer
+from support import score_fit
 from support.shapes import mask_where, save_nifti, slab_with_fin, y_shaped
 
 
@@ -28,7 +28,7 @@ def synthetic():
 
 
 def one_ventricle(subject):
-    path = save_nifti(RESULTS / f"ventricle_{subject}.nii.gz", *scorer().read_mask(head(subject), [4], largest=True))
+    path = save_nifti(RESULTS / f"ventricle_{subject}.nii.gz", *score_fit.read_mask(head(subject), [4], largest=True))
     return both_ways(f"ventricle_{subject}", path, (2, 1))
 
 

@@ -14,7 +14,7 @@ from cmrep.curves.spherical import Target, registered
 from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.tables import read_numbers
 from cmrep.workflows.cohorts.curve_method import features_in
-from support.data import scorer
+from support import score_fit
 from support.shapes import TUBES, save_nifti, swept_tube, tube_errors
 
 COHORT = RESULTS / "curve_ventricles"
@@ -26,8 +26,8 @@ def tubes():
         surface, folder = swept_tube(*shape, noise=0.05), RESULTS / f"curve_{name}"
         folder.with_suffix(".vtk").write_bytes(vtk_bytes(surface.points, faces=surface.faces))
         row = measure("curve", folder.with_suffix(".vtk"), "-o", folder)
-        points, _, arrays = scorer().read_mesh(folder / "surface.vtk")
-        off, thick = tube_errors(name, scorer().read_mesh(folder / "curve.vtk")[0], points, arrays["Radius"])
+        points, _, arrays = score_fit.read_mesh(folder / "surface.vtk")
+        off, thick = tube_errors(name, score_fit.read_mesh(folder / "curve.vtk")[0], points, arrays["Radius"])
         print(f"{name}, {len(surface.faces)} triangles: axis {off.max():.1%}, thickness {thick.max():.1%}, {row}")
 
 
@@ -37,7 +37,7 @@ def ventricle_table(name, change=lambda mask, affine, subject, side: mask):
     lines = ["id,segmentation,side,person,group"]
     for subject in range(1, 15):
         for index, (side, labels) in enumerate(SIDES.items()):
-            mask, affine = scorer().read_mask(head(subject), labels, largest=True)
+            mask, affine = score_fit.read_mask(head(subject), labels, largest=True)
             changed = (subject + index) % 2
             mask = change(mask, affine, subject, side) if changed else mask
             save_nifti(folder / f"{subject:02}{side}.nii.gz", mask, affine)
@@ -54,10 +54,10 @@ def ventricles():
     folded, inside, short, front = 0, [], [], []
     for row in report["subjects"]:
         folder = COHORT / row["folder"]
-        places, faces, _ = scorer().read_mesh(folder / "registered/sphere.vtk")
+        places, faces, _ = score_fit.read_mesh(folder / "registered/sphere.vtk")
         folded += int((np.linalg.det(places[faces]) <= 0).sum())
-        curve = scorer().read_mesh(folder / "curve.vtk")[0]
-        mask, affine = scorer().read_mask(table.parent / f"{row['id']}.nii.gz")
+        curve = score_fit.read_mesh(folder / "curve.vtk")[0]
+        mask, affine = score_fit.read_mask(table.parent / f"{row['id']}.nii.gz")
         indices = (np.c_[curve, np.ones(len(curve))] @ np.linalg.inv(affine).T)[:, :3]
         inside.append((ndimage.map_coordinates(mask, indices[2:-2].T, float, order=1) > 0.3).mean())
         heights = np.argwhere(mask) @ affine[1, :3] + affine[1, 3]
@@ -92,7 +92,7 @@ def cost():
 
 def swollen(mask, affine, subject, side):
     """By 2 mm, over 20 mm of the body, at a place fixed by the thalamus."""
-    thalamus = np.argwhere(scorer().read_mask(head(subject), [10 if side == "left" else 49])[0]).mean(0)
+    thalamus = np.argwhere(score_fit.read_mask(head(subject), [10 if side == "left" else 49])[0]).mean(0)
     box = ndimage.find_objects(ndimage.binary_dilation(mask, iterations=3).astype(int))[0]
     offsets = (np.moveaxis(np.mgrid[box], 0, -1) - thalamus) @ affine[:3, :3].T
     near = (np.abs(offsets[..., 1]) < 10) & (offsets[..., 2] > 0)

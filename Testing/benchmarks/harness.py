@@ -8,7 +8,8 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from support.data import ROOT, data, score
+from support.score_fit import score_result
+from support.data import ROOT, data
 from support.process import command, environment
 
 RESULTS = ROOT / "benchmark-results"
@@ -65,7 +66,7 @@ def fit_and_score(name, path, labels, *options, scored_on=None):
     if row["status"] not in (0, 3):
         return {**row, "valid": False, "dice": 0.0}
     report = json.loads((folder / "report.json").read_text())
-    row |= score(scored_on or path, folder, None if labels == "all" else labels)
+    row |= score_result(scored_on or path, folder, None if labels == "all" else labels)
     return {**row, "valid": row["valid"] and report["valid"], "mirrored": report["mirrored"]}
 
 

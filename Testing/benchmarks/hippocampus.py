@@ -12,7 +12,8 @@ from cmrep.io.meshes import read_mesh
 from cmrep.io.models import load_model, template_path
 from cmrep.medial.parts import evaluate
 from cmrep.numerics.vectors import transform_points
-from support.data import data, scorer
+from support import score_fit
+from support.data import data
 from support.shapes import random_pose, save_nifti
 
 TEMPLATE = ("--template", "hippocampus")
@@ -49,11 +50,11 @@ def smoothed(path, options):
     affine[:3, 3] = transform_points(image.affine, np.full(3, -4.0))
     file = save_nifti(RESULTS / f"smoothed_{path.name}", mask, affine)
     row = fit_and_score(f"smoothed/{stem(path)}", file, None, *TEMPLATE, *options)
-    model = scorer().read_mesh(RESULTS / row["name"] / "boundary.vtk")[:2]
-    points, faces = scorer().mask_surface(mask)
+    model = score_fit.read_mesh(RESULTS / row["name"] / "boundary.vtk")[:2]
+    points, faces = score_fit.mask_surface(mask)
     target = transform_points(affine, points), faces
     for name, (start, end) in {"model_to_target": (model, target), "target_to_model": (target, model)}.items():
-        distances = scorer().distance_to(*end, scorer().surface_samples(*start, 20_000))
+        distances = score_fit.distance_to(*end, score_fit.surface_samples(*start, 20_000))
         row |= {f"mean_{name}": distances.mean(), f"max_{name}": distances.max()}
     return row
 

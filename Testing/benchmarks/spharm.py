@@ -6,7 +6,8 @@ import numpy as np
 
 import cmrep
 from benchmarks.harness import JOBS, RESULTS, both_sides, head, hippocampi, in_parallel, measure, run_parts, summarise
-from support.data import score, scorer
+from support import score_fit
+from support.score_fit import score_result
 
 POPULATIONS = {"hippocampus": ("17", "53"), "with_amygdala": ("17,18", "53,54"), "ventricle": ("4", "43")}
 
@@ -16,18 +17,18 @@ def described(name, path, label, degree):
     row = {"name": name, **measure("spharm", path, "--label", label, "--degree", degree, "-o", folder)}
     if row["status"] not in (0, 3):
         return {**row, "valid": False, "dice": 0.0}
-    places, faces, _ = scorer().read_mesh(folder / "sphere.vtk")
+    places, faces, _ = score_fit.read_mesh(folder / "sphere.vtk")
     folded = float((np.linalg.det(places[faces]) <= 0).sum())
-    return {**row, **score(path, folder, None if label == "all" else [label]), "folded": folded}
+    return {**row, **score_result(path, folder, None if label == "all" else [label]), "folded": folded}
 
 
 def one_hippocampus(path):
     """Without a reference. Label 1 is the head."""
     row = described(path.name, path, "all", 15)
-    points, _, arrays = scorer().read_mesh(RESULTS / "spharm" / path.name / "boundary.vtk")
+    points, _, arrays = score_fit.read_mesh(RESULTS / "spharm" / path.name / "boundary.vtk")
     centres = []
     for label in (1, 2):
-        mask, affine = scorer().read_mask(path, [label])
+        mask, affine = score_fit.read_mask(path, [label])
         centres.append(affine[:3] @ np.r_[np.argwhere(mask).mean(0), 1])
     axis = points[arrays["Theta"].argmin()] - points[arrays["Theta"].argmax()]
     return {**row, "head_is_north": float(axis @ (centres[0] - centres[1]) > 0)}

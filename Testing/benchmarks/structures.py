@@ -12,7 +12,8 @@ from benchmarks.harness import RESULTS, fit_and_score, head, hippocampi, in_para
 from cmrep.io.meshes import read_mesh
 from cmrep.io.sources import read_shape
 from support import formats
-from support.data import data, scorer
+from support import score_fit
+from support.data import data
 from support.shapes import save_nifti
 
 LABELS = {
@@ -60,7 +61,7 @@ def _rasterised(path, spacing=0.3):
     in_grid = (surface.points - low) / spacing
     affine = np.diag([spacing] * 3 + [1])
     affine[:3, 3] = low
-    return scorer().rasterise(in_grid, surface.faces, tuple(in_grid.max(0).astype(int) + 4)), affine
+    return score_fit.rasterise(in_grid, surface.faces, tuple(in_grid.max(0).astype(int) + 4)), affine
 
 
 def _as_label_map(path, labels):
@@ -73,10 +74,10 @@ def skeleton(case):
     name, path, label = case
     folder = RESULTS / "skeletons" / name
     row = {"name": name, **measure("skeleton", path, "--label", label, "-o", folder)}
-    points, _, arrays = scorer().read_mesh(folder / "skeleton.vtk")
-    shape, faces, _ = scorer().read_mesh(folder / "smoothed.vtk")
+    points, _, arrays = score_fit.read_mesh(folder / "skeleton.vtk")
+    shape, faces, _ = score_fit.read_mesh(folder / "smoothed.vtk")
     low = shape.min(0) - 1
-    inside = scorer().rasterise((shape - low) / 0.6, faces, tuple(((shape.max(0) - low) / 0.6).astype(int) + 3))
+    inside = score_fit.rasterise((shape - low) / 0.6, faces, tuple(((shape.max(0) - low) / 0.6).astype(int) + 3))
     probes, radius = low + 0.6 * np.argwhere(inside), arrays["Radius"]
     filled = np.zeros(len(probes), bool)
     for held in cKDTree(probes).query_ball_point(points, radius):

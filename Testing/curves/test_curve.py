@@ -11,7 +11,7 @@ from cmrep.curves.profiles import register_profiles, warped_profiles
 from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.surfaces.paths import resample_polyline
 from cmrep.surfaces.proximity import signed_distance
-from support.data import scorer
+from support import score_fit
 from support.shapes import TUBES, ellipsoid_mask, save_nifti, sphere_surface, swept_tube, tube_errors
 
 
@@ -19,7 +19,7 @@ def curve_of(surface, folder, scale=1.0):
     folder.with_suffix(".vtk").write_bytes(vtk_bytes(scale * surface.points, faces=surface.faces))
     result = cmrep.medial_curve(folder.with_suffix(".vtk"), folder)
     assert result.good and not result.report["warnings"]
-    return scorer().read_mesh(folder / "curve.vtk")[0], *scorer().read_mesh(folder / "surface.vtk")[::2]
+    return score_fit.read_mesh(folder / "curve.vtk")[0], *score_fit.read_mesh(folder / "surface.vtk")[::2]
 
 
 @pytest.mark.parametrize("name", TUBES)

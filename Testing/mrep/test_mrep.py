@@ -7,7 +7,8 @@ import cmrep
 from cmrep.io.tables import read_numbers
 from cmrep.mrep.topology import SheetPoints
 from cmrep.mrep.warp import warped
-from support.data import score, scorer
+from support import score_fit
+from support.score_fit import score_result
 from support.shapes import mask_where, save_nifti, slab
 
 
@@ -38,7 +39,7 @@ def test_one_small_sheet_fits_every_subject(pairs):
     for index, row in enumerate(pairs.report["subjects"]):
         folder = pairs.folder / row["folder"]
         assert row["normalised_distance"] <= 0.1
-        assert score(pairs.folder.parent / f"{index}.nii.gz", folder)["dice"] > 0.92
+        assert score_result(pairs.folder.parent / f"{index}.nii.gz", folder)["dice"] > 0.92
         atoms = read_numbers(folder / "atoms.csv", [f"{v}_{axis}" for v in ("bisector", "normal") for axis in "xyz"])
         assert np.abs((atoms[:, :3] * atoms[:, 3:]).sum(1)).max() < 1e-6
 
@@ -57,7 +58,7 @@ def test_both_cohorts_feed_the_statistics(pairs, tmp_path):
     for folder, feature in ((pairs.folder, "Radius"), (pairs.folder.with_name("spharm"), "Displacement")):
         result = cmrep.compare(folder, tmp_path / feature, test="side", paired="person")
         assert result.report["settings"]["feature"] == feature
-        assert scorer().read_mesh(result.folder / "stats.vtk")[2]["effect"].max() == pytest.approx(0.6, abs=0.2)
+        assert score_fit.read_mesh(result.folder / "stats.vtk")[2]["effect"].max() == pytest.approx(0.6, abs=0.2)
     assert cmrep.pca(pairs.folder.with_name("spharm"), tmp_path / "pca").report["explained"][0] > 0.6
     with pytest.raises(cmrep.InputError, match="not a SPHARM cohort"):
         cmrep.fit_mreps(pairs.folder, tmp_path / "again")
@@ -72,7 +73,7 @@ def test_a_fin_on_some_members_is_in_the_common_topology(tmp_path):
     assert result.good and result.report["sheets"] >= 2 and result.report["links"]
     assert min(member["sheets"] for member in result.report["shape_set"]) == 1
     for index, (low, high) in ((0, (-1, 4)), (5, (7, 11))):
-        assert low < scorer().read_mesh(result.folder / f"subjects/{index}/medial.vtk")[0][:, 2].max() < high
+        assert low < score_fit.read_mesh(result.folder / f"subjects/{index}/medial.vtk")[0][:, 2].max() < high
 
 
 def test_the_warp_reproduces_an_affine_map():

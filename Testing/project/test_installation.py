@@ -34,6 +34,7 @@ def test_the_installed_command_runs_the_demo(tmp_path, source):
         package = f"git+{copy.as_uri()}"
     run(sys.executable, "-m", "pip", "install", "--no-deps", "--target", site, package)
     shutil.rmtree(copy)
+    assert (site / "cmrep" / "py.typed").is_file()
     run(sys.executable, site / "bin" / "cmrep", "demo", cwd=tmp_path, env={**os.environ, "PYTHONPATH": str(site)})
     report = json.loads((tmp_path / "cmrep-demo" / "report.json").read_text())
     assert report["valid"]

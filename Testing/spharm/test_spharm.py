@@ -13,7 +13,8 @@ from cmrep.surfaces.proximity import crossing_faces
 from cmrep.surfaces.sphere import icosphere
 from cmrep.surfaces.surface import Surface
 from cmrep.voxels.boundary_mesh import boundary_mesh
-from support.data import score, scorer
+from support import score_fit
+from support.score_fit import score_result
 from support.process import run_cmrep
 from support.shapes import SEMI_AXES, ellipsoid_mask, mask_where, random_pose, save_nifti, sphere_surface
 
@@ -60,7 +61,7 @@ def test_an_oblique_mask_with_a_handle_is_repaired_and_stays_in_place(tmp_path):
     mask.voxels[22, 11] = False
     path = save_nifti(tmp_path / "in.nii.gz", mask.voxels, random_pose(3, mirror=True) @ mask.affine)
     result = cmrep.fit_spharm(path, tmp_path / "out")
-    scored = score(path, result.folder)
+    scored = score_result(path, result.folder)
     assert result.good and scored["valid"] and scored["dice"] > 0.97
     assert "1 small handle" in " ".join(result.report["cleanup"])
 
@@ -73,7 +74,7 @@ def test_a_reference_settles_the_flips_of_a_turned_and_of_a_mirrored_copy(tmp_pa
     for name, pose in (("first", np.eye(4)), ("turned", random_pose(5)), ("mirrored", random_pose(6, True))):
         path = save_nifti(tmp_path / "in.nii.gz", mask.voxels, pose @ mask.affine)
         result = cmrep.fit_spharm(path, tmp_path / name, reference=None if first is None else tmp_path / "first")
-        points = (scorer().read_mesh(result.folder / "boundary.vtk")[0] - pose[:3, 3]) @ pose[:3, :3]
+        points = (score_fit.read_mesh(result.folder / "boundary.vtk")[0] - pose[:3, 3]) @ pose[:3, :3]
         first = points if first is None else first
         assert np.linalg.norm(points - first, axis=1).mean() < 0.3
         assert result.report["mirrored"] == (name == "mirrored")
@@ -93,5 +94,5 @@ def test_a_series_that_passes_through_itself_is_moved_out():
     shape = Spharm(analyse(dented, 15))
     assert len(crossing_faces(shape.boundary(4)))
     mended, moved = untangled(shape, 4)
-    assert scorer().count_crossings(mended.boundary(4).points, icosphere(4).faces) == 0
+    assert score_fit.count_crossings(mended.boundary(4).points, icosphere(4).faces) == 0
     assert 0 < moved < 1

@@ -12,7 +12,8 @@ from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.surfaces.surface import Surface
 from cmrep.surfaces.topology import find_edges
 from support.cortex import DESTRIEUX, covered_share, skeleton_in
-from support.data import data, scorer
+from support import score_fit
+from support.data import data
 from support.process import run_cmrep
 from support.shapes import distances_to_segments, folded_surface, sphere_surface
 
@@ -34,7 +35,7 @@ def near_share(result):
 def test_known_valleys_are_found_and_one_is_picked(tmp_path):
     result = run(tmp_path)
     assert result.good and near_share(result) >= 0.9 and result.report["components"] == 3
-    points, _, arrays = scorer().read_mesh(result.folder / "surface.vtk")
+    points, _, arrays = score_fit.read_mesh(result.folder / "surface.vtk")
     assert np.array_equal(points, SURFACE.points) and arrays["Flux"].min() < -0.4
     ends = [",".join(map(str, VALLEYS[index])) for index in (220, 380, 580)]
     assert (
@@ -53,7 +54,7 @@ def test_gyri_are_the_ridges(tmp_path):
 def test_a_soup_of_triangles_gives_the_same(tmp_path):
     soup = Surface(SURFACE.points[SURFACE.faces].reshape(-1, 3), np.arange(SURFACE.faces.size).reshape(-1, 3))
     result = run(tmp_path, soup)
-    assert near_share(result) >= 0.9 and len(scorer().read_mesh(result.folder / "surface.vtk")[0]) == len(soup.points)
+    assert near_share(result) >= 0.9 and len(score_fit.read_mesh(result.folder / "surface.vtk")[0]) == len(soup.points)
 
 
 def test_features_of_either_sign_and_masks(tmp_path):

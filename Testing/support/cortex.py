@@ -6,7 +6,8 @@ import nibabel
 import numpy as np
 from scipy.sparse import csgraph, csr_matrix
 
-from support.data import data, scorer
+from support import score_fit
+from support.data import data
 
 DESTRIEUX = ("S_central", "S_temporal_sup", "S_calcarine")
 
@@ -19,13 +20,13 @@ def skeleton_edges(folder):
 def skeleton_in(folder):
     """Points and edges."""
     used, edges = np.unique(skeleton_edges(folder), return_inverse=True)
-    return scorer().read_mesh(folder / "surface.vtk")[0][used], edges.reshape(-1, 2)
+    return score_fit.read_mesh(folder / "surface.vtk")[0][used], edges.reshape(-1, 2)
 
 
 def covered_share(folder, name):
     """The share of a label's long axis that one piece of the skeleton spans without leaving the label."""
     labels, _, names = nibabel.freesurfer.read_annot(data("freesurfer_subject1/label/lh.aparc.a2009s.annot"))
-    inside, points = labels == names.index(name.encode()), scorer().read_mesh(folder / "surface.vtk")[0]
+    inside, points = labels == names.index(name.encode()), score_fit.read_mesh(folder / "surface.vtk")[0]
     edges = skeleton_edges(folder)
     edges = edges[inside[edges].all(1)]
     pieces = csgraph.connected_components(csr_matrix((np.ones(len(edges)), tuple(edges.T)), (len(points),) * 2))[1]

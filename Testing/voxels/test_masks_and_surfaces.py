@@ -9,7 +9,7 @@ from cmrep.surfaces.surface import Surface
 from cmrep.surfaces.topology import find_edges, is_closed
 from cmrep.voxels.mask import Mask
 from cmrep.voxels.rasterising import rasterise
-from support.data import scorer
+from support import score_fit
 from support.shapes import ellipsoid_mask, ellipsoid_model, random_pose, sphere_surface
 
 
@@ -39,7 +39,7 @@ def test_crossings_agree_with_the_scoring_script(shift, crosses):
     large, small = sphere_surface(60), sphere_surface(900, 0.5).transformed(affine_matrix(np.eye(3), [shift, 0, 0]))
     both = Surface(np.r_[large.points, small.points], np.r_[large.faces, small.faces + 60])
     assert bool(len(crossing_faces(both))) == crosses
-    assert len(crossing_faces(both)) == scorer().count_crossings(both.points, both.faces)
+    assert len(crossing_faces(both)) == score_fit.count_crossings(both.points, both.faces)
 
 
 def test_a_flat_sheet_does_not_cross_itself():

@@ -10,7 +10,7 @@ from scipy import stats
 
 import cmrep
 from cmrep.io.meshes import read_mesh
-from cmrep.workflows.modes import read_modes
+from cmrep.io.modes import read_shape_space
 from support.process import run_cmrep
 from support.shapes import save_nifti
 from support.studies import write_study
@@ -104,7 +104,7 @@ def test_the_first_mode_is_the_dent_and_far_scores_are_made_valid(study, tmp_pat
 
     assert not cmrep.synthesize(result.folder, tmp_path / "far", scores="25").good
     nearest = cmrep.synthesize(result.folder, tmp_path / "far", scores=[25], nearest_valid=True)
-    space, model = read_modes(result.folder).space, cmrep.load_model(nearest.folder / "model.cmrep")
+    space, model = read_shape_space(result), cmrep.load_model(nearest.folder / "model.cmrep")
     assert nearest.good and "not valid" in nearest.report["warnings"][0]
     gaps = [np.linalg.norm(each.points - space.model_at([25]).points) for each in (model, space.model_at([2]))]
     assert gaps[0] < gaps[1]

@@ -5,7 +5,8 @@ import pytest
 
 import cmrep
 from cmrep.voxels.mask import Mask
-from support.data import score, scorer
+from support import score_fit
+from support.score_fit import score_result
 from support.shapes import ellipsoid_mask, mask_where, random_pose, save_nifti, slab_with_fin, y_shaped
 
 
@@ -26,7 +27,7 @@ def test_a_revolved_y(tmp_path):
     path = saved(tmp_path / "y.nii", mask_where(y_shaped, (30, 30, 12), 0.8))
     assert cmrep.template(path, tmp_path / "y.cmrep", sheets=3, vertices=300).report["sheets"] == 3
     result = cmrep.fit(path, tmp_path / "out", template=tmp_path / "y.cmrep", preset="fast")
-    found = score(path, result.folder)
+    found = score_result(path, result.folder)
     assert result.good and found["valid"] and found["dice"] >= 0.95
 
 
@@ -38,11 +39,11 @@ def test_a_cohort_of_slabs_with_fins_has_statistics_modes_and_coordinates(finned
         lines.append(f"{index},{path},{path},{width}")
     (tmp_path / "subjects.csv").write_text("\n".join(lines))
     study = cmrep.cohort(tmp_path / "subjects.csv", tmp_path / "out", template=finned, preset="fast", jobs=1)
-    found = score(tmp_path / "0.nii", study.folder / "subjects/0")
+    found = score_result(tmp_path / "0.nii", study.folder / "subjects/0")
     assert study.good and found["valid"] and found["dice"] >= 0.95
 
-    arrays = scorer().read_mesh(study.folder / "subjects/0/medial.vtk")[2]
-    effect = scorer().read_mesh(cmrep.compare(study.folder, tmp_path / "stats", test="width").folder / "stats.vtk")[2]
+    arrays = score_fit.read_mesh(study.folder / "subjects/0/medial.vtk")[2]
+    effect = score_fit.read_mesh(cmrep.compare(study.folder, tmp_path / "stats", test="width").folder / "stats.vtk")[2]
     on_fin = arrays["Sheet"] == 1
     assert np.median(effect["effect"][on_fin]) > 1.5 > 3 * abs(np.median(effect["effect"][~on_fin]))
     assert cmrep.pca(study.folder, tmp_path / "pca", modes=1).report["valid"]

@@ -6,7 +6,7 @@ import pytest
 import cmrep
 from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.tables import read_numbers
-from support.data import scorer
+from support import score_fit
 from support.shapes import random_pose, swept_tube
 
 
@@ -36,17 +36,17 @@ def test_all_end_on_one_mesh_alike_in_direction(study):
     tips = []
     for index in range(8):
         folder = study.folder / f"subjects/{index}/registered"
-        places, faces, _ = scorer().read_mesh(folder / "sphere.vtk")
+        places, faces, _ = score_fit.read_mesh(folder / "sphere.vtk")
         assert (np.linalg.det(places[faces]) > 0).all()
-        points, pose = scorer().read_mesh(folder / "surface.vtk")[0], random_pose(index)
+        points, pose = score_fit.read_mesh(folder / "surface.vtk")[0], random_pose(index)
         tips.append((points - pose[:3, 3]) @ pose[:3, :3])
     assert np.linalg.norm(tips - np.mean(tips, axis=0), axis=2).mean() < 1.5
 
 
 def test_the_bulge_is_found_where_it_is(study, tmp_path):
     report = cmrep.compare(study.folder, tmp_path / "stats", test="group").report
-    gof = scorer().read_mesh(study.folder / "subjects/0/registered/surface.vtk")[2]["GOF"]
-    largest = scorer().read_mesh(tmp_path / "stats/stats.vtk")[2]["effect"].argmax()
+    gof = score_fit.read_mesh(study.folder / "subjects/0/registered/surface.vtk")[2]["GOF"]
+    largest = score_fit.read_mesh(tmp_path / "stats/stats.vtk")[2]["effect"].argmax()
     assert 0.65 < gof[largest] < 0.85 and report["p_overall"] < 0.05
     levels, shares = read_numbers(tmp_path / "stats/cdf.csv", ["p", "share_of_surface"]).T
     assert np.interp(0.01, levels, shares) == pytest.approx(report["share_beyond_threshold"])
@@ -64,5 +64,5 @@ def test_new_groups_change_nothing(study):
 def test_the_surfaces_have_modes(study, tmp_path):
     modes = cmrep.pca(study.folder, tmp_path / "pca", modes=2)
     shape = cmrep.synthesize(modes.folder, tmp_path / "shape", scores=[1.0])
-    mean, _, arrays = scorer().read_mesh(modes.folder / "modes.vtk")
-    assert shape.good and np.allclose(scorer().read_mesh(shape.folder / "boundary.vtk")[0], mean + arrays["Mode1"])
+    mean, _, arrays = score_fit.read_mesh(modes.folder / "modes.vtk")
+    assert shape.good and np.allclose(score_fit.read_mesh(shape.folder / "boundary.vtk")[0], mean + arrays["Mode1"])

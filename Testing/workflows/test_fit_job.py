@@ -6,7 +6,8 @@ import pytest
 
 import cmrep
 from cmrep.io.meshes import read_mesh
-from support.data import data, score
+from support.score_fit import score_result
+from support.data import data
 from support.shapes import save_nifti
 
 
@@ -36,7 +37,7 @@ def test_mesh_reproduces_a_fits_meshes_and_refines_them(demo_result, tmp_path):
 def test_a_real_hippocampus_by_the_scoring_script(tmp_path):
     path = data("hippocampus_msd/labels/hippocampus_003.nii.gz")
     result = cmrep.fit(path, tmp_path / "fit", label=[1, 2], template="hippocampus")
-    scores = score(path, result.folder)
+    scores = score_result(path, result.folder)
     assert scores["valid"] and result.good
     assert scores["dice"] > 0.955 and scores["chord_mm"] < 0.25
     assert result.report["dice"] == pytest.approx(scores["dice"], abs=1e-3)

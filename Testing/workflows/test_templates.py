@@ -7,7 +7,7 @@ import cmrep
 from cmrep.io.models import built_in_templates, template_path
 from cmrep.medial.parts import evaluate
 from cmrep.reporting.assessment import assess
-from support.data import score
+from support.score_fit import score_result
 from support.shapes import ellipsoid_mask, ellipsoid_model, mask_where, random_pose, save_nifti
 
 
@@ -76,4 +76,4 @@ def test_the_side_settles_a_symmetric_shape(tmp_path):
         result = cmrep.fit(path, tmp_path / "out", template=tmp_path / "a.cmrep", side=side, preset="fast")
         assert result.report["pose_doubtful"] == (side is None) == bool(result.report["warnings"])
         assert side is None or result.report["mirrored"] == (side == "right")
-    assert score(path, result.folder)["valid"]
+    assert score_result(path, result.folder)["valid"]
