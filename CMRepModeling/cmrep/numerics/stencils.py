@@ -7,26 +7,38 @@ from cmrep.arrays import Floats, Ints, Sparse
 
 
 def gather_matrix(columns: Ints, weights: np.ndarray, width: int) -> Sparse:
-    """The matrix whose row i holds weights[i, :] at columns[i, :]. Repeated columns add up."""
+    """(k, width): the matrix whose row i holds weights[i, :] at columns[i, :]. Repeated columns add up.
+
+    `columns` is (k, m), and `weights` broadcasts to that shape.
+    """
     rows, per_row = columns.shape
     values = np.broadcast_to(weights, columns.shape).astype(float).ravel()
-    return sparse.csr_matrix((values, columns.flatten(), np.arange(rows + 1) * per_row), shape=(rows, width))
+    row_starts = np.arange(rows + 1) * per_row
+    return sparse.csr_matrix((values, columns.flatten(), row_starts), shape=(rows, width))
 
 
 def vector_rows(stencil: Sparse, covectors: Floats) -> Sparse:
-    """(k, 3n): row i is the derivative of covectors[i] . (stencil @ points)[i] by points.ravel()."""
-    values = np.repeat(covectors, np.diff(stencil.indptr), axis=0) * stencil.data[:, None]
+    """(k, 3n): row i is the derivative of covectors[i] . (stencil @ points)[i] with respect to points.ravel().
+
+    `stencil` is (k, n) in CSR form, and `covectors` is (k, 3).
+    """
+    entries_per_row = np.diff(stencil.indptr)
+    values = np.repeat(covectors, entries_per_row, axis=0) * stencil.data[:, None]
     columns = 3 * stencil.indices[:, None] + np.arange(3)
     shape = stencil.shape[0], 3 * stencil.shape[1]
     return sparse.csr_matrix((values.ravel(), columns.ravel(), 3 * stencil.indptr), shape=shape)
 
 
 def point_rows(vertices: Ints, covectors: Floats, count: int) -> Sparse:
-    """(k, 3 count): row i is the derivative of the sum over j of covectors[i, j] . points[vertices[i, j]]."""
+    """(k, 3 count): row i is the derivative of the sum over j of covectors[i, j] . points[vertices[i, j]].
+
+    `vertices` is (k, m), `covectors` is (k, m, 3), and the derivative is with respect to points.ravel().
+    """
     shape = len(vertices), 3 * vertices.shape[1]
-    return gather_matrix((3 * vertices[:, :, None] + np.arange(3)).reshape(shape), covectors.reshape(shape), 3 * count)
+    columns = 3 * vertices[:, :, None] + np.arange(3)
+    return gather_matrix(columns.reshape(shape), covectors.reshape(shape), 3 * count)
 
 
 def dense(matrix: Sparse) -> Floats:
-    """Takes an array too."""
+    """The matrix as an array. An array is returned as it is."""
     return matrix.toarray() if sparse.issparse(matrix) else np.asarray(matrix)
