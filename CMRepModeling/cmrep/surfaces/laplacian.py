@@ -1,6 +1,11 @@
 """The cotangent Laplacian on the intrinsic Delaunay triangulation (Bobenko and Springborn 2007).
 
-Everything here is a function of squared edge lengths, and so are the derivatives.
+With stiffness K and lumped mass M, the Laplace-Beltrami operator of Yushkevich (2009, eqs. 9 and 10) is -M^-1 K:
+
+    (K f)_i = sum_j (cot a_ij + cot b_ij) / 2 (f_i - f_j),    M_ii = (area of the triangles at i) / 3
+
+where a_ij and b_ij are the angles that face the edge ij. Both are functions of the squared edge lengths, `lengths2`,
+and their derivatives are with respect to those.
 """
 
 from dataclasses import dataclass
@@ -9,15 +14,18 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, sparse
 
-from cmrep.arrays import Floats, Ints, Sparse
+from cmrep.arrays import Bools, Floats, Ints, Sparse
 from cmrep.numerics.stencils import gather_matrix, point_rows
-from cmrep.numerics.vectors import dot
-from cmrep.surfaces.topology import Edges, adjacency, find_edges
+from cmrep.numerics.vectors import TINY, dot
+from cmrep.surfaces.topology import Edges, adjacency, facing_corner_pairs, find_edges
 
 _MAX_FLIP_ROUNDS = 200  # flipping always ends; this only bounds the work on degenerate meshes
+_FLIP_TOLERANCE = 1e-10  # on cot a + cot b, so that rounding does not flip the diagonal of four points on a circle
+_MIN_HERON_RATIO = 1e-14  # (4 area / sum of squared sides)^2; keeps a degenerate triangle's cotangents finite
 
 
 def squared_lengths(points: Floats, ends: Ints) -> Floats:
+    """(e,): of the (e, 2) edges between the (n, 3) points."""
     steps = points[ends[:, 1]] - points[ends[:, 0]]
     return dot(steps, steps)
 
@@ -32,7 +40,8 @@ def areas_and_cotangents(sides: Floats) -> tuple[Floats, Floats]:
     """From (f, 3) squared sides: the areas, and the cotangent of the angle that faces each side."""
     a, b, c = sides.T
     total = a + b + c
-    areas = np.sqrt(np.maximum(2 * (a * b + b * c + c * a) - a * a - b * b - c * c, 1e-14 * total**2 + 1e-300)) / 4
+    heron = 2 * (a * b + b * c + c * a) - a * a - b * b - c * c  # 16 area^2
+    areas = np.sqrt(np.maximum(heron, _MIN_HERON_RATIO * total**2 + TINY)) / 4
     return areas, (total[:, None] - 2 * sides) / (4 * areas[:, None])
 
 
@@ -47,11 +56,13 @@ class LumpedMass:
 
     def derivative(self) -> Sparse:
         """(n, e), with respect to the squared lengths."""
-        area = gather_matrix(self.edges.of_face, self.cotangents / 4, len(self.edges.ends))
-        return gather_matrix(self.faces, np.array(1 / 3), len(self.values)).T.tocsr() @ area
+        area_derivative = gather_matrix(self.edges.of_face, self.cotangents / 4, len(self.edges.ends))
+        thirds = gather_matrix(self.faces, np.array(1 / 3), len(self.values)).T.tocsr()
+        return thirds @ area_derivative
 
 
 def lumped_mass(faces: Ints, edges: Edges, lengths2: Floats) -> LumpedMass:
+    """From the (e,) squared lengths of the `edges`."""
     areas, cotangents = areas_and_cotangents(lengths2[edges.of_face])
     return LumpedMass(faces, edges, cotangents, np.bincount(faces.ravel(), np.repeat(areas / 3, 3)))
 
@@ -62,12 +73,20 @@ class _FlipRound:
     quad: Ints  # (k, 5): the old diagonal and the four sides
     factors: Floats  # (k, 5): derivatives of the new diagonal's squared length
 
+    def derivative(self, edge_count: int) -> Sparse:
+        """(e, e): of the squared lengths after this round, with respect to those before it."""
+        kept = np.delete(np.arange(edge_count), self.flipped)
+        rows = np.r_[kept, np.repeat(self.flipped, 5)]
+        columns = np.r_[kept, self.quad.ravel()]
+        values = np.r_[np.ones(len(kept)), self.factors.ravel()]
+        return sparse.csr_matrix((values, (rows, columns)), shape=(edge_count, edge_count))
+
 
 @dataclass(frozen=True)
 class Stiffness:
     """K = B' diag(w) B, where B takes differences along edges and w = (cot a + cot b) / 2."""
 
-    count: int
+    count: int  # vertices
     ends: Ints  # (e, 2), after flipping
     of_face: Ints  # (f, 3), after flipping
     areas: Floats  # (f,)
@@ -76,15 +95,19 @@ class Stiffness:
 
     @cached_property
     def weights(self) -> Floats:
+        """(e,): w."""
         return np.bincount(self.of_face.ravel(), self.cotangents.ravel() / 2)
 
     @cached_property
     def matrix(self) -> Sparse:
-        a, b = self.ends.T
-        w, own = self.weights, np.arange(self.count)
-        diagonal = np.bincount(a, w, self.count) + np.bincount(b, w, self.count)
-        entries = np.concatenate([-w, -w, diagonal]), (np.concatenate([a, b, own]), np.concatenate([b, a, own]))
-        return sparse.csr_matrix(entries, shape=(self.count, self.count))
+        """(n, n): K."""
+        i, j = self.ends.T
+        vertices = np.arange(self.count)
+        diagonal = np.bincount(i, self.weights, self.count) + np.bincount(j, self.weights, self.count)
+        values = np.concatenate([-self.weights, -self.weights, diagonal])
+        rows = np.concatenate([i, j, vertices])
+        columns = np.concatenate([j, i, vertices])
+        return sparse.csr_matrix((values, (rows, columns)), shape=(self.count, self.count))
 
     def product_derivative(self, values: Floats) -> Sparse:
         """(n, e): the derivative of K @ values with respect to the squared lengths before flipping."""
@@ -94,58 +117,73 @@ class Stiffness:
 
     @cached_property
     def _weight_derivative(self) -> Sparse:
+        """(e, e): of the weights, with respect to the squared lengths before flipping."""
         size = len(self.ends)
         # d cot_k / d side_m = (+-1 - cot_k cot_m) / (4 area), with -1 where k = m
         local = 1 - 2 * np.eye(3) - self.cotangents[:, :, None] * self.cotangents[:, None, :]
         local /= 8 * self.areas[:, None, None]
-        rows, columns = np.repeat(self.of_face, 3, axis=1), np.tile(self.of_face, 3)
+        rows = np.repeat(self.of_face, 3, axis=1)
+        columns = np.tile(self.of_face, 3)
         derivative = sparse.csr_matrix((local.ravel(), (rows.ravel(), columns.ravel())), shape=(size, size))
-        chain = None
-        for flip in self.flips:
-            kept = np.delete(np.arange(size), flip.flipped)
-            where = np.r_[kept, np.repeat(flip.flipped, 5)], np.r_[kept, flip.quad.ravel()]
-            step = sparse.csr_matrix((np.r_[np.ones(len(kept)), flip.factors.ravel()], where), shape=(size, size))
-            chain = step if chain is None else step @ chain
-        return derivative if chain is None else derivative @ chain
+        if not self.flips:
+            return derivative
+        through_flips = self.flips[0].derivative(size)
+        for flip in self.flips[1:]:
+            through_flips = flip.derivative(size) @ through_flips
+        return derivative @ through_flips
 
 
 def cotangent_stiffness(faces: Ints, edges: Edges, lengths2: Floats, delaunay: bool = True) -> Stiffness:
-    """The stiffness matrix; with `delaunay`, no interior edge has a negative weight."""
-    faces, ends, of_face, lengths2 = faces.copy(), edges.ends.copy(), edges.of_face.copy(), lengths2.copy()
+    """From the (e,) squared lengths of the `edges`. With `delaunay`, no interior edge has a negative weight."""
+    # Flipping changes these in place.
+    faces = faces.copy()
+    ends = edges.ends.copy()
+    of_face = edges.of_face.copy()
+    lengths2 = lengths2.copy()
     areas, cotangents = areas_and_cotangents(lengths2[of_face])
     flips = []
     for _ in range(_MAX_FLIP_ROUNDS if delaunay else 0):
         weights = np.bincount(of_face.ravel(), cotangents.ravel())
-        negative = (weights < -1e-10) & ~edges.free
+        negative = (weights < -_FLIP_TOLERANCE) & ~edges.free
         if not negative.any():
             break
-        flip, changed = _flip_independent_edges(negative, weights, faces, ends, of_face, cotangents)
+        flip, changed = _flip_edges(_independent_edges(negative, weights, of_face), faces, ends, of_face, cotangents)
         lengths2[flip.flipped] = dot(flip.factors, lengths2[flip.quad])
         areas[changed], cotangents[changed] = areas_and_cotangents(lengths2[of_face[changed]])
         flips.append(flip)
     return Stiffness(int(faces.max()) + 1, ends, of_face, areas, cotangents, flips)
 
 
-def _flip_independent_edges(
-    negative: np.ndarray, weights: Floats, faces: Ints, ends: Ints, of_face: Ints, cotangents: Floats
-) -> tuple[_FlipRound, Ints]:
-    """Flips, in place, negative edges that share no triangle. Also returns the triangles that changed."""
-    corners: Ints = np.flatnonzero(negative[of_face.ravel()])
-    corners = corners[np.argsort(of_face.ravel()[corners], kind="stable")].reshape(-1, 2)
-    corners = corners[np.argsort(weights[of_face.ravel()[corners[:, 0]]], kind="stable")]
-    first_claim = np.full(len(faces), len(corners))
-    np.minimum.at(first_claim, corners.ravel() // 3, np.repeat(np.arange(len(corners)), 2))
-    corners = corners[(first_claim[corners // 3] == np.arange(len(corners))[:, None]).all(1)]
+def _independent_edges(candidates: Bools, weights: Floats, of_face: Ints) -> Ints:
+    """(k, 2): the corners that face candidate edges of which no two share a triangle. The lowest weight wins."""
+    corners = facing_corner_pairs(of_face, candidates)
+    candidate_weights = weights[of_face.ravel()[corners[:, 0]]]
+    corners = corners[np.argsort(candidate_weights, kind="stable")]
+    triangles = corners // 3
+    rank = np.arange(len(corners))
+    best_rank = np.full(len(of_face), len(corners))
+    np.minimum.at(best_rank, triangles.ravel(), np.repeat(rank, 2))
+    wins_both = (best_rank[triangles] == rank[:, None]).all(1)
+    return corners[wins_both]
 
+
+def _flip_edges(corners: Ints, faces: Ints, ends: Ints, of_face: Ints, cotangents: Floats) -> tuple[_FlipRound, Ints]:
+    """Flips, in place, the edges between the (k, 2) facing corners. Also returns the triangles that changed."""
     # The triangles (c, a, b) and (d, b, a) become (c, a, d) and (d, b, c).
     left, right = corners.T // 3
-    in_left, in_right = ((face[:, None], (corner[:, None] + np.arange(3)) % 3) for face, corner in
-                         zip((left, right), corners.T, strict=True))  # fmt: skip
-    (c, a, b), d = faces[in_left].T, faces[in_right][:, 0]
-    (ab, bc, ca), (_, ad, db) = of_face[in_left].T, of_face[in_right].T
-    (_, left_a, left_b), (_, right_b, right_a) = cotangents[in_left].T, cotangents[in_right].T
+    in_left = _triangle_index(corners[:, 0])
+    in_right = _triangle_index(corners[:, 1])
+    c, a, b = faces[in_left].T
+    d = faces[in_right][:, 0]
+    ab, bc, ca = of_face[in_left].T
+    _, ad, db = of_face[in_right].T
+    _, left_a, left_b = cotangents[in_left].T
+    _, right_b, right_a = cotangents[in_right].T
     # Four coplanar points with sum(w_i p_i) = 0 = sum(w_i) have sum(w_i w_j |p_i - p_j|^2) = 0.
-    w_a, w_b, w_c, w_d = -left_b - right_b, -left_a - right_a, left_a + left_b, right_a + right_b
+    w_a = -left_b - right_b
+    w_b = -left_a - right_a
+    w_c = left_a + left_b
+    w_d = right_a + right_b
     factors = -np.c_[w_a * w_b, w_b * w_c, w_c * w_a, w_a * w_d, w_d * w_b] / (w_c * w_d)[:, None]
     faces[left], faces[right] = np.c_[c, a, d], np.c_[d, b, c]
     of_face[left], of_face[right] = np.c_[ad, ab, ca], np.c_[bc, ab, db]
@@ -153,11 +191,17 @@ def _flip_independent_edges(
     return _FlipRound(ab, np.c_[ab, bc, ca, ad, db], factors), np.r_[left, right]
 
 
+def _triangle_index(corners: Ints) -> tuple[Ints, Ints]:
+    """An index into (f, 3) arrays that reads the triangle of each corner, starting from that corner."""
+    return corners[:, None] // 3, (corners[:, None] + np.arange(3)) % 3
+
+
 def graph_eigenfunctions(faces: Ints, count: int, modes: int) -> Floats:
-    """(count, modes): the smoothest eigenfunctions of the Laplacian of the mesh's graph."""
+    """(count, modes): the smoothest eigenfunctions of the mesh's graph Laplacian (Yushkevich 2009, section 3.3.2)."""
     links = adjacency(find_edges(faces).ends, count).toarray()
     degree = np.diag(links.sum(1))
-    return linalg.eigh(degree - links, degree, subset_by_index=(0, min(modes, count) - 1))[1]
+    _, eigenfunctions = linalg.eigh(degree - links, degree, subset_by_index=(0, min(modes, count) - 1))
+    return eigenfunctions
 
 
 def hinge_matrix(points: Floats, faces: Ints) -> Sparse:
@@ -168,7 +212,7 @@ def hinge_matrix(points: Floats, faces: Ints) -> Sparse:
     """
     edges = find_edges(faces)
     lengths2 = squared_lengths(points, edges.ends)
-    cotangents = areas_and_cotangents(lengths2[edges.of_face])[1]
+    _, cotangents = areas_and_cotangents(lengths2[edges.of_face])
     rows, columns, values = [], [], []
     for k in range(3):
         i, j = (k + 1) % 3, (k + 2) % 3

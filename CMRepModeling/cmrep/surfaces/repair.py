@@ -8,71 +8,96 @@ from cmrep.arrays import Ints
 from cmrep.errors import InputError
 from cmrep.numerics.vectors import dot, norm
 from cmrep.surfaces.surface import Surface, without_unused_points
-from cmrep.surfaces.topology import connected_pieces, find_edges, half_edges, orient_consistently
+from cmrep.surfaces.topology import connected_pieces, find_edges, half_edges, has_distinct_corners, orient_consistently
 from cmrep.words import counted
 
-_SMALL_GAPS = 0.01  # of the surface's area, all together
+_MAX_GAP_AREA = 0.01  # of the surface's area, all gaps together; with more, the surface counts as open
+_MIN_RELATIVE_VOLUME = 1e-6  # volume / area^1.5, which is 0.094 for a sphere; with less, the surface counts as flat
+_WELD_TOLERANCE = 2e-7  # of the largest coordinate: the rounding of single precision
 
 
 def repair_surface(surface: Surface, name: str) -> tuple[Surface, list[str]]:
-    """Also returns a sentence for each change of shape. Welding and turning normals change none."""
+    """The closed, outward surface, and a sentence for each change of shape. `name` is for error messages.
+
+    Welding points and reversing triangles change no shape, so they are not reported.
+    """
     if not np.isfinite(surface.points).all():
         raise InputError(f"{name} has points that are not finite: export the surface again.")
-    surface, notes = weld(surface), []
+    surface = weld(surface)
     if not len(surface.faces):
         raise InputError(f"{name} has no triangles: give a closed surface, not points or lines.")
     if len(_unbalanced_edges(surface.faces)):
-        _, first = np.unique(np.sort(surface.faces, axis=1), axis=0, return_index=True)
-        surface = Surface(surface.points, orient_consistently(surface.faces[np.sort(first)]))
-    if len(rim := _unbalanced_edges(surface.faces)):
-        surface, gaps = _with_gaps_closed(surface, rim, name)
-        notes.append(f"Closed {counted(gaps, 'small gap')} in the surface.")
-    surface = _outward(surface)
-    if surface.volume() <= 1e-6 * surface.area() ** 1.5:
+        surface = Surface(surface.points, orient_consistently(_without_duplicates(surface.faces)))
+    notes = []
+    rim = _unbalanced_edges(surface.faces)
+    if len(rim):
+        surface, gap_count = _with_gaps_closed(surface, rim, name)
+        notes.append(f"Closed {counted(gap_count, 'small gap')} in the surface.")
+    surface = _wound_outwards(surface)
+    if surface.volume() <= _MIN_RELATIVE_VOLUME * surface.area() ** 1.5:
         raise InputError(f"{name} encloses no volume: give the closed surface of a solid structure.")
     return surface, notes
 
 
 def weld(surface: Surface) -> Surface:
-    """Points that agree to single precision become one."""
+    """Merges points that agree to single precision, and drops the triangles that this collapses."""
     if not len(surface.faces):
         return surface
-    points, merged = np.unique(surface.points, axis=0, return_inverse=True)
-    close = cKDTree(points).query_pairs(2e-7 * np.abs(points).max(), output_type="ndarray")
-    groups = connected_pieces(close, len(points))
-    faces = np.unique(groups, return_index=True)[1][groups][merged.ravel()][surface.faces]
-    return without_unused_points(Surface(points, faces[(faces != np.roll(faces, 1, axis=1)).all(1)]))[0]
+    points, unique_number = np.unique(surface.points, axis=0, return_inverse=True)
+    close_pairs = cKDTree(points).query_pairs(_WELD_TOLERANCE * np.abs(points).max(), output_type="ndarray")
+    cluster = connected_pieces(close_pairs, len(points))
+    _, first_in_cluster = np.unique(cluster, return_index=True)
+    new_number = first_in_cluster[cluster[unique_number.ravel()]]
+    faces = new_number[surface.faces]
+    welded, _ = without_unused_points(Surface(points, faces[has_distinct_corners(faces)]))
+    return welded
+
+
+def _without_duplicates(faces: Ints) -> Ints:
+    """The first triangle on each set of three vertices, whatever its winding."""
+    _, first = np.unique(np.sort(faces, axis=1), axis=0, return_index=True)
+    return faces[np.sort(first)]
 
 
 def _unbalanced_edges(faces: Ints) -> Ints:
-    """Directed edges that are walked more often than their reverse."""
-    halves, count = half_edges(faces), int(faces.max()) + 1
-    walks = sparse.csr_matrix((np.ones(len(halves)), tuple(halves.T)), shape=(count, count))
-    surplus = (walks - walks.T).tocoo()
-    return np.repeat(np.c_[surplus.row, surplus.col], np.maximum(surplus.data, 0).astype(int), axis=0)
+    """(k, 2): directed edges that are used more often than their reverse, once for each use too many."""
+    starts, ends = half_edges(faces).T
+    count = int(faces.max()) + 1
+    uses = sparse.csr_matrix((np.ones(len(starts)), (starts, ends)), shape=(count, count))
+    surplus = (uses - uses.T).tocoo()
+    repeats = np.maximum(surplus.data, 0).astype(int)
+    return np.repeat(np.c_[surplus.row, surplus.col], repeats, axis=0)
 
 
 def _with_gaps_closed(surface: Surface, rim: Ints, name: str) -> tuple[Surface, int]:
+    """Fills each loop of the (k, 2) `rim` edges with a fan about its centre. Also returns the number of loops."""
     count = len(surface.points)
-    _, gap = np.unique(connected_pieces(rim, count)[rim[:, 0]], return_inverse=True)
-    centres = np.stack([np.bincount(gap, part) / np.bincount(gap) for part in surface.points[rim[:, 0]].T], axis=1)
-    lids = Surface(np.r_[surface.points, centres], np.c_[rim[:, ::-1], count + gap])
-    if lids.area() > _SMALL_GAPS * surface.area():
-        length = norm(surface.points[rim[:, 0]] - surface.points[rim[:, 1]]).sum()
+    _, gap_of_edge = np.unique(connected_pieces(rim, count)[rim[:, 0]], return_inverse=True)
+    rim_points = surface.points[rim[:, 0]]
+    sums = np.stack([np.bincount(gap_of_edge, coordinate) for coordinate in rim_points.T], axis=1)
+    centres = sums / np.bincount(gap_of_edge)[:, None]
+    fans = Surface(np.r_[surface.points, centres], np.c_[rim[:, ::-1], count + gap_of_edge])
+    if fans.area() > _MAX_GAP_AREA * surface.area():
+        length = norm(rim_points - surface.points[rim[:, 1]]).sum()
         raise InputError(
             f"{name} is an open surface, with {length:.3g} mm of free edge, so it has no inside: close it, "
             "or give the segmentation that it was made from."
         )
-    return Surface(lids.points, np.r_[surface.faces, lids.faces]), len(centres)
+    return Surface(fans.points, np.r_[surface.faces, fans.faces]), len(centres)
 
 
-def _outward(surface: Surface) -> Surface:
-    """The largest piece decides. Any other that faces against it is a cavity, if it lies within its bounds."""
-    piece = connected_pieces(find_edges(surface.faces).ends, len(surface.points))
-    of_face = piece[surface.faces[:, 0]]
-    volumes = np.bincount(of_face, dot(surface.points[surface.faces[:, 0]], surface.area_normals()))
-    main = np.abs(volumes).argmax()
-    own = surface.points[piece == main]
-    beyond = np.bincount(piece, ((surface.points < own.min(0)) | (surface.points > own.max(0))).any(1)) > 0
-    inward = np.where(beyond, volumes < 0, volumes[main] < 0)
-    return Surface(surface.points, np.where(inward[of_face, None], surface.faces[:, ::-1], surface.faces))
+def _wound_outwards(surface: Surface) -> Surface:
+    """Reverses the pieces that enclose a negative volume.
+
+    A piece within the bounding box of the largest is reversed only along with that one, so a cavity stays a cavity.
+    """
+    points, faces = surface.points, surface.faces
+    piece_of_point = connected_pieces(find_edges(faces).ends, len(points))
+    piece_of_face = piece_of_point[faces[:, 0]]
+    volumes = np.bincount(piece_of_face, dot(points[faces[:, 0]], surface.area_normals()))  # times three
+    largest = np.abs(volumes).argmax()
+    largest_points = points[piece_of_point == largest]
+    outside_box = ((points < largest_points.min(0)) | (points > largest_points.max(0))).any(1)
+    leaves_box = np.bincount(piece_of_point, outside_box) > 0
+    reverse = np.where(leaves_box, volumes < 0, volumes[largest] < 0)
+    return Surface(points, np.where(reverse[piece_of_face, None], faces[:, ::-1], faces))

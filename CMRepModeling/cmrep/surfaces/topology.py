@@ -1,4 +1,8 @@
-"""Connectivity of triangle meshes."""
+"""Connectivity of triangle meshes.
+
+Throughout, `faces` is (f, 3) vertex numbers and `count` is the number of vertices. Corner k of triangle t has the
+number 3t + k. A free edge, or boundary edge, is one that has a single triangle.
+"""
 
 from dataclasses import dataclass
 
@@ -16,10 +20,11 @@ class Edges:
 
     ends: Ints  # (e, 2)
     of_face: Ints  # (f, 3): the edge that faces each corner
-    face_count: Ints  # (e,)
+    face_count: Ints  # (e,): how many triangles have the edge
 
     @property
     def free(self) -> Bools:
+        """(e,): whether the edge has a single triangle."""
         return self.face_count == 1
 
 
@@ -29,27 +34,44 @@ def half_edges(faces: Ints) -> Ints:
 
 
 def find_edges(faces: Ints) -> Edges:
-    halves = half_edges(faces)
-    keys = halves.min(1) * (int(faces.max()) + 1) + halves.max(1)
-    _, first, inverse, counts = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
-    order = np.argsort(first)
+    directed = half_edges(faces)
+    count = int(faces.max()) + 1
+    keys = directed.min(1) * count + directed.max(1)
+    _, first_met, inverse, face_count = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
+    order = np.argsort(first_met)
     rank = np.empty_like(order)
     rank[order] = np.arange(len(order))
-    return Edges(halves[first[order]], rank[inverse].reshape(-1, 3), counts[order])
+    return Edges(ends=directed[first_met[order]], of_face=rank[inverse].reshape(-1, 3), face_count=face_count[order])
+
+
+def facing_corner_pairs(of_face: Ints, selected: Bools) -> Ints:
+    """(k, 2): the two corners that face each of the (e,) `selected` edges, which must have two triangles each."""
+    facing_edge = of_face.ravel()
+    corners = np.flatnonzero(selected[facing_edge])
+    by_edge = np.argsort(facing_edge[corners], kind="stable")
+    return corners[by_edge].reshape(-1, 2)
+
+
+def has_distinct_corners(faces: Ints) -> Bools:
+    """(f,): whether the triangle names three different vertices."""
+    return (faces != np.roll(faces, 1, axis=1)).all(1)
 
 
 def adjacency(ends: Ints, count: int) -> Sparse:
+    """(count, count), symmetric: how many of the (e, 2) edges join each two vertices."""
     one_way = sparse.csr_matrix((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(count, count))
     return one_way + one_way.T
 
 
 def faces_at_vertices(faces: Ints, count: int) -> Sparse:
     """(count, f): true where the triangle has the vertex."""
-    entries = np.ones(faces.size, bool), faces.ravel(), 3 * np.arange(len(faces) + 1)
+    column_starts = 3 * np.arange(len(faces) + 1)
+    entries = np.ones(faces.size, bool), faces.ravel(), column_starts
     return sparse.csc_matrix(entries, shape=(count, len(faces))).tocsr()
 
 
 def on_free_edge(edges: Edges, count: int) -> Bools:
+    """(count,): whether the vertex is an end of a free edge."""
     marked = np.zeros(count, bool)
     marked[edges.ends[edges.free]] = True
     return marked
@@ -58,43 +80,54 @@ def on_free_edge(edges: Edges, count: int) -> Bools:
 def free_loops(faces: Ints) -> list[Ints]:
     """The vertices of each loop of free edges, in the direction of the winding."""
     edges = find_edges(faces)
-    following = dict(edges.ends[edges.free].tolist())
+    successors = dict(edges.ends[edges.free].tolist())
     loops = []
-    while following:
-        loop = [min(following)]
-        while (vertex := following.pop(loop[-1])) in following:
+    while successors:
+        loop = []
+        vertex = min(successors)
+        while vertex in successors:
             loop.append(vertex)
+            vertex = successors.pop(vertex)
         loops.append(np.array(loop))
     return loops
 
 
 def ordered_rings(faces: Ints, count: int) -> Ints:
-    """(count, largest valence): neighbours counter-clockwise, padded with -1.
+    """(count, largest valence): each vertex's one-ring of neighbours, counter-clockwise and padded with -1.
 
     At a free edge the ring runs from one neighbour on that edge to the other.
     """
-    centre, halves = faces.ravel().astype(np.int64), half_edges(faces)
-    keys = centre * count + halves[:, 0]
+    # Each corner is one step round its vertex, from one end of the facing edge to the other.
+    centre = faces.ravel().astype(np.int64)
+    step_from, step_to = half_edges(faces).T
+    keys = centre * count + step_from
     order = np.argsort(keys)
-    sorted_keys, successor = keys[order], halves[order, 1]
+    sorted_keys = keys[order]
+    successor = step_to[order]
+
+    # A closed ring starts at its first corner, and an open one at the neighbour that no step leads to.
     start = np.full(count, -1)
-    start[centre[::-1]] = halves[::-1, 0]
-    opens_fan = ~np.isin(keys, centre * count + halves[:, 1])
-    start[centre[opens_fan]] = halves[opens_fan, 0]
-    rings = [start]
+    start[centre[::-1]] = step_from[::-1]
+    opens_ring = ~np.isin(keys, centre * count + step_to)
+    start[centre[opens_ring]] = step_from[opens_ring]
+
+    columns = [start]
     for _ in range(np.bincount(centre).max()):
-        wanted = np.arange(count) * count + rings[-1]
-        at = np.minimum(np.searchsorted(sorted_keys, wanted), len(keys) - 1)
-        found = (rings[-1] >= 0) & (sorted_keys[at] == wanted) & (successor[at] != start)
-        if not found.any():
+        current = columns[-1]
+        wanted_keys = np.arange(count) * count + current
+        step = np.minimum(np.searchsorted(sorted_keys, wanted_keys), len(keys) - 1)
+        continues = (current >= 0) & (sorted_keys[step] == wanted_keys) & (successor[step] != start)
+        if not continues.any():
             break
-        rings.append(np.where(found, successor[at], -1))
-    return np.stack(rings, axis=1)
+        columns.append(np.where(continues, successor[step], -1))
+    return np.stack(columns, axis=1)
 
 
 def is_consistently_wound(faces: Ints) -> bool:
-    halves = half_edges(faces)
-    return bool(np.diff(np.sort(halves[:, 0] * (int(faces.max()) + 1) + halves[:, 1])).all())
+    """Whether no edge is used twice in the same direction."""
+    starts, ends = half_edges(faces).T
+    keys = np.sort(starts * (int(faces.max()) + 1) + ends)
+    return bool((keys[1:] != keys[:-1]).all())
 
 
 def is_closed(faces: Ints) -> bool:
@@ -103,28 +136,36 @@ def is_closed(faces: Ints) -> bool:
 
 
 def orient_consistently(faces: Ints) -> Ints:
-    """Reverses triangles so that neighbours agree, across every edge that exactly two share."""
-    edges, count = find_edges(faces), len(faces)
-    facing = edges.of_face.ravel()
-    corners = np.flatnonzero(edges.face_count[facing] == 2)
-    one, other = corners[np.argsort(facing[corners], kind="stable")].reshape(-1, 2).T
+    """(f, 3): the triangles, some reversed, so that neighbours agree across every edge that exactly two share."""
+    edges = find_edges(faces)
+    size = len(faces)
+    one, other = facing_corner_pairs(edges.of_face, edges.face_count == 2).T
     starts = half_edges(faces)[:, 0]
-    clash = starts[one] == starts[other]
-    # A spanning forest, so that a one-sided surface still gets an answer. Weight 2 marks a clash.
-    links = sparse.csr_matrix((1.0 + clash, (one // 3, other // 3)), shape=(count, count))
-    forest = csgraph.minimum_spanning_tree(links).tocoo()
-    flips = count * (forest.data == 2)
-    # Node t is triangle t as it is, and node t + count is it reversed.
-    pairs = np.r_[np.c_[forest.row, forest.col + flips], np.c_[forest.row + count, forest.col + count - flips]]
-    sides = connected_pieces(pairs, 2 * count)
-    return np.where((sides[:count] > sides[count:])[:, None], faces[:, ::-1], faces)
+    disagree = starts[one] == starts[other]
+
+    # A spanning forest of the dual graph, so that a non-orientable surface still gets an answer.
+    agreeing_weight, disagreeing_weight = 1.0, 2.0
+    weights = np.where(disagree, disagreeing_weight, agreeing_weight)
+    dual_graph = sparse.csr_matrix((weights, (one // 3, other // 3)), shape=(size, size))
+    forest = csgraph.minimum_spanning_tree(dual_graph).tocoo()
+
+    # In the double cover, node t is triangle t as it is, and node t + size is it reversed. Nodes that agree are joined.
+    shift = np.where(forest.data == disagreeing_weight, size, 0)
+    from_unchanged = np.c_[forest.row, forest.col + shift]
+    from_reversed = np.c_[forest.row + size, forest.col + size - shift]
+    piece = connected_pieces(np.r_[from_unchanged, from_reversed], 2 * size)
+    reverse = piece[:size] > piece[size:]
+    return np.where(reverse[:, None], faces[:, ::-1], faces)
 
 
 def neighbouring_faces(faces: Ints) -> Ints:
     """(f, 3): the triangle across the edge that faces each corner, or the triangle itself at a free edge."""
-    edges, own = find_edges(faces), np.arange(faces.size) // 3
-    both = np.bincount(edges.of_face.ravel(), own).astype(np.int64)[edges.of_face]
-    return np.where(edges.free[edges.of_face], both, both - own.reshape(-1, 3))
+    edges = find_edges(faces)
+    own_face = np.arange(faces.size) // 3
+    # The numbers of an edge's two triangles, added up, less one of them leave the other.
+    sum_by_edge = np.bincount(edges.of_face.ravel(), weights=own_face).astype(np.int64)
+    sums = sum_by_edge[edges.of_face]
+    return np.where(edges.free[edges.of_face], sums, sums - own_face.reshape(-1, 3))
 
 
 def edge_differences(ends: Ints, count: int) -> Sparse:
@@ -133,5 +174,6 @@ def edge_differences(ends: Ints, count: int) -> Sparse:
 
 
 def connected_pieces(ends: Ints, count: int) -> Ints:
-    """(count,): the piece that each vertex is in, given the (e, 2) edges. Pieces are numbered by their first vertex."""
-    return csgraph.connected_components(adjacency(ends, count))[1]
+    """(count,): the connected component of each vertex, given the (e, 2) edges, numbered by their first vertices."""
+    _, labels = csgraph.connected_components(adjacency(ends, count))
+    return labels
