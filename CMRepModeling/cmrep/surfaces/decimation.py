@@ -4,10 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cmrep.arrays import Bools, Floats, Ints
-from cmrep.numerics.vectors import dot, unit
+from cmrep.arrays import Bools, Floats, Ints, Sparse
+from cmrep.numerics.vectors import TINY, dot, unit
 from cmrep.surfaces.surface import Surface
-from cmrep.surfaces.topology import adjacency, half_edges
+from cmrep.surfaces.topology import adjacency, half_edges, has_distinct_corners
+
+_REGULAR_VALENCE = 6
+_VALENCE_PENALTY = 0.3  # of an edge's cost, per excess neighbour of the merged vertex; at least one is counted
+_COST_TIERS = 4  # edges are shuffled within so many tiers of cost, or a smooth cost would leave few local minima
+_SELECTION_ROUNDS = 3  # each adds the local minima among the edges that earlier choices have left possible
+_COUNT_TOLERANCE = 0.03  # of the wanted number of vertices; a smaller excess is left
 
 
 @dataclass(frozen=True)
@@ -26,63 +32,99 @@ class Clusters:
 @dataclass(frozen=True)
 class Collapse:
     coarse: Clusters
-    merged: Ints  # (k, 2) fine vertices: the first stays and takes in the second. No two pairs touch.
-    parent: Ints  # (fine vertices,) in the coarse mesh
-
-
-def collapse(fine: Clusters, bend_length: float, most: int) -> Collapse:
-    """Merges up to `most` short edges. A unit change of normal counts as `bend_length`, so tubes stay round."""
-    points, faces = fine.surface.points, fine.surface.faces
-    halves = half_edges(faces)
-    ends = halves[halves[:, 0] < halves[:, 1]]
-    links = adjacency(ends, len(points))
-    one, other = ends.T
-    step, turn, valence = points[other] - points[one], fine.normals[other] - fine.normals[one], np.diff(links.indptr)
-    crowding = np.maximum(valence[one] + valence[other] - 10, 1)
-    cost = (dot(step, step) + bend_length**2 * dot(turn, turn)) * (1 + 0.3 * crowding)
-    # With a third common neighbour, the collapse would pinch the surface.
-    allowed = np.flatnonzero(np.asarray(links[one].multiply(links[other]).sum(1)).ravel() == 2)
-    cheap = allowed[np.argsort(cost[allowed], kind="stable")[: max(len(allowed) // 2, 1)]]
-    merged = _apart(ends[cheap], halves, len(points))[:most]
-
-    stays, goes = merged.T
-    points, areas, normals = points.copy(), fine.areas.copy(), fine.normals.copy()
-    step, sides = points[goes] - points[stays], (unit(normals[stays]), unit(normals[goes]))
-    bulge = dot(step, sides[1])[:, None] * sides[1] - dot(step, sides[0])[:, None] * sides[0]
-    points[stays] += step / 2 + bulge / 8  # the middle of an arc, not of its chord
-    areas[stays] += areas[goes]
-    normals[stays] += (areas[goes] / np.maximum(areas[stays], 1e-300))[:, None] * (normals[goes] - normals[stays])
-    kept: Bools = np.ones(len(points), bool)
-    kept[goes] = False
-    parent = np.cumsum(kept) - 1
-    parent[goes] = parent[stays]
-    faces = parent[faces]
-    faces = faces[(faces != np.roll(faces, 1, axis=1)).all(1)]
-    return Collapse(Clusters(Surface(points[kept], faces), areas[kept], normals[kept]), merged, parent)
-
-
-def _apart(candidates: Ints, halves: Ints, count: int) -> Ints:
-    """Edges of which no two are joined by an edge, favouring those that come first."""
-    rank = np.arange(len(candidates))
-    # A shuffle within tiers, or a smooth cost would leave few local minima.
-    order = np.argsort(4 * rank // max(len(rank), 1) + np.random.default_rng(0).random(len(rank)))
-    left, chosen = candidates[order], [candidates[:0]]
-    for _ in range(3):
-        rank, first = np.arange(len(left)), np.full(count, len(left))
-        np.minimum.at(first, left.ravel(), np.repeat(rank, 2))
-        np.minimum.at(first, halves[:, 0], first[halves[:, 1]])
-        chosen.append(left[first[left].min(1) == rank])
-        taken = np.zeros(count, bool)
-        taken[chosen[-1]] = True
-        taken[halves[taken[halves[:, 1]], 0]] = True
-        left = left[~taken[left].any(1)]
-    return np.concatenate(chosen)
+    merged: Ints  # (k, 2) fine vertices: the first is kept and the second removed. No two pairs are adjacent.
+    parent: Ints  # (fine vertices,): the coarse vertex that each became
 
 
 def decimated(surface: Surface, vertices: int, bend_length: float) -> Surface:
+    """The closed surface with about so many vertices. `bend_length` is in mm; see `collapse_edges`."""
     level = Clusters.of(surface)
-    while (excess := len(level.areas) - vertices) > 0.03 * vertices:
-        if not len((step := collapse(level, bend_length, excess)).merged):
-            break
-        level = step.coarse
-    return level.surface
+    while True:
+        excess = len(level.areas) - vertices
+        if excess <= _COUNT_TOLERANCE * vertices:
+            return level.surface
+        collapse = collapse_edges(level, bend_length, max_edges=excess)
+        if not len(collapse.merged):
+            return level.surface
+        level = collapse.coarse
+
+
+def collapse_edges(fine: Clusters, bend_length: float, max_edges: int) -> Collapse:
+    """Collapses short edges. A unit change of normal counts as a length of `bend_length`, so that tubes stay round."""
+    count = len(fine.surface.points)
+    directed = half_edges(fine.surface.faces)
+    ends = directed[directed[:, 0] < directed[:, 1]]
+    links = adjacency(ends, count)
+    costs = _collapse_costs(fine, ends, links, bend_length)
+    allowed = np.flatnonzero(_meets_link_condition(ends, links))
+    by_cost = allowed[np.argsort(costs[allowed], kind="stable")]
+    cheaper_half = by_cost[: max(len(allowed) // 2, 1)]
+    return _merge_pairs(fine, _independent_edges(ends[cheaper_half], directed, count)[:max_edges])
+
+
+def _collapse_costs(fine: Clusters, ends: Ints, links: Sparse, bend_length: float) -> Floats:
+    one, other = ends.T
+    edge = fine.surface.points[other] - fine.surface.points[one]
+    normal_change = fine.normals[other] - fine.normals[one]
+    valence = np.diff(links.indptr)
+    merged_valence = valence[one] + valence[other] - 4
+    excess_valence = np.maximum(merged_valence - _REGULAR_VALENCE, 1)
+    squared_size = dot(edge, edge) + bend_length**2 * dot(normal_change, normal_change)
+    return squared_size * (1 + _VALENCE_PENALTY * excess_valence)
+
+
+def _meets_link_condition(ends: Ints, links: Sparse) -> Bools:
+    """Whether an edge's ends have just two common neighbours. With a third, its collapse would pinch the surface."""
+    one, other = ends.T
+    common_neighbours = links[one].multiply(links[other])
+    return np.asarray(common_neighbours.sum(1)).ravel() == 2
+
+
+def _independent_edges(candidates: Ints, directed: Ints, count: int) -> Ints:
+    """Candidates of which no two are joined by one of the `directed` edges, favouring those that come first."""
+    starts, ends = directed.T
+    tier = _COST_TIERS * np.arange(len(candidates)) // max(len(candidates), 1)
+    jitter = np.random.default_rng(seed=0).random(len(candidates))
+    remaining = candidates[np.argsort(tier + jitter)]
+    chosen = []
+    for _ in range(_SELECTION_ROUNDS):
+        # An edge is chosen if it has the lowest rank of those at its ends and at their neighbours.
+        rank = np.arange(len(remaining))
+        lowest_rank = np.full(count, len(remaining))
+        np.minimum.at(lowest_rank, remaining.ravel(), np.repeat(rank, 2))
+        np.minimum.at(lowest_rank, starts, lowest_rank[ends])
+        local_minima = remaining[lowest_rank[remaining].min(1) == rank]
+        chosen.append(local_minima)
+
+        blocked = np.zeros(count, bool)
+        blocked[local_minima] = True
+        neighbours = starts[blocked[ends]]
+        blocked[neighbours] = True
+        remaining = remaining[~blocked[remaining].any(1)]
+    return np.concatenate(chosen)
+
+
+def _merge_pairs(fine: Clusters, merged: Ints) -> Collapse:
+    kept, removed = merged.T
+    points = fine.surface.points.copy()
+    points[kept] += _to_arc_middle(points[removed] - points[kept], fine.normals[kept], fine.normals[removed])
+    areas = fine.areas.copy()
+    areas[kept] += areas[removed]
+    normals = fine.normals.copy()
+    removed_fraction = areas[removed] / np.maximum(areas[kept], TINY)
+    normals[kept] += removed_fraction[:, None] * (normals[removed] - normals[kept])
+
+    survives: Bools = np.ones(len(points), bool)
+    survives[removed] = False
+    parent = np.cumsum(survives) - 1
+    parent[removed] = parent[kept]
+    faces = parent[fine.surface.faces]
+    coarse = Surface(points[survives], faces[has_distinct_corners(faces)])
+    return Collapse(Clusters(coarse, areas[survives], normals[survives]), merged, parent)
+
+
+def _to_arc_middle(chords: Floats, start_normals: Floats, end_normals: Floats) -> Floats:
+    """From the start of each chord to the middle of the cubic Hermite arc that has these normals at its ends."""
+    at_start, at_end = unit(start_normals), unit(end_normals)
+    bulge = dot(chords, at_end)[:, None] * at_end - dot(chords, at_start)[:, None] * at_start
+    return chords / 2 + bulge / 8

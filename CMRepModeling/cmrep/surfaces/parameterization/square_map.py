@@ -1,4 +1,7 @@
-"""A one-to-one map of a disc onto the unit square, from its connectivity alone."""
+"""A one-to-one map of a disc onto the unit square, from its connectivity alone.
+
+This is Tutte's embedding: the outline goes round the square, and every other vertex is the mean of its neighbours.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -8,29 +11,48 @@ from cmrep.arrays import Floats, Ints, Sparse
 from cmrep.numerics.solvers import factorise_general
 from cmrep.surfaces.topology import adjacency, find_edges, free_loops
 
-_CORNERS = np.array([[0.0, 1], [0, 0], [1, 0], [1, 1], [0, 1]])
+_SQUARE = np.array([[0.0, 1], [0, 0], [1, 0], [1, 1], [0, 1]])  # its corners in order, and the first again
 
 
 def square_map(faces: Ints, count: int, corners: Ints | None = None) -> Floats:
-    """(count, 2) by Tutte's embedding. The `corners` go to (0, 1), (0, 0), (1, 0) and (1, 1)."""
-    (outline,), links = free_loops(faces), adjacency(find_edges(faces).ends, count)
-    corners, size = _lengthwise_corners(outline, links) if corners is None else corners, len(outline)
-    outline = np.roll(outline, -int(np.argmax(outline == corners[0])))
-    marks = [*(int(np.argmax(outline == corner)) for corner in corners), size]
+    """(count, 2): u and v. The four `corners`, vertices of the outline, go to (0, 1), (0, 0), (1, 0) and (1, 1)."""
+    (outline,) = free_loops(faces)
+    links = adjacency(find_edges(faces).ends, count)
+    if corners is None:
+        corners = _lengthwise_corners(outline, links)
+    outline = np.roll(outline, -_index_in(outline, corners[0]))
+    corner_steps = [_index_in(outline, corner) for corner in corners] + [len(outline)]
+    steps = np.arange(len(outline))
     uv = np.zeros((count, 2))
-    uv[outline] = np.stack([np.interp(np.arange(size), marks, side) for side in _CORNERS.T], axis=1)
-    inner = np.delete(np.arange(count), outline)
-    if len(inner):
-        laplacian = (sparse.diags(np.asarray(links.sum(1)).ravel()) - links).tocsr()[inner]
-        uv[inner] = factorise_general(laplacian[:, inner]).solve(-(laplacian @ uv))
+    uv[outline] = np.stack([np.interp(steps, corner_steps, coordinate) for coordinate in _SQUARE.T], axis=1)
+
+    interior = np.delete(np.arange(count), outline)
+    if len(interior):
+        valence = np.asarray(links.sum(1)).ravel()
+        laplacian = (sparse.diags(valence) - links).tocsr()[interior]
+        uv[interior] = factorise_general(laplacian[:, interior]).solve(-(laplacian @ uv))
     return uv
 
 
+def _index_in(outline: Ints, vertex: int) -> int:
+    return int(np.argmax(outline == vertex))
+
+
 def _lengthwise_corners(outline: Ints, links: Sparse) -> Ints:
-    """With u along the mesh's length. Edges are counted, so that one connectivity gets one map on any machine."""
-    hops, size = csgraph.shortest_path(links, unweighted=True, indices=outline), len(outline)
+    """Corners that put u along the mesh's length.
+
+    Distances are counted in edges, so that one connectivity gets one map on any machine.
+    """
+    size = len(outline)
+    hops = csgraph.shortest_path(links, unweighted=True, indices=outline)
     opposite = np.roll(outline, -(size // 2))
-    start = int(hops[np.arange(size), opposite].argmax())
-    length, width = hops[start, opposite[start]], 2 * hops.min(0).max()
-    half = max(int(size * width / (4 * (width + length))), 1)
-    return np.roll(outline, half - start)[[0, 2 * half, size // 2, size // 2 + 2 * half]]
+    hops_to_opposite = hops[np.arange(size), opposite]
+    tip = int(hops_to_opposite.argmax())
+    length = hops_to_opposite[tip]
+    hops_to_outline = hops.min(0)
+    width = 2 * hops_to_outline.max()
+    # The outline is divided as the perimeter of a rectangle of that length and width, with the tip amid a short side.
+    half_short_side = max(int(size * width / (4 * (width + length))), 1)
+    short_side = 2 * half_short_side
+    from_first_corner = np.roll(outline, half_short_side - tip)
+    return from_first_corner[[0, short_side, size // 2, size // 2 + short_side]]
