@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from cmrep.arrays import Floats
-from cmrep.numerics.vectors import unit
+from cmrep.numerics.vectors import TINY, unit
 from cmrep.surfaces.paths import along_longest_path, near_pairs
 
 
@@ -15,7 +15,7 @@ class CrossSections:
     """Lengths are in the cloud's own unit."""
 
     points: Floats  # (p, 3): the largest piece of the cloud
-    weights: Floats  # (stations, p): each point's share in each section; rows sum to 1
+    weights: Floats  # (stations, p): each point's weight in each section; rows sum to 1
     centres: Floats  # (stations, 3)
     covariances: Floats  # (stations, 3, 3) of the points about each centre
     projections: Floats  # (stations, 3, 3) onto the plane across the path
@@ -25,7 +25,8 @@ class CrossSections:
 
         The (stations, 3, 3) `covariances` are the sections' own, smoothed along the path as the caller sees fit.
         """
-        directions = np.linalg.eigh(self.projections @ covariances @ self.projections)[1][:, :, 2]
+        _, axes = np.linalg.eigh(self.projections @ covariances @ self.projections)
+        directions = axes[:, :, -1]
         opposed = (directions[1:] * directions[:-1]).sum(1) < 0
         signs = np.r_[1, np.cumprod(np.where(opposed, -1, 1))]
         return directions * signs[:, None]
@@ -34,7 +35,7 @@ class CrossSections:
 def cross_sections(
     cloud: Floats, reach: float, stations: Floats, thickness: float, tangent_smoothing: float
 ) -> CrossSections:
-    """Of the (n, 3) `cloud`, whose points are neighbours if within `reach`.
+    """Sections of the (n, 3) `cloud`, whose points are neighbours if within the distance `reach`.
 
     `stations` run from 0 to 1 along the path. A section's Gaussian `thickness`, and the Gaussian smoothing of the
     path before its tangents are taken, are in stations.
@@ -42,12 +43,13 @@ def cross_sections(
     largest_piece, along = along_longest_path(cloud, near_pairs(cloud, reach))
     points = cloud[largest_piece]
     from_station = (along - stations[:, None]) * len(stations) / thickness
-    weights = np.exp(-(from_station**2)) + 1e-300
+    weights = np.exp(-(from_station**2)) + TINY
     weights /= weights.sum(1, keepdims=True)
     centres = weights @ points
-    path = ndimage.gaussian_filter1d(centres, tangent_smoothing, axis=0, mode="nearest")
-    tangents = unit(np.gradient(path, axis=0))
     offsets = points - centres[:, None]
     covariances = np.einsum("sp,spi,spj->sij", weights, offsets, offsets)
+
+    path = ndimage.gaussian_filter1d(centres, tangent_smoothing, axis=0, mode="nearest")
+    tangents = unit(np.gradient(path, axis=0))
     projections = np.eye(3) - tangents[:, :, None] * tangents[:, None]
     return CrossSections(points, weights, centres, covariances, projections)

@@ -1,4 +1,4 @@
-"""Long paths through clouds of points."""
+"""Paths through clouds of points, and polylines. Lengths are in the points' own unit."""
 
 import numpy as np
 from scipy import sparse
@@ -6,49 +6,67 @@ from scipy.sparse import csgraph
 from scipy.spatial import cKDTree
 
 from cmrep.arrays import Floats, Ints, Sparse
-from cmrep.numerics.vectors import norm
+from cmrep.numerics.vectors import TINY, norm
 
 
 def length_graph(points: Floats, ends: Ints) -> Sparse:
-    """Each of the (k, 2) edges, which must be distinct, with its length. Search it as undirected."""
-    lengths = np.maximum(norm(points[ends[:, 0]] - points[ends[:, 1]]), 1e-300)
-    return sparse.csr_matrix((lengths, tuple(ends.T)), shape=(len(points), len(points)))
+    """(n, n): each of the (k, 2) edges, which must be distinct, with its length. Search it as undirected."""
+    one, other = ends.T
+    lengths = np.maximum(norm(points[one] - points[other]), TINY)  # a zero could be taken for no edge
+    return sparse.csr_matrix((lengths, (one, other)), shape=(len(points), len(points)))
 
 
 def near_pairs(points: Floats, reach: float) -> Ints:
+    """(k, 2): each pair of the (n, d) points that are at most the distance `reach` apart, once."""
     return cKDTree(points).query_pairs(reach, output_type="ndarray")
 
 
 def distances_from_ends(points: Floats, graph: Sparse) -> tuple[Ints, Floats]:
-    """The points of the largest piece, and their (2, k) distances from the two that are farthest apart."""
-    pieces = csgraph.connected_components(graph, directed=False)[1]
-    main = np.flatnonzero(pieces == np.bincount(pieces).argmax())
-    start, distances = int(np.argmax(norm(points[main] - points[main].mean(0)))), []
-    for _ in range(3):
-        distances.append(csgraph.dijkstra(graph, directed=False, indices=main[start])[main])
-        start = int(distances[-1].argmax())
-    return main, np.array(distances[1:])
+    """The (k,) points of the graph's largest piece, and their (2, k) distances from the two ends of its longest path.
+
+    The ends are found by farthest-point sweeps, starting from the point farthest from the centroid.
+    """
+    _, pieces = csgraph.connected_components(graph, directed=False)
+    largest = np.flatnonzero(pieces == np.bincount(pieces).argmax())
+
+    def from_farthest(distances: Floats) -> Floats:
+        return csgraph.dijkstra(graph, directed=False, indices=largest[distances.argmax()])[largest]
+
+    from_centroid = norm(points[largest] - points[largest].mean(0))
+    from_outermost = from_farthest(from_centroid)
+    from_first_end = from_farthest(from_outermost)
+    from_second_end = from_farthest(from_first_end)
+    return largest, np.array([from_first_end, from_second_end])
 
 
 def along_longest_path(points: Floats, ends: Ints) -> tuple[Ints, Floats]:
-    """The points of the largest piece, and how far each is, from 0 to 1, between the two that are farthest apart."""
-    main, (first, second) = distances_from_ends(points, length_graph(points, ends))
-    return main, (first - second - (first - second).min()) / np.ptp(first - second)
+    """The (k,) points of the largest piece, and how far each is along its longest path, from 0 to 1.
+
+    `ends` are the (e, 2) edges between the (n, 3) points.
+    """
+    largest, (from_first_end, from_second_end) = distances_from_ends(points, length_graph(points, ends))
+    along = from_first_end - from_second_end
+    return largest, (along - along.min()) / np.ptp(along)
 
 
 def shortest_path(graph: Sparse, start: int, end: int) -> Ints:
-    """Empty if there is none."""
-    distances, before = csgraph.dijkstra(graph, directed=False, indices=end, return_predecessors=True)
-    path = [start] if np.isfinite(distances[start]) else []
-    while path and path[-1] != end:
-        path.append(before[path[-1]])
+    """(k,): the vertices from `start` to `end`, both included. Empty if there is no path."""
+    distances, towards_end = csgraph.dijkstra(graph, directed=False, indices=end, return_predecessors=True)
+    if not np.isfinite(distances[start]):
+        return np.empty(0, np.int64)
+    path = [start]
+    while path[-1] != end:
+        path.append(towards_end[path[-1]])
     return np.array(path, np.int64)
 
 
 def arc_lengths(polyline: Floats) -> Floats:
+    """(n,): the length of the (n, d) polyline up to each of its points."""
     return np.r_[0, np.cumsum(norm(np.diff(polyline, axis=0)))]
 
 
 def resample_polyline(polyline: Floats, count: int) -> Floats:
+    """(count, d): points at even steps of arc length along the (n, d) polyline, with both its ends."""
     lengths = arc_lengths(polyline)
-    return np.stack([np.interp(np.linspace(0, lengths[-1], count), lengths, each) for each in polyline.T], axis=1)
+    samples = np.linspace(0, lengths[-1], count)
+    return np.stack([np.interp(samples, lengths, coordinate) for coordinate in polyline.T], axis=1)

@@ -1,89 +1,128 @@
-"""Even triangle meshes of a plane region."""
+"""Even triangle meshes of a plane region.
+
+A hexagonal lattice fills the outline, and is relaxed by moving each point to the centroid of its Delaunay triangles.
+A last row of points, the collar, then goes on the outline.
+"""
 
 import numpy as np
 from scipy.spatial import Delaunay, cKDTree
 
 from cmrep.arrays import Bools, Floats, Ints
 from cmrep.numerics.stencils import gather_matrix
+from cmrep.numerics.vectors import TINY
 from cmrep.surfaces.topology import adjacency, find_edges, free_loops
+
+_ROW_HEIGHT = 0.866  # of a hexagonal lattice, in spacings: sqrt(3) / 2
+_MIN_RIM_POINTS = 8  # however few points are asked for
+_RIM_CLEARANCE = 0.9  # spacings; lattice points nearer to the rim are dropped
+_RIM_OVERSAMPLING = 8  # samples to an edge of the rim, for measuring that clearance
+_MIN_TRIANGLE_AREA = 1e-6  # of the mean; drops the flat triangles between collinear points of the rim
+_RELAXATION_PASSES = 12  # of the lattice, each on a new triangulation
+_COLLAR_LAPLACIAN_PASSES = 4  # draw the old rim inwards, since the collar's triangles start with almost no area
+_COLLAR_CENTROID_PASSES = 6  # then even the triangles out again
 
 
 def closed_length(outline: Floats) -> Floats:
-    """(n + 1,): the arc length up to each vertex of a closed curve, and back to the first."""
-    return np.r_[0, np.cumsum(np.linalg.norm(np.roll(outline, -1, axis=0) - outline, axis=1))]
+    """(n + 1,): the arc length up to each vertex of a closed (n, d) curve, and back to the first."""
+    edges = np.roll(outline, -1, axis=0) - outline
+    return np.r_[0, np.cumsum(np.linalg.norm(edges, axis=1))]
 
 
 def resample_closed(outline: Floats, count: int) -> Floats:
-    length = closed_length(outline)
-    marks = np.arange(count) / count * length[-1]
-    return np.stack([np.interp(marks, length, np.r_[column, column[0]]) for column in outline.T], axis=1)
+    """(count, d): points at even steps of arc length round a closed (n, d) curve, from its first vertex."""
+    lengths = closed_length(outline)
+    samples = np.arange(count) / count * lengths[-1]
+    closed = np.r_[outline, outline[:1]]
+    return np.stack([np.interp(samples, lengths, coordinate) for coordinate in closed.T], axis=1)
 
 
 def inside_polygon(outline: Floats, points: Floats) -> Bools:
-    (x0, y0), (x1, y1) = outline.T, np.roll(outline, -1, axis=0).T
+    """(k,): whether each of the (k, 2) points is inside, by the even-odd rule on a ray towards +x."""
+    x0, y0 = outline.T
+    x1, y1 = np.roll(outline, -1, axis=0).T
     x, y = points[:, :1], points[:, 1:]
-    spans = (y0 > y) != (y1 > y)
-    to_the_right = ((x0 - x) * (y1 - y0) + (y - y0) * (x1 - x0) > 0) == (y1 > y0)
-    return (spans & to_the_right).sum(1) % 2 == 1
+    straddles_ray = (y0 > y) != (y1 > y)
+    left_of_edge = (x0 - x) * (y1 - y0) + (y - y0) * (x1 - x0) > 0
+    edge_is_ahead = left_of_edge == (y1 > y0)
+    return (straddles_ray & edge_is_ahead).sum(1) % 2 == 1
+
+
+def signed_areas(points: Floats, faces: Ints) -> Floats:
+    """(f,): the areas of triangles between (n, 2) points, negative where they are clockwise."""
+    first = points[faces[:, 1]] - points[faces[:, 0]]
+    second = points[faces[:, 2]] - points[faces[:, 0]]
+    return (first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]) / 2
 
 
 def mesh_polygon(outline: Floats, count: int) -> tuple[Floats, Ints]:
-    """About `count` points and counter-clockwise triangles that fill the outline.
+    """About `count` (n, 2) points, and (f, 3) counter-clockwise triangles, that fill the (k, 2) outline.
 
     Every point on the outline has four neighbours, the valence at which Loop subdivision is smooth there.
     """
     perimeter = closed_length(outline)[-1]
     x, y = outline.T
     area = abs(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
-    # With its collar, the mesh has about  area / (0.866 h^2) + perimeter / h  vertices.
-    spacing = (perimeter + np.sqrt(perimeter**2 + 4 * count * area / 0.866)) / (2 * count)
-    rim = resample_closed(outline, max(8, round(perimeter / spacing)))
+    # With its collar, the mesh has about  area / (_ROW_HEIGHT spacing^2) + perimeter / spacing  vertices.
+    spacing = (perimeter + np.sqrt(perimeter**2 + 4 * count * area / _ROW_HEIGHT)) / (2 * count)
+    rim = resample_closed(outline, max(_MIN_RIM_POINTS, round(perimeter / spacing)))
     points = np.r_[rim, _lattice_inside(rim, spacing)]
-    for _ in range(12):
-        points[len(rim) :] = _area_weighted_centres(points, _triangulate(points, rim))[len(rim) :]
+    interior = slice(len(rim), None)
+    for _ in range(_RELAXATION_PASSES):
+        points[interior] = _one_ring_centroids(points, _triangulate(points, rim))[interior]
     used, faces = np.unique(_triangulate(points, rim), return_inverse=True)
     return _with_collar(points[used], faces.reshape(-1, 3))
 
 
-def _with_collar(points: Floats, faces: Ints) -> tuple[Floats, Ints]:
-    """Adds a row of points on the outline, and lets the old outline settle inside it."""
-    ring = max(free_loops(faces), key=len)
-    ahead, collar = np.roll(ring, -1), len(points) + np.arange(len(ring))
-    faces = np.r_[faces, np.c_[ahead, ring, collar], np.c_[ahead, collar, np.roll(collar, -1)]]
-    around = points[np.roll(ring, 1)] + points[np.roll(ring, -2)]
-    inner = len(points)
-    points = np.r_[points, (9 * (points[ring] + points[ahead]) - around) / 16]
-    links = adjacency(find_edges(faces).ends, len(points))[:inner]
-    for _ in range(4):
-        points[:inner] = (points[:inner] + links @ points / np.asarray(links.sum(1))) / 2
-    for _ in range(6):
-        points[:inner] = _area_weighted_centres(points, faces)[:inner]
-    return points, faces
-
-
 def _lattice_inside(rim: Floats, spacing: float) -> Floats:
+    """A hexagonal lattice whose rows run along the rim's longer principal axis."""
     centre = rim.mean(0)
-    axes = np.linalg.svd(rim - centre, full_matrices=False)[2]
-    reach = np.ceil(np.abs((rim - centre) @ axes.T).max(0) / (0.866 * spacing)).astype(int)
-    along, across = np.mgrid[-reach[0] : reach[0] + 1, -reach[1] : reach[1] + 1].reshape(2, -1)
-    lattice = centre + spacing * np.c_[along + across % 2 / 2, 0.866 * across] @ axes
+    _, _, axes = np.linalg.svd(rim - centre, full_matrices=False)
+    half_extents = np.abs((rim - centre) @ axes.T).max(0)
+    last_column, last_row = np.ceil(half_extents / (_ROW_HEIGHT * spacing)).astype(int)
+    column, row = np.mgrid[-last_column : last_column + 1, -last_row : last_row + 1].reshape(2, -1)
+    unit_lattice = np.c_[column + (row % 2) / 2, _ROW_HEIGHT * row]
+    lattice = centre + (spacing * unit_lattice) @ axes
     lattice = lattice[inside_polygon(rim, lattice)]
-    return lattice[cKDTree(resample_closed(rim, 8 * len(rim))).query(lattice)[0] > 0.9 * spacing]
-
-
-def signed_areas(points: Floats, faces: Ints) -> Floats:
-    first, second = points[faces[:, 1]] - points[faces[:, 0]], points[faces[:, 2]] - points[faces[:, 0]]
-    return (first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]) / 2
+    clearance, _ = cKDTree(resample_closed(rim, _RIM_OVERSAMPLING * len(rim))).query(lattice)
+    return lattice[clearance > _RIM_CLEARANCE * spacing]
 
 
 def _triangulate(points: Floats, rim: Floats) -> Ints:
+    """The Delaunay triangles inside the rim, counter-clockwise."""
     faces = Delaunay(points).simplices.astype(np.int64)
     areas = signed_areas(points, faces)
-    faces[areas < 0] = faces[areas < 0, ::-1]
-    return faces[inside_polygon(rim, points[faces].mean(1)) & (np.abs(areas) > 1e-6 * np.abs(areas).mean())]
+    clockwise = areas < 0
+    faces[clockwise] = faces[clockwise, ::-1]
+    inside = inside_polygon(rim, points[faces].mean(1))
+    has_area = np.abs(areas) > _MIN_TRIANGLE_AREA * np.abs(areas).mean()
+    return faces[inside & has_area]
 
 
-def _area_weighted_centres(points: Floats, faces: Ints) -> Floats:
-    weights = gather_matrix(faces, np.abs(signed_areas(points, faces))[:, None], len(points)).T
+def _one_ring_centroids(points: Floats, faces: Ints) -> Floats:
+    """(n, 2): the centroid of the triangles at each point, or the point itself if it has none."""
+    areas = np.abs(signed_areas(points, faces))
+    weights = gather_matrix(faces, areas[:, None], len(points)).T
     totals = np.asarray(weights.sum(1))
-    return np.where(totals > 0, weights @ points[faces].mean(1) / np.maximum(totals, 1e-300), points)
+    centroids = weights @ points[faces].mean(1) / np.maximum(totals, TINY)
+    return np.where(totals > 0, centroids, points)
+
+
+def _with_collar(points: Floats, faces: Ints) -> tuple[Floats, Ints]:
+    """Adds a point for each edge of the rim, and relaxes the old rim to a row inside the new points."""
+    rim = max(free_loops(faces), key=len)
+    following = np.roll(rim, -1)
+    interior = slice(len(points))
+    collar = len(points) + np.arange(len(rim))
+    faces = np.r_[faces, np.c_[following, rim, collar], np.c_[following, collar, np.roll(collar, -1)]]
+    # The four-point subdivision rule puts each new point on a smooth curve through the rim.
+    inner_pairs = points[rim] + points[following]
+    outer_pairs = points[np.roll(rim, 1)] + points[np.roll(rim, -2)]
+    points = np.r_[points, (9 * inner_pairs - outer_pairs) / 16]
+
+    links = adjacency(find_edges(faces).ends, len(points))[interior]
+    valence = np.asarray(links.sum(1))
+    for _ in range(_COLLAR_LAPLACIAN_PASSES):
+        points[interior] = (points[interior] + links @ points / valence) / 2
+    for _ in range(_COLLAR_CENTROID_PASSES):
+        points[interior] = _one_ring_centroids(points, faces)[interior]
+    return points, faces

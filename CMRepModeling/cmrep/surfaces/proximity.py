@@ -4,23 +4,30 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from cmrep.arrays import Bools, Floats, Ints
-from cmrep.numerics.vectors import dot, norm, unit
+from cmrep.numerics.vectors import TINY, dot, norm, unit
 from cmrep.surfaces.polydata import to_polydata
 from cmrep.surfaces.surface import Surface
 
-_PAIR_BATCH = 200_000
+_PAIR_BATCH = 200_000  # pairs of triangles tested at once; bounds the memory
+_SIZE_CLASS_RATIO = 1.5  # between the bounding radii of one class of triangles and the next
+_FULL_TURN_TOLERANCE = 1e-9  # radians of rounding in the sum of the angles round a vertex
+_COPLANAR_TOLERANCE = 1e-12  # relative; a smaller triple product has its sign from rounding alone
+_BALL_TREE_LEAF_SIZE = 32  # points in a leaf of the k-d tree of `nearest_balls`
+_NO_VERTEX = -1
 
 
 class DistanceField:
-    """Exact distances to the triangles; negative inside a closed surface."""
+    """Exact distances in mm to the triangles; negative inside a closed surface."""
 
     def __init__(self, surface: Surface) -> None:
         from vtkmodules.vtkFiltersCore import vtkImplicitPolyDataDistance
 
-        self._surface, self._field = surface, vtkImplicitPolyDataDistance()
+        self._surface = surface
+        self._field = vtkImplicitPolyDataDistance()
         self._field.SetInput(to_polydata(surface.points, surface.faces))
 
     def __call__(self, queries: Floats) -> Floats:
+        """(k,), for (k, 3) queries. The sign is that of the normal at the nearest point."""
         from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
         from vtkmodules.vtkCommonCore import vtkDoubleArray
 
@@ -29,90 +36,134 @@ class DistanceField:
         return vtk_to_numpy(values).copy()
 
     def confirmed(self, queries: Floats) -> Floats:
-        """For queries that are mostly inside. A flap can turn the nearest normal, but not the winding number."""
-        heights, corners = self(queries), self._surface.points[self._surface.faces]
-        for index in np.flatnonzero(heights > 0):
-            a, b, c = unit(corners - queries[index]).transpose(1, 0, 2)
-            if np.arctan2(dot(a, np.cross(b, c)), 1 + dot(a, b) + dot(b, c) + dot(c, a)).sum() > np.pi:
-                heights[index] *= -1
-        return heights
+        """(k,): the distances, with each positive sign checked by the winding number, which a fold cannot mislead.
+
+        Each check visits every triangle, so this is for queries that are mostly inside.
+        """
+        distances = self(queries)
+        corners = self._surface.points[self._surface.faces]
+        for index in np.flatnonzero(distances > 0):
+            if _is_enclosed(queries[index], corners):
+                distances[index] *= -1
+        return distances
+
+
+def _is_enclosed(point: Floats, corners: Floats) -> bool:
+    """Whether the winding number exceeds a half: the (f, 3, 3) triangles subtend a solid angle of more than 2 pi."""
+    a, b, c = unit(corners - point).transpose(1, 0, 2)
+    half_solid_angles = np.arctan2(dot(a, np.cross(b, c)), 1 + dot(a, b) + dot(b, c) + dot(c, a))
+    return bool(half_solid_angles.sum() > np.pi)
 
 
 def signed_distance(surface: Surface, queries: Floats) -> Floats:
+    """(k,): the distance in mm of each of the (k, 3) queries; negative inside a closed surface."""
     return DistanceField(surface)(queries)
 
 
 def nearest_balls(points: Floats, centres: Floats, radii: Floats) -> Ints:
-    """By the least |point - centre|^2 - radius^2, which is a nearest neighbour in four dimensions."""
-    squares = radii**2
-    lifted = cKDTree(np.c_[centres, np.sqrt(squares.max() - squares)], leafsize=32)
-    return lifted.query(np.c_[points, np.zeros(len(points))])[1]
+    """(k,): for each of the (k, 3) points, the ball with the least power distance |point - centre|^2 - radius^2.
+
+    The balls have (b, 3) centres and (b,) radii. Lifted to four dimensions, this is a search for nearest neighbours.
+    """
+    squared_radii = radii**2
+    lifted_centres = np.c_[centres, np.sqrt(squared_radii.max() - squared_radii)]
+    lifted_points = np.c_[points, np.zeros(len(points))]
+    _, nearest = cKDTree(lifted_centres, leafsize=_BALL_TREE_LEAF_SIZE).query(lifted_points)
+    return nearest
 
 
 def crossing_faces(surface: Surface) -> Ints:
-    """The triangles that pierce another or are pierced, neighbours included."""
+    """(k,): the triangles that intersect another, even one with which they share a vertex."""
     corners = surface.points[surface.faces]
-    low, high = corners.min(1).T.copy(), corners.max(1).T.copy()
-    calm = np.where(_spread_flat(surface, corners)[surface.faces], surface.faces, -1).T.copy()
-    candidates = _pairs_within_reach(corners)
+    # These three are (3, f) and contiguous, since the tests read them a row at a time.
+    box_low = corners.min(1).T.copy()
+    box_high = corners.max(1).T.copy()
+    embedded = _has_embedded_one_ring(surface, corners)
+    embedded_vertices = np.where(embedded[surface.faces], surface.faces, _NO_VERTEX).T.copy()
+
+    candidates = _candidate_pairs(corners)
     crossing = np.zeros(len(corners), bool)
     for start in range(0, len(candidates), _PAIR_BATCH):
         one, other = candidates[start : start + _PAIR_BATCH].T
-        for axis in range(3):
-            overlap = (low[axis][one] <= high[axis][other]) & (low[axis][other] <= high[axis][one])
-            one, other = one[overlap], other[overlap]
-        for own in calm:
-            vertex = own[one]
-            apart = (vertex < 0) | (
-                (vertex != calm[0][other]) & (vertex != calm[1][other]) & (vertex != calm[2][other])
-            )
-            one, other = one[apart], other[apart]
-        hit = _pierces(surface, one, other) | _pierces(surface, other, one)
-        crossing[one[hit]] = crossing[other[hit]] = True
+        one, other = _with_overlapping_boxes(one, other, box_low, box_high)
+        one, other = _without_common_vertex(one, other, embedded_vertices)
+        intersect = _pierces(surface, one, other) | _pierces(surface, other, one)
+        crossing[one[intersect]] = True
+        crossing[other[intersect]] = True
     return np.flatnonzero(crossing)
 
 
-def _spread_flat(surface: Surface, corners: Floats) -> Bools:
-    """Vertices whose triangles, seen along the normal, go round at most once and none backwards: they cannot cross."""
+def _has_embedded_one_ring(surface: Surface, corners: Floats) -> Bools:
+    """(n,): whether a vertex's triangles, seen along its normal, go round at most once and none backwards.
+
+    Such triangles cannot intersect each other.
+    """
     normals = surface.vertex_normals()[surface.faces]
-    ahead, behind = (np.roll(corners, shift, axis=1) - corners for shift in (-1, 1))
+    to_next = np.roll(corners, -1, axis=1) - corners
+    to_previous = np.roll(corners, 1, axis=1) - corners
+    # Of each corner's angle in the tangent plane, both times the lengths of its projected sides.
     sines = dot(normals, 2 * surface.area_normals()[:, None])
-    angles = np.arctan2(sines, dot(ahead, behind) - dot(ahead, normals) * dot(behind, normals))
-    total = np.bincount(surface.faces.ravel(), np.where(sines > 0, angles, 10).ravel(), len(surface.points))
-    return total < 2 * np.pi + 1e-9
+    cosines = dot(to_next, to_previous) - dot(to_next, normals) * dot(to_previous, normals)
+    angles = np.where(sines > 0, np.arctan2(sines, cosines), np.inf)
+    angle_sums = np.bincount(surface.faces.ravel(), angles.ravel(), minlength=len(surface.points))
+    return angle_sums < 2 * np.pi + _FULL_TURN_TOLERANCE
 
 
-def _pairs_within_reach(corners: Floats) -> Ints:
+def _candidate_pairs(corners: Floats) -> Ints:
     """Pairs whose bounding spheres may meet. Size classes keep a few large triangles from swamping the search."""
     centres = corners.mean(1)
-    reach = norm(corners - centres[:, None]).max(1)
-    size_class = np.ceil(np.log(np.maximum(reach / (np.median(reach) + 1e-300), 1)) / np.log(1.5))
+    radii = norm(corners - centres[:, None]).max(1)
+    relative_size = np.maximum(radii / (np.median(radii) + TINY), 1)
+    size_class = np.ceil(np.log(relative_size) / np.log(_SIZE_CLASS_RATIO))
     groups = [np.flatnonzero(size_class == size) for size in np.unique(size_class)]
     trees = [cKDTree(centres[group]) for group in groups]
     pairs = []
     for k, (group, tree) in enumerate(zip(groups, trees, strict=True)):
-        pairs.append(group[tree.query_pairs(2 * reach[group].max(), output_type="ndarray")])
-        for smaller, smaller_tree in zip(groups[:k], trees, strict=False):
-            limit = reach[group].max() + reach[smaller].max()
-            near = tree.sparse_distance_matrix(smaller_tree, limit, output_type="ndarray")
+        radius = radii[group].max()
+        pairs.append(group[tree.query_pairs(2 * radius, output_type="ndarray")])
+        for smaller, smaller_tree in zip(groups[:k], trees[:k], strict=True):
+            near = tree.sparse_distance_matrix(smaller_tree, radius + radii[smaller].max(), output_type="ndarray")
             pairs.append(np.c_[group[near["i"]], smaller[near["j"]]])
     return np.concatenate(pairs)
 
 
+def _with_overlapping_boxes(one: Ints, other: Ints, box_low: Floats, box_high: Floats) -> tuple[Ints, Ints]:
+    for low, high in zip(box_low, box_high, strict=True):
+        overlap = (low[one] <= high[other]) & (low[other] <= high[one])
+        one, other = one[overlap], other[overlap]
+    return one, other
+
+
+def _without_common_vertex(one: Ints, other: Ints, vertices: Ints) -> tuple[Ints, Ints]:
+    """The pairs of triangles that share none of their (3, f) `vertices`, other than _NO_VERTEX."""
+    for at_corner in vertices:
+        vertex = at_corner[one]
+        in_other = (vertex == vertices[0][other]) | (vertex == vertices[1][other]) | (vertex == vertices[2][other])
+        keep = (vertex == _NO_VERTEX) | ~in_other
+        one, other = one[keep], other[keep]
+    return one, other
+
+
 def _pierces(surface: Surface, one: Ints, other: Ints) -> Bools:
     """Whether an edge of `one` passes through `other` without sharing a vertex with it."""
-    own, theirs = surface.faces[one], surface.faces[other]
-    heights = dot(
-        surface.points[own] - surface.points[theirs[:, :1]], Surface(surface.points, theirs).area_normals()[:, None]
-    )
-    heights[(own == theirs[:, :1]) | (own == theirs[:, 1:2]) | (own == theirs[:, 2:])] = 0
+    points = surface.points
+    piercing, pierced = surface.faces[one], surface.faces[other]
+
+    # The edges whose ends are on opposite sides of the other triangle's plane.
+    normals = Surface(points, pierced).area_normals()
+    heights = dot(points[piercing] - points[pierced[:, :1]], normals[:, None])
+    shared = (piercing == pierced[:, :1]) | (piercing == pierced[:, 1:2]) | (piercing == pierced[:, 2:])
+    heights[shared] = 0
     pair, corner = np.nonzero(heights * np.roll(heights, -1, axis=1) < 0)
-    origin = surface.points[own[pair, corner]]
-    direction = surface.points[own[pair, (corner + 1) % 3]] - origin
-    arms = surface.points[theirs[pair]] - origin[:, None]
-    turns = dot(np.cross(arms, np.roll(arms, -1, axis=1)), direction[:, None])
-    # Rounding alone decides the turns of coplanar triangles.
-    noise = (1e-12 * norm(direction) * dot(arms, arms).max(1, initial=0))[:, None]
-    hit = np.zeros(len(one), bool)
-    hit[pair[(turns > noise).all(1) | (turns < -noise).all(1)]] = True
-    return hit
+
+    # Such an edge passes through the triangle if it has the same orientation to all three of its sides.
+    edge_start = points[piercing[pair, corner]]
+    edge = points[piercing[pair, (corner + 1) % 3]] - edge_start
+    to_corners = points[pierced[pair]] - edge_start[:, None]
+    orientations = dot(np.cross(to_corners, np.roll(to_corners, -1, axis=1)), edge[:, None])
+    farthest_squared = dot(to_corners, to_corners).max(1, initial=0)
+    tolerance = (_COPLANAR_TOLERANCE * norm(edge) * farthest_squared)[:, None]
+    passes_through = (orientations > tolerance).all(1) | (orientations < -tolerance).all(1)
+    pierces = np.zeros(len(one), bool)
+    pierces[pair[passes_through]] = True
+    return pierces

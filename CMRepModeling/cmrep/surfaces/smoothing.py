@@ -7,23 +7,35 @@ from cmrep.arrays import Floats, Sparse
 from cmrep.surfaces.surface import Surface
 from cmrep.surfaces.topology import adjacency, half_edges
 
+# One pass of `smoothed_points`. The weights sum to 1; the vertex's own damps the oscillation of the finest detail.
+_NEIGHBOUR_WEIGHT = 0.7
+_OWN_WEIGHT = 0.3
+
 
 def smoothed_points(surface: Surface, passes: int) -> Floats:
-    """The points after a low-pass filter that does not shrink: a blur, plus the blur of what it removed."""
+    """(n, 3): the points after Laplacian smoothing with twicing, which counters shrinkage.
+
+    With S for so many passes, the result is S x + S (x - S x): the smoothed residual is added back.
+    """
     links = adjacency(half_edges(surface.faces), len(surface.points))
-    blur = sparse.diags(0.7 / np.asarray(links.sum(1)).ravel()) @ links + 0.3 * sparse.identity(links.shape[0])
+    row_sums = np.asarray(links.sum(1)).ravel()
+    one_pass = sparse.diags(_NEIGHBOUR_WEIGHT / row_sums) @ links + _OWN_WEIGHT * sparse.identity(links.shape[0])
     result = np.zeros_like(surface.points)
     for _ in range(2):
-        rest = surface.points - result
+        residual = surface.points - result
         for _ in range(passes):
-            rest = blur @ rest
-        result += rest
+            residual = one_pass @ residual
+        result += residual
     return result
 
 
 def diffused(values: Floats, links: Sparse, passes: int) -> Floats:
-    """Each pass takes the mean of a vertex and its neighbours."""
-    blur = sparse.diags(1 / (np.diff(links.indptr) + 1)) @ (links + sparse.identity(links.shape[0]))
+    """The (n,) or (n, k) values, after passes that each take the mean of a vertex and its neighbours.
+
+    `links` is the (n, n) adjacency matrix, of zeros and ones.
+    """
+    valence = np.diff(links.indptr)
+    one_pass = sparse.diags(1 / (valence + 1)) @ (links + sparse.identity(links.shape[0]))
     for _ in range(passes):
-        values = blur @ values
+        values = one_pass @ values
     return values
