@@ -1,1 +1,4 @@
-"""Pruned Voronoi skeletons (Styner 2001, 3.3)."""
+"""Pruned Voronoi skeletons (Styner 2001, section 3.3).
+
+`skeleton` runs the steps in order. The rule that decides which sheets are removed is `pruning.may_prune_sheet`.
+"""

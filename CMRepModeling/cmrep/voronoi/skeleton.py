@@ -1,4 +1,8 @@
-"""The pruned Voronoi skeleton of a smooth shape."""
+"""The pruned Voronoi skeleton of a smooth shape (Styner 2001, section 3.3).
+
+The steps: sample the boundary, take the inner Voronoi diagram of the samples, prune its sheets by their volumetric
+contribution, and merge the sheets that continue each other.
+"""
 
 from dataclasses import dataclass
 
@@ -6,29 +10,40 @@ import numpy as np
 
 from cmrep.arrays import Floats, Ints
 from cmrep.errors import InputError
-from cmrep.numerics.vectors import norm, transform_points
+from cmrep.numerics.vectors import transform_points
 from cmrep.progress import Listener, Progress, ignore_progress
-from cmrep.surfaces.proximity import nearest_balls
 from cmrep.surfaces.surface import Surface
 from cmrep.surfaces.topology import orient_consistently
-from cmrep.voronoi.diagram import even_points, inner_diagram
-from cmrep.voronoi.pruning import Coverage, prune
+from cmrep.voronoi.cell_complex import CellComplex
+from cmrep.voronoi.coverage import BallCoverage, share_in_balls
+from cmrep.voronoi.diagram import inner_voronoi_diagram, poisson_disk_points
+from cmrep.voronoi.pruning import prune_sheets, sheet_contributions
 from cmrep.voronoi.sheets import group_faces, merge_sheets
 from cmrep.voxels.smoothing import SmoothShape
 
-MIN_OVERLAP = 0.98
-_PROBES = 24_000
+MIN_OVERLAP = 0.98  # the share of the shape that the pruned skeleton's balls must cover
+_OVERLAP_MARGIN = 0.004  # added to it while pruning, for the sampling error of the probes
+
+# The union of balls is dented between the sites, so a thin shape needs more of them. Counts are for a density of 1.
+_SITES_PER_ISOPERIMETRIC_RATIO = 8  # the ratio is area^3 / volume^2
+_MIN_SITES = 4000
+_MAX_SITES = 20_000
+
+_PROBE_COUNT = 24_000  # random points in the shape, by which volumes are estimated
+_PROBE_LEVEL = -0.15  # of the shape's values: probes are drawn from voxels above it, to include those partly inside
 
 
 @dataclass(frozen=True)
 class Skeleton:
-    surface: Surface
-    radius: Floats  # (points,)
+    """Lengths are in the units of the shape's affine: RAS millimetres, unless the caller has rescaled it."""
+
+    surface: Surface  # the sheets, each wound consistently
+    radius: Floats  # (points,) of the medial balls
     sheet: Ints  # (triangles,) from 0, by falling volume
     bridges: Ints  # (k, 2) points: the edges that join sheets where the shape is a round tube
-    overlap: float  # the share of the shape that the balls fill
-    contributions: Floats  # (sheets,) the share that only this sheet's balls fill
-    unpruned_sheets: int
+    overlap: float  # the share of the shape that the balls cover
+    contributions: Floats  # (sheets,) the share that only this sheet's balls cover
+    unpruned_sheets: int  # how many the Voronoi diagram had
 
 
 def voronoi_skeleton(
@@ -38,48 +53,70 @@ def voronoi_skeleton(
     density: float = 1.0,
     listener: Listener = ignore_progress,
 ) -> Skeleton:
+    """Prunes each sheet that alone covers at most `min_contribution` of the shape, while `min_overlap` stays covered.
+
+    Both are shares of the shape's volume. `density` scales the numbers of Voronoi sites and of probes.
+    """
     listener(Progress("Voronoi diagram", 0.0))
-    surface, mask = shape.surface(), shape.mask()
-    # Balls dent the shape between their points, so thin shapes need more of them.
-    count = density * np.clip(8 * surface.area() ** 3 / mask.volume() ** 2, 4000, 20_000)
-    diagram = inner_diagram(even_points(surface, int(count)), shape.contains)
-    if not diagram.faces.shape[0]:
+    diagram = inner_voronoi_diagram(_boundary_sites(shape, density), shape.contains)
+    if diagram.face_count == 0:
         raise InputError("The object is too thin for its size to have a skeleton: segment it on a finer grid.")
 
     listener(Progress("Pruning", 0.4))
-    generator = np.random.default_rng(0)
-    voxels = np.argwhere(shape.values > -0.15)
-
-    def probes(count: int) -> Floats:
-        points = transform_points(shape.affine, generator.choice(voxels, count) + generator.random((count, 3)) - 0.5)
-        return points[shape.contains(points)]
-
-    draws = int(density * _PROBES * len(voxels) / mask.voxels.sum())
-    coverage = Coverage(diagram, probes(draws))
-    # The floor has room for the sampling error of the probes.
-    remains = prune(diagram, coverage, min_contribution, min_overlap + 0.004)
+    pruning_probes, overlap_probes = _two_sets_of_probes(shape, density)
+    coverage = BallCoverage(diagram, pruning_probes)
+    cells = prune_sheets(diagram, coverage, min_contribution, min_coverage=min_overlap + _OVERLAP_MARGIN)
 
     listener(Progress("Merging sheets", 0.9))
-    sheets = merge_sheets(diagram, group_faces(diagram, remains.faces))
-    held = coverage.of_sheets(sheets)
-    order = np.argsort(-held.sum(1), kind="stable")
-    triangles, owners = diagram.triangles(remains.faces)
-    sheet = np.argsort(order)[sheets[owners]]
-    for number in range(len(order)):
-        triangles[sheet == number] = orient_consistently(triangles[sheet == number])
-    bridges = remains.bridges()
-    used, renumbered = np.unique(np.r_[triangles.ravel(), bridges.ravel()], return_inverse=True)
+    sheet_of_face = merge_sheets(diagram, group_faces(diagram, cells.kept_faces))
+    return _triangulated_skeleton(cells, sheet_of_face, coverage, overlap_probes)
+
+
+def _boundary_sites(shape: SmoothShape, density: float) -> Floats:
+    surface = shape.surface()
+    count = _SITES_PER_ISOPERIMETRIC_RATIO * surface.area() ** 3 / shape.mask().volume() ** 2
+    return poisson_disk_points(surface, int(density * np.clip(count, _MIN_SITES, _MAX_SITES)))
+
+
+def _two_sets_of_probes(shape: SmoothShape, density: float) -> tuple[Floats, Floats]:
+    """Uniform in the shape, and independent, so that the overlap is not measured on the probes that guided pruning."""
+    generator = np.random.default_rng(0)
+    voxels = np.argwhere(shape.values > _PROBE_LEVEL)
+    draws = int(density * _PROBE_COUNT * len(voxels) / shape.mask().voxels.sum())
+
+    def draw_probes() -> Floats:
+        indices = generator.choice(voxels, draws) + generator.random((draws, 3)) - 0.5
+        points = transform_points(shape.affine, indices)
+        return points[shape.contains(points)]
+
+    return draw_probes(), draw_probes()
+
+
+def _triangulated_skeleton(
+    cells: CellComplex, sheet_of_face: Ints, coverage: BallCoverage, overlap_probes: Floats
+) -> Skeleton:
+    """Numbers the sheets by falling volume, and leaves out the Voronoi vertices that are not used."""
+    diagram = cells.diagram
+    covered = coverage.of_sheets(sheet_of_face)
+    largest_first = np.argsort(-covered.sum(1), kind="stable")
+    rank_of_sheet = np.argsort(largest_first)
+
+    triangles, face_of_triangle = diagram.fan_triangles(cells.kept_faces)
+    sheet_of_triangle = rank_of_sheet[sheet_of_face[face_of_triangle]]
+    for sheet in range(len(largest_first)):
+        in_sheet = sheet_of_triangle == sheet
+        triangles[in_sheet] = orient_consistently(triangles[in_sheet])
+
+    used, renumbered = np.unique(np.r_[triangles.ravel(), cells.bridges().ravel()], return_inverse=True)
+    centres = diagram.centres[used]
+    radii = diagram.radii[used]
+    unpruned_sheet_of_face = group_faces(diagram, np.ones(diagram.face_count, bool))
     return Skeleton(
-        surface=Surface(diagram.centres[used], renumbered[: triangles.size].reshape(-1, 3)),
-        radius=diagram.radii[used],
-        sheet=sheet,
+        surface=Surface(centres, renumbered[: triangles.size].reshape(-1, 3)),
+        radius=radii,
+        sheet=sheet_of_triangle,
         bridges=renumbered[triangles.size :].reshape(-1, 2),
-        overlap=share_in_balls(probes(draws), diagram.centres[used], diagram.radii[used]),
-        contributions=held[:, held.sum(0) == 1].sum(1)[order] / coverage.size,
-        unpruned_sheets=int(group_faces(diagram, np.ones(len(sheets), bool)).max()) + 1,
+        overlap=share_in_balls(overlap_probes, centres, radii),
+        contributions=sheet_contributions(covered)[largest_first] / coverage.probe_count,
+        unpruned_sheets=int(unpruned_sheet_of_face.max()) + 1,
     )
-
-
-def share_in_balls(points: Floats, centres: Floats, radii: Floats) -> float:
-    nearest = nearest_balls(points, centres, radii)
-    return float((norm(points - centres[nearest]) < radii[nearest]).mean())
