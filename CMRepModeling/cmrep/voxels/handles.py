@@ -1,4 +1,9 @@
-"""Removing a mask's handles, each by the smaller of a cut and a plug."""
+"""Removing a mask's handles, each by the smaller of a cut through it and a plug in its hole.
+
+A region that grows inside the object without changing its topology cannot close a loop: what it leaves out are the
+cuts. A box that shrinks onto the object in the same way cannot open a hole: what it keeps are the plugs.
+Cuts and plugs are held as flat voxel indices.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -8,74 +13,96 @@ from scipy import ndimage
 from cmrep.arrays import Bools, Floats, Ints
 from cmrep.numerics.vectors import transform_points
 from cmrep.voxels.digital_topology import FULL_NEIGHBOURHOOD, change_keeping_topology, euler_number, is_one_solid
-from cmrep.voxels.mask import Mask
+from cmrep.voxels.mask import Mask, box_slices
 
-_THIN_CUT = 2.0  # cross-section, in squared volume-to-area ratios; a round tube's is 4 pi
-_SMALL_PLUG = 0.05  # of the object's surface area
+# A handle that needs a larger cut and a larger plug than these is no segmentation error: the object is a ring.
+_MAX_CUT_AREA = 2.0  # in units of the object's (volume / area)^2; a round tube's cross-section is 4 pi
+_MAX_PLUG_SHARE = 0.05  # of the object's surface area
+_PINHOLE_VOXELS = 4  # a plug of this size is allowed however small the object is
 
 
 @dataclass(frozen=True)
 class HandleRepair:
     mask: Mask
-    removed: int
-    left: int  # handles too large to be flaws: the object is a ring
+    removed: int  # handles
+    remaining: int  # handles that are too large to remove
 
 
 def remove_handles(mask: Mask) -> HandleRepair:
     """The mask must be one piece without cavities, with an empty margin of two voxels."""
-    voxels, at_first = mask.voxels, 1 - euler_number(mask.voxels)
-    handles, before = at_first, None
-    while handles and handles != before:
-        voxels = _with_changes(voxels, _small_changes(replace(mask, voxels=voxels)))
-        before, handles = handles, 1 - euler_number(voxels)
-    return HandleRepair(replace(mask, voxels=voxels), at_first - handles, handles)
+    initial_count = _handle_count(mask.voxels)
+    count = initial_count
+    while count:
+        mask = replace(mask, voxels=_with_repairs(mask.voxels, _small_cuts_and_plugs(mask)))
+        previous_count = count
+        count = _handle_count(mask.voxels)
+        if count == previous_count:
+            break
+    return HandleRepair(mask, removed=initial_count - count, remaining=count)
 
 
-def _with_changes(voxels: Bools, changes: list[Ints]) -> Bools:
-    """Makes, in turn, each change that removes a handle.
+def smallest_cut_position(mask: Mask) -> Floats:
+    """(3,) RAS millimetres: the centroid of the smallest cut that opens a handle."""
+    smallest = min(_cuts(mask), key=len)
+    indices = np.array(np.unravel_index(smallest, mask.voxels.shape))
+    return transform_points(mask.affine, indices.mean(1))
 
-    The Euler number, which can be counted locally, also rises when a piece breaks off or a cavity closes.
-    That takes the whole image to see, so it is checked once, and by halves if it has happened.
+
+def _handle_count(voxels: Bools) -> int:
+    """Of one piece without cavities."""
+    return 1 - euler_number(voxels)
+
+
+def _with_repairs(voxels: Bools, repairs: list[Ints]) -> Bools:
+    """Applies, in order, each cut or plug that removes a handle, which shows as a rise in the local Euler number.
+
+    That number also rises when a piece breaks off or a cavity closes. It takes the whole image to see this, so it is
+    checked once at the end, and if it has happened each half of the list is tried on its own.
     """
     trial = voxels.copy()
-    for change in changes:
-        indices = np.array(np.unravel_index(change, voxels.shape))
-        nearby = trial[tuple(map(slice, indices.min(1) - 1, indices.max(1) + 2))]
-        before = euler_number(np.pad(nearby, 1))
-        trial.flat[change] = ~voxels.flat[change]
-        if euler_number(np.pad(nearby, 1)) <= before:
-            trial.flat[change] = voxels.flat[change]
+    for repair in repairs:
+        indices = np.array(np.unravel_index(repair, voxels.shape))
+        local_view = trial[box_slices(indices.min(1) - 1, indices.max(1) + 2)]
+        euler_before = euler_number(np.pad(local_view, 1))
+        trial.flat[repair] = ~voxels.flat[repair]
+        if euler_number(np.pad(local_view, 1)) <= euler_before:
+            trial.flat[repair] = voxels.flat[repair]
     if is_one_solid(trial):
         return trial
-    half = len(changes) // 2
-    return _with_changes(_with_changes(voxels, changes[:half]), changes[half:]) if half else voxels
+    if len(repairs) < 2:
+        return voxels
+    half = len(repairs) // 2
+    partly_repaired = _with_repairs(voxels, repairs[:half])
+    return _with_repairs(partly_repaired, repairs[half:])
 
 
-def _small_changes(mask: Mask) -> list[Ints]:
-    """A ball grown from within leaves out the cuts; one shrunk from without keeps the plugs."""
-    voxels = mask.voxels
-    height, box = ndimage.distance_transform_edt(~voxels, sampling=mask.spacing), np.zeros(voxels.shape, bool)
-    box[1:-1, 1:-1, 1:-1] = True
-    plugs = _pieces(change_keeping_topology(box, voxels, height) & ~voxels)
-    area, voxel_face = mask.surface().area(), mask.voxel_volume ** (2 / 3)
-    thickness2 = (mask.volume() / area) ** 2
-    small = [plug for plug in plugs if len(plug) * voxel_face <= max(_SMALL_PLUG * area, 4 * voxel_face)]
-    small += [cut for cut in _cuts(mask) if len(cut) * voxel_face <= _THIN_CUT * thickness2]
-    return sorted(small, key=len)
-
-
-def narrowest_cut(mask: Mask) -> Floats:
-    """The middle of the smallest cut that opens a handle, in world coordinates."""
-    cut = np.array(np.unravel_index(min(_cuts(mask), key=len), mask.voxels.shape))
-    return transform_points(mask.affine, cut.mean(1))
+def _small_cuts_and_plugs(mask: Mask) -> list[Ints]:
+    """Smallest first. Each is about one voxel thick, so its voxels measure its area."""
+    area = mask.surface().area()
+    voxel_area = mask.voxel_volume ** (2 / 3)
+    max_plug_area = max(_MAX_PLUG_SHARE * area, _PINHOLE_VOXELS * voxel_area)
+    max_cut_area = _MAX_CUT_AREA * (mask.volume() / area) ** 2
+    plugs = [plug for plug in _plugs(mask) if len(plug) * voxel_area <= max_plug_area]
+    cuts = [cut for cut in _cuts(mask) if len(cut) * voxel_area <= max_cut_area]
+    return sorted(plugs + cuts, key=len)
 
 
 def _cuts(mask: Mask) -> list[Ints]:
-    depth, seed = ndimage.distance_transform_edt(mask.voxels, sampling=mask.spacing), np.zeros(mask.voxels.shape, bool)
+    depth = ndimage.distance_transform_edt(mask.voxels, sampling=mask.spacing)
+    seed = np.zeros(mask.voxels.shape, bool)
     seed.flat[depth.argmax()] = True
-    return _pieces(mask.voxels & ~change_keeping_topology(seed, mask.voxels, depth))
+    grown = change_keeping_topology(start=seed, goal=mask.voxels, priority=depth)
+    return _connected_components(mask.voxels & ~grown)
 
 
-def _pieces(voxels: Bools) -> list[Ints]:
+def _plugs(mask: Mask) -> list[Ints]:
+    distance = ndimage.distance_transform_edt(~mask.voxels, sampling=mask.spacing)
+    box = np.zeros(mask.voxels.shape, bool)
+    box[1:-1, 1:-1, 1:-1] = True
+    shrunk = change_keeping_topology(start=box, goal=mask.voxels, priority=distance)
+    return _connected_components(shrunk & ~mask.voxels)
+
+
+def _connected_components(voxels: Bools) -> list[Ints]:
     labels = ndimage.label(voxels, FULL_NEIGHBOURHOOD)[0].ravel()
     return [indices for (indices,) in ndimage.value_indices(labels, ignore_value=0).values()]

@@ -1,4 +1,4 @@
-"""A grey-level image, read at any point."""
+"""A grey-level image, interpolated at any point."""
 
 from dataclasses import dataclass
 
@@ -7,28 +7,40 @@ from scipy import ndimage
 
 from cmrep.arrays import Floats
 from cmrep.numerics.vectors import transform_points
+from cmrep.voxels.mask import box_slices
 
-_ORDERS = {"linear": 1, "cubic": 3}
-_SPLINE_REACH = 12  # voxels beyond which a cubic spline's prefilter has died away
+_SPLINE_ORDERS = {"linear": 1, "cubic": 3}
+_SPLINE_MARGIN = 12  # voxels beyond which a cubic spline's prefilter has died away
 
 
 @dataclass(frozen=True)
 class Image:
     values: np.ndarray  # (i, j, k)
-    affine: Floats  # voxel index to RAS millimetres
+    affine: Floats  # (4, 4): voxel index to RAS millimetres
 
     def at(self, points: Floats, interpolation: str) -> Floats:
-        """NaN outside the image's voxels, and beside voxels that are NaN."""
+        """The (...) values at (..., 3) points in RAS millimetres, by "linear" or "cubic" interpolation.
+
+        They are NaN outside the image's voxels, and beside voxels that are not finite.
+        """
         indices = transform_points(np.linalg.inv(self.affine), points.reshape(-1, 3))
-        covered = ((indices >= -0.5) & (indices <= np.array(self.values.shape) - 0.5)).all(1)
+        in_image = ((indices >= -0.5) & (indices <= np.array(self.values.shape) - 0.5)).all(1)
         result = np.full(len(indices), np.nan)
-        if covered.any():
-            low = np.maximum(indices[covered].min(0).astype(int) - _SPLINE_REACH, 0)
-            box = self.values[tuple(map(slice, low, indices[covered].max(0).astype(int) + _SPLINE_REACH))].astype(float)
-            where, unknown = (indices[covered] - low).T, ~np.isfinite(box)
-            if unknown.any():  # one NaN would spread through the whole spline
-                box = box[tuple(ndimage.distance_transform_edt(unknown, return_distances=False, return_indices=True))]
-            found = ndimage.map_coordinates(box, where, order=_ORDERS[interpolation], mode="nearest")
-            found[ndimage.map_coordinates(unknown.astype(np.float32), where, order=1, mode="nearest") > 0] = np.nan
-            result[covered] = found
+        if in_image.any():
+            result[in_image] = self._interpolated(indices[in_image], _SPLINE_ORDERS[interpolation])
         return result.reshape(points.shape[:-1])
+
+    def _interpolated(self, indices: Floats, order: int) -> Floats:
+        """At (n, 3) continuous indices. Only the box round them is filtered."""
+        low = np.maximum(indices.min(0).astype(int) - _SPLINE_MARGIN, 0)
+        high = indices.max(0).astype(int) + _SPLINE_MARGIN
+        box = self.values[box_slices(low, high)].astype(float)
+        coordinates = (indices - low).T
+        missing = ~np.isfinite(box)
+        if missing.any():  # one NaN would spread through the whole spline
+            nearest_known = ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True)
+            box = box[tuple(nearest_known)]
+        samples = ndimage.map_coordinates(box, coordinates, order=order, mode="nearest")
+        beside_missing = ndimage.map_coordinates(missing.astype(np.float32), coordinates, order=1, mode="nearest") > 0
+        samples[beside_missing] = np.nan
+        return samples

@@ -17,63 +17,79 @@ class Mask:
 
     @property
     def spacing(self) -> Floats:
+        """(3,) millimetres, along each axis of the grid."""
         return np.linalg.norm(self.affine[:3, :3], axis=0)
 
     @property
     def voxel_volume(self) -> float:
+        """In cubic millimetres."""
         return float(abs(np.linalg.det(self.affine[:3, :3])))
 
     def volume(self) -> float:
+        """In cubic millimetres."""
         return int(np.count_nonzero(self.voxels)) * self.voxel_volume
 
     def centres(self) -> Floats:
+        """(n, 3) RAS millimetres: the centres of the object's voxels."""
         return transform_points(self.affine, np.argwhere(self.voxels).astype(float))
 
     def bounds(self) -> tuple[Ints, Ints]:
-        """The first index that the object occupies on each axis, and the one after its last."""
-        used = [np.flatnonzero(self.voxels.any(axis=other)) for other in ((1, 2), (0, 2), (0, 1))]
-        return np.array([indices[0] for indices in used]), np.array([indices[-1] + 1 for indices in used])
+        """Two (3,) arrays: the first index that the object occupies on each axis, and the one after its last."""
+        occupied = [np.flatnonzero(self.voxels.any(axis=other_axes)) for other_axes in ((1, 2), (0, 2), (0, 1))]
+        low = np.array([indices[0] for indices in occupied])
+        high = np.array([indices[-1] + 1 for indices in occupied])
+        return low, high
 
     def window(self, low: Ints, high: Ints) -> "Mask":
-        """The box from `low` up to `high`, empty where it reaches beyond the grid."""
+        """The box from the (3,) index `low` up to, but not including, `high`. Beyond the grid it is empty."""
         voxels = np.zeros(tuple(high - low), bool)
         start = np.maximum(low, 0)
         stop = np.maximum(np.minimum(high, self.voxels.shape), start)
-        voxels[tuple(map(slice, start - low, stop - low))] = self.voxels[tuple(map(slice, start, stop))]
+        voxels[box_slices(start - low, stop - low)] = self.voxels[box_slices(start, stop)]
         return Mask(voxels, self.affine @ affine_matrix(np.eye(3), low.astype(float)))
 
     def cropped(self, margin: int = 2) -> "Mask":
+        """The object's bounding box, with `margin` empty voxels on every side."""
         low, high = self.bounds()
         return self.window(low - margin, high + margin)
 
     def coarsened(self, max_voxels: int) -> "Mask":
-        """By majority in blocks, the finest axis first."""
+        """Downsampled to about `max_voxels` in the grid or fewer, by majority vote in blocks, and cropped."""
         factors = np.ones(3, int)
         while self.voxels.size / factors.prod() > max_voxels:
-            factors[np.argmin(self.spacing * factors)] += 1
-        blocks = -(-np.array(self.voxels.shape) // factors)
-        padded = self.window(np.zeros(3, int), blocks * factors).voxels
-        votes = padded.reshape(np.c_[blocks, factors].ravel()).sum((1, 3, 5), dtype=np.uint16)
-        # Ties go either way in turn, so that the object neither swells nor shrinks.
-        ties = np.arange(blocks[2]) % 2 ^ np.arange(blocks[1])[:, None] % 2
+            finest_axis = np.argmin(self.spacing * factors)
+            factors[finest_axis] += 1
+        block_counts = (np.array(self.voxels.shape) + factors - 1) // factors
+        padded = self.window(np.zeros(3, int), block_counts * factors).voxels
+        blocks = padded.reshape(np.c_[block_counts, factors].ravel())  # each axis split into (block, voxel in block)
+        votes = blocks.sum((1, 3, 5), dtype=np.uint16)
+        # Ties go either way in a checkerboard, so that the object neither grows nor shrinks.
+        checkerboard = (np.arange(block_counts[1])[:, None] + np.arange(block_counts[2])) % 2
+        majority = 2 * votes + checkerboard > factors.prod()
         affine = self.affine @ affine_matrix(np.diag(factors).astype(float), (factors - 1) / 2)
-        return Mask(2 * votes + ties > factors.prod(), affine).cropped()
+        return Mask(majority, affine).cropped()
 
     def surface(self) -> Surface:
-        """Marching cubes, halfway between voxels inside and outside."""
-        box = self.cropped(1)
-        return contour(box.voxels.astype(np.float32), 0.5, box.affine)
+        """In RAS millimetres, by marching cubes, halfway between voxels inside and outside."""
+        box = self.cropped(margin=1)
+        return contour(box.voxels.astype(np.float32), level=0.5, affine=box.affine)
+
+
+def box_slices(low: Ints, high: Ints) -> tuple[slice, ...]:
+    """The index of an array's box from `low` up to, but not including, `high`."""
+    return tuple(map(slice, low, high))
 
 
 def contour(values: Floats, level: float, affine: Floats) -> Surface:
-    """The surface round the values above `level`, wound outwards."""
+    """The isosurface round the (i, j, k) values above `level`, wound outwards. The (4, 4) affine maps indices to it."""
     from vtkmodules.util.numpy_support import numpy_to_vtk
     from vtkmodules.vtkCommonDataModel import vtkImageData
     from vtkmodules.vtkFiltersCore import vtkFlyingEdges3D
 
-    image, cubes = vtkImageData(), vtkFlyingEdges3D()
+    image = vtkImageData()
     image.SetDimensions(*values.shape)
     image.GetPointData().SetScalars(numpy_to_vtk(values.ravel("F"), deep=True))
+    cubes = vtkFlyingEdges3D()
     cubes.SetInputData(image)
     cubes.SetValue(0, level)
     cubes.ComputeNormalsOff()

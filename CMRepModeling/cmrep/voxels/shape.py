@@ -9,29 +9,34 @@ from cmrep.surfaces.surface import Surface
 from cmrep.voxels.mask import Mask
 from cmrep.voxels.rasterising import rasterise
 
-_VOXELS_PER_THICKNESS = 4  # thickness as volume over area
-_MAX_BOX_VOXELS = 4e6
+_VOXELS_PER_HALF_THICKNESS = 4  # of a rasterised surface; volume over area is half of a slab's thickness
+_MAX_BOX_VOXELS = 4e6  # in its bounding box; bounds the memory for a thin surface
 
 
 @dataclass(frozen=True)
 class Shape:
     mask: Mask
-    given_surface: Surface | None = None  # if so, the mask is its rasterisation
-    notes: tuple[str, ...] = ()  # what the reader had to decide
+    given_surface: Surface | None = None  # in RAS millimetres; if there is one, the mask is its rasterisation
+    notes: tuple[str, ...] = ()  # for the report: what had to be decided in reading the input
 
     def surface(self) -> Surface:
         return self.given_surface or self.mask.surface()
 
     def volume(self) -> float:
+        """In cubic millimetres."""
         return self.given_surface.volume() if self.given_surface else self.mask.volume()
 
 
 def shape_of_surface(surface: Surface, notes: tuple[str, ...] = ()) -> Shape:
-    """Rasterises along the surface's own principal axes, so that its pose does not matter."""
+    """Rasterises a closed surface along its own principal axes, so that its pose does not matter."""
     areas = surface.vertex_areas()
     centre = areas @ surface.points / areas.sum()
     offsets = surface.points - centre
-    axes = np.linalg.eigh(offsets.T @ (areas[:, None] * offsets))[1]
-    box = np.ptp(offsets @ axes, axis=0).prod()
-    spacing = max(surface.volume() / surface.area() / _VOXELS_PER_THICKNESS, (box / _MAX_BOX_VOXELS) ** (1 / 3))
-    return Shape(rasterise(surface, affine_matrix(spacing * axes, centre)), surface, notes)
+    second_moments = offsets.T @ (areas[:, None] * offsets)
+    axes = np.linalg.eigh(second_moments)[1]
+    box_volume = np.ptp(offsets @ axes, axis=0).prod()
+    wanted_spacing = surface.volume() / surface.area() / _VOXELS_PER_HALF_THICKNESS
+    min_spacing = (box_volume / _MAX_BOX_VOXELS) ** (1 / 3)
+    spacing = max(wanted_spacing, min_spacing)
+    mask = rasterise(surface, affine_matrix(spacing * axes, centre))
+    return Shape(mask, surface, notes)
