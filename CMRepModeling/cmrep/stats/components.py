@@ -1,4 +1,8 @@
-"""Principal components, for fewer subjects than features."""
+"""Principal component analysis (Styner 2001, eqs. 1 and 2), for fewer subjects than features.
+
+With X the centred (n, features) data, the covariance X' X / (n - 1) has the same nonzero eigenvalues as the much
+smaller Gram matrix X X' / (n - 1), whose eigenvectors are the subjects' scores.
+"""
 
 from dataclasses import dataclass
 
@@ -6,14 +10,17 @@ import numpy as np
 
 from cmrep.arrays import Floats
 
+_MIN_RELATIVE_VARIANCE = 1e-10  # of the first mode's; a smaller one is rounding error
+
 
 @dataclass(frozen=True)
 class Components:
-    variances: Floats  # (modes,) falling
+    variances: Floats  # (modes,) falling; in the data's unit squared, or shares of the total for several blocks
     scores: Floats  # (subjects, modes) in standard deviations
 
     @property
     def explained(self) -> Floats:
+        """(modes,): each mode's share of the variance."""
         return self.variances / self.variances.sum()
 
     def modes_of(self, values: Floats) -> Floats:
@@ -23,11 +30,24 @@ class Components:
 
 def principal_components(*blocks: Floats) -> Components:
     """Of (subjects, features) blocks side by side. Several blocks are scaled to equal total variance."""
-    centred = [block - block.mean(0) for block in blocks]
-    grams = [block @ block.T / (len(block) - 1) for block in centred]
-    gram = grams[0] if len(grams) == 1 else np.mean([each / (np.trace(each) or 1) for each in grams], axis=0)
+    grams = [_gram_matrix(block) for block in blocks]
+    gram = grams[0]
+    if len(grams) > 1:
+        gram = np.mean([_with_unit_trace(each) for each in grams], axis=0)
     variances, vectors = np.linalg.eigh(gram)
-    kept = np.flatnonzero(variances > max(1e-10 * variances[-1], 0))[::-1]
+    min_variance = max(_MIN_RELATIVE_VARIANCE * variances[-1], 0)
+    kept = np.flatnonzero(variances > min_variance)[::-1]
     scores = vectors[:, kept] * np.sqrt(len(gram) - 1)
-    # Skewness fixes each sign, whatever the order of the subjects.
-    return Components(variances[kept], scores * np.where((scores**3).sum(0) < 0, -1, 1))
+    # Positive skewness fixes each mode's sign, whatever the order of the subjects.
+    signs = np.where((scores**3).sum(0) < 0, -1, 1)
+    return Components(variances[kept], scores * signs)
+
+
+def _gram_matrix(block: Floats) -> Floats:
+    centred = block - block.mean(0)
+    return centred @ centred.T / (len(block) - 1)
+
+
+def _with_unit_trace(gram: Floats) -> Floats:
+    total_variance = np.trace(gram)
+    return gram / total_variance if total_variance else gram

@@ -1,4 +1,7 @@
-"""Linear spaces of shapes, and where in them the shapes are valid."""
+"""Linear spaces of shapes (Styner 2001, eq. 3), and where in them the shapes are valid.
+
+shape = mean + sum of score_i mode_i,    with mode_i = sqrt(eigenvalue_i) eigenvector_i
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -13,7 +16,7 @@ from cmrep.surfaces.surface import Surface
 
 FARTHEST_CHECKED = 3.0  # standard deviations; few subjects lie farther out
 _PRECISION = 0.1  # standard deviations, as fine as reports give them
-_MAX_SCORE = 1e3  # only a mistake is larger
+_MAX_SCORE = 1e3  # standard deviations; only a mistake is larger
 
 
 class ShapeSpace(ABC):
@@ -25,17 +28,20 @@ class ShapeSpace(ABC):
     def is_valid(self, scores: Sequence[float]) -> bool: ...
 
     def checked_scores(self, scores: Sequence[float]) -> Floats:
-        """(k,), for the first k modes."""
+        """The (k,) scores of the first k modes as an array. Too many, huge ones or NaN are an InputError."""
         if len(scores) > len(self.modes) or not (np.abs(scores) < _MAX_SCORE).all():
             raise InputError(f"Give at most {len(self.modes)} scores, each a number of standard deviations.")
         return np.array(scores, float)
 
     def valid_share(self, scores: Floats, precision: float = _PRECISION) -> float:
-        """How far from the mean (0) to these scores (1) the shape stays valid, by bisection."""
-        valid = 0.0
-        invalid = trial = 1.0
-        halvings = int(np.log2(max(np.linalg.norm(scores) / precision, 1))) + 2
-        for _ in range(halvings):
+        """How far from the mean (0) to the (k,) scores (1) the shape stays valid.
+
+        It is found by bisection, to within `precision` standard deviations.
+        """
+        bisections = int(np.log2(max(np.linalg.norm(scores) / precision, 1))) + 1
+        valid, invalid = 0.0, 1.0
+        trial = 1.0  # the whole way is tried before any bisection
+        for _ in range(1 + bisections):
             if self.is_valid(list(trial * scores)):
                 valid = trial
             else:
@@ -48,7 +54,7 @@ class ShapeSpace(ABC):
     def valid_reach(
         self, mode: int, sign: int, farthest: float = FARTHEST_CHECKED, precision: float = _PRECISION
     ) -> float:
-        """How many standard deviations along one mode the shape stays valid, up to `farthest`."""
+        """For how many standard deviations, up to `farthest`, the shape stays valid along a mode. `sign` is +-1."""
         scores = np.eye(mode + 1)[mode] * sign * farthest
         return farthest * self.valid_share(scores, precision)
 
@@ -61,8 +67,8 @@ class SurfaceSpace(ShapeSpace):
     modes: Floats  # (modes, points, 3), in the unit of the mean's points
 
     def surface_at(self, scores: Sequence[float]) -> Surface:
-        change = np.tensordot(self.checked_scores(scores), self.modes[: len(scores)], 1)
-        return Surface(self.mean.points + change, self.mean.faces)
+        displacements = np.tensordot(self.checked_scores(scores), self.modes[: len(scores)], axes=1)
+        return Surface(self.mean.points + displacements, self.mean.faces)
 
     def is_valid(self, scores: Sequence[float]) -> bool:
-        return not len(crossing_faces(self.surface_at(scores)))
+        return len(crossing_faces(self.surface_at(scores))) == 0
