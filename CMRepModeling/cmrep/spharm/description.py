@@ -1,89 +1,125 @@
-"""A shape's coefficients, normalised by its first-order ellipsoid."""
+"""A shape's SPHARM coefficients, normalised by its first-order ellipsoid (Styner 2001, section 3.1).
 
+The terms of degree 1 map the sphere to an ellipsoid. Rotating the sphere so that its axes go to the ellipsoid's
+makes the points of different shapes correspond, up to a half turn about each axis.
+"""
+
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
 
 from cmrep.arrays import Floats
 from cmrep.spharm.harmonics import analyse, synthesise
-from cmrep.stats.sphere_matching import RotationMatch, best_rotation, rotations_about
+from cmrep.stats.sphere_matching import RotationMatch, best_rotation, matching_directions, rotations_about
 from cmrep.surfaces.parameterization.sphere_map import SphereMap
 from cmrep.surfaces.sphere import SphereInterpolator, icosphere
 from cmrep.surfaces.surface import Surface
 
-_FLIPS = [np.diag(signs) for signs in ((1.0, 1, 1), (-1.0, -1, 1), (-1.0, 1, -1), (1.0, -1, -1))]
-_DISTINCT = 1.25  # the least ratio of two semi-axes that fixes their directions
+_COARSE_DEGREE = 8  # of the series from which the sphere's rotation is chosen
+_MIN_AXIS_RATIO = 1.25  # two semi-axes that are nearer in length are tied: their directions are not reliable
+_SEARCH_STEPS = 72  # rotations tried per half turn in the plane of two tied axes
+_COARSE_SEARCH_STEPS = 6  # the same about the x axis if all three are tied, since the two counts multiply
+_SKEW_SUBDIVISIONS = 3  # of the icosphere on which a shape's skew is measured
+
+_X_AXIS, _Y_AXIS, _Z_AXIS = np.eye(3)
+_XYZ_COEFFICIENTS = [3, 1, 2]  # those of degree 1 whose harmonics are proportional to x, y and z
+# The rotations that map an ellipsoid onto itself: the identity, and a half turn about each axis.
+_ELLIPSOID_SYMMETRIES = [np.diag(signs) for signs in ((1.0, 1, 1), (-1.0, -1, 1), (-1.0, 1, -1), (1.0, -1, -1))]
 
 
 @dataclass(frozen=True)
 class Spharm:
     coefficients: Floats  # ((degree + 1)^2, 3) RAS millimetres
     mirrored: bool = False  # the sphere is reflected, so that a mirror image corresponds to the reference
-    doubtful: bool = False  # another turn of the sphere would do about as well
+    doubtful: bool = False  # another rotation of the sphere would do about as well
 
     def boundary(self, subdivisions: int) -> Surface:
+        """The series at the points of `icosphere(subdivisions)`, in RAS millimetres, wound outwards."""
         sphere = icosphere(subdivisions)
         faces = sphere.faces[:, ::-1] if self.mirrored else sphere.faces
         return Surface(synthesise(self.coefficients, sphere.points), faces)
 
     @property
     def ellipsoid(self) -> Floats:
-        """(3, 3): where the first-order terms take the sphere's x, y and z axes, as columns."""
-        return _ellipsoid(self.coefficients)
+        """(3, 3) RAS millimetres: where the first-order terms take the sphere's x, y and z axes, as columns."""
+        return _first_order_ellipsoid(self.coefficients)
 
     @property
     def axes(self) -> Floats:
-        """(3, 3): the ellipsoid's unit axes as columns; left-handed if mirrored."""
+        """(3, 3): the ellipsoid's unit axes in RAS, as columns; left-handed if mirrored."""
         left, _, right = np.linalg.svd(self.ellipsoid)
         return left @ right
 
     def normalised(self) -> Floats:
-        """The coefficients without the shape's position and attitude."""
+        """((degree + 1)^2, 3) millimetres: the coefficients without the shape's position and orientation."""
         return np.r_[np.zeros((1, 3)), self.coefficients[1:] @ self.axes]
 
 
-def _ellipsoid(coefficients: Floats) -> Floats:
-    return np.sqrt(3 / (4 * np.pi)) * coefficients[[3, 1, 2]].T
-
-
 def describe(mapped: SphereMap, degree: int, reference: Spharm | None = None, mirror: bool | None = None) -> Spharm:
-    """Turns the sphere so that its poles lie on the longest axis, and its x axis on the shortest.
+    """The series up to `degree`, with the sphere's poles on the longest axis and its x axis on the shortest.
 
-    That leaves four flips, which the reference settles, or else the shape's own skew. With a reference, the shapes
-    decide on mirroring unless `mirror` does.
+    That leaves four rotations. The reference chooses among them, or else the shape's own skew does. `mirror` says
+    whether to reflect the sphere; if it is None, the sphere is reflected only where that fits a reference better.
     """
-    lookup, points = SphereInterpolator(mapped.on_sphere), mapped.surface.points
-    rough = analyse(lambda directions: lookup.matrix(directions) @ points, 8)
-    _, lengths, rows = np.linalg.svd(_ellipsoid(rough))
-    frame = rows[::-1].T * np.sign(np.linalg.det(rows[::-1]))
-    tied = lengths[1:] * _DISTINCT > lengths[:-1]
+    interpolator = SphereInterpolator(mapped.on_sphere)
+
+    def surface_points(directions: Floats) -> Floats:
+        return interpolator.matrix(directions) @ mapped.surface.points
+
+    coarse = analyse(surface_points, _COARSE_DEGREE)
+    _, semi_axes, longest_first = np.linalg.svd(_first_order_ellipsoid(coarse))
+    shortest_first = longest_first[::-1]
+    frame = shortest_first.T * np.sign(np.linalg.det(shortest_first))
+    long_axes_tied, short_axes_tied = (semi_axes[1:] * _MIN_AXIS_RATIO > semi_axes[:-1]).tolist()
+
     if reference is None:
-        match = _by_skew(rough, frame * [-1 if mirror else 1, 1, 1], bool(tied[0]))
+        if mirror:
+            frame = frame * [-1, 1, 1]
+        match = RotationMatch(_frame_by_skew(coarse, frame), doubtful=long_axes_tied)
     else:
-        # Axes of nearly one length may lie anywhere in their plane.
-        spins = rotations_about(np.eye(3)[2], 72 if tied[1] else 1, np.pi)
-        tilts = rotations_about(np.eye(3)[0], (6 if tied[1] else 72) if tied[0] else 1, np.pi)
-        turns = [frame @ tilt @ spin @ flip for tilt in tilts for spin in spins for flip in _FLIPS]
         match = best_rotation(
-            lambda directions: synthesise(rough, directions),
-            synthesise(reference.coefficients, icosphere(2).points),
-            turns,
-            mirror if mirror is None else mirror != reference.mirrored,
-            reference.mirrored,
+            lambda directions: synthesise(coarse, directions),
+            synthesise(reference.coefficients, matching_directions()),
+            _candidate_rotations(frame, long_axes_tied, short_axes_tied),
+            mirror=None if mirror is None else mirror != reference.mirrored,
+            reference_mirrored=reference.mirrored,
         )
-    coefficients = analyse(lambda directions: lookup.matrix(directions @ match.rotation.T) @ points, degree)
-    return Spharm(coefficients, bool(np.linalg.det(match.rotation) < 0), match.doubtful)
+    coefficients = analyse(lambda directions: surface_points(directions @ match.rotation.T), degree)
+    return Spharm(coefficients, mirrored=bool(np.linalg.det(match.rotation) < 0), doubtful=match.doubtful)
 
 
-def _by_skew(coefficients: Floats, frame: Floats, doubtful: bool) -> RotationMatch:
-    """The north pole goes to the stouter end, and +y to the side towards which the ends bend."""
-    left, _, right = np.linalg.svd(_ellipsoid(coefficients) @ frame)
-    sphere = icosphere(3)
-    points = synthesise(np.r_[np.zeros((1, 3)), coefficients[1:]], sphere.points) @ left @ right
+def _first_order_ellipsoid(coefficients: Floats) -> Floats:
+    return np.sqrt(3 / (4 * np.pi)) * coefficients[_XYZ_COEFFICIENTS].T
+
+
+def _candidate_rotations(frame: Floats, long_axes_tied: bool, short_axes_tied: bool) -> list[Floats]:
+    """The frame under each symmetry of the ellipsoid. Two tied axes may also lie anywhere in their plane."""
+    z_steps = _SEARCH_STEPS if short_axes_tied else 1
+    x_steps = 1
+    if long_axes_tied:
+        x_steps = _COARSE_SEARCH_STEPS if short_axes_tied else _SEARCH_STEPS
+    about_x = rotations_about(_X_AXIS, x_steps, span=np.pi)
+    about_z = rotations_about(_Z_AXIS, z_steps, span=np.pi)
+    return [
+        frame @ x_rotation @ z_rotation @ symmetry
+        for x_rotation, z_rotation, symmetry in itertools.product(about_x, about_z, _ELLIPSOID_SYMMETRIES)
+    ]
+
+
+def _frame_by_skew(coefficients: Floats, frame: Floats) -> Floats:
+    """The frame, with its north pole at the shape's thicker end and +y on the side towards which the ends bend."""
+    left, _, right = np.linalg.svd(_first_order_ellipsoid(coefficients) @ frame)
+    sphere = icosphere(_SKEW_SUBDIVISIONS)
+    centred = np.r_[np.zeros((1, 3)), coefficients[1:]]
+    points = synthesise(centred, sphere.points) @ left @ right
     _, y, z = points.T
-    # The stouter end has more volume for its area, so the solid's centre lies nearer to it than the surface's does.
-    heights, areas = z[sphere.faces].sum(1), Surface(points, sphere.faces).face_areas()
-    solid = np.average(heights, weights=np.linalg.det(points[sphere.faces])) / 4
-    stouter, bend = solid - np.average(heights, weights=areas) / 3, np.mean(y * z * z)
-    along, across = (1 if each >= 0 else -1 for each in (stouter, bend))
-    return RotationMatch(frame * [along * across, across, along], doubtful)
+
+    # The thicker end has more volume for its area, so the solid's centroid lies nearer to it than the surface's does.
+    z_sums = z[sphere.faces].sum(1)
+    solid_centroid_z = np.average(z_sums, weights=np.linalg.det(points[sphere.faces])) / 4
+    surface_centroid_z = np.average(z_sums, weights=Surface(points, sphere.faces).face_areas()) / 3
+    z_sign = 1 if solid_centroid_z >= surface_centroid_z else -1
+    y_sign = 1 if np.mean(y * z * z) >= 0 else -1
+    x_sign = y_sign * z_sign  # keeps the frame's handedness
+    return frame * [x_sign, y_sign, z_sign]
