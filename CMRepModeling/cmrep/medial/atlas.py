@@ -1,4 +1,4 @@
-"""(u, v) on the skeleton. Each sheet gets a square of its own, and these share the range of u equally."""
+"""(u, v) charts of the skeleton, by Tutte's embedding of the control mesh. Each sheet gets a unit square of its own."""
 
 import numpy as np
 from scipy.sparse import csgraph
@@ -19,45 +19,61 @@ def corner_uv(model: Model) -> Floats:
     uv = grid_uv()[model.faces] if model.scheme == POISSON else _control_uv(model.faces, len(model.points))
     for _ in range(model.level):
         # Midpoints, since Loop's weights would round the square's corners.
-        middles = (np.roll(uv, -1, axis=1) + np.roll(uv, -2, axis=1)) / 2
-        uv = np.concatenate([uv, middles], axis=1)[:, CHILDREN].reshape(-1, 3, 2)
+        midpoints = (np.roll(uv, -1, axis=1) + np.roll(uv, -2, axis=1)) / 2
+        uv = np.concatenate([uv, midpoints], axis=1)[:, CHILDREN].reshape(-1, 3, 2)
     return uv
 
 
 def _control_uv(faces: Ints, count: int) -> Floats:
-    cut, uv = cut_apart(faces, count, find_edges(faces)), np.empty((*faces.shape, 2))
-    sheets = sheet_numbers(cut.faces)
-    for sheet in range(sheets.max() + 1):
-        own = sheets[cut.faces[:, 0]] == sheet
-        # A seam within one sheet is a slit in it, which closes again here.
-        used, local = np.unique(faces[own], return_inverse=True)
-        ends = cut.junctions[sheets[cut.junctions[:, 1]] == sheet, 1]
-        uv[own] = _sheet_uv(local.reshape(-1, 3), len(used), np.searchsorted(used, cut.original[ends]))
+    cut = cut_apart(faces, count, find_edges(faces))
+    sheet_of_vertex = sheet_numbers(cut.faces)
+    fin_ends = cut.junctions[:, 1]
+    uv = np.empty((*faces.shape, 2))
+    for sheet in range(sheet_of_vertex.max() + 1):
+        in_sheet = sheet_of_vertex[cut.faces[:, 0]] == sheet
+        # A seam within one sheet is a slit in it, which the uncut faces close again.
+        vertices, local_faces = np.unique(faces[in_sheet], return_inverse=True)
+        junctions = cut.original[fin_ends[sheet_of_vertex[fin_ends] == sheet]]
+        uv[in_sheet] = _sheet_uv(local_faces.reshape(-1, 3), len(vertices), np.searchsorted(vertices, junctions))
     return uv
 
 
 def _sheet_uv(faces: Ints, count: int, junctions: Ints) -> Floats:
     loops = free_loops(faces)
     if len(loops) == 1:
-        return square_map(faces, count, _fin_corners(loops[0], junctions) if len(junctions) == 2 else None)[faces]
-    if len(loops) != 2:
-        raise InputError("A sheet of the model has several holes, so it has no (u, v) coordinates.")
-    # A band is cut open along the fewest edges.
+        is_fin = len(junctions) == 2
+        corners = _fin_corners(loops[0], junctions) if is_fin else None
+        return square_map(faces, count, corners)[faces]
+    if len(loops) == 2:
+        return _annulus_uv(faces, count, loops[0], loops[1])
+    raise InputError("A sheet of the model has several holes, so it has no (u, v) coordinates.")
+
+
+def _annulus_uv(faces: Ints, count: int, first_loop: Ints, second_loop: Ints) -> Floats:
+    """An annulus is cut open from one loop to the other, along the fewest edges."""
     edges = find_edges(faces)
     links = adjacency(edges.ends, count)
-    hops = csgraph.shortest_path(links, unweighted=True, indices=loops[0])[:, loops[1]]
+    hops = csgraph.shortest_path(links, unweighted=True, indices=first_loop)[:, second_loop]
     start, end = divmod(int(hops.argmin()), hops.shape[1])
-    path = shortest_path(links, loops[0][start], loops[1][end])
-    faces, original = fans_apart(faces, count, edges, ~edges.free & ~np.isin(edges.ends, path).all(1))
-    (outline,) = free_loops(faces)
+    path = shortest_path(links, first_loop[start], second_loop[end])
+    on_path = np.isin(edges.ends, path).all(1)
+    cut_faces, original = fans_apart(faces, count, edges, ~edges.free & ~on_path)
+
+    # The square's corners are the two copies of each end of the path, and its first side runs along the cut.
+    (outline,) = free_loops(cut_faces)
     corners = outline[np.isin(original[outline], path[[0, -1]])]
-    first = int(np.flatnonzero(original[corners] != np.roll(original[corners], -1))[0])
-    return square_map(faces, len(original), np.roll(corners, -first))[faces]
+    starts_cut = original[corners] != np.roll(original[corners], -1)
+    first_corner = int(np.flatnonzero(starts_cut)[0])
+    return square_map(cut_faces, len(original), np.roll(corners, -first_corner))[cut_faces]
 
 
 def _fin_corners(outline: Ints, junctions: Ints) -> Ints:
     """The shorter way between the junctions, which as a rule is the seam, becomes the side v = 0."""
     start, end = np.flatnonzero(np.isin(outline, junctions)).tolist()
-    start, base = (start, end - start) if 2 * (end - start) <= len(outline) else (end, len(outline) - end + start)
-    flank = max((len(outline) - base) // 4, 1)
-    return np.roll(outline, -start)[[-flank, 0, base, base + flank]]
+    base_edges = end - start
+    if 2 * base_edges > len(outline):
+        start = end
+        base_edges = len(outline) - base_edges
+    # The sides u = 0 and u = 1 each take a quarter of the rest.
+    side_edges = max((len(outline) - base_edges) // 4, 1)
+    return np.roll(outline, -start)[[-side_edges, 0, base_edges, base_edges + side_edges]]

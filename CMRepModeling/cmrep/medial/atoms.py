@@ -1,6 +1,7 @@
 """Inverse skeletonisation: from the sheet and phi to the tips of the spokes (Yushkevich 2009, eq. 1 and 2).
 
 In terms of phi the tips are  X - grad(phi) / 2 +- h N,  with the height  h^2 = phi - |grad phi|^2 / 4.
+Side 1 lies along the normal N, and side 0 against it.
 """
 
 from collections.abc import Callable
@@ -12,32 +13,40 @@ import numpy as np
 from scipy import sparse
 
 from cmrep.arrays import Floats, Ints, Sparse
-from cmrep.medial.biharmonic import MixedSolution
+from cmrep.medial.biharmonic import BiharmonicRadius
 from cmrep.medial.edge_condition import EdgeCondition
 from cmrep.medial.model import BRUTE_FORCE, COLLOCATION, MIXED_FEM, POISSON, Model
-from cmrep.medial.poisson import PoissonSolution
-from cmrep.medial.reference_schemes import BruteForceSolution, CollocationSolution
+from cmrep.medial.poisson import PoissonRadius
+from cmrep.medial.reference_schemes import BruteForceRadius, CollocationRadius
 from cmrep.medial.sheet import Sheet, sheet_of
 from cmrep.numerics.stencils import gather_matrix, point_rows, vector_rows
 from cmrep.numerics.vectors import dot, norm, unit
 
-_SMALLEST_SINE2 = 1e-6  # floor of (h / R)^2, so that an invalid model still has tips
+_MIN_RELATIVE_PHI = 1e-6  # floor of phi over the largest |phi|, so that an invalid model still has a radius
+_MIN_SINE2 = 1e-6  # floor of (h / R)^2, so that an invalid model still has tips
 
 
 class RadiusSolution(Protocol):
-    phi: Floats
+    """The radius equation, solved at the n atoms."""
+
+    phi: Floats  # (n,) mm^2
 
     def slopes(self) -> tuple[Floats, Floats]:
-        """Of phi, along the tangent stencils u and v."""
+        """(n,) each: the derivatives of phi along the tangents u and v."""
 
-    def derivative(self, d_points: Sparse, d_rho: Sparse, d_tau: Sparse) -> Floats: ...
+    def derivative(self, d_points: Sparse, d_rho: Sparse, d_tau: Sparse) -> Floats:
+        """(n, k): how phi moves for k changes of the points (3n, k), rho (n, k) and tau (n, k).
+
+        The changes are all sparse or all dense.
+        """
 
 
-SCHEMES: dict[str, Callable[[Sheet, Floats, Floats, Floats], RadiusSolution]] = {
-    MIXED_FEM: MixedSolution,
-    POISSON: PoissonSolution,
-    COLLOCATION: CollocationSolution,
-    BRUTE_FORCE: BruteForceSolution,
+# By `Model.scheme`. Each takes the sheet, and the atoms' points, rho and tau.
+RADIUS_SOLVERS: dict[str, Callable[[Sheet, Floats, Floats, Floats], RadiusSolution]] = {
+    MIXED_FEM: BiharmonicRadius,
+    POISSON: PoissonRadius,
+    COLLOCATION: CollocationRadius,
+    BRUTE_FORCE: BruteForceRadius,
 }
 
 
@@ -52,55 +61,96 @@ class Jacobian:
         return Jacobian(self.by_points + other.by_points, self.by_phi + other.by_phi)
 
     def mixed(self, matrix: Sparse) -> "Jacobian":
+        """The Jacobian of the m linear combinations `matrix` (m, k) of the scalars."""
         return Jacobian(matrix @ self.by_points, matrix @ self.by_phi)
 
 
+@dataclass(frozen=True)
+class _EdgeDerivatives:
+    """The derivatives of e_u (see `Atoms._chain_rule`) where the edge condition fixes it, and 0 elsewhere."""
+
+    is_free: Floats  # (n,): 0 where the condition applies, and 1 elsewhere
+    by_phi: Floats  # (n,)
+    by_e_v: Floats  # (n,)
+    by_tangent_v: Floats  # (n, 3)
+    by_scaled_slope: Floats  # (n,), for the part of that slope's change which comes from the seam angles
+
+
 class Atoms:
-    """A model evaluated at the vertices of its subdivided sheet."""
+    """A model evaluated at the n vertices of its subdivided sheet, in the model's frame and units (RAS mm)."""
+
+    points: Floats  # (n, 3)
+    rho: Floats  # (n,)
+    tau: Floats  # (n,)
+    phi: Floats  # (n,) squared radius; negative in an invalid model
+    radius: Floats  # (n,) always positive
+    normals: Floats  # (n, 3) unit vectors
+    grad_phi: Floats  # (n, 3)
+    height2: Floats  # (n,) h^2; negative where |grad R| > 1
+    height: Floats  # (n,) h; 0 on the free edge and positive elsewhere
+    tips: Floats  # (2, n, 3); the two sides agree on the free edge
+    fin_sides: Ints  # (junctions,): the side of the continuing sheet on which the fin stands
 
     def __init__(self, model: Model) -> None:
         self.model = model
         self.sheet: Sheet = sheet_of(model)
-        sheet = self.sheet
-        self.points: Floats = sheet.subdivision @ model.points
-        self.rho: Floats = sheet.subdivision @ model.rho
-        self.tau: Floats = sheet.tau_subdivision @ model.tau
-        self.solution: RadiusSolution = SCHEMES[model.scheme](sheet, self.points, self.rho, self.tau)
+        self.points = self.sheet.subdivision @ model.points
+        self.rho = self.sheet.subdivision @ model.rho
+        self.tau = self.sheet.tau_subdivision @ model.tau
+
+        self.solution: RadiusSolution = RADIUS_SOLVERS[model.scheme](self.sheet, self.points, self.rho, self.tau)
         self.phi = self.solution.phi
-        self._floor = 1e-6 * float(np.abs(self.phi).max()) + 1e-300
-        self.radius = np.sqrt(np.maximum(self.phi, self._floor))
+        self._min_phi = _MIN_RELATIVE_PHI * float(np.abs(self.phi).max()) + 1e-300
+        self.radius = np.sqrt(np.maximum(self.phi, self._min_phi))
         if model.scheme == POISSON:
             self.tau = self.radius
 
-        tangent_u, tangent_v = sheet.along_u @ self.points, sheet.along_v @ self.points
-        across = np.cross(tangent_u, tangent_v)
-        scaled_normal = across / np.maximum(dot(across, across), 1e-300)[:, None]
-        self._dual_u, self._dual_v = np.cross(tangent_v, scaled_normal), np.cross(scaled_normal, tangent_u)
-        self.normals = unit(across) * (-1 if model.mirrored else 1)
-
         phi_u, phi_v = self.solution.slopes()
-        self.edge = EdgeCondition(sheet, self.points, self.phi, phi_v)
-        self.grad_phi = phi_u[:, None] * self._dual_u + phi_v[:, None] * self._dual_v
-        at = sheet.edge_atoms
-        speed2 = np.maximum(dot(tangent_v[at], tangent_v[at]), 1e-300)
-        along = (phi_v[at] / speed2)[:, None] * tangent_v[at]
-        outward = (self.edge.scaled_outward_slope / np.sqrt(speed2))[:, None] * unit(self._dual_u[at])
-        self.grad_phi[at] = along + outward
-
-        self.height2 = self.phi - dot(self.grad_phi, self.grad_phi) / 4
-        self._raised = ~sheet.on_edge & (self.height2 > _SMALLEST_SINE2 * self.radius**2)
-        self.height = np.sqrt(np.maximum(self.height2, _SMALLEST_SINE2 * self.radius**2)) * ~sheet.on_edge
-        foot, rise = self.points - self.grad_phi / 2, self.height[:, None] * self.normals
-        self.tips: Floats = np.stack([foot - rise, foot + rise])  # (2, n, 3); the sides agree on the edge
+        self.edge = EdgeCondition(self.sheet, self.points, self.phi, phi_v)
+        self._set_tangent_frames()
+        self.grad_phi = self._phi_gradient(phi_u, phi_v)
+        self._set_tips()
         self._join_fins()
+
+    def _set_tangent_frames(self) -> None:
+        """The normal, and the dual (contravariant) basis of the tangents."""
+        tangent_u = self.sheet.along_u @ self.points
+        self._tangent_v = self.sheet.along_v @ self.points
+        area_normal = np.cross(tangent_u, self._tangent_v)
+        reciprocal_normal = area_normal / np.maximum(dot(area_normal, area_normal), 1e-300)[:, None]
+        self._dual_u = np.cross(self._tangent_v, reciprocal_normal)
+        self._dual_v = np.cross(reciprocal_normal, tangent_u)
+        self.normals = unit(area_normal) * (-1 if self.model.mirrored else 1)
+
+    def _phi_gradient(self, phi_u: Floats, phi_v: Floats) -> Floats:
+        """On the border its outward part comes from the edge condition, so that the boundary closes exactly."""
+        gradient = phi_u[:, None] * self._dual_u + phi_v[:, None] * self._dual_v
+        border = self.sheet.neumann_atoms
+        tangent = self._tangent_v[border]
+        speed2 = np.maximum(dot(tangent, tangent), 1e-300)
+        along = (phi_v[border] / speed2)[:, None] * tangent
+        outward_slope = self.edge.scaled_outward_slope / np.sqrt(speed2)
+        gradient[border] = along + outward_slope[:, None] * unit(self._dual_u[border])
+        return gradient
+
+    def _set_tips(self) -> None:
+        off_edge = ~self.sheet.on_edge
+        min_height2 = _MIN_SINE2 * self.radius**2
+        self.height2 = self.phi - dot(self.grad_phi, self.grad_phi) / 4
+        self._height_unclamped = off_edge & (self.height2 > min_height2)
+        self.height = np.sqrt(np.maximum(self.height2, min_height2)) * off_edge
+        midpoints = self.points - self.grad_phi / 2
+        offsets = self.height[:, None] * self.normals
+        self.tips = np.stack([midpoints - offsets, midpoints + offsets])
 
     def _join_fins(self) -> None:
         """At a junction the fin has no spoke of its own, but that of the sheet from which it rises."""
         main, fin = self.sheet.junctions.T
-        self.fin_sides: Ints = np.empty(0, int)
+        self.fin_sides = np.empty(0, int)
         if len(main):
-            rising = self.points[self.sheet.faces[self.sheet.faces_at[fin]]].mean((1, 2)) - self.points[main]
-            self.fin_sides = (dot(rising, self.normals[main]) > 0).astype(int)
+            fin_triangles = self.sheet.faces[self.sheet.faces_at[fin]]
+            into_fin = self.points[fin_triangles].mean((1, 2)) - self.points[main]
+            self.fin_sides = (dot(into_fin, self.normals[main]) > 0).astype(int)
             self.tips[:, fin] = self.tips[self.fin_sides, main]
             self.grad_phi[fin] = 2 * (self.points[fin] - self.tips[0, fin])
 
@@ -109,28 +159,49 @@ class Atoms:
         return unit(self.tips - self.points)
 
     def ball_rows(self, atoms: Ints, weights: Floats, directions: Floats) -> Jacobian:
-        """Of directions[i] . X + R, with X and R averaged over atoms[i, :] by weights[i, :]."""
+        """Of directions[i] . X + R, with X and R averaged over `atoms` (k, m) by `weights` (k, m)."""
         count = self.sheet.count
-        by_phi = weights * (self.phi[atoms] > self._floor) / (2 * self.radius[atoms])
-        by_points = point_rows(atoms, weights[:, :, None] * directions[:, None], count)
-        return Jacobian(by_points, gather_matrix(atoms, by_phi, count))
+        radius_unclamped = self.phi[atoms] > self._min_phi
+        by_phi = weights * radius_unclamped / (2 * self.radius[atoms])
+        by_points = weights[:, :, None] * directions[:, None]
+        return Jacobian(point_rows(atoms, by_points, count), gather_matrix(atoms, by_phi, count))
 
     def tip_rows(self, sides: Ints, atoms: Ints, covectors: Floats) -> Jacobian:
-        """Of covectors[i] . tips[sides[i], atoms[i]]."""
-        for (main, fin), side in zip(self.sheet.junctions, self.fin_sides, strict=True):
-            sides, atoms = np.where(atoms == fin, side, sides), np.where(atoms == fin, main, atoms)
-        sign, height = 2.0 * sides - 1, self.height[atoms]
-        by_height2 = sign * dot(covectors, self.normals[atoms]) * (height > 0) / np.where(height > 0, 2 * height, 1)
-        raised = self._raised[atoms]
-        at_floor = by_height2 * _SMALLEST_SINE2 * (~raised & (self.phi[atoms] > self._floor))
-        by_normal = (sign * height)[:, None] * covectors
-        return self._rows(atoms, covectors, -covectors / 2, by_normal, by_height2 * raised, at_floor)
+        """Of covectors[i] . tips[sides[i], atoms[i]], for `sides` (k,), `atoms` (k,) and `covectors` (k, 3)."""
+        for (main, fin), fin_side in zip(self.sheet.junctions, self.fin_sides, strict=True):
+            at_fin = atoms == fin
+            sides = np.where(at_fin, fin_side, sides)
+            atoms = np.where(at_fin, main, atoms)
+        sign = 2.0 * sides - 1
+        height = self.height[atoms]
+        has_height = height > 0
+        by_height = sign * dot(covectors, self.normals[atoms])
+        by_height2 = by_height * has_height / np.where(has_height, 2 * height, 1)
+        unclamped = self._height_unclamped[atoms]
+        # A clamped h^2 is a fixed fraction of phi, unless that is clamped too.
+        follows_phi = ~unclamped & (self.phi[atoms] > self._min_phi)
+        return self._chain_rule(
+            atoms,
+            by_point=covectors,
+            by_gradient=-covectors / 2,
+            by_normal=(sign * height)[:, None] * covectors,
+            by_height2=by_height2 * unclamped,
+            by_own_phi=by_height2 * _MIN_SINE2 * follows_phi,
+        )
 
     def height2_rows(self, atoms: Ints) -> Jacobian:
-        none = np.zeros((len(atoms), 3))
-        return self._rows(atoms, none, none, none, np.ones(len(atoms)), np.zeros(len(atoms)))
+        """Of `height2` at `atoms` (k,)."""
+        zero_vectors = np.zeros((len(atoms), 3))
+        return self._chain_rule(
+            atoms,
+            by_point=zero_vectors,
+            by_gradient=zero_vectors,
+            by_normal=zero_vectors,
+            by_height2=np.ones(len(atoms)),
+            by_own_phi=np.zeros(len(atoms)),
+        )
 
-    def _rows(
+    def _chain_rule(
         self,
         atoms: Ints,
         by_point: Floats,
@@ -139,47 +210,70 @@ class Atoms:
         by_height2: Floats,
         by_own_phi: Floats,
     ) -> Jacobian:
-        """The chain rule from X, G = grad phi, N and h^2 back to the stencils.
+        """From partial derivatives by an atom's X, G = grad phi, N, h^2 and phi back to the tangent stencils.
 
-        With the dual tangents E_a and  e_a = d(phi_a) - G . d(X_a),  summing over a = u, v:
-            dN = -(N . dX_a) E_a        dG = e_a E_a + (G . E_a) (N . dX_a) N
+        With the dual tangents E_a, the tilts  t_a = N . dX_a  and  e_a = d(phi_a) - G . dX_a,  summing over a = u, v:
+
+            dN = -t_a E_a        dG = e_a E_a + (G . E_a) t_a N
         """
-        sheet, gradient, normal = self.sheet, self.grad_phi[atoms], self.normals[atoms]
+        sheet = self.sheet
+        gradient = self.grad_phi[atoms]
+        normal = self.normals[atoms]
         duals = np.stack([self._dual_u[atoms], self._dual_v[atoms]])
         by_gradient = by_gradient - by_height2[:, None] * gradient / 2
-        by_e, components = dot(duals, by_gradient), dot(duals, gradient)
-        by_tilt = components * dot(by_gradient, normal) - dot(duals, by_normal)
+        by_e_u, by_e_v = dot(duals, by_gradient)
+        by_tilt_u, by_tilt_v = dot(duals, gradient) * dot(by_gradient, normal) - dot(duals, by_normal)
+
+        def through_stencil(stencil: Sparse, by_e: Floats, by_tilt: Floats, direct: Floats | float = 0.0) -> Jacobian:
+            by_tangent = by_tilt[:, None] * normal - by_e[:, None] * gradient + direct
+            rows = stencil[atoms]
+            return Jacobian(vector_rows(rows, by_tangent), sparse.diags(by_e) @ rows)
 
         # On the border e_u is not free: it follows from the edge condition.
-        free, by_phi, by_e_v, by_dx_v, by_slope = (each[atoms] for each in self._tied_e_u)
-        by_phi = gather_matrix(atoms[:, None], (by_own_phi + by_height2 + by_e[0] * by_phi)[:, None], sheet.count)
-        rows = Jacobian(point_rows(atoms[:, None], by_point[:, None], sheet.count), by_phi)
-        parts = (
-            (sheet.along_u, by_e[0] * free, 0),
-            (sheet.along_v, by_e[1] + by_e[0] * by_e_v, by_e[0, :, None] * by_dx_v),
+        e_u = self._e_u_derivatives
+        by_phi = by_own_phi + by_height2 + by_e_u * e_u.by_phi[atoms]
+        jacobian = Jacobian(
+            by_points=point_rows(atoms[:, None], by_point[:, None], sheet.count),
+            by_phi=gather_matrix(atoms[:, None], by_phi[:, None], sheet.count),
         )
-        for (stencil, e, direct), tilt in zip(parts, by_tilt, strict=True):
-            by_tangent, chosen = tilt[:, None] * normal - e[:, None] * gradient + direct, stencil[atoms]
-            rows += Jacobian(vector_rows(chosen, by_tangent), sparse.diags(e) @ chosen)
-        if self.edge.seams:
-            return Jacobian(
-                rows.by_points + sparse.diags(by_e[0] * by_slope) @ self._by_seam_angles[atoms], rows.by_phi
-            )
-        return rows
+        jacobian += through_stencil(sheet.along_u, by_e=by_e_u * e_u.is_free[atoms], by_tilt=by_tilt_u)
+        jacobian += through_stencil(
+            sheet.along_v,
+            by_e=by_e_v + by_e_u * e_u.by_e_v[atoms],
+            by_tilt=by_tilt_v,
+            direct=by_e_u[:, None] * e_u.by_tangent_v[atoms],
+        )
+        if not self.edge.seams:
+            return jacobian
+        through_angles = sparse.diags(by_e_u * e_u.by_scaled_slope[atoms]) @ self._seam_angle_derivative[atoms]
+        return Jacobian(jacobian.by_points + through_angles, jacobian.by_phi)
 
     @cached_property
-    def _by_seam_angles(self) -> Sparse:
-        return self.edge.by_seam_angles()
+    def _seam_angle_derivative(self) -> Sparse:
+        return self.edge.seam_angle_derivative()
 
     @cached_property
-    def _tied_e_u(self) -> tuple[Floats, ...]:
-        """1 where e_u is free. Elsewhere its factors on d(phi), e_v, d(X_v), and the seam angles' part of the slope."""
-        at, count = self.sheet.edge_atoms, self.sheet.count
-        tangent, length = (self.sheet.along_v @ self.points)[at], np.maximum(norm(self._dual_u[at]), 1e-100)
-        speed, outward, share = np.maximum(norm(tangent), 1e-100), unit(self._dual_u[at]), self.edge.shares
-        along, steepest = dot(self.grad_phi[at], tangent) / speed**2, np.maximum(self.edge.steepest / speed, 1e-100)
-        (by_phi, by_e_v, by_slope), free, by_dx_v = np.zeros((3, count)), np.ones(count), np.zeros((count, 3))
-        free[at], by_phi[at], by_slope[at] = 0, 2 * share / (steepest * length), 1 / (speed * length)
-        by_e_v[at] = -(share * along / steepest + dot(self._dual_v[at], outward)) / length
-        by_dx_v[at] = (along * (1 - share**2) / length)[:, None] * outward
-        return free, by_phi, by_e_v, by_dx_v, by_slope
+    def _e_u_derivatives(self) -> _EdgeDerivatives:
+        border = self.sheet.neumann_atoms
+        tangent = self._tangent_v[border]
+        speed = np.maximum(norm(tangent), 1e-100)
+        dual_length = np.maximum(norm(self._dual_u[border]), 1e-100)
+        outward = unit(self._dual_u[border])
+        angle_factor = self.edge.angle_factors
+        max_slope = np.maximum(self.edge.scaled_max_slope / speed, 1e-100)
+        along = dot(self.grad_phi[border], tangent) / speed**2  # G's component along the border, over |Xv|
+
+        count = self.sheet.count
+        e_u = _EdgeDerivatives(
+            is_free=np.ones(count),
+            by_phi=np.zeros(count),
+            by_e_v=np.zeros(count),
+            by_tangent_v=np.zeros((count, 3)),
+            by_scaled_slope=np.zeros(count),
+        )
+        e_u.is_free[border] = 0
+        e_u.by_phi[border] = 2 * angle_factor / (max_slope * dual_length)
+        e_u.by_e_v[border] = -(angle_factor * along / max_slope + dot(self._dual_v[border], outward)) / dual_length
+        e_u.by_tangent_v[border] = (along * (1 - angle_factor**2) / dual_length)[:, None] * outward
+        e_u.by_scaled_slope[border] = 1 / (speed * dual_length)
+        return e_u

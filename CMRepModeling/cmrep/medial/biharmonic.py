@@ -1,4 +1,4 @@
-"""The biharmonic equation for phi = R^2 (Yushkevich 2009, eq. 7), by mixed finite elements.
+"""The radius equation: the biharmonic equation for phi = R^2 (Yushkevich 2009, eq. 7), by mixed finite elements.
 
 With stiffness K, lumped mass M and edge flux g, the interior rows of
 
@@ -18,11 +18,14 @@ from cmrep.numerics.stencils import dense
 from cmrep.surfaces.laplacian import cotangent_stiffness, lumped_mass, squared_length_derivative, squared_lengths
 
 
-class MixedSolution:
+class BiharmonicRadius:
     """Solves for `phi` from the position, rho and tau of each atom."""
 
     def __init__(self, sheet: Sheet, points: Floats, rho: Floats, tau: Floats) -> None:
-        self._sheet, self._points, self._rho, self._tau = sheet, points, rho, tau
+        self._sheet = sheet
+        self._points = points
+        self._rho = rho
+        self._tau = tau
         lengths2 = squared_lengths(points, sheet.edges.ends)
         self._stiffness = cotangent_stiffness(sheet.faces, sheet.edges, lengths2)
         self._mass = lumped_mass(sheet.faces, sheet.edges, lengths2)
@@ -30,11 +33,11 @@ class MixedSolution:
         self._edge = EdgeCondition(sheet, points, self.phi)
         # An edge atom's share of the edge's length is half of its tangent |Xv|.
         self._flux = np.zeros(sheet.count)
-        self._flux[sheet.edge_atoms] = self._edge.scaled_outward_slope / 2
+        self._flux[sheet.neumann_atoms] = self._edge.scaled_outward_slope / 2
 
         interior = sheet.interior_atoms
         rows = self._stiffness.matrix[interior]
-        self._outer = rows @ sparse.diags(1 / self._mass.values)
+        self._outer = rows @ sparse.diags(1 / self._mass.values)  # K M^-1
         self._factor = factorise_positive_definite(self._outer @ rows.T)
         load = (self._mass.values * rho)[interior] - self._outer @ (self._stiffness.matrix @ self.phi - self._flux)
         self.phi[interior] = self._factor.solve(load)
@@ -43,15 +46,14 @@ class MixedSolution:
         return self._sheet.along_u @ self.phi, self._sheet.along_v @ self.phi
 
     def derivative(self, d_points: Sparse, d_rho: Sparse, d_tau: Sparse) -> Floats:
-        """(n, k): how phi moves for k changes of the points (3n, k), rho (n, k) and tau (n, k).
-
-        The changes are all sparse or all dense.
-        """
-        sheet, stiffness, mass = self._sheet, self._stiffness, self._mass.values
+        sheet = self._sheet
+        stiffness = self._stiffness
+        mass = self._mass.values
         interior = sheet.interior_atoms
-        omega = (stiffness.matrix @ self.phi - self._flux) / mass
+        omega = (stiffness.matrix @ self.phi - self._flux) / mass  # minus the Laplacian of phi
         d_lengths2 = squared_length_derivative(self._points, sheet.edges.ends)
         d_mass = self._mass.derivative()
+        # Of K phi - M omega and of K omega - M rho, by the points.
         inner = (stiffness.product_derivative(self.phi) - sparse.diags(omega) @ d_mass) @ d_lengths2
         direct = (stiffness.product_derivative(omega) - sparse.diags(self._rho) @ d_mass)[interior] @ d_lengths2
 
@@ -60,6 +62,6 @@ class MixedSolution:
         by_points = self._outer @ (inner - slope_by_points / 2) + direct
         by_edge_phi = self._outer @ ((stiffness.matrix - slope_by_phi / 2) @ d_edge_phi)
         load = (sparse.diags(mass) @ d_rho)[interior] - by_edge_phi - by_points @ d_points
-        result = dense(d_edge_phi)
-        result[interior] = self._factor.solve(dense(load))
-        return result
+        d_phi = dense(d_edge_phi)
+        d_phi[interior] = self._factor.solve(dense(load))
+        return d_phi

@@ -1,4 +1,7 @@
-"""The Poisson cm-rep's domain: a grid on the unit square, and the cosine basis on it (Yushkevich 2005, eq. 1)."""
+"""The Poisson cm-rep's domain: a grid on the unit square, and the cosine basis on it (Yushkevich 2005, eq. 1).
+
+Position and rho are each a sum of  w_ij cos(i pi s) cos(j pi t).
+"""
 
 from functools import cache
 
@@ -6,15 +9,19 @@ import numpy as np
 
 from cmrep.arrays import Floats, Ints
 
-GRID = (49, 21)  # along, across
-ORDERS = (12, 8)
+_GRID_SHAPE = (49, 21)  # points along and across the sheet
+ORDERS = (12, 8)  # cosines along and across, as at the paper's finest resolution
+# The grid's spacing blends one that is even in s with one that is even in cos(pi s).
+_EVEN_ANGLE_WEIGHT = 0.4
+_EVEN_COSINE_WEIGHT = 1 - _EVEN_ANGLE_WEIGHT
 
 
 @cache
 def grid_faces() -> Ints:
-    along, across = GRID
-    first = np.arange(along * across).reshape(GRID)[:-1, :-1]
-    cells = first[..., None] + np.array([0, across, across + 1, 1])
+    """(f, 3): two triangles for each cell of the grid."""
+    along, across = _GRID_SHAPE
+    first_corners = np.arange(along * across).reshape(_GRID_SHAPE)[:-1, :-1]
+    cells = first_corners[..., None] + np.array([0, across, across + 1, 1])
     # At each corner the diagonal must run into it, or a triangle would have all its vertices on the edge.
     for corner in ((0, -1), (-1, 0)):
         cells[corner] = np.roll(cells[corner], 1)
@@ -22,18 +29,20 @@ def grid_faces() -> Ints:
 
 
 def grid_uv() -> Floats:
-    return np.indices(GRID).reshape(2, -1).T / (np.array(GRID) - 1)
+    """(grid points, 2), evenly from 0 to 1."""
+    return np.indices(_GRID_SHAPE).reshape(2, -1).T / (np.array(_GRID_SHAPE) - 1)
 
 
 def cosine_basis(orders: tuple[int, int] = ORDERS) -> Floats:
     """(grid points, orders[0] * orders[1]): cos(i pi s) cos(j pi t), with j running fastest.
 
-    Every cosine is flat at the border, so a grid even in (s, t) would be crushed there. The grid is
+    Every cosine is flat at the border, so a grid even in (s, t) would give tiny triangles there. The grid is
     spaced so that cos(pi s) is nearly even instead, and only a little finer towards the border.
     """
     factors = []
-    for count, order in zip(GRID, orders, strict=True):
+    for count, order in zip(_GRID_SHAPE, orders, strict=True):
         even = np.linspace(0, 1, count)
-        angle = np.arccos(np.clip(0.6 * (1 - 2 * even) + 0.4 * np.cos(np.pi * even), -1, 1))
+        cosine = _EVEN_COSINE_WEIGHT * (1 - 2 * even) + _EVEN_ANGLE_WEIGHT * np.cos(np.pi * even)
+        angle = np.arccos(np.clip(cosine, -1, 1))
         factors.append(np.cos(angle[:, None] * np.arange(order)))
     return np.kron(*factors)

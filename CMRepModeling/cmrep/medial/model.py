@@ -8,10 +8,13 @@ from cmrep.arrays import Floats, Ints
 from cmrep.errors import DegenerateModel
 from cmrep.numerics.vectors import transform_points
 
-MIRROR = np.diag([-1.0, 1, 1, 1])
+MIRROR = np.diag([-1.0, 1, 1, 1])  # the affine map that swaps left and right
 
-MIXED_FEM, POISSON = "MixedFEM", "Poisson"
-COLLOCATION, BRUTE_FORCE = "Collocation", "BruteForce"  # the schemes of the reference program
+# The values of `Model.scheme`, which chooses the radius equation and its solver.
+MIXED_FEM = "MixedFEM"  # biharmonic, by mixed finite elements
+POISSON = "Poisson"
+COLLOCATION = "Collocation"  # biharmonic, as in the reference program
+BRUTE_FORCE = "BruteForce"  # no equation: the reference program's explicit radius
 
 # What building or solving a model raises if its mesh is degenerate: by the model's own checks, or in a solver.
 UNSOLVABLE = (DegenerateModel, np.linalg.LinAlgError)
@@ -31,13 +34,14 @@ class Model:
     credit: str = ""  # for the data that its template was made from
 
     def transformed(self, affine: Floats) -> "Model":
-        """Exact for rotation, reflection, translation and uniform scaling."""
+        """Under a (4, 4) affine map. Exact for rotation, reflection, translation and uniform scaling."""
         determinant = np.linalg.det(affine[:3, :3])
         scale = abs(determinant) ** (1 / 3)
+        reflects = bool(determinant < 0)
         return replace(
             self,
             points=transform_points(affine, self.points),
             rho=self.rho if self.scheme == POISSON else self.rho / scale**2,
             tau=self.tau * scale,
-            mirrored=self.mirrored != bool(determinant < 0),
+            mirrored=self.mirrored != reflects,
         )

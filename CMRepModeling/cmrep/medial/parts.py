@@ -15,6 +15,7 @@ from cmrep.surfaces.mesh import Mesh
 
 @contextmanager
 def solvable(subject: str) -> Iterator[None]:
+    """Reports a degenerate model as an InputError, whose message starts with `subject`."""
     try:
         yield
     except UNSOLVABLE as error:
@@ -25,27 +26,43 @@ def solvable(subject: str) -> Iterator[None]:
 
 
 def evaluate(model: Model) -> Meshes:
+    """Skeleton and boundary in RAS millimetres. Raises InputError if the radius cannot be solved for."""
     with solvable("The model"):
         return build_meshes(Atoms(model))
 
 
 def parts_of(meshes: Meshes, distance: Floats | None = None) -> dict[str, Mesh]:
-    medial, boundary, parent = meshes.medial, meshes.boundary, meshes.parent
-    on_sheet = {"Radius": meshes.radius, "Thickness": 2 * meshes.radius, "Rho": meshes.rho}
-    at_tips = {name: values[parent] for name, values in on_sheet.items()}
+    """Each mesh with its point arrays, by name. `distance` (boundary points,) in mm becomes one more array."""
+    medial = meshes.medial
+    boundary = meshes.boundary
+    medial_arrays = {"Radius": meshes.radius, "Thickness": 2 * meshes.radius, "Rho": meshes.rho}
+    tip_arrays = {name: values[meshes.parent] for name, values in medial_arrays.items()}
     if distance is not None:
-        at_tips["Distance"] = distance
-        on_sheet["Distance"] = distance[meshes.tips].mean(0)
-    spokes = np.arange(len(parent))
+        tip_arrays["Distance"] = distance
+        medial_arrays["Distance"] = distance[meshes.tips].mean(0)
+    medial_arrays["GradR"] = meshes.grad_r
+
+    parts = {}
     on_seam = np.bincount(meshes.welded)[meshes.welded] > 1
-    branching = {"Sheet": meshes.sheet, "Seam": on_seam.astype(int)} if on_seam.any() else {}
-    used, lines = np.unique(meshes.seams if branching else [], return_inverse=True)
-    return ({"seams": Mesh(medial.points[used], lines.reshape(-1, 2), {})} if branching else {}) | {
-        "medial": Mesh(medial.points, medial.faces, {**on_sheet, "GradR": meshes.grad_r, **branching}),
-        "boundary": Mesh(boundary.points, boundary.faces, {**at_tips, "MedialIndex": parent, "Side": meshes.side}),
-        "spokes": Mesh(
-            np.r_[medial.points[parent], boundary.points],
-            np.c_[spokes, spokes + len(spokes)],
-            {name: np.tile(values, 2) for name, values in {**at_tips, "Side": meshes.side}.items()},
-        ),
-    }
+    if on_seam.any():
+        medial_arrays["Sheet"] = meshes.sheet
+        medial_arrays["Seam"] = on_seam.astype(int)
+        parts["seams"] = _seam_lines(meshes)
+    parts["medial"] = Mesh(medial.points, medial.faces, medial_arrays)
+    boundary_arrays = {**tip_arrays, "MedialIndex": meshes.parent, "Side": meshes.side}
+    parts["boundary"] = Mesh(boundary.points, boundary.faces, boundary_arrays)
+    parts["spokes"] = _spoke_lines(meshes, {**tip_arrays, "Side": meshes.side})
+    return parts
+
+
+def _seam_lines(meshes: Meshes) -> Mesh:
+    vertices, lines = np.unique(meshes.seams, return_inverse=True)
+    return Mesh(meshes.medial.points[vertices], lines.reshape(-1, 2), {})
+
+
+def _spoke_lines(meshes: Meshes, tip_arrays: dict[str, Floats]) -> Mesh:
+    """The points are all the roots and then all the tips. Both ends of a spoke have its tip's values."""
+    points = np.r_[meshes.medial.points[meshes.parent], meshes.boundary.points]
+    roots = np.arange(len(meshes.parent))
+    lines = np.c_[roots, roots + len(roots)]
+    return Mesh(points, lines, {name: np.tile(values, 2) for name, values in tip_arrays.items()})

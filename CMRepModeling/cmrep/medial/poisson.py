@@ -1,6 +1,8 @@
-"""The Poisson equation for phi = R^2, with |grad R| = 1 on the edge (Yushkevich 2005, eq. 2).
+"""The Poisson model's radius equation for phi = R^2 (Yushkevich 2005, eq. 2).
 
-In weak form,  K phi + M rho = g(phi),  where the edge flux g is not linear in phi.
+    Laplacian(phi) = rho,    |grad R| = 1 on the edge
+
+In weak form,  K phi + M rho = g(phi),  with stiffness K, lumped mass M, and an edge flux g that is not linear in phi.
 """
 
 import numpy as np
@@ -15,60 +17,79 @@ from cmrep.numerics.stencils import dense
 from cmrep.numerics.vectors import norm
 from cmrep.surfaces.laplacian import cotangent_stiffness, lumped_mass, squared_length_derivative, squared_lengths
 
-_MAX_STEPS = 40
+_MAX_NEWTON_STEPS = 40  # after these, rho counts as having no solution
+_MAX_HALVINGS = 12  # of one step, in the backtracking line search
+_TOLERANCE = 1e-10  # of the largest residual, relative to the largest entry of M rho
+_POSITIVITY_MARGIN = 1.2  # a step lowers phi on the edge by at most phi over this, so that it stays positive
 
 
-class PoissonSolution:
+class PoissonRadius:
     """Solves for `phi` by Newton's method. tau plays no part."""
 
     def __init__(self, sheet: Sheet, points: Floats, rho: Floats, tau: Floats) -> None:
-        self._sheet, self._points, self._rho = sheet, points, rho
+        self._sheet = sheet
+        self._points = points
+        self._rho = rho
         lengths2 = squared_lengths(points, sheet.edges.ends)
         self._stiffness = cotangent_stiffness(sheet.faces, sheet.edges, lengths2)
         self._mass = lumped_mass(sheet.faces, sheet.edges, lengths2)
         self._load = self._mass.values * rho
-        self.phi = self._first_guess()
-        residual = self._residual(self.phi)
-        for _ in range(_MAX_STEPS):
-            if np.abs(residual).max() < 1e-10 * np.abs(self._load).max():
-                return
-            step = self._jacobian().solve(residual)
-            # No step may take more than most of an edge value, which must stay positive.
-            fraction = 1 / max(1.0, 1.2 * float((step / self.phi)[sheet.on_edge].max()))
-            for _ in range(12):
-                trial = self._residual(self.phi - fraction * step)
-                if trial @ trial < residual @ residual:
-                    break
-                fraction /= 2
-            else:
-                break
-            self.phi, residual = self.phi - fraction * step, trial
-        raise DegenerateModel("Newton's method finds no radius for this rho")
+        self.phi = self._solve()
 
     def slopes(self) -> tuple[Floats, Floats]:
         return self._sheet.along_u @ self.phi, self._sheet.along_v @ self.phi
 
     def derivative(self, d_points: Sparse, d_rho: Sparse, d_tau: Sparse) -> Floats:
-        by_lengths = self._stiffness.product_derivative(self.phi) + sparse.diags(self._rho) @ self._mass.derivative()
-        by_points = by_lengths @ squared_length_derivative(self._points, self._sheet.edges.ends)
-        by_points -= EdgeCondition(self._sheet, self._points, self.phi).derivative()[0] / 2
-        change = dense(by_points @ d_points + sparse.diags(self._mass.values) @ d_rho)
-        return np.ascontiguousarray(-self._jacobian().solve(change))
+        by_lengths2 = self._stiffness.product_derivative(self.phi) + sparse.diags(self._rho) @ self._mass.derivative()
+        by_points = by_lengths2 @ squared_length_derivative(self._points, self._sheet.edges.ends)
+        slope_by_points, _ = self._edge_condition(self.phi).derivative()
+        by_points -= slope_by_points / 2
+        d_residual = dense(by_points @ d_points + sparse.diags(self._mass.values) @ d_rho)
+        return np.ascontiguousarray(-self._factorised_jacobian(self.phi).solve(d_residual))
 
-    def _first_guess(self) -> Floats:
-        """The one radius all round the edge whose flux balances rho."""
+    def _solve(self) -> Floats:
+        phi = self._initial_guess()
+        residual = self._residual(phi)
+        for _ in range(_MAX_NEWTON_STEPS):
+            if np.abs(residual).max() < _TOLERANCE * np.abs(self._load).max():
+                return phi
+            improved = self._damped_newton_step(phi, residual)
+            if improved is None:
+                break
+            phi, residual = improved
+        raise DegenerateModel("Newton's method finds no radius for this rho")
+
+    def _damped_newton_step(self, phi: Floats, residual: Floats) -> tuple[Floats, Floats] | None:
+        """The next phi and its residual, or None if no part of the step lowers the residual."""
+        step = self._factorised_jacobian(phi).solve(residual)
+        largest_relative_drop = float((step / phi)[self._sheet.on_edge].max())
+        fraction = 1 / max(1.0, _POSITIVITY_MARGIN * largest_relative_drop)
+        for _ in range(_MAX_HALVINGS):
+            trial = phi - fraction * step
+            trial_residual = self._residual(trial)
+            if trial_residual @ trial_residual < residual @ residual:
+                return trial, trial_residual
+            fraction /= 2
+        return None
+
+    def _initial_guess(self) -> Floats:
+        """The solution with one radius all round the edge, chosen so that its flux balances rho."""
         on_edge = self._sheet.on_edge
-        tau = -self._load.sum() / norm(self._sheet.along_v @ self._points)[on_edge].sum()
-        if not tau > 0:
+        twice_perimeter = norm(self._sheet.along_v @ self._points)[on_edge].sum()
+        edge_radius = -self._load.sum() / twice_perimeter
+        if not edge_radius > 0:
             raise DegenerateModel("rho must be negative on average")
-        matrix = sparse.diags(1.0 * ~on_edge) @ self._stiffness.matrix + sparse.diags(1.0 * on_edge)
-        return factorise_general(matrix).solve(np.where(on_edge, tau**2, -self._load))
+        dirichlet = sparse.diags(1.0 * ~on_edge) @ self._stiffness.matrix + sparse.diags(1.0 * on_edge)
+        return factorise_general(dirichlet).solve(np.where(on_edge, edge_radius**2, -self._load))
 
     def _residual(self, phi: Floats) -> Floats:
         residual = self._stiffness.matrix @ phi + self._load
-        residual[self._sheet.edge_atoms] -= EdgeCondition(self._sheet, self._points, phi).scaled_outward_slope / 2
+        residual[self._sheet.neumann_atoms] -= self._edge_condition(phi).scaled_outward_slope / 2
         return residual
 
-    def _jacobian(self) -> Factorisation:
-        by_phi = EdgeCondition(self._sheet, self._points, self.phi).derivative()[1]
-        return factorise_general(self._stiffness.matrix - by_phi / 2)
+    def _factorised_jacobian(self, phi: Floats) -> Factorisation:
+        _, slope_by_phi = self._edge_condition(phi).derivative()
+        return factorise_general(self._stiffness.matrix - slope_by_phi / 2)
+
+    def _edge_condition(self, phi: Floats) -> EdgeCondition:
+        return EdgeCondition(self._sheet, self._points, phi)

@@ -15,69 +15,97 @@ from cmrep.surfaces.seams import cut_apart, sheet_numbers
 from cmrep.surfaces.subdivision import subdivide, tangent_stencils
 from cmrep.surfaces.topology import Edges, adjacency, find_edges, on_free_edge
 
+CACHED_SHEETS = 6  # a fit evaluates many models on the same few meshes
+
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
     subdivision: Sparse  # (atoms, control vertices)
-    tau_subdivision: Sparse
+    tau_subdivision: Sparse  # (atoms, control vertices): values on the border depend on no others
     faces: Ints  # (f, 3)
     edges: Edges
     on_edge: Bools  # (atoms,): on the free edge
     on_border: Bools  # (atoms,): there or on a seam, where the radius is tau
     welded: Ints  # (atoms,): the first atom at the same place
-    trios: Ints  # (k, 3): the atoms at each place within a seam
+    trios: Ints  # (k, 3): the three sheets' atoms at each vertex within a seam
     junctions: Ints  # (j, 2): at each end of a seam, the atom of the sheet that goes on, and the fin's
-    along_u: Sparse  # (atoms, atoms) tangent stencils
-    along_v: Sparse
+    along_u: Sparse  # (atoms, atoms) tangent stencil, which points outwards on the border
+    along_v: Sparse  # (atoms, atoms) tangent stencil, which runs along the border
 
     @property
     def count(self) -> int:
+        """The number of atoms."""
         return len(self.on_edge)
 
     @cached_property
-    def edge_atoms(self) -> Ints:
+    def neumann_atoms(self) -> Ints:
         """Where the radius's outward slope is prescribed: on the border, but not at junctions."""
         return np.setdiff1d(np.flatnonzero(self.on_border), self.junctions)
 
     @cached_property
     def seam_stencils(self) -> tuple[Sparse, Sparse]:
-        return self.along_u[self.trios.ravel()], self.along_v[self.trios.ravel()]
+        """The rows of `along_u` and `along_v` at the seams' atoms."""
+        seam_atoms = self.trios.ravel()
+        return self.along_u[seam_atoms], self.along_v[seam_atoms]
 
     @cached_property
-    def numbers(self) -> Ints:
+    def sheet_index(self) -> Ints:
         """(atoms,): the sheet that each belongs to."""
         return sheet_numbers(self.faces)
 
     @cached_property
     def interior_atoms(self) -> Ints:
-        """In an order that gives the Laplacian a narrow band."""
+        """The atoms off the border, in an order that gives the Laplacian a small bandwidth."""
         interior = np.flatnonzero(~self.on_border)
-        return interior[narrow_band_order(adjacency(self.edges.ends, self.count)[interior][:, interior])]
+        links = adjacency(self.edges.ends, self.count)
+        return interior[narrow_band_order(links[interior][:, interior])]
 
     @cached_property
     def faces_at(self) -> Ints:
-        """(atoms, k): the triangles at each atom, padded by repeating one."""
-        corners = np.argsort(self.faces.ravel(), kind="stable")
+        """(atoms, k): the triangles at each atom, padded by repeating the last."""
+        corners_by_atom = np.argsort(self.faces.ravel(), kind="stable")
         counts = np.bincount(self.faces.ravel())
-        slots = np.minimum(np.arange(counts.max()), counts[:, None] - 1)
-        return corners[(np.cumsum(counts) - counts)[:, None] + slots] // 3
+        starts = np.cumsum(counts) - counts
+        offsets = np.minimum(np.arange(counts.max()), counts[:, None] - 1)
+        return corners_by_atom[starts[:, None] + offsets] // 3
 
 
 def sheet_of(model: Model) -> Sheet:
-    return _build(np.ascontiguousarray(model.faces, np.int64).tobytes(), len(model.points), model.level)
+    """Cached, so models with the same triangles and level share one."""
+    hashable_faces = np.ascontiguousarray(model.faces, np.int64).tobytes()
+    return _build_sheet(hashable_faces, len(model.points), model.level)
 
 
-@lru_cache(maxsize=6)
-def _build(control_faces: bytes, count: int, level: int) -> Sheet:
-    control = np.frombuffer(control_faces, np.int64).reshape(-1, 3)
-    subdivision, faces = subdivide(control, count, level)
-    edges = find_edges(faces)
-    cut = cut_apart(faces, subdivision.shape[0], edges)
-    atoms, cut_edges = len(cut.original), edges if cut.faces is faces else find_edges(cut.faces)
-    for_tau = subdivide(control, count, level, creases_alone=True)[0] if len(cut.junctions) else subdivision
-    on_edge = on_free_edge(edges, subdivision.shape[0])[cut.original]
-    on_edge[cut.junctions[:, 0]] = False
+@lru_cache(maxsize=CACHED_SHEETS)
+def _build_sheet(hashable_faces: bytes, control_count: int, level: int) -> Sheet:
+    control_faces = np.frombuffer(hashable_faces, np.int64).reshape(-1, 3)
+    subdivision, uncut_faces = subdivide(control_faces, control_count, level)
+    uncut_count = subdivision.shape[0]
+    uncut_edges = find_edges(uncut_faces)
+
+    cut = cut_apart(uncut_faces, uncut_count, uncut_edges)
+    atom_count = len(cut.original)
+    edges = uncut_edges if cut.faces is uncut_faces else find_edges(cut.faces)
+
+    tau_subdivision = subdivision
+    if len(cut.junctions):
+        tau_subdivision, _ = subdivide(control_faces, control_count, level, creases_alone=True)
+
+    # In the sheet that goes on, a seam is a slit, and its tip does not lie on the free edge.
+    slit_tips = cut.junctions[:, 0]
+    on_edge = on_free_edge(uncut_edges, uncut_count)[cut.original]
+    on_edge[slit_tips] = False
+    along_u, along_v = tangent_stencils(cut.faces, atom_count, slit_tips)
     return Sheet(
-        subdivision[cut.original], for_tau[cut.original], cut.faces, cut_edges, on_edge, on_free_edge(cut_edges, atoms),
-        cut.original, cut.trios, cut.junctions, *tangent_stencils(cut.faces, atoms, cut.junctions[:, 0]),
-    )  # fmt: skip
+        subdivision=subdivision[cut.original],
+        tau_subdivision=tau_subdivision[cut.original],
+        faces=cut.faces,
+        edges=edges,
+        on_edge=on_edge,
+        on_border=on_free_edge(edges, atom_count),
+        welded=cut.original,
+        trios=cut.trios,
+        junctions=cut.junctions,
+        along_u=along_u,
+        along_v=along_v,
+    )

@@ -16,9 +16,12 @@ from cmrep.surfaces.proximity import crossing_faces
 from cmrep.surfaces.surface import Surface
 from cmrep.surfaces.topology import is_closed
 
-BALL_TOLERANCE = 0.04  # of the largest radius: how far a ball may reach past a boundary vertex
-_EDGE_TOLERANCE, _SEAM_TOLERANCE = 1e-6, 1e-2
+_BALL_TOLERANCE = 0.04  # of the largest radius: how far a ball may reach past a boundary vertex
+_EDGE_TOLERANCE = 1e-6  # how far |grad R| may be from 1 on the free edge
+_SEAM_TOLERANCE = 1e-2  # of the local radius: how far apart tips may be that should coincide across a seam
+_COARSE_LEVEL = 1  # subdivision steps for the quick count of folds and crossings
 
+# What it means that each check fails.
 CHECKS = {
     "positive_radius": "the radius is not positive",
     "interior_slope": "the radius changes too fast inside the skeleton (|grad R| >= 1)",
@@ -39,69 +42,87 @@ class Violation:
     places: Floats  # (k, 3) RAS millimetres
 
     def describe(self) -> str:
+        """The failed check, with the place nearest to the median as an example."""
         count = len(self.places)
-        x, y, z = self.places[np.argmin(np.linalg.norm(self.places - np.median(self.places, axis=0), axis=1))]
+        from_median = np.linalg.norm(self.places - np.median(self.places, axis=0), axis=1)
+        x, y, z = self.places[np.argmin(from_median)]
         where = "at" if count == 1 else f"at {count} places, such as"
         return f"{CHECKS[self.check]} {where} RAS ({x:.1f}, {y:.1f}, {z:.1f})"
 
 
 def find_violations(meshes: Meshes) -> list[Violation]:
     """Empty for a valid model."""
-    medial, boundary = meshes.medial, meshes.boundary
-    clearance = cKDTree(boundary.points).query(medial.points)[0] - meshes.radius
-    encloses = is_closed(boundary.faces) and boundary.volume() > 0
+    medial = meshes.medial
+    boundary = meshes.boundary
+    spokes = boundary.points - medial.points[meshes.parent]
+    to_boundary, _ = cKDTree(boundary.points).query(medial.points)
+    clearance = to_boundary - meshes.radius
+    encloses_volume = is_closed(boundary.faces) and boundary.volume() > 0
+    # Comparisons are negated rather than reversed, so that NaN fails them.
     places = {
         "positive_radius": medial.points[~(meshes.phi > 0)],
         "interior_slope": medial.points[~meshes.on_edge & ~(meshes.grad_r < 1)],
         "edge_slope": medial.points[meshes.on_edge & ~(np.abs(meshes.grad_r - 1) < _EDGE_TOLERANCE)],
         "seam_angles": medial.points[~(meshes.seam_gaps < _SEAM_TOLERANCE * meshes.radius)],
-        "skeleton_folds": _folded(medial, medial.vertex_normals()),
-        "boundary_folds": _folded(boundary, boundary.points - medial.points[meshes.parent]),
-        "skeleton_crossings": medial.points[medial.faces[_crossing(medial, meshes.welded)]].mean(1),
-        "boundary_crossings": boundary.points[boundary.faces[crossing_faces(boundary)]].mean(1),
-        "balls_inside": medial.points[clearance < -BALL_TOLERANCE * meshes.radius.max()],
-        "closed": np.empty((0, 3)) if encloses else boundary.points.mean(0, keepdims=True),
+        "skeleton_folds": _face_centres(medial, _folded_faces(medial, medial.vertex_normals())),
+        "boundary_folds": _face_centres(boundary, _folded_faces(boundary, spokes)),
+        "skeleton_crossings": _face_centres(medial, _crossing_skeleton_faces(medial, meshes.welded)),
+        "boundary_crossings": _face_centres(boundary, crossing_faces(boundary)),
+        "balls_inside": medial.points[clearance < -_BALL_TOLERANCE * meshes.radius.max()],
+        "closed": np.empty((0, 3)) if encloses_volume else boundary.points.mean(0, keepdims=True),
     }
     return [Violation(check, found) for check, found in places.items() if len(found)]
 
 
+def is_valid(model: Model) -> bool:
+    """False also if the model cannot be solved."""
+    try:
+        _, violations = examine(model)
+    except UNSOLVABLE:
+        return False
+    return not violations
+
+
 @dataclass(frozen=True)
-class _ByValue:
-    coefficients: tuple[object, ...]
+class _ModelCacheKey:
+    """Compares models by value, where Model itself compares by identity."""
+
+    values: tuple[object, ...]
     model: Model = field(compare=False)
 
 
 def examine(model: Model) -> tuple[Meshes, list[Violation]]:
-    """The last answer is kept: a fit ends on this question, and its report starts with it."""
-    arrays = (each.tobytes() for each in (model.points, model.faces, model.rho, model.tau))
-    return _examine(_ByValue((*arrays, model.level, model.mirrored, model.scheme), model))
+    """The meshes and their violations. The last result is cached, since a fit and then its report both need it."""
+    arrays = [array.tobytes() for array in (model.points, model.faces, model.rho, model.tau)]
+    values = (*arrays, model.level, model.mirrored, model.scheme)
+    return _cached_meshes_and_violations(_ModelCacheKey(values, model))
 
 
 @lru_cache(maxsize=1)
-def _examine(key: _ByValue) -> tuple[Meshes, list[Violation]]:
+def _cached_meshes_and_violations(key: _ModelCacheKey) -> tuple[Meshes, list[Violation]]:
     meshes = build_meshes(Atoms(key.model))
     return meshes, find_violations(meshes)
 
 
 def count_tangles(model: Model) -> int:
-    """Triangles of the skeleton that are folded or crossed, at a coarse level."""
-    sheet = sheet_of(replace(model, level=min(model.level, 1)))
+    """The skeleton's folded triangles plus its self-intersecting ones, at a coarse level and without the radius."""
+    sheet = sheet_of(replace(model, level=min(model.level, _COARSE_LEVEL)))
     medial = Surface(sheet.subdivision @ model.points, sheet.faces)
-    return len(_crossing(medial, sheet.welded)) + len(_folded(medial, medial.vertex_normals()))
+    crossing = _crossing_skeleton_faces(medial, sheet.welded)
+    folded = _folded_faces(medial, medial.vertex_normals())
+    return len(crossing) + len(folded)
 
 
-def _crossing(medial: Surface, welded: Ints) -> Ints:
+def _crossing_skeleton_faces(medial: Surface, welded: Ints) -> Ints:
+    """The sheets are welded first, so that meeting at a seam does not count."""
     return crossing_faces(Surface(medial.points, welded[medial.faces]))
 
 
-def _folded(surface: Surface, outward: Floats) -> Floats:
-    """The centres of the triangles that face against the directions at their corners."""
-    folded = ~(dot(surface.area_normals(), outward[surface.faces].sum(1)) > 0)
-    return surface.points[surface.faces[folded]].mean(1)
+def _folded_faces(surface: Surface, vertex_directions: Floats) -> Ints:
+    """The triangles whose normals point against the directions at their corners."""
+    agreement = dot(surface.area_normals(), vertex_directions[surface.faces].sum(1))
+    return np.flatnonzero(~(agreement > 0))
 
 
-def is_valid(model: Model) -> bool:
-    try:
-        return not examine(model)[1]
-    except UNSOLVABLE:
-        return False
+def _face_centres(surface: Surface, chosen: Ints) -> Floats:
+    return surface.points[surface.faces[chosen]].mean(1)

@@ -8,15 +8,17 @@ from cmrep.medial.sheet import sheet_of
 from cmrep.surfaces.seams import has_seams, skeleton_defect
 from cmrep.surfaces.surface import Surface
 
-MAX_TRIANGLES = 2_000_000
+_MAX_MAGNITUDE = 1e30  # a larger coefficient counts as not finite
+_MAX_TRIANGLES = 2_000_000  # after subdivision; bounds memory and time
+_MAX_LEVEL = 10  # beyond this, even one triangle gives too many
 
 
 def model_defect(model: Model) -> str | None:
-    """The reason why not, or None."""
+    """Why the model cannot be evaluated, or None if it can."""
     count = len(model.points)
     if model.rho.shape != (count,) or model.tau.shape != (count,):
         return "Rho and Radius must each hold one value per vertex"
-    if not all((np.abs(values) < 1e30).all() for values in (model.points, model.rho, model.tau)):
+    if not all((np.abs(values) < _MAX_MAGNITUDE).all() for values in (model.points, model.rho, model.tau)):
         return "some of its coefficients are not finite"
     if defect := skeleton_defect(model.faces, count):
         return f"its control mesh is no skeleton: {defect}"
@@ -24,11 +26,13 @@ def model_defect(model: Model) -> str | None:
         return f"a model with seams needs the scheme {MIXED_FEM}, and its scheme is {model.scheme}"
     if model.scheme == POISSON and not np.array_equal(model.faces, grid_faces()):
         return "a Poisson model must lie on its own grid"
-    if not 0 <= model.level <= 10 or len(model.faces) * 4**model.level > MAX_TRIANGLES:
-        return f"the subdivision level must be 0 or more and give at most {MAX_TRIANGLES:,} triangles"
+    if not 0 <= model.level <= _MAX_LEVEL or len(model.faces) * 4**model.level > _MAX_TRIANGLES:
+        return f"the subdivision level must be 0 or more and give at most {_MAX_TRIANGLES:,} triangles"
     if Surface(model.points, model.faces).area() == 0:
         return "its control mesh has no area"
     sheet = sheet_of(model)
-    if sheet.on_edge[sheet.edges.ends[~sheet.edges.free]].all(1).any() or sheet.on_border.all():
+    inner_edges = sheet.edges.ends[~sheet.edges.free]
+    has_chord = sheet.on_edge[inner_edges].all(1).any()
+    if has_chord or sheet.on_border.all():
         return "an inner edge joins two vertices of the free edge, which would pinch the boundary; split that edge"
     return None
