@@ -1,4 +1,7 @@
-"""The distance from a region's border, and the average flux of its gradient (eq. 3 to 5)."""
+"""The geodesic distance D from a region's border, and the average flux of its gradient (Shi 2008, eq. 3 to 5).
+
+The flux at vertex i is the mean, over its neighbours j, of  unit(x_j - x_i) . grad D(x_j).
+"""
 
 import numpy as np
 
@@ -11,15 +14,18 @@ from cmrep.surfaces.surface import Surface
 from cmrep.words import at_place
 
 
-def distance_inside(cortex: Cortex, region: Bools) -> Floats:
-    """Zero on the border and outside."""
-    points, faces = cortex.surface.points, cortex.surface.faces
-    within = Surface(points, faces[region[faces].all(1)])
-    # A sulcus runs on to the rim of an open mesh, which is a border only for a piece that has no other.
-    distance = geodesic_distance(within, region & (cortex.links @ ~region > 0))
-    if (rims := cortex.border(region) & np.isinf(distance)).any():
-        distance = np.minimum(distance, geodesic_distance(within, rims))
-    if (unreached := region & np.isinf(distance)).any():
+def distance_from_border(cortex: Cortex, region: Bools) -> Floats:
+    """(n,) mm. Zero on the border and outside."""
+    points = cortex.surface.points
+    faces = cortex.surface.faces
+    region_mesh = Surface(points, faces[region[faces].all(1)])
+    distance = geodesic_distance(region_mesh, region & cortex.touches_background(region))
+    # A sulcus runs on to the free edge of an open mesh, which is a border only for a piece that has no other.
+    unreached_border = cortex.border(region) & np.isinf(distance)
+    if unreached_border.any():
+        distance = np.minimum(distance, geodesic_distance(region_mesh, unreached_border))
+    unreached = region & np.isinf(distance)
+    if unreached.any():
         raise InputError(
             f"The region covers the whole of a closed surface, {at_place(points[unreached.argmax()])}, so it has no "
             "border and no skeleton: choose a smaller region, or a lower smoothness."
@@ -28,26 +34,36 @@ def distance_inside(cortex: Cortex, region: Bools) -> Floats:
 
 
 def average_flux(cortex: Cortex, region: Bools, distance: Floats) -> Floats:
-    """Near zero off the skeleton, and down to -1 on it. Zero outside."""
-    points, count = cortex.surface.points, len(region)
-    own, other = np.r_[cortex.edges, cortex.edges[:, ::-1]].T
-    own, other = own[region[own]], other[region[own]]
-    steps = points[other] - points[own]
-    # The distance falls on beyond the border, or a region one vertex wide would have no gradient.
-    signed, leaving = np.where(region, distance, -np.inf), ~region[other]
-    np.maximum.at(signed, other[leaving], -norm(steps[leaving]))
-    gradients = _vertex_gradients(Surface(points, cortex.surface.faces[region[cortex.surface.faces].any(1)]), signed)
-    # Half a ring has a flux even where the gradient is uniform. Its two ends alone have none.
-    weights = cortex.on_rim[other] | ~cortex.on_rim[own] | (distance[own] == 0)
-    total = np.bincount(own, weights * dot(unit(steps), gradients[other]), count)
-    return total / np.maximum(np.bincount(own, weights, count), 1)
+    """(n,): near zero off the skeleton, and down to -1 on it. Zero outside."""
+    points = cortex.surface.points
+    faces = cortex.surface.faces
+    directed_edges = np.r_[cortex.edges, cortex.edges[:, ::-1]]
+    centre, neighbour = directed_edges[region[directed_edges[:, 0]]].T
+    edge_vectors = points[neighbour] - points[centre]
+
+    # The distance goes on to negative values outside, or a region one vertex wide would have no gradient.
+    signed_distance = np.where(region, distance, -np.inf)
+    leaves_region = ~region[neighbour]
+    np.maximum.at(signed_distance, neighbour[leaves_region], -norm(edge_vectors[leaves_region]))
+    touching_region = Surface(points, faces[region[faces].any(1)])
+    gradients = _vertex_gradients(touching_region, signed_distance)
+
+    # On the free edge, half a ring has a flux even where the gradient is uniform. Its two ends alone have none.
+    counted = cortex.on_free_edge[neighbour] | ~cortex.on_free_edge[centre] | (distance[centre] == 0)
+    edge_flux = dot(unit(edge_vectors), gradients[neighbour])
+    total_flux = np.bincount(centre, weights=counted * edge_flux, minlength=len(region))
+    neighbour_count = np.bincount(centre, weights=counted, minlength=len(region))
+    return total_flux / np.maximum(neighbour_count, 1)
 
 
 def _vertex_gradients(surface: Surface, values: Floats) -> Floats:
-    points, faces = surface.points, surface.faces
-    turned = sum(
-        values[faces[:, k], None] * (points[faces[:, (k + 2) % 3]] - points[faces[:, (k + 1) % 3]]) for k in range(3)
-    )
-    times_area = np.cross(unit(surface.area_normals()), turned) / 2
-    sums = np.stack([surface.sum_at_vertices(part) for part in times_area.T], axis=1)
+    """(n, 3): the mean, by area, of the linear interpolant's gradients on the triangles at each vertex."""
+    points = surface.points
+    faces = surface.faces
+    weighted_sides = np.zeros((len(faces), 3))
+    for corner in range(3):
+        opposite_side = points[faces[:, (corner + 2) % 3]] - points[faces[:, (corner + 1) % 3]]
+        weighted_sides += values[faces[:, corner], None] * opposite_side
+    gradient_times_area = np.cross(unit(surface.area_normals()), weighted_sides) / 2
+    sums = np.stack([surface.sum_at_vertices(component) for component in gradient_times_area.T], axis=1)
     return sums / np.maximum(3 * surface.vertex_areas(), 1e-300)[:, None]

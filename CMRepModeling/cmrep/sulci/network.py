@@ -1,4 +1,4 @@
-"""A skeleton as a graph of branches (section III-B)."""
+"""A skeleton as a graph of branches, which end at points with one neighbour or at least three (Shi 2008, eq. 6)."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -13,95 +13,130 @@ from cmrep.numerics.vectors import norm
 from cmrep.surfaces.paths import length_graph, shortest_path
 from cmrep.surfaces.topology import connected_pieces
 
-KINDS = ("independent", "terminal", "middle")  # by how many of its ends meet other branches
-NEVER = 1e30  # the persistence of what no pruning removes
+KINDS = ("independent", "terminal", "middle")  # by how many of a branch's ends meet other branches
+NEVER_PRUNED = 1e30  # the persistence of what no threshold removes
 
 
 @dataclass(frozen=True)
 class Branch:
-    path: list[int]  # points; a closed loop ends where it starts
-    edges: list[int]
-    length: float
-    kind: int
+    path: list[int]  # into the network's points; a closed loop ends where it starts
+    edges: list[int]  # into the network's edges
+    length: float  # mm
+    kind: int  # into KINDS
     component: int
 
 
 @dataclass(frozen=True)
 class Network:
-    points: Floats  # (n, 3)
+    points: Floats  # (n, 3) RAS millimetres
     vertices: Ints  # (n,) their numbers on the surface
     edges: Ints  # (e, 2)
-    persistence: Floats  # (e,) the largest pruning threshold that keeps each edge
+    persistence: Floats  # (e,) the largest pruning threshold that keeps each edge, in mm
 
     def pruned(self, threshold: float) -> "Network":
+        """Without the branches whose pruning weight is below `threshold`, in mm."""
         if threshold <= 0:
             return self
-        stays = self.persistence >= threshold
-        kept, edges = np.unique(self.edges[stays], return_inverse=True)
-        return Network(self.points[kept], self.vertices[kept], edges.reshape(-1, 2), self.persistence[stays])
+        kept_edges = self.persistence >= threshold
+        kept_points, edges = np.unique(self.edges[kept_edges], return_inverse=True)
+        return Network(
+            points=self.points[kept_points],
+            vertices=self.vertices[kept_points],
+            edges=edges.reshape(-1, 2),
+            persistence=self.persistence[kept_edges],
+        )
 
     @cached_property
     def degrees(self) -> Ints:
+        """(n,): the number of edges at each point."""
         return np.bincount(self.edges.ravel(), minlength=len(self.points))
 
     @cached_property
     def components(self) -> Ints:
-        """Of each point, the longest first."""
+        """(n,): the connected component of each point, numbered from the longest."""
         pieces = connected_pieces(self.edges, len(self.points))
-        totals = np.bincount(pieces[self.edges[:, 0]], self.lengths, pieces.max(initial=-1) + 1)
-        return np.argsort(np.argsort(-totals, kind="stable"))[pieces]
+        piece_count = pieces.max(initial=-1) + 1
+        piece_lengths = np.bincount(pieces[self.edges[:, 0]], weights=self.lengths, minlength=piece_count)
+        longest_first = np.argsort(-piece_lengths, kind="stable")
+        rank = np.argsort(longest_first)
+        return rank[pieces]
 
     @cached_property
     def lengths(self) -> Floats:
+        """(e,) mm."""
         return norm(self.points[self.edges[:, 0]] - self.points[self.edges[:, 1]])
 
     @cached_property
     def branches(self) -> list[Branch]:
-        """A point on its own is a branch of no length."""
-        onward: list[dict[int, int]] = [{} for _ in self.points]
-        for number, (one, other) in enumerate(self.edges.tolist()):
-            onward[one][other] = onward[other][one] = number
-        degrees, components, lengths = self.degrees.tolist(), self.components.tolist(), self.lengths.tolist()
-        found = [Branch([point] * 2, [], 0.0, 0, components[point]) for point, d in enumerate(degrees) if d == 0]
+        """By component, and the longest first within each. A point on its own is a branch of no length."""
+        degrees = self.degrees.tolist()
+        components = self.components.tolist()
+        lengths = self.lengths.tolist()
+        untraced: list[dict[int, int]] = [{} for _ in self.points]  # at each point, the edge to each neighbour
+        for edge, (one, other) in enumerate(self.edges.tolist()):
+            untraced[one][other] = edge
+            untraced[other][one] = edge
+
+        branches = []
+        for point in np.flatnonzero(self.degrees == 0).tolist():
+            branches.append(Branch(path=[point, point], edges=[], length=0.0, kind=0, component=components[point]))
+        # Points of degree 2 come last, so that they start only the closed loops that have no other point.
         for start in np.argsort(self.degrees == 2, kind="stable").tolist():
-            while onward[start]:
-                path, edges = [start], []
-                while len(path) == 1 or (degrees[path[-1]] == 2 and onward[path[-1]]):
-                    point, edge = onward[path[-1]].popitem()
-                    del onward[point][path[-1]]
-                    path.append(point)
-                    edges.append(edge)
-                kind = (degrees[start] > 2) + (degrees[path[-1]] > 2)
-                found.append(Branch(path, edges, sum(lengths[edge] for edge in edges), kind, components[start]))
-        return sorted(found, key=lambda branch: (branch.component, -branch.length))
+            while untraced[start]:
+                path, edges = _trace_branch(start, untraced, degrees)
+                length = sum(lengths[edge] for edge in edges)
+                joined_ends = (degrees[start] > 2) + (degrees[path[-1]] > 2)
+                branches.append(Branch(path, edges, length, kind=joined_ends, component=components[start]))
+        return sorted(branches, key=lambda branch: (branch.component, -branch.length))
 
     def figures(self) -> dict[str, Any]:
-        components = int(self.components.max(initial=-1)) + 1
+        """The counts and the total length, for a report."""
+        component_count = int(self.components.max(initial=-1)) + 1
         return {
             "branches": len(self.branches),
-            "components": components,
-            "loops": len(self.edges) - len(self.points) + components,
+            "components": component_count,
+            "loops": len(self.edges) - len(self.points) + component_count,
             "length_mm": float(self.lengths.sum()),
         }
 
     def neighbours(self) -> list[list[int]]:
         """For each branch, those that share an end with it."""
-        meeting = defaultdict(set)
+        branches_at = defaultdict(set)
         for number, branch in enumerate(self.branches):
             for end in (branch.path[0], branch.path[-1]):
-                meeting[end].add(number)
-        return [sorted((meeting[b.path[0]] | meeting[b.path[-1]]) - {n}) for n, b in enumerate(self.branches)]
+                branches_at[end].add(number)
+        neighbours = []
+        for number, branch in enumerate(self.branches):
+            at_either_end = branches_at[branch.path[0]] | branches_at[branch.path[-1]]
+            neighbours.append(sorted(at_either_end - {number}))
+        return neighbours
 
     def path_between(self, start: Floats, end: Floats) -> Floats:
-        """The shortest way along the skeleton between its points that are nearest to these."""
+        """(k, 3): the shortest way along the skeleton between its points nearest to these two (3,), in RAS mm."""
         if not len(self.points):
             raise InputError("Pruning has left no skeleton: lower the threshold.")
-        first, last = (int(norm(self.points - place).argmin()) for place in (start, end))
+        first = int(norm(self.points - start).argmin())
+        last = int(norm(self.points - end).argmin())
         if first == last:
             raise InputError("Both places are nearest to one point of the skeleton: choose the sulcus's two ends.")
-        if not len(path := shortest_path(length_graph(self.points, self.edges), first, last)):
+        path = shortest_path(length_graph(self.points, self.edges), first, last)
+        if not len(path):
             raise InputError(
                 "The skeleton does not join these two places: a fold interrupts the sulcus. Pick each piece "
                 "on its own, or lower the smoothness and compute it again."
             )
         return self.points[path]
+
+
+def _trace_branch(start: int, untraced: list[dict[int, int]], degrees: list[int]) -> tuple[list[int], list[int]]:
+    """The points and edges of one branch from `start`. Its edges are removed from `untraced`."""
+    path = [start]
+    edges = []
+    while True:
+        previous = path[-1]
+        point, edge = untraced[previous].popitem()
+        del untraced[point][previous]
+        path.append(point)
+        edges.append(edge)
+        if degrees[point] != 2 or not untraced[point]:
+            return path, edges

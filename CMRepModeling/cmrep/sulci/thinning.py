@@ -1,6 +1,9 @@
-"""Flux-ordered homotopic thinning (Table I).
+"""Flux-ordered homotopic thinning (Shi 2008, section III-A and Table I).
 
-A region stands for its vertices, and for the edges and triangles between them. A vertex is simple if what remains
+Border vertices are visited from the largest flux down. A simple one is removed, unless it is an end point whose flux
+is below the threshold, and its neighbours are then queued.
+
+A region consists of its vertices, and of the edges and triangles between them. A vertex is simple if what remains
 of its ring is one arc, which on a manifold means one more neighbour than triangles.
 """
 
@@ -14,88 +17,125 @@ from cmrep.arrays import Bools, Floats, Ints
 from cmrep.sulci.cortex import Cortex
 from cmrep.surfaces.topology import faces_at_vertices
 
-_END_PERCENTILE = 25
-Simplex = tuple[int, ...]
+_END_FLUX_PERCENTILE = 25  # of the region's flux: the threshold for end points, as in the paper's Fig. 8(b)
+
+_Simplex = tuple[int, ...]  # an edge or a triangle, by its sorted vertices
 
 
-def thinned(cortex: Cortex, region: Bools, flux: Floats) -> tuple[Bools, Ints]:
-    """The skeleton's vertices and its (k, 2) edges. It has the region's components and loops, and no triangle."""
-    faces = cortex.surface.faces[region[cortex.surface.faces].all(1)]
-    kept = _without_simple_vertices(cortex, faces, region, flux)
-    edges = cortex.edges[kept[cortex.edges].all(1)]
-    return _without_triangles(kept, edges, faces[kept[faces].all(1)], cortex.links @ ~kept == 0, flux)
+def thin_region(cortex: Cortex, region: Bools, flux: Floats) -> tuple[Bools, Ints]:
+    """The skeleton's vertices (n,) and edges (k, 2). It has the region's components and loops, and no triangle."""
+    all_faces = cortex.surface.faces
+    region_faces = all_faces[region[all_faces].all(1)]
+    kept = _without_simple_vertices(cortex, region_faces, region, flux)
+    kept_edges = cortex.edges[kept[cortex.edges].all(1)]
+    kept_faces = region_faces[kept[region_faces].all(1)]
+    interior = ~cortex.touches_background(kept)
+    collapsed_edges = _collapse_triangles(kept_edges, kept_faces, interior, flux)
+    return _without_new_spurs(kept, kept_edges, collapsed_edges)
 
 
 def _without_simple_vertices(cortex: Cortex, faces: Ints, region: Bools, flux: Floats) -> Bools:
-    count, around = len(region), faces_at_vertices(faces, len(region))
-    order, kept = np.argsort(-flux, kind="stable"), region.copy()
-    may_end = flux < np.percentile(flux[region], _END_PERCENTILE)
-    rank, queued = np.empty(count, np.int64), cortex.border(region)
-    rank[order] = np.arange(count)
-    heap = np.sort(rank[queued]).tolist()
-    # Views are as quick to index as lists, in a fraction of the memory.
-    vertex_at, rank_of, alive, waiting, ends = (each.data for each in (order, rank, kept, queued, may_end))
-    ring_start, ring, fan_start, fan = (
-        each.data for each in (cortex.links.indptr, cortex.links.indices, around.indptr, around.indices)
-    )
+    count = len(region)
+    by_flux = np.argsort(-flux, kind="stable")
+    ranks = np.empty(count, np.int64)
+    ranks[by_flux] = np.arange(count)
+    threshold = np.percentile(flux[region], _END_FLUX_PERCENTILE)
+    incidence = faces_at_vertices(faces, count)
+    remaining = region.copy()
+    border = cortex.border(region)
+    heap = np.sort(ranks[border]).tolist()
+
+    # The loop reads memory views, which are as quick to index as lists, in a fraction of the memory.
+    vertex_of_rank = by_flux.data
+    rank_of = ranks.data
+    is_kept = remaining.data
+    is_queued = border.data
+    below_threshold = (flux < threshold).data
+    neighbour_starts, neighbours = cortex.links.indptr.data, cortex.links.indices.data
+    face_starts, incident_faces = incidence.indptr.data, incidence.indices.data
     corners = np.ascontiguousarray(faces).ravel().data
-    neighbours, triangles = (cortex.links @ region).astype(np.int64).data, np.diff(around.indptr).data
+    neighbour_count = (cortex.links @ region).astype(np.int64).data
+    triangle_count = np.diff(incidence.indptr).data
+
     while heap:
-        vertex = vertex_at[heapq.heappop(heap)]
-        waiting[vertex] = False
-        if neighbours[vertex] - triangles[vertex] != 1 or (neighbours[vertex] == 1 and ends[vertex]):
+        vertex = vertex_of_rank[heapq.heappop(heap)]
+        is_queued[vertex] = False
+        if neighbour_count[vertex] - triangle_count[vertex] != 1:  # not simple
             continue
-        whole = [
-            (a, b, c)
-            for face in fan[fan_start[vertex] : fan_start[vertex + 1]]
-            if alive[a := corners[3 * face]] and alive[b := corners[3 * face + 1]] and alive[c := corners[3 * face + 2]]
-        ]
-        if len(whole) > 2 and not _is_one_piece(whole, vertex, neighbours[vertex]):
+        if neighbour_count[vertex] == 1 and below_threshold[vertex]:  # an end point that stays
             continue
-        alive[vertex] = False
-        for a, b, c in whole:
-            triangles[a] -= 1
-            triangles[b] -= 1
-            triangles[c] -= 1
-        for other in ring[ring_start[vertex] : ring_start[vertex + 1]]:
-            neighbours[other] -= 1
-            if alive[other] and not waiting[other]:
-                waiting[other] = True
-                heapq.heappush(heap, rank_of[other])
-    return kept
+        triangles = []
+        for face in incident_faces[face_starts[vertex] : face_starts[vertex + 1]]:
+            a, b, c = corners[3 * face], corners[3 * face + 1], corners[3 * face + 2]
+            if is_kept[a] and is_kept[b] and is_kept[c]:
+                triangles.append((a, b, c))
+        if len(triangles) > 2 and not _is_ring_connected(triangles, vertex, neighbour_count[vertex]):
+            continue
+
+        is_kept[vertex] = False
+        for a, b, c in triangles:
+            triangle_count[a] -= 1
+            triangle_count[b] -= 1
+            triangle_count[c] -= 1
+        for neighbour in neighbours[neighbour_starts[vertex] : neighbour_starts[vertex + 1]]:
+            neighbour_count[neighbour] -= 1
+            if is_kept[neighbour] and not is_queued[neighbour]:
+                is_queued[neighbour] = True
+                heapq.heappush(heap, rank_of[neighbour])
+    return remaining
 
 
-def _is_one_piece(triangles: list[tuple[int, int, int]], vertex: int, neighbours: int) -> bool:
-    """Where the mesh is no manifold, a whole ring beside an arc has the count of a simple vertex."""
-    reached, left = set(triangles[0]) - {vertex}, triangles[1:]
-    while touching := [each for each in left if not reached.isdisjoint(each)]:
+def _is_ring_connected(triangles: list[tuple[int, int, int]], vertex: int, neighbour_count: int) -> bool:
+    """Where the mesh is not a manifold, a closed ring and a separate arc have the counts of a simple vertex."""
+    reached = set(triangles[0]) - {vertex}
+    unvisited = triangles[1:]
+    while True:
+        touching = [triangle for triangle in unvisited if not reached.isdisjoint(triangle)]
+        if not touching:
+            return len(reached) == neighbour_count
         reached.update(*touching)
         reached.remove(vertex)
-        left = [each for each in left if each not in touching]
-    return len(reached) == neighbours
+        unvisited = [triangle for triangle in unvisited if triangle not in touching]
 
 
-def _without_triangles(kept: Bools, edges: Ints, faces: Ints, interior: Bools, flux: Floats) -> tuple[Bools, Ints]:
-    """Where branches meet, triangles remain with no simple corner. Each goes with an edge that is its alone."""
-    owners: dict[Simplex, set[Simplex]] = defaultdict(set)
-    for face in map(tuple, np.sort(faces, axis=1).tolist()):
-        for side in combinations(face, 2):
-            owners[side].add(face)
-    links = {tuple(edge) for edge in np.sort(edges, axis=1).tolist()}
-    was_no_end = np.bincount(edges.ravel(), minlength=len(kept)) > 1
+def _collapse_triangles(edges: Ints, faces: Ints, interior: Bools, flux: Floats) -> Ints:
+    """The edges that remain after elementary collapses, each of a triangle and a side that no other triangle has.
 
-    def priority(side: Simplex) -> tuple[bool, float, Simplex]:
-        return not interior[list(side)].any(), -float(flux[list(side)].sum()), side
+    Where branches meet, thinning leaves triangles with no simple corner.
+    """
+    triangles_at: dict[_Simplex, set[_Simplex]] = defaultdict(set)
+    for triangle in map(tuple, np.sort(faces, axis=1).tolist()):
+        for side in combinations(triangle, 2):
+            triangles_at[side].add(triangle)
+    remaining = {tuple(edge) for edge in np.sort(edges, axis=1).tolist()}
 
-    heap = sorted(priority(side) for side, its in owners.items() if len(its) == 1)
+    def heap_entry(side: _Simplex) -> tuple[bool, float, _Simplex]:
+        """Sides at an interior vertex go first, and then those of the largest flux."""
+        ends = list(side)
+        return not interior[ends].any(), -float(flux[ends].sum()), side
+
+    heap = sorted(heap_entry(side) for side, triangles in triangles_at.items() if len(triangles) == 1)
     while heap:
-        if len(owners[free := heapq.heappop(heap)[2]]) == 1:
-            links.remove(free)
-            for other in combinations(face := next(iter(owners[free])), 2):
-                owners[other].remove(face)
-                if len(owners[other]) == 1:
-                    heapq.heappush(heap, priority(other))
-    edges, kept = np.array(sorted(links), np.int64).reshape(-1, 2), kept.copy()
-    while (stubs := np.flatnonzero(was_no_end & (np.bincount(edges.ravel(), minlength=len(kept)) == 1))).size:
-        kept[stubs[0]], edges = False, edges[(edges != stubs[0]).all(1)]
-    return kept, edges
+        _, _, free_side = heapq.heappop(heap)
+        if len(triangles_at[free_side]) != 1:  # its triangle has gone with another side
+            continue
+        (triangle,) = triangles_at[free_side]
+        remaining.remove(free_side)
+        for side in combinations(triangle, 2):
+            triangles_at[side].remove(triangle)
+            if len(triangles_at[side]) == 1:
+                heapq.heappush(heap, heap_entry(side))
+    return np.array(sorted(remaining), np.int64).reshape(-1, 2)
+
+
+def _without_new_spurs(kept: Bools, edges_before: Ints, edges: Ints) -> tuple[Bools, Ints]:
+    """The vertices and edges, less the end points that only the collapses made."""
+    kept = kept.copy()
+    was_no_end = np.bincount(edges_before.ravel(), minlength=len(kept)) > 1
+    while True:
+        is_end = np.bincount(edges.ravel(), minlength=len(kept)) == 1
+        new_ends = np.flatnonzero(was_no_end & is_end)
+        if not len(new_ends):
+            return kept, edges
+        kept[new_ends[0]] = False
+        edges = edges[(edges != new_ends[0]).all(1)]
