@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial import cKDTree
 
 import cmrep
-from cmrep.curves.energy import WallSamples, centring
+from cmrep.curves.energy import SurfaceQuadrature, centring_energy
 from cmrep.curves.features import STATIONS
 from cmrep.curves.profiles import register_profiles, warped_profiles
 from cmrep.io.legacy_vtk import vtk_bytes
@@ -47,11 +47,13 @@ def test_a_ball_has_no_long_axis(tmp_path):
 
 
 def test_the_energys_derivatives_are_those_of_differences():
-    samples, generator = WallSamples.of(sphere_surface(300, 3.0), 300), np.random.default_rng(0)
+    samples, generator = SurfaceQuadrature.of(sphere_surface(300, 3.0), 300), np.random.default_rng(0)
     point, tangent, shift, turn = generator.normal(size=(4, 1, 3)) / 2
     lines = np.zeros(len(samples.points), int), np.arange(len(samples.points))
-    found = centring(point, tangent, samples, lines)
-    low, high = (centring(point + h * shift, tangent + h * turn, samples, lines).energy[0] for h in (-1e-6, 1e-6))
+    found = centring_energy(point, tangent, samples, lines)
+    low, high = (
+        centring_energy(point + h * shift, tangent + h * turn, samples, lines).energy[0] for h in (-1e-6, 1e-6)
+    )
     assert (high - low) / 2e-6 == pytest.approx((found.by_point * shift + found.by_tangent * turn).sum(), rel=1e-5)
 
 

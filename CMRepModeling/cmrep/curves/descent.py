@@ -1,14 +1,18 @@
-"""The medial curve, coarse to fine in curve and surface (Gutman 2012, eq. 3 and 4).
+"""The medial curve, by preconditioned descent, coarse to fine in curve and surface (Gutman 2012, eq. 3 and 4).
+
+The curve c minimises the centring energy plus a bending energy, the integral of |c''|^2, with its ends on the surface.
 
 The centring energy grows as the fourth power of the radius, so no one weight for the bending would suit both a thick
 body and a thin horn. Each station's energy is divided by its stiffness, and bending is measured in local radii.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import ndimage
 
 from cmrep.arrays import Floats
-from cmrep.curves.energy import WallSamples, centring, sight_lines
+from cmrep.curves.energy import STIFFNESS_FACTOR, SurfaceQuadrature, centring_energy, lines_of_sight
 from cmrep.curves.interior import Interior
 from cmrep.numerics.vectors import dot, norm, unit
 from cmrep.progress import Listener, Progress, ignore_progress
@@ -16,114 +20,197 @@ from cmrep.surfaces.paths import arc_lengths, resample_polyline
 from cmrep.surfaces.proximity import DistanceField
 from cmrep.surfaces.surface import Surface
 
-# Surface samples; stations to one radius; rounds of finding the lines of sight; and the length, in local radii,
-# below which the curve is kept straight.
-_LEVELS = ((800, 1.5, 4, 0.9), (2000, 2.5, 3, 0.7), (4000, 3.0, 2, 0.55))
-_STEPS = 3  # in each round
+
+@dataclass(frozen=True)
+class _Resolution:
+    surface_samples: int
+    stations_per_radius: float
+    rounds: int  # of finding the lines of sight
+    bending_length: float  # in local radii: over less than this, the curve is kept straight
+
+
+_RESOLUTIONS = (
+    _Resolution(surface_samples=800, stations_per_radius=1.5, rounds=4, bending_length=0.9),
+    _Resolution(surface_samples=2000, stations_per_radius=2.5, rounds=3, bending_length=0.7),
+    _Resolution(surface_samples=4000, stations_per_radius=3.0, rounds=2, bending_length=0.55),
+)
+_MIN_LENGTH = 8  # radii: a shorter curve gets as many stations as one of this length
+_MAX_LENGTH = 100  # radii: likewise for a longer one, since the systems are dense
+_OUTPUT_POINTS_PER_STATION = 3
+_MIN_OUTPUT_POINTS = 100
+
+# The initial curve.
+_PATH_SMOOTHING = 1.0  # standard deviation in points of the path, against its voxel steps
+_TRIM_REACH = 1.5  # a point's depths: within this of an end, the path is cut back to that point
+
+# The descent.
+_STEPS_PER_ROUND = 3
+_END_WEIGHT = 0.1  # of the end stations, which lie on the surface, so that their slab is no ring round them
+_STIFFNESS_FLOOR = 1e-4  # of the mean, added for stations that see no surface
+_RADIUS_SMOOTHING = 2.5  # standard deviation in stations
+_MAX_FORCE = 0.5  # in local radii: caps the gradient by a station's position
+_MAX_TORQUE = 0.2  # in squared local radii: caps the gradient by its tangent
+
+# Keeping a step inside.
+_MIN_DEPTH_IN_RADII = 0.15  # how deep a station should stay
+_MIN_DEPTH_IN_VOXELS = 0.5  # likewise; the smaller of the two counts
+_END_OVERSHOOT = 0.2  # voxels that an end station may lie outside
+_PENALTY_ROUNDS = 4
+_INITIAL_PENALTY = 3  # on a station that comes too near the surface; the matrix's identity term has weight 1
+_PENALTY_GROWTH = 10  # in each further round in which it does
+
+_RAY_STEPS_PER_VOXEL = 4  # in the search for the surface beyond an end
+
+# The final projection inside the surface.
+_PROJECTION_PASSES = 10
+_RESAMPLING_PASSES = 4  # the first passes space the points evenly; the rest add points where needed
+_FULL_MARGIN_PASSES = 8  # after these, a half and then a third of the margin is aimed for
+_SURFACE_MARGIN = 0.1  # voxels that points should lie below the surface
+_MARGIN_TAPER = 0.2  # the margin's limit as a share of the arc length from the nearer end
+_DIFFERENCE_STEP = 0.01  # voxels, for the signed distance's gradient
 
 
 def find_curve(surface: Surface, interior: Interior, listener: Listener = ignore_progress) -> Floats:
-    """(n, 3), from the surface to the surface."""
-    path, radius = interior.longest_path(), 2 * surface.volume() / surface.area()
-    if len(path) < 3:
-        path = np.linspace(path[0] - interior.voxel / 4, path[-1] + interior.voxel / 4, 3)
-    curve = _trimmed(ndimage.gaussian_filter1d(path, 1.0, axis=0, mode="nearest"), interior)
-    for level, (count, density, rounds, rigidity) in enumerate(_LEVELS):
-        listener(Progress("Centring the curve", level / len(_LEVELS)))
-        samples = WallSamples.of(surface, count)
-        for _ in range(rounds):
-            stations = int(np.clip(density * arc_lengths(curve)[-1] / radius, 8 * density, 100 * density))
-            curve = _descended(
-                resample_polyline(_to_the_surface(curve, interior), stations), samples, interior, rigidity
-            )
+    """The (n, 3) medial curve in RAS millimetres. Both its ends lie on the surface."""
+    typical_radius = 2 * surface.volume() / surface.area()  # exact for a long cylinder
+    curve = _initial_curve(interior)
+    for level, resolution in enumerate(_RESOLUTIONS):
+        listener(Progress("Centring the curve", level / len(_RESOLUTIONS)))
+        samples = SurfaceQuadrature.of(surface, resolution.surface_samples)
+        for _ in range(resolution.rounds):
+            station_count = _station_count(curve, typical_radius, resolution.stations_per_radius)
+            curve = resample_polyline(_extend_to_surface(curve, interior), station_count)
+            curve = _descend(curve, samples, interior, resolution.bending_length)
             curve = interior.rerouted(curve)
-    return _held_inside(
-        resample_polyline(_to_the_surface(curve, interior), max(3 * stations, 100)), surface, interior.voxel
-    )
+    point_count = max(_OUTPUT_POINTS_PER_STATION * station_count, _MIN_OUTPUT_POINTS)
+    curve = resample_polyline(_extend_to_surface(curve, interior), point_count)
+    return _project_inside(curve, surface, interior.voxel_size)
 
 
-def _trimmed(path: Floats, interior: Interior) -> Floats:
-    """The farthest points lie in corners. What an inner ball reaches is cut off, so that the ends start centred."""
-    depth = interior.depth(path)
-    reached = [np.flatnonzero(norm(path - end) < 1.5 * depth) for end in path[[0, -1]]]
-    first, last = (
-        min(reached[0].max(initial=0), len(path) // 4),
-        max(reached[1].min(initial=len(path) - 1), 3 * len(path) // 4),
-    )
+def _station_count(curve: Floats, typical_radius: float, stations_per_radius: float) -> int:
+    count = stations_per_radius * arc_lengths(curve)[-1] / typical_radius
+    return int(np.clip(count, _MIN_LENGTH * stations_per_radius, _MAX_LENGTH * stations_per_radius))
+
+
+def _initial_curve(interior: Interior) -> Floats:
+    path = interior.longest_path()
+    if len(path) < 3:  # too few for a second difference
+        padding = interior.voxel_size / 4
+        path = np.linspace(path[0] - padding, path[-1] + padding, 3)
+    smoothed = ndimage.gaussian_filter1d(path, _PATH_SMOOTHING, axis=0, mode="nearest")
+    return _trim_ends(smoothed, interior)
+
+
+def _trim_ends(path: Floats, interior: Interior) -> Floats:
+    """The longest path ends in corners. Up to a quarter is cut off each end, so that the ends start centred."""
+    reach = _TRIM_REACH * interior.depth(path)
+    near_start = np.flatnonzero(norm(path - path[0]) < reach)
+    near_end = np.flatnonzero(norm(path - path[-1]) < reach)
+    first = min(near_start.max(initial=0), len(path) // 4)
+    last = max(near_end.min(initial=len(path) - 1), 3 * len(path) // 4)
     return path[first : last + 1]
 
 
-def _descended(curve: Floats, samples: WallSamples, interior: Interior, rigidity: float) -> Floats:
-    """The energy pulls across the curve only: along it, the stations would crowd where the shape is thin."""
-    count, spacing = len(curve), arc_lengths(curve)[-1] / (len(curve) - 1)
-    first = np.array(np.gradient(np.eye(count), spacing, axis=0))
-    second = np.diff(np.eye(count), 2, axis=0) / spacing**2
-    lines = sight_lines(curve, unit(first @ curve), samples, interior)
-    # The end stations lie on the surface, where a slab of it is no ring round them.
-    say = np.r_[0.1, np.ones(count - 2), 0.1]
-    for _ in range(_STEPS):
-        tangents = unit(first @ curve)
-        found = centring(curve, tangents, samples, lines)
-        stiffness = found.stiffness + 1e-4 * found.stiffness.mean() + 1e-300
-        radius2 = np.maximum(4.5 * found.energy / stiffness, spacing**2 / 4)
-        radius2 = ndimage.gaussian_filter1d(radius2, 2.5, mode="nearest")
-        bending = second.T @ (rigidity**4 * radius2[1:-1, None] ** 2 * second)
-        weight = (say / stiffness)[:, None]
+def _descend(curve: Floats, samples: SurfaceQuadrature, interior: Interior, bending_length: float) -> Floats:
+    """One round of steps from evenly spaced stations, with the lines of sight held fixed."""
+    count = len(curve)
+    spacing = arc_lengths(curve)[-1] / (count - 1)
+    first_derivative = np.array(np.gradient(np.eye(count), spacing, axis=0))
+    second_derivative = np.diff(np.eye(count), n=2, axis=0) / spacing**2
+    lines = lines_of_sight(curve, unit(first_derivative @ curve), samples, interior)
+    station_weights = np.r_[_END_WEIGHT, np.ones(count - 2), _END_WEIGHT]
+    for _ in range(_STEPS_PER_ROUND):
+        tangents = unit(first_derivative @ curve)
+        centring = centring_energy(curve, tangents, samples, lines)
+        stiffness = centring.stiffness + _STIFFNESS_FLOOR * centring.stiffness.mean() + 1e-300
+        radius2 = _local_squared_radius(centring.energy, stiffness, spacing)
         radius = np.sqrt(radius2)
-        pull = _limited(_across(weight * found.by_point, tangents), 0.5 * radius)
-        twist = _limited(_across(weight * found.by_tangent, tangents), 0.2 * radius2)
-        matrix = np.eye(count) + first.T @ (radius2[:, None] * first) + bending
-        curve = curve + _step_within(curve, matrix, -pull - first.T @ twist - bending @ curve, radius, interior)
+
+        # Only across the curve: along it, the stations would crowd where the shape is thin.
+        weights = (station_weights / stiffness)[:, None]
+        by_point = _clip_lengths(_normal_part(weights * centring.by_point, tangents), _MAX_FORCE * radius)
+        by_tangent = _clip_lengths(_normal_part(weights * centring.by_tangent, tangents), _MAX_TORQUE * radius2)
+
+        bending_weights = bending_length**4 * radius2[1:-1, None] ** 2
+        bending = second_derivative.T @ (bending_weights * second_derivative)
+        force = -by_point - first_derivative.T @ by_tangent - bending @ curve
+        preconditioner = np.eye(count) + first_derivative.T @ (radius2[:, None] * first_derivative) + bending
+        curve = curve + _constrained_step(curve, preconditioner, force, radius, interior)
     return curve
 
 
-def _step_within(curve: Floats, matrix: Floats, force: Floats, radius: Floats, interior: Interior) -> Floats:
-    """A station that would come too near the wall is tied to a place a little deeper than it is."""
-    depth, ties = interior.depth(curve), np.zeros(len(curve))
-    floor, deeper = np.minimum(0.15 * radius, interior.voxel / 2), interior.deeper(curve)
-    floor[[0, -1]] = -0.2 * interior.voxel
-    refuge = np.clip(floor - depth, 0, interior.voxel)[:, None] * deeper
-    for _ in range(4):
-        step = np.linalg.solve(matrix + np.diag(ties), force + ties[:, None] * refuge)
-        if not (near := interior.depth(curve + step) < np.minimum(floor, np.maximum(depth, 0))).any():
+def _local_squared_radius(energy: Floats, stiffness: Floats, spacing: float) -> Floats:
+    """A weighted mean of each station's squared distances to its samples, smoothed along the curve."""
+    radius2 = np.maximum(STIFFNESS_FACTOR * energy / stiffness, spacing**2 / 4)
+    return ndimage.gaussian_filter1d(radius2, _RADIUS_SMOOTHING, mode="nearest")
+
+
+def _constrained_step(curve: Floats, matrix: Floats, force: Floats, radius: Floats, interior: Interior) -> Floats:
+    """Solves matrix @ step = force. A penalty holds stations that would come too near the surface to anchors inside."""
+    voxel_size = interior.voxel_size
+    depth = interior.depth(curve)
+    min_depth = np.minimum(_MIN_DEPTH_IN_RADII * radius, _MIN_DEPTH_IN_VOXELS * voxel_size)
+    min_depth[[0, -1]] = -_END_OVERSHOOT * voxel_size
+    to_anchors = np.clip(min_depth - depth, 0, voxel_size)[:, None] * interior.inward_directions(curve)
+    # A station that is too shallow already need only stay as deep as it is, and inside.
+    allowed_depth = np.minimum(min_depth, np.maximum(depth, 0))
+    penalties = np.zeros(len(curve))
+    for _ in range(_PENALTY_ROUNDS):
+        step = np.linalg.solve(matrix + np.diag(penalties), force + penalties[:, None] * to_anchors)
+        too_shallow = interior.depth(curve + step) < allowed_depth
+        if not too_shallow.any():
             break
-        ties[near] = 10 * ties[near] + 3
+        penalties[too_shallow] = _PENALTY_GROWTH * penalties[too_shallow] + _INITIAL_PENALTY
     return step
 
 
-def _limited(vectors: Floats, lengths: Floats) -> Floats:
-    return vectors / np.maximum(1, norm(vectors) / lengths)[:, None]
+def _clip_lengths(vectors: Floats, max_lengths: Floats) -> Floats:
+    return vectors / np.maximum(1, norm(vectors) / max_lengths)[:, None]
 
 
-def _across(vectors: Floats, tangents: Floats) -> Floats:
+def _normal_part(vectors: Floats, tangents: Floats) -> Floats:
     return vectors - dot(vectors, tangents)[:, None] * tangents
 
 
-def _to_the_surface(curve: Floats, interior: Interior) -> Floats:
+def _extend_to_surface(curve: Floats, interior: Interior) -> Floats:
     """Each end is cut back to the last station inside, and carried straight on from there."""
-    for _end in range(2):
-        inside = np.flatnonzero(interior.depth(curve) > 0)
-        curve = curve[: max(inside.max(initial=0) + 1, min(3, len(curve)))]
-        reach = np.arange(1, max(interior.mask.voxels.shape) * 4) * interior.voxel / 4
-        ray = curve[-1] + reach[:, None] * unit(curve[-1] - curve[max(-3, -len(curve))])
-        curve = np.r_[curve, [ray[np.argmax(interior.depth(ray) <= 0)]]][::-1]
+    ray_steps = np.arange(1, max(interior.mask.voxels.shape) * _RAY_STEPS_PER_VOXEL)
+    ray_lengths = ray_steps * interior.voxel_size / _RAY_STEPS_PER_VOXEL
+    for _ in range(2):  # the curve is reversed after each end
+        last_inside = np.flatnonzero(interior.depth(curve) > 0).max(initial=0)
+        tail_count = min(3, len(curve))  # these stations give the direction, so at least they are kept
+        curve = curve[: max(last_inside + 1, tail_count)]
+        ray = curve[-1] + ray_lengths[:, None] * unit(curve[-1] - curve[-tail_count])
+        first_outside = np.argmax(interior.depth(ray) <= 0)
+        curve = np.r_[curve, [ray[first_outside]]][::-1]
     return curve
 
 
-def _held_inside(curve: Floats, surface: Surface, voxel: float) -> Floats:
+def _project_inside(curve: Floats, surface: Surface, voxel_size: float) -> Floats:
     """The voxels only approximate the surface. This puts the ends on it, and the rest within it."""
     field = DistanceField(surface)
-    for turn in range(10):
-        if turn < 4:
-            curve = resample_polyline(curve, len(curve))
-        else:  # a step that cuts across a groove is split, until the curve goes round
-            middles = (curve[1:] + curve[:-1]) / 2
-            cutting = np.flatnonzero(field.confirmed(middles) > 0)
-            curve = np.insert(curve, cutting + 1, middles[cutting], axis=0)
-        heights, lengths = field.confirmed(curve), arc_lengths(curve)
-        margin = np.minimum(0.1 * voxel, 0.2 * np.minimum(lengths, lengths[-1] - lengths))
-        moving = np.flatnonzero((heights + (margin if turn < 4 else 0) > 0) | (margin == 0))
-        nudged = field.confirmed((curve[moving, None] + 0.01 * voxel * np.eye(3)).reshape(-1, 3)).reshape(-1, 3)
-        excess = np.clip((heights + margin / max(turn - 6, 1))[moving], -voxel, voxel)
-        curve[moving] -= excess[:, None] * unit(nudged - heights[moving, None])
+    for index in range(_PROJECTION_PASSES):
+        resampling = index < _RESAMPLING_PASSES
+        curve = resample_polyline(curve, len(curve)) if resampling else _split_segments_outside(curve, field)
+        heights = field.confirmed(curve)  # positive outside
+        lengths = arc_lengths(curve)
+        from_nearer_end = np.minimum(lengths, lengths[-1] - lengths)
+        margin = np.minimum(_SURFACE_MARGIN * voxel_size, _MARGIN_TAPER * from_nearer_end)
+        too_high = heights + margin > 0 if resampling else heights > 0
+        is_end = margin == 0
+        moving = np.flatnonzero(too_high | is_end)
+
+        probes = curve[moving, None] + _DIFFERENCE_STEP * voxel_size * np.eye(3)
+        probe_heights = field.confirmed(probes.reshape(-1, 3)).reshape(-1, 3)
+        outward = unit(probe_heights - heights[moving, None])
+        margin_divisor = 1 + max(index + 1 - _FULL_MARGIN_PASSES, 0)
+        excess = np.clip((heights + margin / margin_divisor)[moving], -voxel_size, voxel_size)
+        curve[moving] -= excess[:, None] * outward
     return curve
+
+
+def _split_segments_outside(curve: Floats, field: DistanceField) -> Floats:
+    """A segment that cuts across a groove gets its midpoint as a new point, so that the curve can go round."""
+    midpoints = (curve[1:] + curve[:-1]) / 2
+    outside = np.flatnonzero(field.confirmed(midpoints) > 0)
+    return np.insert(curve, outside + 1, midpoints[outside], axis=0)

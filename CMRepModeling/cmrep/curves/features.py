@@ -1,4 +1,7 @@
-"""What a curve induces on its surface (Gutman 2012, eq. 5 and 6), and the profile of that."""
+"""What a curve c induces on its surface (Gutman 2012, eq. 5 and 6), and the profile of that.
+
+The global orientation function (GOF) is  G(p) = argmin over t of |c(t) - p|,  and the radius is  |c(G(p)) - p|.
+"""
 
 from dataclasses import dataclass
 
@@ -10,44 +13,61 @@ from cmrep.arrays import Floats
 from cmrep.surfaces.paths import arc_lengths, resample_polyline
 from cmrep.surfaces.surface import Surface
 
-STATIONS = np.linspace(0, 1, 101)
+STATIONS = np.linspace(0, 1, 101)  # the values of the GOF at which profiles are given
+
+_CURVE_POINTS = 2001  # among which the nearest is sought; this sets the GOF's resolution
+_TREE_LEAF_SIZE = 64  # points in a leaf of that search's k-d tree
+_PROFILE_SAMPLES = 20_000  # random points on the surface
+_PROFILE_SMOOTHING = 0.7  # standard deviation in stations
+_RADIUS_QUANTILE = 0.9  # by area: the radius that counts for the elongation
 
 
 @dataclass(frozen=True)
 class Tube:
+    """A surface and its medial curve, in RAS millimetres."""
+
     surface: Surface
     curve: Floats  # (n, 3)
-    gof: Floats  # (vertices,): the global orientation function, the nearest place on the curve from 0 to 1
+    gof: Floats  # (vertices,): the nearest place on the curve, from 0 to 1 by arc length
     radius: Floats  # (vertices,): the distance from there
 
     @classmethod
     def of(cls, surface: Surface, curve: Floats) -> "Tube":
-        return cls(surface, curve, *_nearest(curve, surface.points))
+        gof, radius = _gof_and_radius(curve, surface.points)
+        return cls(surface, curve, gof, radius)
 
     @property
     def length(self) -> float:
+        """Of the curve, in mm."""
         return float(arc_lengths(self.curve)[-1])
 
     def reversed(self) -> "Tube":
         return Tube(self.surface, self.curve[::-1], 1 - self.gof, self.radius)
 
     def profile(self) -> Floats:
-        """The mean radius, by area, at each of the STATIONS."""
-        gof, radius = _nearest(self.curve, self.surface.random_points(20_000))
-        bins = np.rint(gof * (len(STATIONS) - 1)).astype(int)
-        total, count = (
-            ndimage.gaussian_filter1d(np.bincount(bins, values, len(STATIONS)), 0.7)
-            for values in (radius, np.ones(len(bins)))
-        )
-        return np.interp(STATIONS, STATIONS[count > 0], total[count > 0] / count[count > 0])
+        """(stations,): the mean radius in mm, by area, at each of the STATIONS."""
+        gof, radius = _gof_and_radius(self.curve, self.surface.random_points(_PROFILE_SAMPLES))
+        nearest_station = np.rint(gof * (len(STATIONS) - 1)).astype(int)
+
+        def smoothed_sums(values: Floats) -> Floats:
+            sums = np.bincount(nearest_station, weights=values, minlength=len(STATIONS))
+            return ndimage.gaussian_filter1d(sums, _PROFILE_SMOOTHING)
+
+        totals = smoothed_sums(radius)
+        counts = smoothed_sums(np.ones(len(radius)))
+        sampled = counts > 0
+        return np.interp(STATIONS, STATIONS[sampled], totals[sampled] / counts[sampled])
 
     def elongation(self) -> float:
-        """The length over the diameter where it is stout."""
-        areas, order = self.surface.vertex_areas(), np.argsort(self.radius)
-        return self.length / (2 * float(np.interp(0.9, np.cumsum(areas[order]) / areas.sum(), self.radius[order])))
+        """The length over the diameter of the thick part."""
+        areas = self.surface.vertex_areas()
+        order = np.argsort(self.radius)
+        cumulative_area = np.cumsum(areas[order]) / areas.sum()
+        radius = float(np.interp(_RADIUS_QUANTILE, cumulative_area, self.radius[order]))
+        return self.length / (2 * radius)
 
 
-def _nearest(curve: Floats, points: Floats) -> tuple[Floats, Floats]:
-    dense = resample_polyline(curve, 2001)
-    distance, index = cKDTree(dense, leafsize=64).query(points)
+def _gof_and_radius(curve: Floats, points: Floats) -> tuple[Floats, Floats]:
+    dense = resample_polyline(curve, _CURVE_POINTS)
+    distance, index = cKDTree(dense, leafsize=_TREE_LEAF_SIZE).query(points)
     return index / (len(dense) - 1), distance

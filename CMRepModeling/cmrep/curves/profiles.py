@@ -1,6 +1,9 @@
 """Group-wise registration of profiles (Gutman 2012, eq. 7).
 
-Each warp h is the integral of a positive slope, so it is strictly monotone. The elastic term is the paper's r'^2,
+The warps h(t) = t - r(t) minimise the variance of the profiles f(h(t)) across subjects, plus sigma^2 times an
+elastic term.
+
+Each warp is the integral of a positive slope, so it is strictly monotone. The elastic term is the paper's r'^2,
 averaged over the warp and its inverse, which makes it a barrier against flat stretches. Its weight follows the variance
 that warping leaves, so that unlike profiles are not contorted to look alike, and alike ones are matched exactly. The
 warps are held to a mean of the identity, or all would shrink the stretch where the profiles differ most.
@@ -11,50 +14,91 @@ from scipy import ndimage, optimize
 
 from cmrep.arrays import Floats
 
+_KNOTS = 21  # of the linear spline that gives each warp's log slope
+_MAX_LOG_SLOPE = 20  # keeps the exponential finite and positive
 _ELASTICITY = 2.0  # sigma^2 over the variance that remains
-_KNOTS = 21
-_CENTRING = 100.0
+_ELASTICITY_FLOOR = 1e-4  # added to sigma^2, which identical profiles would make 0
+_MEAN_WARP_WEIGHT = 100.0  # of the penalty on the mean warp's distance from the identity
+_SMOOTHING_SCHEDULE = (0.05, 0.025, 0.012, 0.005, 0.005, 0.005)  # standard deviations, as shares of the length
+_MAX_EVALUATIONS = 100  # of the cost, at each stage of that schedule
 
 
 def register_profiles(profiles: Floats) -> Floats:
-    """Warps of the same (subjects, stations) shape: where in each subject's own profile a common station lies."""
-    count, size = profiles.shape
-    middles = (np.arange(size - 1) + 0.5) / (size - 1)
-    basis = np.maximum(1 - np.abs(middles * (_KNOTS - 1) - np.arange(_KNOTS)[:, None]), 0)
-    identity = np.linspace(0, 1, size)
+    """Warps of the same (subjects, stations) shape: where in each subject's own profile a common station lies.
 
-    def warps_of(knots: Floats) -> tuple[Floats, Floats]:
-        steps = np.exp(np.clip(knots.reshape(count, -1) @ basis, -20, 20))
-        steps /= steps.sum(1, keepdims=True)
-        return np.c_[np.zeros(count), np.cumsum(steps, axis=1)], steps
-
-    def cost(knots: Floats, smooth: Floats, elasticity: float) -> tuple[float, Floats]:
-        warps, steps = warps_of(knots)
-        values, rises = _looked_up(smooth, warps)
-        offsets, drift, slopes = values - values.mean(0), warps.mean(0) - identity, steps * (size - 1)
-        bending = ((slopes - 1) ** 2 * (1 + 1 / slopes) / 2).sum()
-        by_slope = (slopes - 1) * (1 + 1 / slopes) - (1 - 1 / slopes) ** 2 / 2
-        total = (offsets**2).sum() + elasticity * bending + _CENTRING * count * drift @ drift
-        by_warp = 2 * (offsets * rises + _CENTRING * drift)
-        by_step = np.cumsum(by_warp[:, :0:-1], axis=1)[:, ::-1] + elasticity * (size - 1) * by_slope
-        return total, ((steps * (by_step - (steps * by_step).sum(1, keepdims=True))) @ basis.T).ravel()
-
-    knots = np.zeros(count * _KNOTS)
-    for blur in (0.05, 0.025, 0.012, 0.005, 0.005, 0.005):
-        smooth = ndimage.gaussian_filter1d(profiles / profiles.mean(), blur * size, axis=1, mode="nearest")
-        elasticity = _ELASTICITY * warped_profiles(smooth, warps_of(knots)[0]).var(0).mean() + 1e-4
-        knots = optimize.minimize(cost, knots, (smooth, elasticity), "L-BFGS-B", True, options={"maxfun": 100}).x
-    warps = warps_of(knots)[0]
+    The profiles may have any unit. Each warp rises from 0 to 1.
+    """
+    subject_count, station_count = profiles.shape
+    basis = _hat_basis(station_count)
+    relative_profiles = profiles / profiles.mean()
+    coefficients = np.zeros(subject_count * _KNOTS)
+    for smoothing in _SMOOTHING_SCHEDULE:
+        smoothed = ndimage.gaussian_filter1d(relative_profiles, smoothing * station_count, axis=1, mode="nearest")
+        warps, _ = _warps_and_increments(coefficients, basis)
+        remaining_variance = warped_profiles(smoothed, warps).var(0).mean()
+        elasticity = _ELASTICITY * remaining_variance + _ELASTICITY_FLOOR
+        coefficients = optimize.minimize(
+            _cost_and_gradient,
+            coefficients,
+            args=(basis, smoothed, elasticity),
+            method="L-BFGS-B",
+            jac=True,
+            options={"maxfun": _MAX_EVALUATIONS},
+        ).x
+    warps, _ = _warps_and_increments(coefficients, basis)
     return warps / warps[:, -1:]
 
 
 def warped_profiles(profiles: Floats, warps: Floats) -> Floats:
-    return _looked_up(profiles, warps)[0]
+    """Each profile at its warp's values. All three are (subjects, stations)."""
+    values, _ = _values_and_slopes(profiles, warps)
+    return values
 
 
-def _looked_up(profiles: Floats, warps: Floats) -> tuple[Floats, Floats]:
-    """The values and the slopes."""
-    last = profiles.shape[1] - 1
-    cell = np.minimum((warps * last).astype(int), last - 1)
-    low, high = (np.take_along_axis(profiles, cell + k, axis=1) for k in (0, 1))
-    return low + (warps * last - cell) * (high - low), (high - low) * last
+def _hat_basis(station_count: int) -> Floats:
+    """(knots, stations - 1): each knot's hat function, midway between the stations."""
+    midpoints = (np.arange(station_count - 1) + 0.5) / (station_count - 1)
+    from_knots = midpoints * (_KNOTS - 1) - np.arange(_KNOTS)[:, None]
+    return np.maximum(1 - np.abs(from_knots), 0)
+
+
+def _warps_and_increments(coefficients: Floats, basis: Floats) -> tuple[Floats, Floats]:
+    """The increments from station to station are the softmax of the spline."""
+    log_slopes = coefficients.reshape(-1, _KNOTS) @ basis
+    increments = np.exp(np.clip(log_slopes, -_MAX_LOG_SLOPE, _MAX_LOG_SLOPE))
+    increments /= increments.sum(1, keepdims=True)
+    warps = np.c_[np.zeros(len(increments)), np.cumsum(increments, axis=1)]
+    return warps, increments
+
+
+def _cost_and_gradient(
+    coefficients: Floats, basis: Floats, profiles: Floats, elasticity: float
+) -> tuple[float, Floats]:
+    subject_count, station_count = profiles.shape
+    warps, increments = _warps_and_increments(coefficients, basis)
+    values, profile_slopes = _values_and_slopes(profiles, warps)
+    deviations = values - values.mean(0)
+    mean_displacement = warps.mean(0) - np.linspace(0, 1, station_count)
+    slopes = increments * (station_count - 1)
+
+    elastic_energy = ((slopes - 1) ** 2 * (1 + 1 / slopes) / 2).sum()
+    mean_warp_penalty = _MEAN_WARP_WEIGHT * subject_count * mean_displacement @ mean_displacement
+    cost = (deviations**2).sum() + elasticity * elastic_energy + mean_warp_penalty
+
+    by_warp = 2 * (deviations * profile_slopes + _MEAN_WARP_WEIGHT * mean_displacement)
+    # An increment moves the warp at every later station.
+    through_warps = np.cumsum(by_warp[:, :0:-1], axis=1)[:, ::-1]
+    elastic_by_slope = (slopes - 1) * (1 + 1 / slopes) - (1 - 1 / slopes) ** 2 / 2
+    by_increment = through_warps + elasticity * (station_count - 1) * elastic_by_slope
+    by_log_slope = increments * (by_increment - (increments * by_increment).sum(1, keepdims=True))
+    return cost, (by_log_slope @ basis.T).ravel()
+
+
+def _values_and_slopes(profiles: Floats, warps: Floats) -> tuple[Floats, Floats]:
+    """Of each profile's linear interpolant, at its warp's values."""
+    intervals = profiles.shape[1] - 1
+    positions = warps * intervals
+    below = np.minimum(positions.astype(int), intervals - 1)
+    low = np.take_along_axis(profiles, below, axis=1)
+    high = np.take_along_axis(profiles, below + 1, axis=1)
+    return low + (positions - below) * (high - low), (high - low) * intervals
