@@ -1,4 +1,7 @@
-"""A template made from the shape itself."""
+"""A template made from the shape itself: several initial models are roughly fitted, and the best is kept.
+
+Lengths are in the target's units, in which the shape's volume-to-area ratio is 1.
+"""
 
 from dataclasses import replace
 
@@ -13,59 +16,83 @@ from cmrep.medial.boundary import build_meshes
 from cmrep.medial.model import UNSOLVABLE, Model
 from cmrep.medial.validity import find_violations
 from cmrep.progress import Listener, Progress, ignore_progress, part_of
-from cmrep.templating.branching import branching_start
+from cmrep.templating.branching import initial_branching_model
 from cmrep.templating.first_sheets import dominant_sheet, ribbon
 from cmrep.templating.remeshing import model_on_sheet, remesh
 from cmrep.voxels.overlap import dice
 from cmrep.voxels.smoothing import smooth_shape
 
-_BLURS = 0.35, 0.55, 0.8
-_DRAFT = (COARSE, MIDDLE, replace(DETAIL, steps=5, samples=2000, prior=MIDDLE.prior, fine=False))
+_MIN_VERTICES = 220  # control vertices of a compact shape
+_MAX_VERTICES = 380  # control vertices, however broad the shape
+_COMPACT_VOLUME = 700  # in target units; beyond it, the vertices grow as the square root of the volume
+
+_BLUR = 0.7  # in target units; smooths away the detail that would branch the skeleton
+_VOLUME_FACTOR = 1.1  # the smoothed shape's volume over the mask's
+_BRANCHING_BLURS = (0.35, 0.55, 0.8)  # in target units; each is tried, since the sheets found depend on it
+
+_DRAFT_VERTEX_SHARE = 0.6  # a draft is remeshed afterwards, so it does with this share of the vertices
+_MIN_DRAFT_VERTICES = 100  # unless the template itself has fewer
+_DRAFT_SMOOTHING = 0.05  # weight of bending when an initial sheet, which is ragged, is meshed
+_DRAFT_DETAIL = replace(DETAIL, steps=5, samples=2000, prior=MIDDLE.prior, fine=False)  # enough to rank the drafts
+_VIOLATION_WEIGHT = 0.3  # Dice that a draft loses for one violation per boundary triangle
 
 
 def automatic_template(target: Target, vertices: int | None = None, listener: Listener = ignore_progress) -> Model:
-    """In the target's units. Two first sheets are roughly fitted, and the better is meshed anew."""
+    """A model of one sheet. Two initial sheets are roughly fitted, and the better is remeshed."""
     listener(Progress("Finding the skeleton", 0.0))
-    shape = smooth_shape(target.mask, blur=0.7, swell=1.1)
-    vertices = vertices or vertices_for(target)
-    drafts = []
-    for index, guess in enumerate((ribbon, dominant_sheet)):
+    shape = smooth_shape(target.mask, _BLUR, _VOLUME_FACTOR)
+    vertices = vertices or default_vertex_count(target)
+    draft_vertices = max(int(_DRAFT_VERTEX_SHARE * vertices), min(vertices, _MIN_DRAFT_VERTICES))
+    scored = []
+    for index, initial_sheet in enumerate((ribbon, dominant_sheet)):
+        draft_listener = part_of(listener, index / 2, (index + 1) / 2)
         try:
-            start = model_on_sheet(*guess(shape), max(int(0.6 * vertices), min(vertices, 100)), smoothing=0.05)
-            draft = deform(start, target, _DRAFT, listener=part_of(listener, 0.5 * index, 0.5 * index + 0.5))
-            drafts.append((_merit(draft, target), remesh(draft, vertices)))
+            sheet, radius = initial_sheet(shape)
+            start = model_on_sheet(sheet, radius, draft_vertices, _DRAFT_SMOOTHING)
+            draft = deform(start, target, (COARSE, MIDDLE, _DRAFT_DETAIL), listener=draft_listener)
+            scored.append((_score(draft, target), remesh(draft, vertices)))
         except (*UNSOLVABLE, InputError):
-            continue  # the other guess may serve
-    if not drafts:
+            continue  # the other sheet may succeed
+    if not scored:
         raise InputError("No sheet could be found in the object: check the segmentation, or give a template.")
-    return max(drafts, key=lambda draft: draft[0])[1]
+    return _best(scored)
 
 
 def branching_template(target: Target, sheets: int, vertices: int, listener: Listener = ignore_progress) -> Model:
-    """The skeletons of the shape at several smoothings are roughly fitted, and the best is taken."""
-    drafts, reason = [], ""
-    for index, blur in enumerate(_BLURS):
-        listener(Progress("Finding the sheets", index / len(_BLURS)))
+    """A model of up to that many sheets: the best rough fit from the skeletons of the shape at several blurs."""
+    scored = []
+    last_failure = ""
+    for index, blur in enumerate(_BRANCHING_BLURS):
+        listener(Progress("Finding the sheets", index / len(_BRANCHING_BLURS)))
+        draft_listener = part_of(listener, index / len(_BRANCHING_BLURS), (index + 1) / len(_BRANCHING_BLURS))
         try:
-            start = branching_start(target, sheets, vertices, blur)
-            draft = deform(start, target, _DRAFT[1:], listener=part_of(listener, index / 3, (index + 1) / 3))
-            drafts.append((_merit(draft, target), draft))
+            start = initial_branching_model(target, sheets, vertices, blur)
+            draft = deform(start, target, (MIDDLE, _DRAFT_DETAIL), listener=draft_listener)
+            scored.append((_score(draft, target), draft))
         except UNSOLVABLE as error:
-            reason = str(error)
-    if not drafts:
+            last_failure = str(error)
+    if not scored:
         raise InputError(
-            f"The shape gives no branching template: {reason}. `cmrep skeleton` shows its sheets; ask for one sheet, "
-            "or for more vertices."
+            f"The shape gives no branching template: {last_failure}. `cmrep skeleton` shows its sheets; "
+            "ask for one sheet, or for more vertices."
         )
-    return max(drafts, key=lambda draft: draft[0])[1]
+    return _best(scored)
 
 
-def vertices_for(target: Target) -> int:
+def default_vertex_count(target: Target) -> int:
     """More for a shape that is broad for its thickness. In the target's units, volume equals area."""
-    return int(np.clip(220 * np.sqrt(target.mask.volume() / 700), 220, 380))
+    count = _MIN_VERTICES * np.sqrt(target.mask.volume() / _COMPACT_VOLUME)
+    return int(np.clip(count, _MIN_VERTICES, _MAX_VERTICES))
 
 
-def _merit(model: Model, target: Target) -> float:
+def _score(model: Model, target: Target) -> float:
+    """Dice, less a penalty on violations of validity."""
     meshes = build_meshes(Atoms(replace(model, level=1)))
-    flawed = sum(len(violation.places) for violation in find_violations(meshes)) / len(meshes.boundary.faces)
-    return dice(meshes.boundary, target.mask) - 0.3 * flawed
+    violation_count = sum(len(violation.places) for violation in find_violations(meshes))
+    violations_per_face = violation_count / len(meshes.boundary.faces)
+    return dice(meshes.boundary, target.mask) - _VIOLATION_WEIGHT * violations_per_face
+
+
+def _best(scored: list[tuple[float, Model]]) -> Model:
+    _, model = max(scored, key=lambda pair: pair[0])
+    return model

@@ -1,4 +1,4 @@
-"""A branching model to start from, built on the pruned Voronoi skeleton."""
+"""An initial branching model, built on the pruned Voronoi skeleton. Lengths are in the target's units."""
 
 from dataclasses import replace
 
@@ -11,53 +11,88 @@ from cmrep.medial.model import UNSOLVABLE, Model
 from cmrep.medial.sheet import sheet_of
 from cmrep.medial.validity import count_tangles
 from cmrep.medial.wellformed import model_defect
-from cmrep.templating.closed_seam import mesh_round_seam
-from cmrep.templating.fins import with_fin
+from cmrep.templating.closed_seam import mesh_around_seam
+from cmrep.templating.fins import attach_fin
 from cmrep.templating.first_sheets import coarse_sheet
-from cmrep.templating.remeshing import model_on_sheet, model_through
+from cmrep.templating.remeshing import least_squares_model, model_on_sheet, subdivision_level
 from cmrep.voronoi.seams import Seam, seam_between
 from cmrep.voronoi.skeleton import Skeleton, voronoi_skeleton
 from cmrep.voxels.smoothing import smooth_shape
 
-_MIN_CONTRIBUTION = 0.003
-_SEAM_DETAIL = 1.2  # in the target's units
+_MAIN_SHEET = 0  # a skeleton's sheets are numbered by falling volume
+_VOLUME_FACTOR = 1.03  # the smoothed shape's volume over the mask's
+_MIN_CONTRIBUTION = 0.003  # share of the volume that a sheet must fill alone; low, so that small fins survive pruning
+_SKELETON_DENSITY = 0.5  # share of the usual number of boundary points for the Voronoi diagram
+_SEAM_SMOOTHING = 1.2  # in target units; also the widest gap that a seam crosses
+_AREA_PER_VERTEX = 0.7  # of the skeleton around a closed seam, in squared edge lengths
+_AREA_EXPONENT = 0.75  # vertices go by this power of a sheet's area, so small sheets are meshed more finely
+_MIN_FIN_VERTICES = 24  # a fin loses a row of them when it is attached
+_SHEET_SMOOTHING = 0.02  # weight of bending when a Voronoi sheet is meshed
 
 
-def branching_start(target: Target, sheets: int, vertices: int, blur: float) -> Model:
-    """With up to that many sheets, in the target's units. Its sheets lie on the skeleton, but it need not be valid."""
-    shape = smooth_shape(target.mask, blur, swell=1.03)
-    skeleton = voronoi_skeleton(shape, _MIN_CONTRIBUTION, density=0.5)
-    by_contribution = [number for number in np.argsort(-skeleton.contributions) if number]
-    seams = {number: seam for number in by_contribution if (seam := seam_between(skeleton, 0, number, _SEAM_DETAIL))}
-    if seams and (weightiest := next(iter(seams.values()))).closed:
+def initial_branching_model(target: Target, sheets: int, vertices: int, blur: float) -> Model:
+    """With up to that many sheets. They lie on the skeleton, but the model need not be valid."""
+    shape = smooth_shape(target.mask, blur, _VOLUME_FACTOR)
+    skeleton = voronoi_skeleton(shape, _MIN_CONTRIBUTION, density=_SKELETON_DENSITY)
+    seams = _seams_of_main_sheet(skeleton)
+    main_seam = next(iter(seams.values()), None)
+    if main_seam is not None and main_seam.closed:
         if sheets < 3:
             raise InputError("The shape's skeleton has a closed seam, which parts it into three sheets: ask for three.")
-        spacing = np.sqrt(skeleton.surface.area() / (0.7 * vertices))
-        mesh = mesh_round_seam(skeleton.surface, weightiest.points, shape, spacing)
-        model = Model(mesh.points, mesh.faces, np.zeros(len(mesh.points)), np.ones(len(mesh.points)))
+        spacing = np.sqrt(skeleton.surface.area() / (_AREA_PER_VERTEX * vertices))
+        mesh = mesh_around_seam(skeleton.surface, main_seam.points, shape, spacing)
+        model = Model(mesh.points, mesh.faces, rho=np.zeros(len(mesh.points)), tau=np.ones(len(mesh.points)))
     else:
-        model = _finned(skeleton, {n: seam for n, seam in seams.items() if not seam.closed}, sheets - 1, vertices)
-    draft = replace(model, level=1)
-    points = sheet_of(draft).subdivision @ draft.points
-    radius = skeleton.radius[cKDTree(skeleton.surface.points).query(points)[1]]
-    return replace(model_through(draft, points, radius), level=2 if vertices <= 600 else 1)
+        open_seams = {number: seam for number, seam in seams.items() if not seam.closed}
+        model = _main_sheet_with_fins(skeleton, open_seams, max_fins=sheets - 1, vertices=vertices)
+    return replace(_with_skeleton_radius(model, skeleton), level=subdivision_level(vertices))
 
 
-def _finned(skeleton: Skeleton, seams: dict[int, Seam], fins: int, vertices: int) -> Model:
-    areas = np.bincount(skeleton.sheet, skeleton.surface.face_areas())
-    shares = areas**0.75 / (areas[[0, *list(seams)[:fins]]] ** 0.75).sum()
-    model = model_on_sheet(*coarse_sheet(skeleton, 0), int(shares[0] * vertices), smoothing=0.02)
-    main_count, attached = len(model.points), 0
+def _seams_of_main_sheet(skeleton: Skeleton) -> dict[int, Seam]:
+    """By the number of the other sheet, in order of its falling contribution to the volume."""
+    seams = {}
+    for number in np.argsort(-skeleton.contributions):
+        if number == _MAIN_SHEET:
+            continue
+        seam = seam_between(skeleton, _MAIN_SHEET, number, _SEAM_SMOOTHING)
+        if seam is not None:
+            seams[number] = seam
+    return seams
+
+
+def _main_sheet_with_fins(skeleton: Skeleton, seams: dict[int, Seam], max_fins: int, vertices: int) -> Model:
+    """Fins are tried in the order of `seams`. One that cannot be meshed or attached is left out."""
+    weights = np.bincount(skeleton.sheet, skeleton.surface.face_areas()) ** _AREA_EXPONENT
+    expected_sheets = [_MAIN_SHEET, *list(seams)[:max_fins]]
+    vertex_shares = weights / weights[expected_sheets].sum()
+    model = _model_of_sheet(skeleton, _MAIN_SHEET, int(vertex_shares[_MAIN_SHEET] * vertices))
+    main_count = len(model.points)
+    fin_count = 0
     for number, seam in seams.items():
-        if attached == fins:
+        if fin_count == max_fins:
             break
+        fin_vertices = max(int(vertex_shares[number] * vertices), _MIN_FIN_VERTICES)
         try:
-            fin = model_on_sheet(*coarse_sheet(skeleton, number), max(int(shares[number] * vertices), 24), 0.02)
+            fin = _model_of_sheet(skeleton, number, fin_vertices)
         except UNSOLVABLE:
             continue
-        joined = with_fin(model, main_count, fin, seam.points)
+        joined = attach_fin(model, main_count, fin, seam.points)
         if joined is not None and not model_defect(joined) and not count_tangles(joined):
-            model, attached = joined, attached + 1
-    if not attached:
+            model = joined
+            fin_count += 1
+    if not fin_count:
         raise DegenerateModel("no other sheet rises from the main one")
     return model
+
+
+def _model_of_sheet(skeleton: Skeleton, number: int, vertices: int) -> Model:
+    sheet, radius = coarse_sheet(skeleton, number)
+    return model_on_sheet(sheet, radius, vertices, _SHEET_SMOOTHING)
+
+
+def _with_skeleton_radius(model: Model, skeleton: Skeleton) -> Model:
+    """At level 1, with each atom's radius taken from the nearest point of the skeleton."""
+    coarse = replace(model, level=1)
+    atom_points = sheet_of(coarse).subdivision @ coarse.points
+    _, nearest = cKDTree(skeleton.surface.points).query(atom_points)
+    return least_squares_model(coarse, atom_points, skeleton.radius[nearest])

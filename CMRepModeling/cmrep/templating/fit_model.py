@@ -12,22 +12,37 @@ from cmrep.templating.automatic import automatic_template
 from cmrep.templating.poisson_start import as_poisson
 from cmrep.voxels.mask import Mask
 
+_AUTOMATIC_TEMPLATE_PROGRESS = 0.4  # share of the progress bar for making a template
+_POSE_PROGRESS = 0.08  # share of the progress bar for placing a given one
+
 
 def fit_model(
     mask: Mask, template: Model | None, settings: FitSettings, listener: Listener = ignore_progress
 ) -> tuple[Model, bool]:
-    """From a clean mask to a model in the same coordinates; and whether its pose is in doubt."""
-    target, stages, doubtful = make_target(mask), PRESETS[settings.preset], False
+    """From a clean mask to a model, both in RAS millimetres; and whether the model's pose is in doubt.
+
+    Without a template, one is made from the mask. A start that already lies on the mask skips the coarsest stage.
+    """
+    target = make_target(mask)
+    stages = PRESETS[settings.preset]
+    pose_doubtful = False
     if template is None:
-        start, begun = automatic_template(target, listener=part_of(listener, 0.0, 0.4)), 0.4
-        stages = tuple(map(unanchored, stages))
-        start, stages = (as_poisson(start), stages) if settings.method == "poisson" else (start, stages[1:])
+        progress_so_far = _AUTOMATIC_TEMPLATE_PROGRESS
+        start = automatic_template(target, listener=part_of(listener, 0.0, progress_so_far))
+        stages = tuple(unanchored(stage) for stage in stages)
+        if settings.method == "poisson":
+            start = as_poisson(start)  # only roughly the same shape, so it needs every stage
+        else:
+            stages = stages[1:]
     elif settings.keep_pose:
-        start, begun = template.transformed(np.linalg.inv(target.to_world)), 0.0
+        progress_so_far = 0.0
+        start = template.transformed(np.linalg.inv(target.to_world))
         stages = stages[1:]
     else:
+        progress_so_far = _POSE_PROGRESS
         listener(Progress("Finding the pose", 0.02))
-        start, doubtful = place(template, target, settings.side == "right" if settings.side else None)
-        stages, begun = (AFFINE, *stages), 0.08
-    model = deform(start, target, stages, settings.image_term, part_of(listener, begun, 1.0))
-    return model.transformed(target.to_world), doubtful
+        mirror = (settings.side == "right") if settings.side else None  # a template is taken to be of the left side
+        start, pose_doubtful = place(template, target, mirror)
+        stages = (AFFINE, *stages)
+    model = deform(start, target, stages, settings.image_term, part_of(listener, progress_so_far, 1.0))
+    return model.transformed(target.to_world), pose_doubtful

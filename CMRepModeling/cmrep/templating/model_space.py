@@ -1,7 +1,11 @@
-"""A space of models, and where in it they are valid.
+"""A linear space of models, and where in it they are valid.
 
-The radius follows rho times the fourth power of the sheet's width, so a straight line in the coefficients soon gives
-radii that no subject has. The space is linear in position and in log radius instead, and rho is solved for.
+Yushkevich (2009, section 4.1.3) aligns the models by generalised Procrustes analysis and takes position, rho and tau as
+one vector. But the radius follows rho times the fourth power of the sheet's width, so a straight line in those soon
+gives radii that no subject has. This space is linear in position and in log radius instead, and rho is solved for.
+
+A model's vector holds its coefficients, laid out by `Coefficients`, and then the log of its radii in millimetres, at
+subdivision level 1 (or 0, if that is the model's).
 """
 
 from collections.abc import Sequence
@@ -22,28 +26,34 @@ from cmrep.surfaces.surface import Surface
 from cmrep.templating.conversion import refitted
 from cmrep.templating.remeshing import with_radius
 
+_MAX_LOG_RADIUS = 50  # keeps exp() finite, however large the scores
+_REPAIR_STAGE = replace(FINEST, steps=5, prior=replace(FINEST.prior, anchor=1e-2))  # anchored, to keep correspondence
+
 
 @dataclass(frozen=True)
 class ModelSpace(ShapeSpace):
-    mean: Model
+    mean: Model  # RAS millimetres
     modes: Floats  # (modes, coefficients and then log radii): the change for one standard deviation
 
     def model_at(self, scores: Sequence[float]) -> Model:
         """Scores are in standard deviations, from the first mode on. The model need not be valid."""
         change = self.checked_scores(scores) @ self.modes[: len(scores)]
-        return _model_of(_vector_of(self.mean) + change, self.mean) if change.any() else self.mean
+        if not change.any():
+            return self.mean
+        return _model_of(_vector_of(self.mean) + change, like=self.mean)
 
     def nearest_valid(self, scores: Sequence[float]) -> Model:
         """The model itself if it is valid, else a valid one fitted to its shape, else one nearer to the mean."""
         wanted = self.model_at(scores)
         if is_valid(wanted):
             return wanted
-        inside = self.model_at(list(np.array(scores) * self.valid_share(np.array(scores))))
-        try:
-            repaired = refitted(inside, wanted, (replace(FINEST, steps=5, prior=replace(FINEST.prior, anchor=1e-2)),))
-            return repaired if is_valid(repaired) and _gap(repaired, wanted) < _gap(inside, wanted) else inside
-        except UNSOLVABLE:
-            return inside
+        valid_scores = np.array(scores) * self.valid_share(np.array(scores))
+        nearer_mean = self.model_at(list(valid_scores))
+        with suppress(*UNSOLVABLE):
+            repaired = refitted(nearer_mean, wanted, (_REPAIR_STAGE,))
+            if is_valid(repaired) and _atom_distance(repaired, wanted) < _atom_distance(nearer_mean, wanted):
+                return repaired
+        return nearer_mean
 
     def is_valid(self, scores: Sequence[float]) -> bool:
         try:
@@ -52,12 +62,14 @@ class ModelSpace(ShapeSpace):
             return False
 
 
-def _coarse(model: Model) -> Model:
+def _at_coarse_level(model: Model) -> Model:
     return replace(model, level=min(model.level, 1))
 
 
 def _vector_of(model: Model) -> Floats:
-    return np.r_[Coefficients(model).of(model), np.log(Atoms(_coarse(model)).radius)]
+    coefficients = Coefficients(model).of(model)
+    radius = Atoms(_at_coarse_level(model)).radius
+    return np.r_[coefficients, np.log(radius)]
 
 
 def _model_of(vector: Floats, like: Model) -> Model:
@@ -65,53 +77,70 @@ def _model_of(vector: Floats, like: Model) -> Model:
     model = layout.model(vector[: layout.size])
     if like.scheme != MIXED_FEM:  # the Poisson model's radius follows rho and width gently enough
         return model
-    radius = np.exp(np.clip(vector[layout.size :], -50, 50))
-    return replace(with_radius(_coarse(model), radius), level=like.level)
+    log_radius = np.clip(vector[layout.size :], -_MAX_LOG_RADIUS, _MAX_LOG_RADIUS)
+    model = with_radius(_at_coarse_level(model), np.exp(log_radius))
+    return replace(model, level=like.level)
 
 
-def _gap(one: Model, other: Model) -> float:
-    first, second = (np.c_[atoms.points, atoms.radius] for atoms in map(Atoms, (one, other)))
-    return float(np.linalg.norm(first - second))
+def _atom_distance(one: Model, other: Model) -> float:
+    """The Euclidean distance between all of their atoms' positions and radii."""
+    return float(np.linalg.norm(_points_and_radius(one) - _points_and_radius(other)))
 
 
-def on_one_side(models: Sequence[Model]) -> list[Model]:
+def _points_and_radius(model: Model) -> Floats:
+    atoms = Atoms(model)
+    return np.c_[atoms.points, atoms.radius]
+
+
+def _on_one_side(models: Sequence[Model]) -> list[Model]:
     """Mirror images are mirrored back, unless all are."""
-    mirrored = all(model.mirrored for model in models)
-    return [model if model.mirrored == mirrored else model.transformed(MIRROR) for model in models]
+    all_mirrored = all(model.mirrored for model in models)
+    return [model if model.mirrored == all_mirrored else model.transformed(MIRROR) for model in models]
 
 
 def aligned_coefficients(models: Sequence[Model], scale: bool) -> tuple[Model, Floats]:
-    """The mean model, and each subject's vector, after generalised Procrustes alignment of the boundaries."""
-    models = on_one_side(models)
-    tips = [Atoms(model).tips[:, : len(model.points)].reshape(-1, 3) for model in models]
-    maps = generalised_procrustes(tips, scale)[1]
-    vectors = np.array([_vector_of(model.transformed(each)) for model, each in zip(models, maps, strict=True)])
-    return _model_of(vectors.mean(0), models[0]), vectors
+    """The mean model and the (subjects, length) vectors, after generalised Procrustes alignment of the boundaries."""
+    models = _on_one_side(models)
+    # The first atoms are those of the control vertices.
+    spoke_tips = [Atoms(model).tips[:, : len(model.points)].reshape(-1, 3) for model in models]
+    _, alignments = generalised_procrustes(spoke_tips, scale)
+    aligned = [model.transformed(alignment) for model, alignment in zip(models, alignments, strict=True)]
+    vectors = np.array([_vector_of(model) for model in aligned])
+    return _model_of(vectors.mean(0), like=models[0]), vectors
 
 
 def valid_mean(mean: Model, vectors: Floats) -> Model:
-    """Valid models are no convex set, so their mean may fold. This is the mean, or a valid model of nearly its shape.
+    """The mean, or a valid model of nearly its shape: the set of valid models is not convex, so their mean may fold.
 
     `vectors` are those of the subjects, as `aligned_coefficients` gives them.
     """
     if is_valid(mean):
         return mean
     with suppress(*UNSOLVABLE):
-        if is_valid(unfolded := refitted(mean, mean, UNFOLDING)):
+        unfolded = refitted(mean, mean, UNFOLDING)
+        if is_valid(unfolded):
             return unfolded
     # Failing that, go from the most typical subject as far towards the mean as stays valid.
-    shapes = in_millimetres(mean, vectors)
-    typical = vectors[np.linalg.norm(shapes - shapes.mean(0), axis=1).argmin()]
-    path = ModelSpace(_model_of(typical, mean), (vectors.mean(0) - typical)[None])
-    return path.nearest_valid([1.0])
+    features = in_millimetres(mean, vectors)
+    distances_from_mean = np.linalg.norm(features - features.mean(0), axis=1)
+    typical = vectors[distances_from_mean.argmin()]
+    towards_mean = vectors.mean(0) - typical
+    line = ModelSpace(mean=_model_of(typical, like=mean), modes=towards_mean[None])
+    return line.nearest_valid([1.0])
 
 
 def in_millimetres(mean: Model, vectors: Floats) -> Floats:
-    """Each subject's skeleton and radius, scaled so that squared distances are means over the sheet, in mm^2."""
-    atoms, layout = Atoms(_coarse(mean)), Coefficients(mean)
+    """(subjects, 4 * atoms): each subject's positions and radii, from its vector.
+
+    They are weighted by area, so that the squared distance between two rows is a mean over the sheet, in mm^2.
+    """
+    atoms = Atoms(_at_coarse_level(mean))
+    layout = Coefficients(mean)
     areas = Surface(atoms.points, atoms.sheet.faces).vertex_areas()
-    values = [
-        np.c_[atoms.sheet.subdivision @ each[layout.points].reshape(-1, 3), np.exp(each[layout.size :])]
-        for each in vectors
-    ]
-    return (np.sqrt(areas / areas.sum())[:, None] * values).reshape(len(vectors), -1)
+    points_and_radii = []
+    for vector in vectors:
+        points = atoms.sheet.subdivision @ vector[layout.points].reshape(-1, 3)
+        radius = np.exp(vector[layout.size :])
+        points_and_radii.append(np.c_[points, radius])
+    weights = np.sqrt(areas / areas.sum())
+    return (weights[:, None] * points_and_radii).reshape(len(vectors), -1)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
+from cmrep.arrays import Floats
 from cmrep.fitting.alignment import find_pose, principal_frame
 from cmrep.fitting.fit import deform, place
 from cmrep.fitting.schedule import AFFINE, COARSE, ROUNDED, SMOOTH
@@ -15,13 +16,20 @@ from cmrep.medial.model import MIRROR, Model
 from cmrep.numerics.vectors import affine_matrix, norm
 from cmrep.progress import Listener, Progress, ignore_progress, part_of, without_previews
 from cmrep.stats.procrustes import generalised_procrustes, size_of
-from cmrep.templating.automatic import automatic_template, branching_template, vertices_for
+from cmrep.templating.automatic import automatic_template, branching_template, default_vertex_count
 from cmrep.templating.conversion import refitted
-from cmrep.templating.remeshing import model_through, remesh
+from cmrep.templating.remeshing import least_squares_model, remesh
 from cmrep.voxels.cleanup import largest_piece
 from cmrep.voxels.mask import Mask
 
-_VERTICES_OF_A_FIN = 50
+_VERTICES_PER_FIN = 50  # control vertices added to the default number
+
+# The grid on which the masks are averaged is the most typical shape's bounding box, enlarged to hold the others.
+_BOX_SCALE = 1.3  # about the centroid
+_BOX_MARGIN = 3  # in target units, on each side
+_MIN_GRID_SPACING = 0.35  # in target units
+_MAX_GRID_VOXELS = 2e6  # a larger box gets a coarser grid
+_AVERAGE_SMOOTHING = 1.0  # Gaussian sigma, in voxels of that grid
 
 
 def make_template(
@@ -31,65 +39,96 @@ def make_template(
     mirrored: Sequence[bool] | None = None,
     sheets: int = 1,
 ) -> Model:
-    """In world coordinates, on the same side as the first shape.
+    """In RAS millimetres, on the same side as the first shape, with about `vertices` control vertices.
 
-    Mirror images count as the same shape. Which shapes those are is found out, unless `mirrored` says.
+    Mirror images count as the same shape. They are detected, unless `mirrored` marks them.
     The averaged masks give a first template; the mean of its fits to every shape gives the result.
     """
-    targets, listener = [make_target(mask) for mask in masks], without_previews(listener)
+    targets = [make_target(mask) for mask in masks]
+    listener = without_previews(listener)
     if len(targets) == 1:
-        return _smooth_fit(targets[0], vertices, sheets, listener)
+        return _template_of_one_shape(targets[0], vertices, sheets, listener)
+
     listener(Progress("Averaging the shapes", 0.0))
-    spreads = np.log([principal_frame(target.samples)[2] for target in targets])
-    typical = int(np.argmin(norm(spreads - np.median(spreads, axis=0))))
-    mirrors = [each != mirrored[typical] for each in mirrored] if mirrored else [None] * len(targets)
-    average = make_target(_average_mask(targets[typical], targets, mirrors))
-    first = _smooth_fit(average, vertices, sheets, part_of(listener, 0.05, 0.2))
+    typical = _most_typical(targets)
+    needs_mirroring = [each != mirrored[typical] for each in mirrored] if mirrored else [None] * len(targets)
+    average = make_target(_average_mask(targets[typical], targets, needs_mirroring))
+    first_template = _template_of_one_shape(average, vertices, sheets, part_of(listener, 0.05, 0.2))
+
     fits = []
-    for index, (target, mirror) in enumerate(zip(targets, mirrors, strict=True)):
+    for index, (target, mirror) in enumerate(zip(targets, needs_mirroring, strict=True)):
         listener(Progress(f"Shape {index + 1} of {len(targets)}", 0.2 + 0.7 * index / len(targets)))
-        fit = deform(place(first, target, mirror)[0], target, (AFFINE, COARSE, *SMOOTH[:2]), "distance")
+        start, _ = place(first_template, target, mirror)
+        fit = deform(start, target, (AFFINE, COARSE, *SMOOTH[:2]), image_term="distance")
         fits.append(fit.transformed(target.to_world))
-    mean = mean_model(fits)
+    mean = _mean_model(fits)
+
     # Notches and fins that the shapes happen to share would hinder the fit to any shape that lacks them.
     rounded = refitted(mean, mean, (ROUNDED,), part_of(listener, 0.9, 0.95))
-    even = rounded if sheets > 1 else remesh(rounded, vertices or vertices_for(average))
-    return refitted(even, rounded, SMOOTH[1:], part_of(listener, 0.95, 1.0))
+    # A branching model cannot be remeshed.
+    start = rounded if sheets > 1 else remesh(rounded, vertices or default_vertex_count(average))
+    return refitted(start, rounded, SMOOTH[1:], part_of(listener, 0.95, 1.0))
 
 
-def _smooth_fit(target: Target, vertices: int | None, sheets: int, listener: Listener) -> Model:
+def _template_of_one_shape(target: Target, vertices: int | None, sheets: int, listener: Listener) -> Model:
+    draft_listener = part_of(listener, 0.0, 0.6)
     if sheets > 1:
-        vertices = vertices or vertices_for(target) + _VERTICES_OF_A_FIN * (sheets - 1)
-        start = branching_template(target, sheets, vertices, part_of(listener, 0.0, 0.6))
+        default_vertices = default_vertex_count(target) + _VERTICES_PER_FIN * (sheets - 1)
+        draft = branching_template(target, sheets, vertices or default_vertices, draft_listener)
     else:
-        start = automatic_template(target, vertices, part_of(listener, 0.0, 0.6))
-    return deform(start, target, SMOOTH, "distance", part_of(listener, 0.6, 1.0)).transformed(target.to_world)
+        draft = automatic_template(target, vertices, draft_listener)
+    fit = deform(draft, target, SMOOTH, image_term="distance", listener=part_of(listener, 0.6, 1.0))
+    return fit.transformed(target.to_world)
 
 
-def mean_model(models: Sequence[Model]) -> Model:
-    """Of models on one mesh, after Procrustes alignment with scale. It need not be valid."""
-    alike = [model if model.mirrored == models[0].mirrored else model.transformed(MIRROR) for model in models]
-    atoms = [Atoms(replace(model, level=1)) for model in alike]
+def _most_typical(targets: Sequence[Target]) -> int:
+    """The index of the shape whose log standard deviations along its principal axes are nearest to the medians."""
+    frames = [principal_frame(target.samples) for target in targets]
+    log_deviations = np.log([deviations for _, _, deviations in frames])
+    return int(np.argmin(norm(log_deviations - np.median(log_deviations, axis=0))))
+
+
+def _mean_model(models: Sequence[Model]) -> Model:
+    """Of models on one mesh, after Procrustes alignment with scale, on the first one's side. It need not be valid."""
+    atoms = []
+    centroids_on_first_side = []
+    for model in models:
+        is_on_first_side = model.mirrored == models[0].mirrored
+        unmirrored = model if is_on_first_side else model.transformed(MIRROR)
+        atoms.append(Atoms(replace(unmirrored, level=1)))
+        if is_on_first_side:
+            centroids_on_first_side.append(atoms[-1].points.mean(0))
     points, _ = generalised_procrustes([each.points for each in atoms], scale=True)
-    radius = np.mean([each.radius / size_of(each.points) for each in atoms], axis=0) * size_of(points)
-    unflipped = [each.points.mean(0) for each, m in zip(atoms, models, strict=True) if m.mirrored == alike[0].mirrored]
-    points = points - points.mean(0) + np.mean(unflipped, axis=0)
-    return replace(model_through(atoms[0].model, points, radius), level=models[0].level)
+    relative_radii = [each.radius / size_of(each.points) for each in atoms]
+    radius = np.mean(relative_radii, axis=0) * size_of(points)
+    points = points - points.mean(0) + np.mean(centroids_on_first_side, axis=0)
+    return replace(least_squares_model(atoms[0].model, points, radius), level=models[0].level)
 
 
-def _average_mask(typical: Target, targets: Sequence[Target], mirrors: Sequence[bool | None]) -> Mask:
-    """The shapes, posed on the most typical of them and averaged."""
+def _average_mask(typical: Target, targets: Sequence[Target], needs_mirroring: Sequence[bool | None]) -> Mask:
+    """The shapes, aligned with the most typical of them, summed, and thresholded at their mean volume."""
+    grid_affine, grid_shape = _averaging_grid(typical)
+    total = np.zeros(grid_shape, np.float32)
+    voxel_counts = []
+    for target, mirror in zip(targets, needs_mirroring, strict=True):
+        pose = find_pose(typical.samples, target.samples, mirror)
+        grid_to_mask = np.linalg.inv(target.mask.affine) @ pose.matrix @ grid_affine
+        voxels = target.mask.voxels.astype(np.float32)
+        aligned = ndimage.affine_transform(voxels, grid_to_mask, output_shape=grid_shape, order=1)
+        total += aligned
+        voxel_counts.append(aligned.sum())
+    total = ndimage.gaussian_filter(total, _AVERAGE_SMOOTHING)
+    threshold = np.sort(total, axis=None)[-int(np.mean(voxel_counts))]
+    return largest_piece(Mask(total >= threshold, typical.to_world @ grid_affine))
+
+
+def _averaging_grid(typical: Target) -> tuple[Floats, tuple[int, ...]]:
+    """A grid along the shape's principal axes: its affine, from voxel index to target units, and its shape."""
     centre, axes, _ = principal_frame(typical.samples)
     along_axes = (typical.samples.points - centre) @ axes
-    low, high = 1.3 * along_axes.min(0) - 3, 1.3 * along_axes.max(0) + 3
-    spacing = max(0.35, float((high - low).prod() / 2e6) ** (1 / 3))
-    grid, shape = affine_matrix(spacing * axes, centre + axes @ low), tuple(np.ceil((high - low) / spacing).astype(int))
-    total, volumes = np.zeros(shape, np.float32), []
-    for target, mirror in zip(targets, mirrors, strict=True):
-        to_voxels = np.linalg.inv(target.mask.affine) @ find_pose(typical.samples, target.samples, mirror).matrix @ grid
-        posed = ndimage.affine_transform(target.mask.voxels.astype(np.float32), to_voxels, output_shape=shape, order=1)
-        total += posed
-        volumes.append(posed.sum())
-    total = ndimage.gaussian_filter(total, 1.0)
-    level = np.sort(total, axis=None)[-int(np.mean(volumes))]
-    return largest_piece(Mask(total >= level, typical.to_world @ grid))
+    low = _BOX_SCALE * along_axes.min(0) - _BOX_MARGIN
+    high = _BOX_SCALE * along_axes.max(0) + _BOX_MARGIN
+    extent = high - low
+    spacing = max(_MIN_GRID_SPACING, float(extent.prod() / _MAX_GRID_VOXELS) ** (1 / 3))
+    affine = affine_matrix(spacing * axes, centre + axes @ low)
+    return affine, tuple(np.ceil(extent / spacing).astype(int))

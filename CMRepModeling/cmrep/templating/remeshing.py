@@ -1,11 +1,11 @@
-"""A new, even control mesh for a given sheet and radius."""
+"""A new, even control mesh for a given sheet and radius, and coefficients on it by regularised least squares."""
 
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from cmrep.arrays import Floats, Sparse
+from cmrep.arrays import Floats, Ints, Sparse
 from cmrep.errors import DegenerateModel, InputError
 from cmrep.medial.atoms import Atoms
 from cmrep.medial.model import MIXED_FEM, Model
@@ -22,74 +22,117 @@ from cmrep.surfaces.seams import has_seams, skeleton_defect
 from cmrep.surfaces.surface import Surface
 from cmrep.surfaces.topology import edge_differences, find_edges, free_loops
 
-_SAMPLES = (1 + 3 * np.eye(3)) / 6  # three points in a triangle
+_MAX_VERTICES_AT_LEVEL_2 = 600  # a larger control mesh is subdivided only once, which bounds the number of atoms
+_OUTLINE_SMOOTHINGS = np.array([1, 1.5, 2.5, 5])  # in vertex spacings; tried in turn until the outline can be meshed
+_BENDING_WEIGHT = 0.005  # of the thin-plate energy, for a sheet that is already smooth
+_STIFFENING_FACTORS = 5.0 ** np.arange(7)  # on that weight; tried in turn until the sheet neither folds nor crosses
+_QUADRATURE = (1 + 3 * np.eye(3)) / 6  # barycentric coordinates of the three-point rule on a triangle
+
+_POSITION_SMOOTHING = 1e-3  # weight of the control points' squared graph Laplacian
+_TAU_SMOOTHING = 0.05  # weight of tau's squared differences along edges; also fixes tau where no atom depends on it
+_MIN_TAU_FACTOR = 0.5  # on the smallest wanted radius at a free edge or seam; keeps tau positive
+_RHO_SMOOTHING = 1e-4  # weight of the squared differences of rho's change along edges, made dimensionless
+_RHO_RIDGE = 0.1  # weight of the size of rho's change, relative to that of its differences
 
 
 def remesh(model: Model, vertices: int) -> Model:
-    """About the same shape on about `vertices` control vertices. It should be refitted before use."""
+    """About the same shape on about `vertices` control vertices. It should be fitted again before use."""
     require_one_sheet(model, "remeshed; refine it, or make it again with other --vertices")
-    atoms = Atoms(replace(model, level=model.level if model.scheme != MIXED_FEM else max(model.level, 1)))
+    level = max(model.level, 1) if model.scheme == MIXED_FEM else model.level
+    atoms = Atoms(replace(model, level=level))
     remeshed = model_on_sheet(Surface(atoms.points, atoms.sheet.faces), atoms.radius, vertices)
     return replace(remeshed, mirrored=model.mirrored, credit=model.credit)
 
 
 def require_one_sheet(model: Model, doing: str) -> None:
+    """Raises an InputError for a branching model. `doing` ends the sentence "A branching model cannot be ..."."""
     if has_seams(model.faces):
         raise InputError(f"A branching model cannot be {doing}.")
 
 
-def model_on_sheet(sheet: Surface, radius: Floats, vertices: int, smoothing: float = 0.005) -> Model:
-    """Flattens the sheet, which may be ragged, meshes it evenly, and lifts that mesh back."""
-    flat = flatten(sheet)
-    area = float(np.abs(signed_areas(flat, sheet.faces)).sum())
-    for detail in np.sqrt(area / vertices) * np.array([1, 1.5, 2.5, 5]):
-        control, faces = mesh_polygon(smooth_outline(flat, sheet.faces, detail), vertices)
-        if len(control) > vertices / 2 and not skeleton_defect(faces, len(control)) and len(free_loops(faces)) == 1:
-            break
-    else:
-        raise DegenerateModel("the sheet cannot be laid flat")
-    plane = np.c_[control, np.zeros(len(control))]
-    draft = Model(plane, faces, np.zeros(len(control)), np.ones(len(control)), level=1)
-    fine = sheet_of(draft)
+def subdivision_level(vertices: int) -> int:
+    """For a new template with that many control vertices."""
+    return 2 if vertices <= _MAX_VERTICES_AT_LEVEL_2 else 1
 
-    # Position and radius, as thin plates through the sheet's own values.
-    samples = gather_matrix(np.repeat(sheet.faces, 3, axis=0), np.tile(_SAMPLES, (len(sheet.faces), 1)), len(flat))
-    weights = np.sqrt(np.repeat(sheet.face_areas(), 3) * vertices / (3 * sheet.area()))[:, None]
-    triangles, barycentric = locate(fine.subdivision @ control, fine.faces, samples @ flat)
-    lookup = gather_matrix(fine.faces[triangles], weights * barycentric, fine.count) @ fine.subdivision
-    hinges = hinge_matrix(plane, faces)
-    goal = weights * (samples @ np.c_[sheet.points, radius])
-    for stiffness in smoothing * 5.0 ** np.arange(7):
-        lifted = fine.subdivision @ _least_squares(lookup, goal, stiffness * area / vertices * hinges.T @ hinges)
-        model = model_through(draft, lifted[:, :3], np.maximum(lifted[:, 3], radius.min()))
+
+def model_on_sheet(sheet: Surface, radius: Floats, vertices: int, bending_weight: float = _BENDING_WEIGHT) -> Model:
+    """Flattens the sheet, which may be ragged, meshes it evenly, and maps that mesh back into space.
+
+    Position and radius are fitted to the sheet's own as thin plates over the plane.
+    """
+    flat_points = flatten(sheet)
+    flat_area = float(np.abs(signed_areas(flat_points, sheet.faces)).sum())
+    flat_control, faces = _mesh_flat_sheet(flat_points, sheet.faces, flat_area, vertices)
+    count = len(flat_control)
+    flat_model = Model(np.c_[flat_control, np.zeros(count)], faces, rho=np.zeros(count), tau=np.ones(count), level=1)
+    fine = sheet_of(flat_model)
+
+    # The data term is an integral over the sheet, by quadrature, with weights that sum to `vertices`.
+    sample_faces = np.repeat(sheet.faces, 3, axis=0)
+    sampling = gather_matrix(sample_faces, np.tile(_QUADRATURE, (len(sheet.faces), 1)), len(flat_points))
+    root_weights = np.sqrt(np.repeat(sheet.face_areas(), 3) * vertices / (3 * sheet.area()))[:, None]
+    triangles, barycentric = locate(fine.subdivision @ flat_control, fine.faces, sampling @ flat_points)
+    design = gather_matrix(fine.faces[triangles], root_weights * barycentric, fine.count) @ fine.subdivision
+    observed = root_weights * (sampling @ np.c_[sheet.points, radius])
+
+    hinges = hinge_matrix(flat_model.points, faces)
+    for stiffness in bending_weight * _STIFFENING_FACTORS:
+        bending = stiffness * flat_area / vertices * hinges.T @ hinges
+        fitted = fine.subdivision @ _penalised_least_squares(design, observed, bending)
+        fitted_radius = np.maximum(fitted[:, 3], radius.min())
+        model = least_squares_model(flat_model, fitted[:, :3], fitted_radius)
         if not count_tangles(model):
-            return replace(model, level=2 if vertices <= 600 else 1)
+            return replace(model, level=subdivision_level(vertices))
     raise DegenerateModel("the sheet passes through itself")
 
 
-def model_through(draft: Model, points: Floats, radius: Floats, smoothing: float = 1e-3) -> Model:
-    """The coefficients on `draft`'s mesh whose atoms come nearest to the given points and radii."""
-    sheet = sheet_of(draft)
-    differences = edge_differences(find_edges(draft.faces).ends, len(draft.points))
-    roughness = differences.T @ differences
-    control = _least_squares(sheet.subdivision, points, smoothing * roughness @ roughness)
-    tau = _least_squares(sheet.tau_subdivision[sheet.on_border], radius[sheet.on_border], 0.05 * roughness)
-    tau = np.maximum(tau, 0.5 * radius[sheet.on_border].min())
-    return with_radius(replace(draft, points=control, tau=tau, rho=np.zeros(len(tau))), radius)
+def _mesh_flat_sheet(points: Floats, faces: Ints, area: float, vertices: int) -> tuple[Floats, Ints]:
+    """The (n, 2) points and the triangles of an even mesh, a topological disc, within the sheet's smoothed outline."""
+    spacing = np.sqrt(area / vertices)
+    for smoothing in spacing * _OUTLINE_SMOOTHINGS:
+        new_points, new_faces = mesh_polygon(smooth_outline(points, faces, smoothing), vertices)
+        if len(new_points) <= vertices / 2 or skeleton_defect(new_faces, len(new_points)):
+            continue
+        if len(free_loops(new_faces)) == 1:
+            return new_points, new_faces
+    raise DegenerateModel("the sheet cannot be laid flat")
+
+
+def least_squares_model(like: Model, points: Floats, radius: Floats) -> Model:
+    """The model on the mesh and at the level of `like` whose atoms come nearest to these points and radii."""
+    sheet = sheet_of(like)
+    differences = edge_differences(find_edges(like.faces).ends, len(like.points))
+    laplacian = differences.T @ differences
+    control = _penalised_least_squares(sheet.subdivision, points, _POSITION_SMOOTHING * laplacian @ laplacian)
+    border_radius = radius[sheet.on_border]
+    tau = _penalised_least_squares(sheet.tau_subdivision[sheet.on_border], border_radius, _TAU_SMOOTHING * laplacian)
+    tau = np.maximum(tau, _MIN_TAU_FACTOR * border_radius.min())
+    return with_radius(replace(like, points=control, tau=tau, rho=np.zeros(len(tau))), radius)
 
 
 def with_radius(model: Model, radius: Floats) -> Model:
-    """rho is changed smoothly, so that the atoms' radii come nearest to these. phi is linear in it."""
-    atoms, sheet, count = Atoms(model), sheet_of(model), len(model.points)
+    """Changes rho smoothly, so that the atoms' radii come nearest to these.
+
+    The residual is (R^2 - phi) / R. phi is linear in rho, so one solve is enough.
+    """
+    atoms = Atoms(model)
+    sheet = sheet_of(model)
+    count = len(model.points)
+    d_points = sparse.csr_matrix((3 * sheet.count, count))
+    d_tau = sparse.csr_matrix((sheet.count, count))
+    jacobian = atoms.solution.derivative(d_points, sheet.subdivision, d_tau) / radius[:, None]
+    residual = radius - atoms.phi / radius
+
     differences = edge_differences(find_edges(model.faces).ends, count)
-    roughness = differences.T @ differences
-    fixed = sparse.csr_matrix((3 * sheet.count, count)), sparse.csr_matrix((sheet.count, count))
-    response = atoms.solution.derivative(fixed[0], sheet.subdivision, fixed[1]) / radius[:, None]
-    gram = response.T @ response
-    spacing2 = float(((differences @ model.points) ** 2).sum(1).mean())
-    ridge = 1e-4 * spacing2**4 / np.mean(radius**2) * (roughness.toarray() + 0.1 * np.eye(count))
-    return replace(model, rho=model.rho + np.linalg.solve(gram + ridge, response.T @ (radius - atoms.phi / radius)))
+    laplacian = differences.T @ differences
+    mean_squared_edge = float(((differences @ model.points) ** 2).sum(1).mean())
+    # The Jacobian goes as edge length^4 / R, so the weight goes as the square of that.
+    weight = _RHO_SMOOTHING * mean_squared_edge**4 / np.mean(radius**2)
+    penalty = weight * (laplacian.toarray() + _RHO_RIDGE * np.eye(count))
+    change = np.linalg.solve(jacobian.T @ jacobian + penalty, jacobian.T @ residual)
+    return replace(model, rho=model.rho + change)
 
 
-def _least_squares(matrix: Sparse, values: Floats, penalty: Sparse) -> Floats:
+def _penalised_least_squares(matrix: Sparse, values: Floats, penalty: Sparse) -> Floats:
+    """The x that minimises  |matrix x - values|^2 + x' penalty x."""
     return factorise_general(matrix.T @ matrix + penalty).solve(matrix.T @ values)
