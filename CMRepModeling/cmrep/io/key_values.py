@@ -1,16 +1,20 @@
-"""The `key = value` text of .cmrep files."""
+"""The `key = value` text of .cmrep files. Keys and values are percent-encoded."""
 
 from collections.abc import Mapping
 from urllib.parse import quote, unquote
 
 from cmrep.errors import InputError
 
+_DOS_END_OF_FILE = "\x1a"
+
 
 def parse_registry(text: str, name: str) -> dict[str, str]:
-    """A repeated key keeps its last value."""
+    """A repeated key keeps its last value. `name` is the file's, for messages."""
     entries = {}
-    for number, line in enumerate(text.replace("\x1a", "").splitlines(), 1):
-        if not (line := line.strip()) or line.startswith("#"):
+    lines = text.replace(_DOS_END_OF_FILE, "").splitlines()
+    for number, line in enumerate(lines, start=1):
+        line = line.strip()
+        if not line or line.startswith("#"):
             continue
         key, equals, value = line.partition("=")
         if not equals or not key:
@@ -20,4 +24,9 @@ def parse_registry(text: str, name: str) -> dict[str, str]:
 
 
 def format_registry(entries: Mapping[str, object]) -> str:
-    return "".join(f"{quote(key, safe='[]')} = {quote(str(value), safe='/,():;')}\n" for key, value in entries.items())
+    lines = []
+    for key, value in entries.items():
+        encoded_key = quote(key, safe="[]")
+        encoded_value = quote(str(value), safe="/,():;")
+        lines.append(f"{encoded_key} = {encoded_value}\n")
+    return "".join(lines)

@@ -16,30 +16,45 @@ def vtk_bytes(
     point_arrays: Mapping[str, np.ndarray] | None = None,
     cell_arrays: Mapping[str, np.ndarray] | None = None,
 ) -> bytes:
-    """Binary polygonal data, marked as RAS."""
+    """Binary polygonal data, marked as RAS.
+
+    `points` are (n, 3) RAS millimetres, `faces` (f, 3), and `lines` (l, k) or polylines of any lengths. An array has
+    a row for each point or cell; the cells are the lines and then the faces.
+    """
     parts = [
         f"# vtk DataFile Version 4.2\n{PRODUCT} output. SPACE=RAS\nBINARY\nDATASET POLYDATA\n".encode(),
-        _block(f"POINTS {len(points)} double", points, ">f8"),
+        _binary_block(f"POINTS {len(points)} double", points, ">f8"),
     ]
     cell_count = 0
     for keyword, cells in (("LINES", lines), ("POLYGONS", faces)):
-        if cells is None or not len(cells):
-            continue
-        if isinstance(cells, np.ndarray):
-            flat = np.c_[np.full(len(cells), cells.shape[1]), cells]
-        else:
-            flat = np.concatenate([np.r_[len(cell), cell] for cell in cells])
-        parts.append(_block(f"{keyword} {len(cells)} {flat.size}", flat, ">i4"))
-        cell_count += len(cells)
-    for keyword, count, arrays in (("CELL_DATA", cell_count, cell_arrays), ("POINT_DATA", len(points), point_arrays)):
-        if not arrays or not count:
-            continue
-        parts.append(f"{keyword} {count}\nFIELD FieldData {len(arrays)}\n".encode())
-        for name, values in arrays.items():
-            kind, dtype = ("double", ">f8") if values.dtype.kind == "f" else ("int", ">i4")
-            parts.append(_block(f"{name.replace(' ', '%20')} {values.size // count} {count} {kind}", values, dtype))
+        if cells is not None and len(cells):
+            parts.append(_cell_section(keyword, cells))
+            cell_count += len(cells)
+    if cell_arrays and cell_count:
+        parts.append(_array_section("CELL_DATA", cell_count, cell_arrays))
+    if point_arrays and len(points):
+        parts.append(_array_section("POINT_DATA", len(points), point_arrays))
     return b"".join(parts)
 
 
-def _block(heading: str, values: np.ndarray, dtype: str) -> bytes:
+def _cell_section(keyword: str, cells: Ints | Sequence[Ints]) -> bytes:
+    """Each cell is written as its number of points, followed by their indices."""
+    if isinstance(cells, np.ndarray):
+        connectivity = np.c_[np.full(len(cells), cells.shape[1]), cells]
+    else:
+        connectivity = np.concatenate([np.r_[len(cell), cell] for cell in cells])
+    return _binary_block(f"{keyword} {len(cells)} {connectivity.size}", connectivity, ">i4")
+
+
+def _array_section(keyword: str, row_count: int, arrays: Mapping[str, np.ndarray]) -> bytes:
+    parts = [f"{keyword} {row_count}\nFIELD FieldData {len(arrays)}\n".encode()]
+    for name, values in arrays.items():
+        encoded_name = name.replace(" ", "%20")
+        components = values.size // row_count
+        vtk_type, dtype = ("double", ">f8") if values.dtype.kind == "f" else ("int", ">i4")
+        parts.append(_binary_block(f"{encoded_name} {components} {row_count} {vtk_type}", values, dtype))
+    return b"".join(parts)
+
+
+def _binary_block(heading: str, values: np.ndarray, dtype: str) -> bytes:
     return heading.encode() + b"\n" + np.ascontiguousarray(values, dtype).tobytes() + b"\n"

@@ -9,17 +9,25 @@ from cmrep.medial.model import Model
 from cmrep.version import PRODUCT
 
 FORMAT_VERSION = 1
+_ARRAY_FIELDS = ("points", "faces", "rho", "tau")
+_SCALAR_FIELDS = ("level", "mirrored", "scheme", "credit")
 
 
 def model_to_json(model: Model) -> dict[str, Any]:
-    arrays = {name: getattr(model, name).tolist() for name in ("points", "faces", "rho", "tau")}
-    scalars = {name: getattr(model, name) for name in ("level", "mirrored", "scheme", "credit")}
+    """The model's fields in their own units, with arrays as nested lists."""
+    arrays = {name: getattr(model, name).tolist() for name in _ARRAY_FIELDS}
+    scalars = {name: getattr(model, name) for name in _SCALAR_FIELDS}
     return {"format_version": FORMAT_VERSION, **arrays, **scalars}
 
 
 def model_from_json(values: dict[str, Any]) -> Model:
     if values["format_version"] > FORMAT_VERSION:
         raise InputError(f"The model was stored by a newer version of {PRODUCT}: upgrade to use it.")
-    points, rho, tau = (np.array(values[name], float) for name in ("points", "rho", "tau"))
-    scalars = {name: values[name] for name in ("level", "mirrored", "scheme", "credit")}
-    return Model(points, np.array(values["faces"], np.int64), rho, tau, **scalars)
+    scalars = {name: values[name] for name in _SCALAR_FIELDS}
+    return Model(
+        points=np.array(values["points"], float),
+        faces=np.array(values["faces"], np.int64),
+        rho=np.array(values["rho"], float),
+        tau=np.array(values["tau"], float),
+        **scalars,
+    )

@@ -1,4 +1,4 @@
-"""Skeletons on surfaces, as files."""
+"""Networks of curves on a surface, such as sulcal skeletons, as files."""
 
 import json
 from pathlib import Path
@@ -37,35 +37,43 @@ def read_network(path: Path) -> Network:
         raise damaged(path, "a skeleton") from error
 
 
-def branch_arrays(network: Network) -> dict[str, np.ndarray]:
-    columns = (("Length", "length", float), ("Type", "kind", int), ("Component", "component", int))
-    return {title: np.array([getattr(each, name) for each in network.branches], kind) for title, name, kind in columns}
-
-
 def network_files(network: Network, unpruned: Network) -> dict[str, bytes]:
-    graph = [
+    """The content of each file of a result, by name."""
+    return {
+        "skeleton.vtk": _polylines_vtk(network),
+        "graph.json": json.dumps({"branches": _branch_records(network)}).encode(),
+        UNPRUNED: json.dumps(network_to_json(unpruned)).encode(),
+    }
+
+
+def _polylines_vtk(network: Network) -> bytes:
+    branches = network.branches
+    lines = [np.array(branch.path) for branch in branches]
+    cell_arrays = {
+        "Length": np.array([branch.length for branch in branches], float),
+        "Type": np.array([branch.kind for branch in branches], int),
+        "Component": np.array([branch.component for branch in branches], int),
+    }
+    return vtk_bytes(network.points, lines=lines, point_arrays={"Vertex": network.vertices}, cell_arrays=cell_arrays)
+
+
+def _branch_records(network: Network) -> list[dict[str, object]]:
+    neighbours = network.neighbours()
+    return [
         {
             "id": number,
             "type": KINDS[branch.kind],
             "length_mm": branch.length,
             "component": branch.component,
-            "neighbours": neighbours,
+            "neighbours": neighbours[number],
             "vertices": network.vertices[branch.path].tolist(),
         }
-        for number, (branch, neighbours) in enumerate(zip(network.branches, network.neighbours(), strict=True))
+        for number, branch in enumerate(network.branches)
     ]
-    lines = [np.array(branch.path) for branch in network.branches]
-    return {
-        "skeleton.vtk": vtk_bytes(
-            network.points, lines=lines, point_arrays={"Vertex": network.vertices}, cell_arrays=branch_arrays(network)
-        ),
-        "graph.json": json.dumps({"branches": graph}).encode(),
-        UNPRUNED: json.dumps(network_to_json(unpruned)).encode(),
-    }
 
 
 def markups_curve(points: Floats) -> bytes:
-    """As Slicer saves one."""
+    """A .mrk.json file, as Slicer saves one, of the curve through (n, 3) points in RAS millimetres."""
     curve = {
         "type": "Curve",
         "coordinateSystem": "RAS",

@@ -2,22 +2,26 @@
 
 import codecs
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before that of UTF-16, with which it begins
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_SAMPLE_BYTES = 400  # at the start of a file, in which zeros are counted
+_MIN_UTF16_ZERO_SHARE = 0.25  # in UTF-16, half of the bytes of Latin text are zero
 
 
 def detect_encoding(content: bytes) -> str:
-    """What the file marks; else UTF-8 if that fits; else Western Windows."""
-    for mark, encoding in _MARKS:
+    """By the byte-order mark; else UTF-16 if many bytes are zero; else UTF-8 if that decodes; else Windows-1252."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
-    if content[:400].count(0) > len(content[:400]) / 4:
-        return "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
+    sample = content[:_SAMPLE_BYTES]
+    if sample.count(0) > _MIN_UTF16_ZERO_SHARE * len(sample):
+        zeros_come_second = content[1::2].count(0) > content[::2].count(0)
+        return "utf-16-le" if zeros_come_second else "utf-16-be"
     try:
         content.decode("utf-8")
     except UnicodeDecodeError:

@@ -1,5 +1,6 @@
 """VTK's mesh readers, which log their errors and carry on, made to raise instead."""
 
+import codecs
 import importlib
 import re
 import struct
@@ -20,85 +21,133 @@ _READERS = {
     ".byu": ("vtkIOGeometry", "vtkBYUReader"),
 }
 VTK_SUFFIXES = tuple(_READERS)
-_COUNTS = re.compile(rb"(?:^(?:POINTS|POLYGONS|TRIANGLE_STRIPS|CELLS) )(\d+)", re.MULTILINE)
+_FAILURE_IN_LOG = re.compile("error|unexpected end|mismatch", re.IGNORECASE)
+_BYTE_ORDER_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+_SPACE_SEARCH_BYTES = 1024  # at the start of a file, in which SPACE= is looked for
+
+_LEGACY_COUNTS = re.compile(rb"(?:^(?:POINTS|POLYGONS|TRIANGLE_STRIPS|CELLS) )(\d+)", re.MULTILINE)
+_MIN_BYTES_PER_ITEM = 3  # a lower bound for a point or a cell of a legacy file
+
+_STL_COUNT_OFFSET = 80  # a binary file has a comment, a 4-byte count and then the triangles
+_STL_HEADER_BYTES = 84
+_STL_TRIANGLE_BYTES = 50
+_STL_SEARCH_BYTES = 2000  # at each end of a text file, in which its keywords are looked for
 
 
 def read_with_vtk(path: Path) -> tuple[Any, str | None]:
-    """The polygonal data, and "RAS" or "LPS" if the file says which."""
-    suffix, kind = path.suffix.lower(), f"a {path.suffix[1:].upper()} mesh"
+    """The vtkPolyData, in the file's own coordinates; and "RAS" or "LPS" if the file says which."""
+    suffix = path.suffix.lower()
+    description = f"a {path.suffix[1:].upper()} mesh"
     original = path.read_bytes()
     content = as_plain_text(original)
-    if cause := _missing_content(suffix, content):
-        raise damaged(path, kind, cause)
-    module, name = _READERS[suffix]
-    reader = getattr(importlib.import_module(f"vtkmodules.{module}"), name)()
-    if suffix == ".vtk":
-        reader.ReadAllScalarsOn()
-    with tempfile.TemporaryDirectory() as folder, _collected_messages() as messages:
+    truncation = _sign_of_truncation(suffix, content)
+    if truncation:
+        raise damaged(path, description, truncation)
+
+    reader = _new_reader(suffix)
+    with tempfile.TemporaryDirectory() as folder, _captured_log() as log:
         source = path
         if content is not original:
-            (source := Path(folder, "mesh" + suffix)).write_bytes(content)
+            source = Path(folder, "mesh" + suffix)
+            source.write_bytes(content)
         reader.SetFileName(str(source))
         reader.Update()
-        complaints = messages.GetOutput() or ""
+        messages = log.GetOutput() or ""
     mesh = reader.GetOutput()
-    if re.search("error|unexpected end|mismatch", complaints, re.I) or mesh is None or not mesh.GetNumberOfPoints():
-        raise damaged(path, kind)
-    space = declared_space(content)
-    if (array := mesh.GetFieldData().GetAbstractArray("SPACE")) is not None and array.GetNumberOfValues():
-        space = array.GetVariantValue(0).ToString()
-    return _outside_of(mesh), space if space in ("RAS", "LPS") else None
+    if _FAILURE_IN_LOG.search(messages) or mesh is None or not mesh.GetNumberOfPoints():
+        raise damaged(path, description)
+    space = _space_of(mesh, content)
+    return _as_polydata(mesh), space
 
 
 def declared_space(content: bytes) -> str | None:
-    tag = re.search(rb"SPACE=(RAS|LPS)", content[:1024])
+    """The coordinate system, "RAS" or "LPS", that a comment at the start of the file names."""
+    tag = re.search(rb"SPACE=(RAS|LPS)", content[:_SPACE_SEARCH_BYTES])
     return tag[1].decode() if tag else None
 
 
 def as_plain_text(content: bytes) -> bytes:
-    """Without the byte-order mark, wide characters or line ends that an editor may have given a text format."""
-    if content.startswith((b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff")) and not _is_binary_stl(content):
+    """As UTF-8 without a byte-order mark, if an editor gave a text format one. Otherwise the very same object."""
+    if content.startswith(_BYTE_ORDER_MARKS) and not _is_binary_stl(content):
         return decode(content).encode()
     return content
 
 
+def _new_reader(suffix: str) -> Any:
+    module_name, class_name = _READERS[suffix]
+    module = importlib.import_module(f"vtkmodules.{module_name}")
+    reader = getattr(module, class_name)()
+    if suffix == ".vtk":
+        reader.ReadAllScalarsOn()
+    return reader
+
+
+def _space_of(mesh: Any, content: bytes) -> str | None:
+    """A field array named SPACE overrides the comment."""
+    array = mesh.GetFieldData().GetAbstractArray("SPACE")
+    if array is None or not array.GetNumberOfValues():
+        return declared_space(content)
+    space = array.GetVariantValue(0).ToString()
+    return space if space in ("RAS", "LPS") else None
+
+
+def _declared_stl_size(content: bytes) -> int:
+    """The number of bytes that the file must have, if it is a binary STL file."""
+    if len(content) < _STL_HEADER_BYTES:
+        return _STL_HEADER_BYTES
+    (triangle_count,) = struct.unpack_from("<I", content, _STL_COUNT_OFFSET)
+    return _STL_HEADER_BYTES + _STL_TRIANGLE_BYTES * triangle_count
+
+
 def _is_binary_stl(content: bytes) -> bool:
-    return len(content) >= 84 and len(content) == 84 + 50 * struct.unpack_from("<I", content, 80)[0]
+    return len(content) == _declared_stl_size(content)
 
 
-def _missing_content(suffix: str, content: bytes) -> str:
+def _is_text_stl(content: bytes) -> bool:
+    """The comment of a binary file may begin with "solid" too."""
+    begins_with_solid = content.lstrip()[:5].lower() == b"solid"
+    return begins_with_solid and b"facet" in content[:_STL_SEARCH_BYTES].lower()
+
+
+def _sign_of_truncation(suffix: str, content: bytes) -> str | None:
     """Checked first, because the readers allocate whatever a header declares."""
     if suffix == ".stl" and not _is_binary_stl(content):
-        if content.lstrip()[:5].lower() == b"solid" and b"facet" in content[:2000].lower():
-            return "" if b"endsolid" in content[-2000:].lower() else "it has no last line"
-        declared = struct.unpack_from("<I", content.ljust(84, b"\xff"), 80)[0]
-        return "it is shorter than it declares" if 84 + 50 * declared > len(content) else ""
-    if suffix == ".vtk" and any(3 * int(count) > len(content) for count in _COUNTS.findall(content)):
-        return "it is shorter than it declares"
-    return ""
+        if _is_text_stl(content):
+            has_last_line = b"endsolid" in content[-_STL_SEARCH_BYTES:].lower()
+            return None if has_last_line else "it has no last line"
+        if _declared_stl_size(content) > len(content):
+            return "it is shorter than it declares"
+    if suffix == ".vtk":
+        for count in _LEGACY_COUNTS.findall(content):
+            if _MIN_BYTES_PER_ITEM * int(count) > len(content):
+                return "it is shorter than it declares"
+    return None
 
 
 @contextmanager
-def _collected_messages() -> Iterator[Any]:
+def _captured_log() -> Iterator[Any]:
+    """Sends VTK's messages to a vtkStringOutputWindow, and none to the terminal."""
     from vtkmodules.vtkCommonCore import vtkLogger, vtkOutputWindow, vtkStringOutputWindow
 
-    window, collector = vtkOutputWindow.GetInstance(), vtkStringOutputWindow()
-    verbosity = vtkLogger.GetCurrentVerbosityCutoff()
-    vtkOutputWindow.SetInstance(collector)
+    previous_window = vtkOutputWindow.GetInstance()
+    previous_verbosity = vtkLogger.GetCurrentVerbosityCutoff()
+    log = vtkStringOutputWindow()
+    vtkOutputWindow.SetInstance(log)
     vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)
     try:
-        yield collector
+        yield log
     finally:
-        vtkOutputWindow.SetInstance(window)
-        vtkLogger.SetStderrVerbosity(verbosity)
+        vtkOutputWindow.SetInstance(previous_window)
+        vtkLogger.SetStderrVerbosity(previous_verbosity)
 
 
-def _outside_of(mesh: Any) -> Any:
+def _as_polydata(mesh: Any) -> Any:
+    """Any other data set gives its outer surface."""
     if mesh.IsA("vtkPolyData"):
         return mesh
     from vtkmodules.vtkFiltersGeometry import vtkGeometryFilter
 
-    outside = vtkGeometryFilter()
-    outside.SetInputData(mesh)
-    outside.Update()
-    return outside.GetOutput()
+    geometry_filter = vtkGeometryFilter()
+    geometry_filter.SetInputData(mesh)
+    geometry_filter.Update()
+    return geometry_filter.GetOutput()
