@@ -10,8 +10,12 @@ from cmrep.progress import Progress
 if TYPE_CHECKING:
     from cmrep.io.results import Result
 
+_BAR_FORMAT = "{desc:<22}{percentage:3.0f}% |{bar:30}| {elapsed}"
+
 
 class TerminalDisplay:
+    """A progress bar, if standard error is a terminal, and a summary at the end."""
+
     def __init__(self, show_bar: bool) -> None:
         self._bar: Any = None
         if show_bar and sys.stderr.isatty():
@@ -19,7 +23,7 @@ class TerminalDisplay:
                 from tqdm import tqdm
             except ImportError:  # Slicer's Python lacks it
                 return
-            self._bar = tqdm(total=1.0, leave=False, bar_format="{desc:<22}{percentage:3.0f}% |{bar:30}| {elapsed}")
+            self._bar = tqdm(total=1.0, leave=False, bar_format=_BAR_FORMAT)
 
     def progress(self, step: Progress) -> None:
         if self._bar is not None:
@@ -29,7 +33,7 @@ class TerminalDisplay:
     def finished(self, result: "Result") -> None:
         from cmrep.reporting.assessment import figure_rows
 
-        self._close()
+        self._close_bar()
         report = result.report
         print(report["verdict"], file=sys.stdout if result.good else sys.stderr)
         for violation in report.get("violations", ()):
@@ -40,19 +44,20 @@ class TerminalDisplay:
             print(f"Warning: {warning}", file=sys.stderr)
         for note in (*report.get("cleanup", ()), *report.get("notes", ())):
             print(note)
-        print(f"See {result.folder / ('report.html' if 'report.html' in report['files'] else report['files'][0])}")
+        main_file = "report.html" if "report.html" in report["files"] else report["files"][0]
+        print(f"See {result.folder / main_file}")
 
     def failed(self, message: str) -> None:
-        self._close()
+        self._close_bar()
         print(f"cmrep: {message}", file=sys.stderr)
 
-    def _close(self) -> None:
+    def _close_bar(self) -> None:
         if self._bar is not None:
             self._bar.close()
 
 
 class JsonDisplay:
-    """One object a line. If the reader has gone, the broken pipe ends the job."""
+    """One JSON object on each line of standard output. If the reader has gone, the broken pipe ends the job."""
 
     def __init__(self, previews: bool) -> None:
         self._previews = previews

@@ -21,52 +21,79 @@ figure{margin:1.2em 0}figcaption,footer{color:#555}img{max-width:100%;vertical-a
 overflow-wrap:anywhere}.flagged{background:#fff4d6}.plain{background:#f6f6f6}
 .slice{width:150px;margin:2px;background:#111}.bar{display:inline-block;width:160px;height:.8em;margin:0 .4em}
 """
+_CHECKSUM_DIGITS = 16  # shown of each input's SHA-256
 
 
 def table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> str:
-    head = "".join(f"<th>{escape(title)}</th>" for title in header)
-    body = "".join("<tr>" + "".join(f"<td>{escape(str(cell))}</td>" for cell in row) + "</tr>" for row in rows)
-    return f"<table>{f'<tr>{head}</tr>' if head else ''}{body}</table>"
+    header_row = _table_row("th", header) if len(header) else ""
+    body = "".join(_table_row("td", row) for row in rows)
+    return f"<table>{header_row}{body}</table>"
+
+
+def _table_row(cell_tag: str, cells: Sequence[object]) -> str:
+    html = "".join(f"<{cell_tag}>{escape(str(cell))}</{cell_tag}>" for cell in cells)
+    return f"<tr>{html}</tr>"
 
 
 def bullet_section(title: str, items: Sequence[str]) -> str:
+    """Empty if there are no items."""
+    if not items:
+        return ""
+    return f"<h2>{escape(title)}</h2>{_bullet_list(items)}"
+
+
+def _bullet_list(items: Sequence[str]) -> str:
     bullets = "".join(f"<li>{escape(item)}</li>" for item in items)
-    return f"<h2>{escape(title)}</h2><ul>{bullets}</ul>" if items else ""
-
-
-def _violations(report: Mapping[str, Any]) -> str:
-    bullets = "".join(f"<li>{escape(each['message'])}</li>" for each in report.get("violations", ()))
-    return f"<details><summary>What is not valid, and where</summary><ul>{bullets}</ul></details>" if bullets else ""
+    return f"<ul>{bullets}</ul>"
 
 
 def image(pixels: np.ndarray) -> str:
-    return f'<img alt="" src="data:image/png;base64,{base64.b64encode(png_bytes(pixels)).decode()}">'
+    """An embedded picture of (rows, columns, 3 or 4) bytes."""
+    encoded = base64.b64encode(png_bytes(pixels)).decode()
+    return f'<img alt="" src="data:image/png;base64,{encoded}">'
 
 
 def legend(low: float, high: float, unit: str = "mm", colour_map: tuple[str, ...] = SEQUENTIAL) -> str:
+    """A colour bar between its two end values."""
     stops = ",".join(f"#{colour}" for colour in colour_map)
     bar = f'<span class="bar" style="background:linear-gradient(90deg,{stops})"></span>'
     return f" {low:.3g}{bar}{high:.3g} {escape(unit)}"
 
 
 def figure(drawings: Iterable[str], caption: str, legend_html: str = "") -> str:
+    """The drawings are HTML or SVG, and the caption is text."""
     return f"<figure>{''.join(drawings)}<figcaption>{escape(caption)}{legend_html}</figcaption></figure>"
 
 
 def page(title: str, report: Mapping[str, Any], sections: Iterable[str]) -> bytes:
-    """Every report opens with its verdict and warnings, and closes with its inputs and settings."""
-    inputs = [(each["path"], each["sha256"][:16]) for each in report["inputs"]]
+    """Every report opens with its verdict and warnings, and closes with its inputs and settings. Sections are HTML."""
+    verdict_class = "bad" if report["problems"] else "good"
+    settings = [(key, value) for key, value in report["settings"].items() if value is not None]
     parts = [
         f'<!DOCTYPE html><html lang="en"><meta charset="utf-8"><title>{escape(title)}</title><style>{_STYLE}</style>',
-        f'<h1>{escape(title)}</h1><p class="{"bad" if report["problems"] else "good"}">{escape(report["verdict"])}</p>',
-        _violations(report),
+        f'<h1>{escape(title)}</h1><p class="{verdict_class}">{escape(report["verdict"])}</p>',
+        _violations_section(report),
         bullet_section("Warnings", report.get("warnings", ())),
         *sections,
         bullet_section("Clean-up before the work", report.get("cleanup", ())),
         bullet_section("Notes", report.get("notes", ())),
         "<h2>Settings</h2>",
-        table((key, value) for key, value in report["settings"].items() if value is not None),
-        "<h2>Inputs</h2>" + table(inputs, ("File", "SHA-256 begins")) if inputs else "",
+        table(settings),
+        _inputs_section(report),
         f"<footer><p>{PRODUCT} {__version__}</p></footer></html>",
     ]
     return "\n".join(parts).encode(errors="replace")
+
+
+def _violations_section(report: Mapping[str, Any]) -> str:
+    messages = [violation["message"] for violation in report.get("violations", ())]
+    if not messages:
+        return ""
+    return f"<details><summary>What is not valid, and where</summary>{_bullet_list(messages)}</details>"
+
+
+def _inputs_section(report: Mapping[str, Any]) -> str:
+    rows = [(entry["path"], entry["sha256"][:_CHECKSUM_DIGITS]) for entry in report["inputs"]]
+    if not rows:
+        return ""
+    return "<h2>Inputs</h2>" + table(rows, header=("File", "SHA-256 begins"))

@@ -1,4 +1,4 @@
-"""Shaded pictures of meshes, by a small software renderer."""
+"""Shaded pictures of meshes, by a small software renderer: orthographic, with a depth buffer and Gouraud shading."""
 
 import struct
 import zlib
@@ -7,88 +7,129 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cmrep.arrays import Floats
+from cmrep.arrays import Bools, Floats
 from cmrep.surfaces.scan_conversion import scan_triangles
 from cmrep.surfaces.surface import Surface
 
-BONE = np.array([0.91, 0.83, 0.72])
-_LIGHT = np.array([-0.3, 0.4, 0.866])
+BONE = np.array([0.91, 0.83, 0.72])  # RGB of a surface that shows no values
+_LIGHT_DIRECTION = np.array([-0.3, 0.4, 0.866])  # in the view's axes: from the viewer's upper left
+_AMBIENT = 0.35  # the brightness of a surface that the light grazes
+_DIFFUSE = 0.65  # what facing the light adds to it
+_MARK_COLOUR = (0.9, 0, 0)
+_MARGIN = 8  # pixels on each side
+_MIN_EXTENT = 1e-12  # guards the scale of a mesh without size
+_MIN_OPACITY = 1e-9  # guards the division where nothing was drawn
+
+_PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+_PNG_RGB = 2  # colour types
+_PNG_RGBA = 6
+_COMPRESSION_LEVEL = 3  # of zlib's 1 (fastest) to 9 (smallest)
 
 
 @dataclass(frozen=True)
 class Layer:
     surface: Surface
-    colours: Floats  # (3,) or one for each point, (n, 3)
+    colours: Floats  # RGB from 0 to 1: (3,), or one for each point, (n, 3)
     opacity: float = 1.0  # layers are painted in order, each over those before
-    solid: bool = False  # closed and wound outwards, so that its far side need not be drawn
+    solid: bool = False  # closed and wound outwards, so that its back faces need not be drawn
 
 
 def principal_views(points: Floats) -> tuple[Floats, Floats]:
-    """Axes (right, up, towards the viewer) as columns: onto the broad face, and onto the long side."""
-    axes = np.linalg.eigh(np.cov(points.T))[1][:, ::-1]
-    axes = axes * np.sign(axes[np.abs(axes).argmax(0), np.arange(3)])
-    long, broad = axes[:, 0], axes[:, 1]
-    thin = np.cross(long, broad)
-    return np.c_[long, broad, thin], np.c_[long, thin, -broad]
+    """Two views of (n, 3) points: onto their broad face, and onto their long side.
+
+    A view is (3, 3), and its columns point right, up and towards the viewer.
+    """
+    _, ascending_axes = np.linalg.eigh(np.cov(points.T))
+    axes = ascending_axes[:, ::-1]
+    # An eigenvector's sign is arbitrary, so its largest component is made positive.
+    largest_components = axes[np.abs(axes).argmax(0), np.arange(3)]
+    axes = axes * np.sign(largest_components)
+    longest, middle = axes[:, 0], axes[:, 1]
+    shortest = np.cross(longest, middle)
+    return np.c_[longest, middle, shortest], np.c_[longest, shortest, -middle]
 
 
 def render(layers: Sequence[Layer], view: Floats, size: int = 440, marks: Floats | None = None) -> np.ndarray:
-    """(rows, columns, 3) bytes, with the longer side `size` pixels. Marks are red dots, drawn over everything."""
+    """(rows, columns, 3) bytes, with the longer side `size` pixels, from one of the `principal_views`.
+
+    `marks` are (k, 3) points in the layers' coordinates, drawn as red dots over everything.
+    """
     image, _ = _paint(layers, view, size, marks)
-    return _as_bytes(image)
+    return _as_pixels(image)
 
 
 def render_cut_out(layers: Sequence[Layer], view: Floats, size: int) -> np.ndarray:
     """(rows, columns, 4) bytes with a transparent background, which suit a light or a dark window."""
-    on_white, opacity = _paint(layers, view, size, None)
-    colours = (on_white - (1 - opacity)) / np.maximum(opacity, 1e-9)
-    return _as_bytes(np.concatenate([colours, opacity], axis=2))
+    on_white, opacity = _paint(layers, view, size, marks=None)
+    premultiplied = on_white - (1 - opacity)
+    colours = premultiplied / np.maximum(opacity, _MIN_OPACITY)
+    return _as_pixels(np.concatenate([colours, opacity], axis=2))
 
 
-def _as_bytes(image: Floats) -> np.ndarray:
+def _as_pixels(image: Floats) -> np.ndarray:
+    """Bytes with the top row first, from values from 0 to 1 with the bottom row first."""
     return np.rint(255 * np.clip(image[::-1], 0, 1)).astype(np.uint8)
 
 
 def _paint(layers: Sequence[Layer], view: Floats, size: int, marks: Floats | None) -> tuple[Floats, Floats]:
-    """The colours on white, and how much of the white is hidden."""
-    everything = np.concatenate([layer.surface.points for layer in layers]) @ view
-    low, extent = everything.min(0), np.ptp(everything, axis=0)
-    scale = (size - 17) / max(extent[:2].max(), 1e-12)
-    width, height = (extent[:2] * scale).astype(int) + 17
+    """The (rows, columns, 3) colours on a white background, and the (rows, columns, 1) opacity."""
+    all_points = np.concatenate([layer.surface.points for layer in layers]) @ view
+    origin = all_points.min(0)
+    extent = np.ptp(all_points, axis=0)[:2]
+    padding = 2 * _MARGIN + 1
+    scale = (size - padding) / max(extent.max(), _MIN_EXTENT)
+    width, height = (extent * scale).astype(int) + padding
     image = np.ones((height, width, 3))
     opacity = np.zeros((height, width, 1))
 
-    def on_screen(points: Floats) -> Floats:
-        return (points @ view - low) * scale + 8
+    def to_screen(points: Floats) -> Floats:
+        return (points @ view - origin) * scale + _MARGIN
 
     for layer in layers:
-        faces, screen = layer.surface.faces, on_screen(layer.surface.points)
-        if layer.solid:
-            faces = faces[layer.surface.area_normals() @ view[:, 2] > 0]
-        light = 0.35 + 0.65 * np.abs(layer.surface.vertex_normals() @ view @ _LIGHT)
-        shaded, depth, painted = layer.colours * light[:, None], np.full((height, width), -np.inf), image.copy()
-        for part in scan_triangles(screen[faces, :2], width, height):
-            z = (screen[faces[part.face], 2] * part.weights).sum(1)
-            np.maximum.at(depth, (part.y, part.x), z)
-            front = z == depth[part.y, part.x]
-            colours = np.einsum("ij,ijk->ik", part.weights[front], shaded[faces[part.face[front]]])
-            painted[part.y[front], part.x[front]] = colours
+        painted, is_covered = _rasterise(layer, view, to_screen(layer.surface.points), background=image)
         image += layer.opacity * (painted - image)
-        opacity += layer.opacity * np.isfinite(depth)[..., None] * (1 - opacity)
-    for x, y, _ in on_screen(marks).astype(int) if marks is not None else ():
-        image[max(y - 1, 0) : y + 2, max(x - 1, 0) : x + 2] = 0.9, 0, 0
+        opacity += layer.opacity * is_covered[..., None] * (1 - opacity)
+    if marks is not None:
+        for x, y, _ in to_screen(marks).astype(int):
+            image[max(y - 1, 0) : y + 2, max(x - 1, 0) : x + 2] = _MARK_COLOUR
     return image, opacity
 
 
+def _rasterise(layer: Layer, view: Floats, screen_points: Floats, background: Floats) -> tuple[Floats, Bools]:
+    """A copy of the background with the layer drawn opaque on it, and the pixels that the layer covers."""
+    faces = layer.surface.faces
+    if layer.solid:
+        is_front_facing = layer.surface.area_normals() @ view[:, 2] > 0
+        faces = faces[is_front_facing]
+    brightness = _AMBIENT + _DIFFUSE * np.abs(layer.surface.vertex_normals() @ view @ _LIGHT_DIRECTION)
+    point_colours = layer.colours * brightness[:, None]
+
+    height, width, _ = background.shape
+    painted = background.copy()
+    depth_buffer = np.full((height, width), -np.inf)  # z grows towards the viewer
+    for fragments in scan_triangles(screen_points[faces, :2], width, height):
+        corners = faces[fragments.face]
+        z = (screen_points[corners, 2] * fragments.weights).sum(1)
+        np.maximum.at(depth_buffer, (fragments.y, fragments.x), z)
+        in_front = z == depth_buffer[fragments.y, fragments.x]
+        colours = np.einsum("ij,ijk->ik", fragments.weights[in_front], point_colours[corners[in_front]])
+        painted[fragments.y[in_front], fragments.x[in_front]] = colours
+    return painted, np.isfinite(depth_buffer)
+
+
 def png_bytes(image: np.ndarray) -> bytes:
+    """A PNG file of (rows, columns, 3 or 4) bytes, RGB or RGBA."""
     height, width, channels = image.shape
-    colour_type = 6 if channels == 4 else 2
+    bit_depth = 8
+    colour_type = _PNG_RGBA if channels == 4 else _PNG_RGB
+    # The zeros choose the standard compression and filter methods, and no interlacing.
+    header = struct.pack(">2I5B", width, height, bit_depth, colour_type, 0, 0, 0)
+    # Each row starts with its filter type; 0 is none.
     rows = np.c_[np.zeros(height, np.uint8), image.reshape(height, -1)]
-    chunks = (
-        b"IHDR" + struct.pack(">2I5B", width, height, 8, colour_type, 0, 0, 0),
-        b"IDAT" + zlib.compress(rows.tobytes(), 3),
-        b"IEND",
-    )
-    return b"\x89PNG\r\n\x1a\n" + b"".join(
-        struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk)) for chunk in chunks
-    )
+    compressed = zlib.compress(rows.tobytes(), _COMPRESSION_LEVEL)
+    return _PNG_SIGNATURE + _png_chunk(b"IHDR", header) + _png_chunk(b"IDAT", compressed) + _png_chunk(b"IEND", b"")
+
+
+def _png_chunk(chunk_type: bytes, content: bytes) -> bytes:
+    checksum = zlib.crc32(chunk_type + content)
+    return struct.pack(">I", len(content)) + chunk_type + content + struct.pack(">I", checksum)
