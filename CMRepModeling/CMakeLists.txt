@@ -93,6 +93,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/fitting/constraints.py
   cmrep/fitting/fit.py
   cmrep/fitting/image_terms.py
+  cmrep/fitting/objective.py
   cmrep/fitting/optimiser.py
   cmrep/fitting/prior.py
   cmrep/fitting/schedule.py
@@ -128,21 +129,21 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/io/volume.py
   cmrep/io/vtk_readers.py
   cmrep/medial/__init__.py
-  cmrep/medial/atlas.py
   cmrep/medial/atoms.py
   cmrep/medial/biharmonic.py
   cmrep/medial/boundary.py
   cmrep/medial/coordinates.py
   cmrep/medial/edge_condition.py
-  cmrep/medial/fourier.py
   cmrep/medial/model.py
-  cmrep/medial/parts.py
+  cmrep/medial/outputs.py
   cmrep/medial/poisson.py
+  cmrep/medial/poisson_grid.py
   cmrep/medial/reference_schemes.py
   cmrep/medial/rim.py
   cmrep/medial/sampling.py
   cmrep/medial/seam_angles.py
   cmrep/medial/sheet.py
+  cmrep/medial/uv_charts.py
   cmrep/medial/validity.py
   cmrep/medial/wellformed.py
   cmrep/mrep/__init__.py
@@ -153,6 +154,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/mrep/topology.py
   cmrep/mrep/warp.py
   cmrep/numerics/__init__.py
+  cmrep/numerics/levenberg_marquardt.py
   cmrep/numerics/solvers.py
   cmrep/numerics/stencils.py
   cmrep/numerics/vectors.py
@@ -180,7 +182,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/spharm/description.py
   cmrep/spharm/from_mask.py
   cmrep/spharm/harmonics.py
-  cmrep/spharm/untangling.py
+  cmrep/spharm/self_intersections.py
   cmrep/stats/__init__.py
   cmrep/stats/cells.py
   cmrep/stats/components.py
@@ -220,21 +222,21 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/surfaces/repair.py
   cmrep/surfaces/scan_conversion.py
   cmrep/surfaces/seams.py
+  cmrep/surfaces/self_intersections.py
   cmrep/surfaces/smoothing.py
   cmrep/surfaces/sphere.py
   cmrep/surfaces/strips.py
   cmrep/surfaces/subdivision.py
   cmrep/surfaces/surface.py
   cmrep/surfaces/topology.py
-  cmrep/surfaces/untangling.py
   cmrep/templating/__init__.py
   cmrep/templating/automatic.py
   cmrep/templating/branching.py
   cmrep/templating/closed_seam.py
   cmrep/templating/conversion.py
   cmrep/templating/fins.py
-  cmrep/templating/first_sheets.py
   cmrep/templating/fit_model.py
+  cmrep/templating/initial_sheets.py
   cmrep/templating/model_space.py
   cmrep/templating/poisson_start.py
   cmrep/templating/population.py
@@ -243,6 +245,8 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/threads.py
   cmrep/version.py
   cmrep/voronoi/__init__.py
+  cmrep/voronoi/cell_complex.py
+  cmrep/voronoi/coverage.py
   cmrep/voronoi/diagram.py
   cmrep/voronoi/from_mask.py
   cmrep/voronoi/pruning.py

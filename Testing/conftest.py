@@ -1,4 +1,6 @@
 import os
+import tarfile
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
@@ -15,3 +17,13 @@ def demo_result(tmp_path_factory):
     import cmrep
 
     return cmrep.demo(tmp_path_factory.mktemp("demo") / "result")
+
+
+@pytest.fixture(
+    params=sorted(Path(__file__).parent.glob("releases/*.tar.xz")), ids=lambda path: path.name.partition(".")[0]
+)
+def release(request, tmp_path):
+    """A folder of what users kept with an earlier release; see releases/make_examples.py."""
+    with tarfile.open(request.param) as archive:
+        archive.extractall(tmp_path / "release", filter="data")
+    return tmp_path / "release"

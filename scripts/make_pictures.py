@@ -13,7 +13,7 @@ import slicer
 
 import cmrep
 from cmrep.io.models import load_model, template_path
-from cmrep.medial.parts import evaluate
+from cmrep.medial.outputs import evaluate
 from cmrep.reporting.colours import colours_of
 from cmrep.reporting.pictures import BONE, Layer, png_bytes, principal_views, render
 from host import user

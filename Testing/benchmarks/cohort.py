@@ -16,7 +16,7 @@ from benchmarks.harness import JOBS, RESULTS, hippocampi, run_parts
 from cmrep.io.meshes import read_mesh
 from cmrep.io.study import Study
 from cmrep.numerics.vectors import transform_points
-from cmrep.stats.linear_model import Neighbourhood, infer
+from cmrep.stats.linear_model import ClusterMesh, permutation_test
 from cmrep.surfaces.topology import find_edges
 from support.data import data
 from support.process import command, environment
@@ -73,10 +73,12 @@ def throughput():
 def null():
     study, people = Study.open(WHOLE), one_for_each_person()
     mean, values = study.measure(study.feature("Radius"), [r for r in study.report["subjects"] if r["id"] in people])
-    mesh, generator = Neighbourhood(find_edges(mean.faces).ends, mean.vertex_areas()), np.random.default_rng(0)
+    mesh, generator = ClusterMesh(find_edges(mean.faces).ends, mean.vertex_areas()), np.random.default_rng(0)
     hits = []
     for _ in range(200):
-        found = infer(values, generator.permutation(len(values)) % 2 * 1.0, np.ones((len(values), 1)), mesh, 999)
+        found = permutation_test(
+            values, generator.permutation(len(values)) % 2 * 1.0, np.ones((len(values), 1)), mesh, 999
+        )
         hits.append([found.p_fwe.min() < 0.05, found.p_cluster.min() < 0.05])
     low, high = stats.binom.interval(0.95, 200, 0.05)
     print(
@@ -84,7 +86,7 @@ def null():
     )
     many = np.tile(values, (2, 1))[:100] + generator.normal(size=(100, values.shape[1])) * 0.01
     start = time.process_time()
-    infer(many, np.arange(100) % 2 * 1.0, np.c_[np.ones(100), generator.normal(size=(100, 2))], mesh, 10_000)
+    permutation_test(many, np.arange(100) % 2 * 1.0, np.c_[np.ones(100), generator.normal(size=(100, 2))], mesh, 10_000)
     print(f"10,000 permutations of {many.shape}, two covariates: {time.process_time() - start:.1f} CPU s")
 
 

@@ -10,7 +10,7 @@ import cmrep
 from benchmarks.harness import JOBS, RESULTS, head, measure, run_parts
 from cmrep.curves.features import STATIONS
 from cmrep.curves.profiles import register_profiles
-from cmrep.curves.spherical import Target, registered
+from cmrep.curves.spherical import RegistrationTarget, register_on_sphere
 from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.tables import read_numbers
 from cmrep.workflows.cohorts.curve_method import features_in
@@ -71,10 +71,10 @@ def cost():
     rows = json.loads((COHORT / "report.json").read_text())["subjects"]
     table = read_numbers(COHORT / "profiles.csv", ["radius_mm", "own_gof"]).reshape(len(rows), -1, 2)
     subjects = [features_in(COHORT / row["folder"], each[:, 1]) for row, each in zip(rows, table, strict=True)]
-    target, seconds = Target.mean_of(subjects), []
+    target, seconds = RegistrationTarget.mean_of(subjects), []
     for subject in subjects[::4]:
         start = time.process_time()
-        registered(subject, target)
+        register_on_sphere(subject, target)
         seconds.append(time.process_time() - start)
     print(f"Spherical registration: {np.mean(seconds):.1f} CPU s on average, {max(seconds):.1f} at most")
     powers = np.random.default_rng(0).uniform(0.8, 1.25, 620)

@@ -8,9 +8,9 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from support.score_fit import score_result
 from support.data import ROOT, data
 from support.process import command, environment
+from support.score_fit import score_result
 
 RESULTS = ROOT / "benchmark-results"
 JOBS = int(os.environ.get("JOBS", os.cpu_count()))

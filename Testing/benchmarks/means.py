@@ -4,10 +4,10 @@ import numpy as np
 
 import cmrep
 from benchmarks.harness import RESULTS, head
-from cmrep.medial.parts import evaluate
+from cmrep.medial.outputs import evaluate
 from cmrep.medial.validity import is_valid
 from cmrep.surfaces.proximity import signed_distance
-from cmrep.templating.model_space import aligned_coefficients, valid_mean
+from cmrep.templating.model_space import aligned_mean_and_vectors, valid_mean
 
 LEFT_LABELS = {"hippocampus": 17, "thalamus": 10, "caudate": 11, "amygdala": 18, "putamen": 12, "lateral-ventricle": 4}
 SUBJECTS = 1, 2, 3, 4, 5, 6, 8, 9
@@ -29,7 +29,7 @@ def main():
         models = good_fits(name, label)
         subsets = [[models[k] for k in generator.choice(len(models), 4, replace=False)] for _ in range(SUBSETS)]
         for group in (models, *subsets):
-            plain, vectors = aligned_coefficients(group, scale=False)
+            plain, vectors = aligned_mean_and_vectors(group, scale=False)
             mean = valid_mean(plain, vectors)
             before, after = evaluate(plain).boundary, evaluate(mean).boundary
             shift = np.abs(signed_distance(before, after.points)).mean()

@@ -11,8 +11,7 @@ from scipy.spatial import cKDTree
 from benchmarks.harness import RESULTS, fit_and_score, head, hippocampi, in_parallel, measure, summarise
 from cmrep.io.meshes import read_mesh
 from cmrep.io.sources import read_shape
-from support import formats
-from support import score_fit
+from support import formats, score_fit
 from support.data import data
 from support.shapes import save_nifti
 

@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.harness import RESULTS, measure, run_parts
 from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.meshes import read_mesh
-from cmrep.io.networks import UNPRUNED, read_network
+from cmrep.io.networks import UNPRUNED_FILE, read_network
 from cmrep.surfaces.paths import resample_polyline
 from cmrep.surfaces.topology import find_edges
 from support.cortex import DESTRIEUX, covered_share, skeleton_in
@@ -34,7 +34,7 @@ def traced():
         for title, values in (*gaps.items(), ("all", np.concatenate(list(gaps.values())))):
             print(" ", title, np.percentile(values, [50, 70, 90]).round(2))
         for threshold in (10, 15, 20):
-            print(" ", threshold, read_network(folder / UNPRUNED).pruned(threshold).figures())
+            print(" ", threshold, read_network(folder / UNPRUNED_FILE).pruned(threshold).figures())
 
 
 def growth():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cmrep.fitting.balls import match_balls
-from cmrep.fitting.coefficients import Coefficients
+from cmrep.fitting.coefficients import CoefficientLayout
 from cmrep.fitting.constraints import (
     BoundaryOrientation,
     Clearance,
@@ -24,7 +24,7 @@ from cmrep.medial.atoms import Atoms
 from cmrep.medial.boundary import build_meshes
 from cmrep.surfaces.laplacian import cotangent_stiffness, squared_lengths
 from cmrep.surfaces.proximity import signed_distance
-from cmrep.templating.conversion import with_wider_ring
+from cmrep.templating.conversion import with_refined_inner_ring
 from cmrep.templating.poisson_start import as_poisson
 from support.shapes import bent_model, ellipsoid_mask, finned_model
 
@@ -39,17 +39,19 @@ def atoms(request):
         return Atoms(replace(finned_model(), mirrored=request.param != "finned"))
     if request.param == "poisson":
         return Atoms(as_poisson(model))
-    return Atoms(replace(with_wider_ring(model), scheme="Collocation") if request.param == "collocation" else model)
+    return Atoms(
+        replace(with_refined_inner_ring(model), scheme="Collocation") if request.param == "collocation" else model
+    )
 
 
 def check(atoms, values, rows):
-    layout = Coefficients(atoms.model)
-    vector, at_atoms = layout.of(atoms.model), layout.at_atoms(atoms.sheet, layout.full_basis())
-    jacobian = rows.by_phi @ atoms.solution.derivative(*at_atoms) + (rows.by_points @ at_atoms[0]).toarray()
+    layout = CoefficientLayout(atoms.model)
+    vector, at_atoms = layout.to_vector(atoms.model), layout.at_atoms(atoms.sheet, layout.full_basis())
+    jacobian = rows.by_phi @ atoms.radius_solution.derivative(*at_atoms) + (rows.by_points @ at_atoms[0]).toarray()
     for part in (layout.points, layout.rho, layout.tau):
         direction = np.zeros(layout.size)
         direction[part] = np.random.default_rng(0).normal(size=layout.size)[part]
-        ahead, behind = (values(Atoms(layout.model(vector + step * direction))) for step in (STEP, -STEP))
+        ahead, behind = (values(Atoms(layout.to_model(vector + step * direction))) for step in (STEP, -STEP))
         expected = (ahead - behind) / (2 * STEP)
         assert jacobian @ direction == pytest.approx(expected, rel=1e-4, abs=1e-5 * np.abs(expected).max() + 1e-7)
 
@@ -98,14 +100,14 @@ def test_constraints(atoms, make):
 
 def test_the_seam_angles():
     atoms, constraint = Atoms(finned_model()), SeamAngle(0.1)
-    check(atoms, constraint.values, constraint.jacobian(atoms, np.arange(atoms.sheet.trios.size)))
+    check(atoms, constraint.values, constraint.jacobian(atoms, np.arange(atoms.sheet.seam_copies.size)))
 
 
 def test_the_whole_gradient_in_a_spectral_basis(atoms):
-    layout = Coefficients(atoms.model)
+    layout = CoefficientLayout(atoms.model)
     prior = Prior(replace(atoms.model, points=atoms.model.points * [1.2, 0.9, 1]), PriorWeights().scaled(100))
     objective = Objective([TargetToModel(atoms, TARGET.samples, 1.0)], prior, [RadialCurvature(1.1)], 0.01)
-    basis, vector = layout.spectral_basis(6), layout.of(atoms.model)
+    basis, vector = layout.spectral_basis(6), layout.to_vector(atoms.model)
     here = objective.at(atoms, vector)
     local = Linearisation(objective, here, basis, layout.at_atoms(atoms.sheet, basis))
     for _ in range(4):  # one call takes only so many
@@ -114,7 +116,7 @@ def test_the_whole_gradient_in_a_spectral_basis(atoms):
     gradient = 2 * (local.gradient + np.minimum(local.slack(here), 0) @ local.slack_jacobian)
     for column, slope in zip(basis.toarray().T, gradient, strict=True):
         ahead, behind = (
-            objective.at(Atoms(layout.model(v)), v).value for v in (vector + STEP * column, vector - STEP * column)
+            objective.at(Atoms(layout.to_model(v)), v).value for v in (vector + STEP * column, vector - STEP * column)
         )
         assert slope == pytest.approx((ahead - behind) / (2 * STEP), rel=1e-4, abs=1e-7)
 

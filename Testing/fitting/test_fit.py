@@ -9,7 +9,7 @@ from cmrep.fitting.schedule import FINEST
 from cmrep.fitting.settings import FitSettings
 from cmrep.fitting.target import make_target
 from cmrep.io.models import load_model, template_path
-from cmrep.medial.parts import evaluate
+from cmrep.medial.outputs import evaluate
 from cmrep.medial.validity import find_violations
 from cmrep.numerics.vectors import norm, transform_points
 from cmrep.templating.fit_model import fit_model

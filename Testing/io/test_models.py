@@ -8,7 +8,7 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOLegacy import vtkPolyDataReader
 
 from cmrep import InputError, load_model, save_model
-from cmrep.io.key_values import format_registry, parse_registry
+from cmrep.io.key_values import format_key_values, parse_key_values
 from cmrep.io.model_json import model_from_json, model_to_json
 from support.shapes import bent_model
 
@@ -76,7 +76,7 @@ def test_saving_does_not_overwrite_a_surface_of_the_same_name(tmp_path):
 
 @given(st.dictionaries(st.text(min_size=1), st.text()))
 def test_any_keys_and_values_survive_the_text_format(entries):
-    assert parse_registry(format_registry(entries), "file") == entries
+    assert parse_key_values(format_key_values(entries), "file") == entries
 
 
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=300)

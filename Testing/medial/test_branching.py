@@ -16,8 +16,8 @@ from support.shapes import finned_model, random_pose, revolved_y_model
 
 
 def tips_without_the_edge_condition(atoms):
-    """(trios, 6, 3), from the slopes that the solution really has."""
-    at, sheet = atoms.sheet.trios.ravel(), atoms.sheet
+    """(seam_copies, 6, 3), from the slopes that the solution really has."""
+    at, sheet = atoms.sheet.seam_copies.ravel(), atoms.sheet
     tangents = np.stack([(stencil @ atoms.points)[at] for stencil in (sheet.along_u, sheet.along_v)], axis=1)
     slopes = np.stack([(stencil @ atoms.radius)[at] for stencil in (sheet.along_u, sheet.along_v)], axis=1)
     gradient = np.einsum("nka,na->nk", np.linalg.pinv(tangents), slopes)
@@ -35,9 +35,9 @@ def test_the_papers_revolved_y_is_valid_and_closes_across_its_seam(mirror):
     atoms = Atoms(revolved_y_model(level=2).transformed(random_pose(1, mirror)))
     meshes = build_meshes(atoms)
     assert not find_violations(meshes) and meshes.sheet.max() == 2 and len(meshes.seams) == 96
-    assert atoms.radius[atoms.sheet.trios] == pytest.approx(0.5)
+    assert atoms.radius[atoms.sheet.seam_copies] == pytest.approx(0.5)
     assert atoms.radius[atoms.sheet.on_edge] == pytest.approx(0.1)
-    assert widest_gap(atoms.tips[:, atoms.sheet.trios].transpose(1, 0, 2, 3).reshape(-1, 6, 3)) < 1e-9
+    assert widest_gap(atoms.tips[:, atoms.sheet.seam_copies].transpose(1, 0, 2, 3).reshape(-1, 6, 3)) < 1e-9
     boundary = meshes.boundary
     assert len(boundary.points) - len(find_edges(boundary.faces).ends) + len(boundary.faces) == 0
 

@@ -5,8 +5,8 @@ import pytest
 
 import cmrep
 from cmrep.io.models import built_in_templates, template_path
-from cmrep.medial.atlas import corner_uv
-from cmrep.medial.parts import evaluate
+from cmrep.medial.outputs import evaluate
+from cmrep.medial.uv_charts import corner_uv
 from cmrep.surfaces.planar_meshing import signed_areas
 from cmrep.surfaces.proximity import signed_distance
 from support.shapes import random_pose

@@ -13,7 +13,9 @@ GUIDE = (ROOT / "docs" / "development.md").read_text()
 
 def test_no_two_classes_share_a_name():
     trees = (ast.parse(path.read_text()) for path in SOURCE.rglob("*.py"))
-    names = Counter(node.name.lstrip("_") for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ClassDef))
+    names = Counter(
+        node.name.lstrip("_") for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ClassDef)
+    )
     assert [name for name, count in names.items() if count > 1] == []
 
 

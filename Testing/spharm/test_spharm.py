@@ -7,15 +7,15 @@ from cmrep.io.harmonics import read_coefficients
 from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.spharm.description import Spharm
 from cmrep.spharm.harmonics import analyse, synthesise
-from cmrep.spharm.untangling import untangled
+from cmrep.spharm.self_intersections import series_without_self_intersections
 from cmrep.surfaces.parameterization.sphere_map import map_to_sphere
-from cmrep.surfaces.proximity import crossing_faces
+from cmrep.surfaces.proximity import self_intersecting_faces
 from cmrep.surfaces.sphere import icosphere
 from cmrep.surfaces.surface import Surface
 from cmrep.voxels.boundary_mesh import boundary_mesh
 from support import score_fit
-from support.score_fit import score_result
 from support.process import run_cmrep
+from support.score_fit import score_result
 from support.shapes import SEMI_AXES, ellipsoid_mask, mask_where, random_pose, save_nifti, sphere_surface
 
 
@@ -36,8 +36,8 @@ def test_analysis_undoes_synthesis():
 def test_a_long_bent_tube_maps_without_folds_and_keeps_its_areas():
     tube = mask_where(lambda x, y, z: ((np.hypot(x, y) - 20) ** 2 + z * z < 6) & (x > -15), (24, 24, 4))
     mapped = map_to_sphere(boundary_mesh(tube, 1500))
-    assert (np.linalg.det(mapped.places[mapped.surface.faces]) > 0).all()
-    sides = np.cross(mapped.places[mapped.surface.faces], mapped.places[np.roll(mapped.surface.faces, 1, axis=1)])
+    assert (np.linalg.det(mapped.positions[mapped.surface.faces]) > 0).all()
+    sides = np.cross(mapped.positions[mapped.surface.faces], mapped.positions[np.roll(mapped.surface.faces, 1, axis=1)])
     sides /= np.linalg.norm(sides, axis=2, keepdims=True)
     excess = np.arccos(np.clip(-(sides * np.roll(sides, 1, axis=1)).sum(2), -1, 1)).sum(1) - np.pi  # Girard
     assert np.abs(excess / (4 * np.pi) - mapped.surface.face_areas() / mapped.surface.area()).sum() / 2 < 0.05
@@ -92,7 +92,7 @@ def test_a_series_that_passes_through_itself_is_moved_out():
         return at * [12, 8, 2] - np.outer(4.2 * np.exp(-12 * (1 - at[:, 2])), [0.03, 0.05, 1])
 
     shape = Spharm(analyse(dented, 15))
-    assert len(crossing_faces(shape.boundary(4)))
-    mended, moved = untangled(shape, 4)
+    assert len(self_intersecting_faces(shape.boundary(4)))
+    mended, moved = series_without_self_intersections(shape, 4)
     assert score_fit.count_crossings(mended.boundary(4).points, icosphere(4).faces) == 0
     assert 0 < moved < 1

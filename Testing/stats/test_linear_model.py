@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from cmrep.stats.components import principal_components
-from cmrep.stats.linear_model import Neighbourhood, infer
+from cmrep.stats.linear_model import ClusterMesh, permutation_test
 
 GENERATOR = np.random.default_rng(0)
 VALUES, GROUP, AGE = GENERATOR.normal(size=(24, 60)), np.arange(24) % 2 * 1.0, GENERATOR.uniform(20, 70, 24)
@@ -13,26 +13,26 @@ ONES, NONE = np.ones((24, 1)), np.empty((24, 0))
 
 
 def chain(count=60):
-    return Neighbourhood(np.c_[np.arange(count - 1), np.arange(1, count)], np.ones(count))
+    return ClusterMesh(np.c_[np.arange(count - 1), np.arange(1, count)], np.ones(count))
 
 
 def test_two_groups_match_scipy():
-    found, expected = infer(VALUES, GROUP, ONES, chain(), 10), stats.ttest_ind(VALUES[1::2], VALUES[::2])
+    found, expected = permutation_test(VALUES, GROUP, ONES, chain(), 10), stats.ttest_ind(VALUES[1::2], VALUES[::2])
     assert found.t == pytest.approx(expected.statistic) and found.p == pytest.approx(expected.pvalue)
     assert found.q == pytest.approx(stats.false_discovery_control(expected.pvalue))
     difference = VALUES[1::2].mean(0) - VALUES[::2].mean(0)
     assert found.effect == pytest.approx(difference)
-    assert found.standardised == pytest.approx(
+    assert found.standardised_effect == pytest.approx(
         difference / np.sqrt((VALUES[1::2].var(0, ddof=1) + VALUES[::2].var(0, ddof=1)) / 2)
     )
 
 
 def test_a_slope_and_a_mean_match_scipy():
-    found, expected = infer(VALUES, AGE, ONES, chain(), 10), stats.linregress(AGE, VALUES[:, 7])
+    found, expected = permutation_test(VALUES, AGE, ONES, chain(), 10), stats.linregress(AGE, VALUES[:, 7])
     assert (found.effect[7], found.correlation[7], found.p[7]) == pytest.approx(
         (expected.slope, expected.rvalue, expected.pvalue)
     )
-    assert infer(VALUES, ONES[:, 0], NONE, chain(), 10, flip_signs=True).p == pytest.approx(
+    assert permutation_test(VALUES, ONES[:, 0], NONE, chain(), 10, flip_signs=True).p == pytest.approx(
         stats.ttest_1samp(VALUES, 0).pvalue
     )
 
@@ -46,7 +46,7 @@ def textbook_t(values, design):
 
 def test_freedman_lane_against_every_permutation():
     values, design = VALUES[:7, :5] + 1.5 * GROUP[:7, None], np.c_[ONES[:7], AGE[:7], GROUP[:7]]
-    found = infer(values, design[:, 2], design[:, :2], chain(5), 40_000)
+    found = permutation_test(values, design[:, 2], design[:, :2], chain(5), 40_000)
     assert found.t == pytest.approx(textbook_t(values, design))
     fitted = design[:, :2] @ np.linalg.lstsq(design[:, :2], values, rcond=None)[0]
     null = np.abs(
@@ -61,7 +61,7 @@ def test_family_wise_errors_stay_near_five_per_cent_with_a_strong_covariate():
     generator, hits = np.random.default_rng(1), []
     for _ in range(300):
         values = np.cumsum(generator.normal(size=(24, 60)), axis=1) + AGE[:, None]
-        found = infer(values, GROUP + AGE / 30, np.c_[ONES, AGE], chain(), 199, cluster_p=0.2)
+        found = permutation_test(values, GROUP + AGE / 30, np.c_[ONES, AGE], chain(), 199, cluster_p=0.2)
         hits.append([found.p_fwe.min() <= 0.05, found.p_cluster.min() <= 0.05])
     assert np.mean(hits, axis=0) == pytest.approx([0.05, 0.05], abs=0.03)
 
@@ -71,7 +71,7 @@ def test_clusters_of_opposite_sign_stay_apart_and_constant_vertices_are_harmless
     values[:, 10:20] += 3 * GROUP[:, None]
     values[:, 20:25] -= 3 * GROUP[:, None]
     values[:, 40] = 7
-    found = infer(values, GROUP, ONES, chain(), 999)
+    found = permutation_test(values, GROUP, ONES, chain(), 999)
     assert set(found.cluster[10:20]) == {1} and set(found.cluster[20:25]) == {2}
     assert found.p_cluster[10:25].max() < 0.01
     assert (found.t[40], found.p[40], found.p_fwe[40]) == (0, 1, 1)

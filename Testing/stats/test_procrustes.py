@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cmrep.numerics.vectors import transform_points
-from cmrep.stats.procrustes import generalised_procrustes, procrustes, size_of
+from cmrep.stats.procrustes import generalised_procrustes, procrustes, rms_radius
 from support.shapes import random_pose
 
 POINTS = np.random.default_rng(0).normal(size=(30, 3))
@@ -17,6 +17,6 @@ def test_a_known_similarity_is_recovered(mirror):
 def test_copies_of_one_shape_meet_at_their_geometric_mean_size():
     shapes = [transform_points(random_pose(seed), size * POINTS) for seed, size in enumerate((1, 2, 4))]
     mean, maps = generalised_procrustes(shapes, scale=True)
-    assert size_of(mean) == pytest.approx(2 * size_of(POINTS))
+    assert rms_radius(mean) == pytest.approx(2 * rms_radius(POINTS))
     for shape, onto in zip(shapes, maps, strict=True):
         assert transform_points(onto, shape) == pytest.approx(mean)

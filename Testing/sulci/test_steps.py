@@ -9,7 +9,7 @@ from scipy.sparse import csgraph
 from cmrep.sulci.cortex import Cortex
 from cmrep.sulci.network import KINDS, Network
 from cmrep.sulci.pruning import with_persistence
-from cmrep.sulci.segmentation import minimum_cut, sulcal_preference
+from cmrep.sulci.segmentation import minimum_cut, sulcal_log_likelihood_ratio
 from cmrep.sulci.skeleton import region_skeleton
 from cmrep.surfaces.smoothing import diffused
 from cmrep.surfaces.surface import Surface
@@ -31,7 +31,7 @@ def test_the_cut_has_the_least_energy_of_all(seed, smoothness):
 def test_a_deeper_valley_is_never_less_sulcal():
     generator = np.random.default_rng(0)
     feature = np.sort(np.r_[-1.5, generator.normal(-0.1, 0.02, 5000), np.abs(generator.normal(0, 0.5, 5000))])
-    preference = sulcal_preference(feature)
+    preference = sulcal_log_likelihood_ratio(feature)
     assert (np.diff(preference) <= 1e-12).all() and preference[0] > 0 > preference[-1]
 
 

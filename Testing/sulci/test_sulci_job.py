@@ -11,8 +11,8 @@ import cmrep
 from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.surfaces.surface import Surface
 from cmrep.surfaces.topology import find_edges
-from support.cortex import DESTRIEUX, covered_share, skeleton_in
 from support import score_fit
+from support.cortex import DESTRIEUX, covered_share, skeleton_in
 from support.data import data
 from support.process import run_cmrep
 from support.shapes import distances_to_segments, folded_surface, sphere_surface

@@ -4,7 +4,7 @@ import pytest
 from cmrep.numerics.vectors import affine_matrix, norm, transform_points
 from cmrep.surfaces.parameterization.flattening import flatten
 from cmrep.surfaces.planar_meshing import signed_areas
-from cmrep.surfaces.proximity import crossing_faces, signed_distance
+from cmrep.surfaces.proximity import self_intersecting_faces, signed_distance
 from cmrep.surfaces.surface import Surface
 from cmrep.surfaces.topology import find_edges, is_closed
 from cmrep.voxels.mask import Mask
@@ -38,13 +38,13 @@ def test_signed_distance_to_a_sphere():
 def test_crossings_agree_with_the_scoring_script(shift, crosses):
     large, small = sphere_surface(60), sphere_surface(900, 0.5).transformed(affine_matrix(np.eye(3), [shift, 0, 0]))
     both = Surface(np.r_[large.points, small.points], np.r_[large.faces, small.faces + 60])
-    assert bool(len(crossing_faces(both))) == crosses
-    assert len(crossing_faces(both)) == score_fit.count_crossings(both.points, both.faces)
+    assert bool(len(self_intersecting_faces(both))) == crosses
+    assert len(self_intersecting_faces(both)) == score_fit.count_crossings(both.points, both.faces)
 
 
 def test_a_flat_sheet_does_not_cross_itself():
     model = ellipsoid_model(400)
-    assert not len(crossing_faces(Surface(model.points, model.faces).transformed(random_pose(3))))
+    assert not len(self_intersecting_faces(Surface(model.points, model.faces).transformed(random_pose(3))))
 
 
 def test_a_rolled_sheet_flattens_without_stretching():

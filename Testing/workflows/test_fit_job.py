@@ -6,8 +6,8 @@ import pytest
 
 import cmrep
 from cmrep.io.meshes import read_mesh
-from support.score_fit import score_result
 from support.data import data
+from support.score_fit import score_result
 from support.shapes import save_nifti
 
 

@@ -8,7 +8,7 @@ import pytest
 import cmrep
 from cmrep.io.meshes import read_mesh
 from cmrep.medial.atoms import Atoms
-from cmrep.medial.parts import evaluate
+from cmrep.medial.outputs import evaluate
 from cmrep.surfaces.proximity import signed_distance
 from cmrep.voxels.synthetic import sample_mask
 from support.data import data

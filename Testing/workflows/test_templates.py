@@ -5,7 +5,7 @@ import pytest
 
 import cmrep
 from cmrep.io.models import built_in_templates, template_path
-from cmrep.medial.parts import evaluate
+from cmrep.medial.outputs import evaluate
 from cmrep.reporting.assessment import assess
 from support.score_fit import score_result
 from support.shapes import ellipsoid_mask, ellipsoid_model, mask_where, random_pose, save_nifti

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 import cmrep
-from cmrep.medial.parts import evaluate
+from cmrep.medial.outputs import evaluate
 from cmrep.medial.validity import is_valid
-from cmrep.surfaces.proximity import crossing_faces
+from cmrep.surfaces.proximity import self_intersecting_faces
+from cmrep.surfaces.self_intersections import without_self_intersections
 from cmrep.surfaces.sphere import icosphere
 from cmrep.surfaces.surface import Surface
-from cmrep.surfaces.untangling import untangled_surface
 from cmrep.templating import model_space
-from cmrep.templating.model_space import aligned_coefficients, valid_mean
+from cmrep.templating.model_space import aligned_mean_and_vectors, valid_mean
 from support.data import data
 
 
@@ -25,7 +25,7 @@ def thalami(tmp_path_factory):
     result = cmrep.cohort(folder / "subjects.csv", folder / "cohort", template="thalamus")
     assert result.good
     models = [cmrep.load_model(path) for path in sorted(result.folder.glob("subjects/*/model.cmrep"))]
-    return result.folder, *aligned_coefficients(models, scale=False)
+    return result.folder, *aligned_mean_and_vectors(models, scale=False)
 
 
 def test_four_real_fits_give_a_valid_mean_of_the_same_shape(thalami, tmp_path):
@@ -47,12 +47,14 @@ def test_a_mean_that_resists_is_approached_from_a_subject(thalami, monkeypatch):
 
 def test_a_surface_is_untangled_only_round_its_crossing():
     sphere = icosphere(3)
-    assert untangled_surface(sphere) is sphere
+    assert without_self_intersections(sphere) is sphere
     near = np.hypot(*sphere.points[:, :2].T)
     points = sphere.points * [1, 1, 0.1]
     points[:, 0] += 0.037 * np.sign(points[:, 2])  # or edges would meet edges exactly
     points[:, 2] -= 0.3 * np.exp(-((near / 0.2) ** 2)) * (points[:, 2] > 0)  # the top, pushed through the bottom
     tangled = Surface(points, sphere.faces)
-    assert len(crossing_faces(tangled))
-    untangled = untangled_surface(tangled)
-    assert not len(crossing_faces(untangled)) and np.array_equal(untangled.points[near > 0.9], points[near > 0.9])
+    assert len(self_intersecting_faces(tangled))
+    untangled = without_self_intersections(tangled)
+    assert not len(self_intersecting_faces(untangled)) and np.array_equal(
+        untangled.points[near > 0.9], points[near > 0.9]
+    )

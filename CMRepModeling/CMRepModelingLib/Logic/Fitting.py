@@ -14,7 +14,7 @@ from cmrep.io.models import load_model, template_path
 from cmrep.io.result_folders import check_destination
 from cmrep.io.results import Result, deliver, load_result
 from cmrep.medial.model import POISSON
-from cmrep.medial.parts import evaluate
+from cmrep.medial.outputs import evaluate
 from cmrep.reporting.model_report import model_folder_files
 from cmrep.voxels.rasterising import rasterise
 from cmrep.voxels.shape import shape_of_surface

@@ -5,15 +5,15 @@ from pathlib import Path
 
 from cmrep.io.models import load_model
 from cmrep.medial.model import Model
-from cmrep.medial.parts import evaluate
+from cmrep.medial.outputs import evaluate
 from cmrep.reporting import page
 from cmrep.reporting.figures import skeleton_layers
-from cmrep.reporting.pictures import principal_views, render_cut_out
+from cmrep.reporting.pictures import principal_views, render_transparent
 
 
 def pictureOfModel(model: Model) -> str:
     meshes = evaluate(model)
-    return page.image(render_cut_out(skeleton_layers(meshes), principal_views(meshes.boundary.points)[0], 120))
+    return page.image(render_transparent(skeleton_layers(meshes), principal_views(meshes.boundary.points)[0], 120))
 
 
 def pictureOfFile(path: Path) -> str:

@@ -19,7 +19,7 @@ from cmrep.io.models import load_model
 from cmrep.io.results import Result
 from cmrep.io.sources import read_shape
 from cmrep.medial.model import Model
-from cmrep.medial.parts import evaluate, parts_of
+from cmrep.medial.outputs import evaluate, output_meshes
 from cmrep.reporting.assessment import FIGURE_NAMES, Assessment, assess
 from cmrep.voxels.shape import Shape
 from CMRepModelingLib.Scene import Nodes
@@ -124,7 +124,7 @@ class MedialModel:
         self, model: Model, report: dict[str, Any], distance: Floats | None = None, level: int | None = None
     ) -> None:
         """Makes this the model. `level` is the one to draw it at, by default its own."""
-        self.display.draw(parts_of(evaluate(model if level is None else replace(model, level=level)), distance))
+        self.display.draw(output_meshes(evaluate(model if level is None else replace(model, level=level)), distance))
         self._showReport(report)
         with slicer.util.NodeModify(self.node):
             store(self.node, "Model", model_to_json(model))

@@ -11,7 +11,7 @@ from cmrep.errors import InputError
 from cmrep.io.model_json import model_from_json, model_to_json
 from cmrep.io.modes import modes_in, read_shape_space
 from cmrep.io.results import Result
-from cmrep.medial.parts import solvable
+from cmrep.medial.outputs import unsolvable_as_input_error
 from cmrep.reporting.assessment import assess_surface
 from cmrep.stats.shape_space import SurfaceSpace
 from cmrep.surfaces.polydata import point_arrays_of, surface_of, to_polydata
@@ -77,7 +77,7 @@ class ShapeModes:
         unchecked = _("Not checked yet.")
         if medial := self.medialModel:
             values = stored(self.node, "Space")
-            with solvable(_("The model at these scores")):
+            with unsolvable_as_input_error(_("The model at these scores")):
                 model = ModelSpace(model_from_json(values["mean"]), np.array(values["modes"])).model_at(scores)
             medial.preview(model, medial.provisionalReport(unchecked))
         else:

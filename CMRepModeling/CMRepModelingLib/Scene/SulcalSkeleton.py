@@ -10,7 +10,7 @@ import vtk
 
 from cmrep.choices import require_range
 from cmrep.io.meshes import read_mesh
-from cmrep.io.networks import UNPRUNED, network_from_json, network_to_json, read_network
+from cmrep.io.networks import UNPRUNED_FILE, network_from_json, network_to_json, read_network
 from cmrep.io.results import Result
 from cmrep.reporting.sulci_report import network_report
 from cmrep.sulci.network import Network
@@ -35,7 +35,7 @@ class SulcalSkeleton(ResultModel):
             each for each in ("Feature", "Curvature", "Region", "Distance", "Flux") if each in mesh.point_arrays
         ]
         shown = cls(cls.addNode(name, surface, result.report, colourings))
-        store(shown.node, "Network", network_to_json(read_network(result.folder / UNPRUNED)))
+        store(shown.node, "Network", network_to_json(read_network(result.folder / UNPRUNED_FILE)))
         shown.addPart("skeleton", vtk.vtkPolyData(), (0.1, 0.1, 0.1))
         shown.setMinLength(shown.minLength)
         return shown

@@ -192,7 +192,7 @@ def _project_inside(curve: Floats, surface: Surface, voxel_size: float) -> Float
     for index in range(_PROJECTION_PASSES):
         resampling = index < _RESAMPLING_PASSES
         curve = resample_polyline(curve, len(curve)) if resampling else _split_segments_outside(curve, field)
-        heights = field.confirmed(curve)  # positive outside
+        heights = field.with_winding_check(curve)  # positive outside
         lengths = arc_lengths(curve)
         from_nearer_end = np.minimum(lengths, lengths[-1] - lengths)
         margin = np.minimum(_SURFACE_MARGIN * voxel_size, _MARGIN_TAPER * from_nearer_end)
@@ -201,7 +201,7 @@ def _project_inside(curve: Floats, surface: Surface, voxel_size: float) -> Float
         moving = np.flatnonzero(too_high | is_end)
 
         probes = curve[moving, None] + _DIFFERENCE_STEP * voxel_size * np.eye(3)
-        probe_heights = field.confirmed(probes.reshape(-1, 3)).reshape(-1, 3)
+        probe_heights = field.with_winding_check(probes.reshape(-1, 3)).reshape(-1, 3)
         outward = unit(probe_heights - heights[moving, None])
         margin_divisor = 1 + max(index + 1 - _FULL_MARGIN_PASSES, 0)
         excess = np.clip((heights + margin / margin_divisor)[moving], -voxel_size, voxel_size)
@@ -212,5 +212,5 @@ def _project_inside(curve: Floats, surface: Surface, voxel_size: float) -> Float
 def _split_segments_outside(curve: Floats, field: DistanceField) -> Floats:
     """A segment that cuts across a groove gets its midpoint as a new point, so that the curve can go round."""
     midpoints = (curve[1:] + curve[:-1]) / 2
-    outside = np.flatnonzero(field.confirmed(midpoints) > 0)
+    outside = np.flatnonzero(field.with_winding_check(midpoints) > 0)
     return np.insert(curve, outside + 1, midpoints[outside], axis=0)

@@ -15,7 +15,7 @@ from scipy.interpolate import PchipInterpolator
 
 from cmrep.arrays import Floats
 from cmrep.numerics.vectors import unit
-from cmrep.stats.sphere_matching import RotationMatch, best_rotation, rotations_about
+from cmrep.stats.sphere_matching import RotationMatch, best_rotation, matching_directions, rotations_about
 from cmrep.surfaces.parameterization.sphere_energy import MapWeights
 from cmrep.surfaces.parameterization.sphere_map import SphereMap
 from cmrep.surfaces.sphere import SphereInterpolator, icosphere, tangent_frames
@@ -32,17 +32,16 @@ _KERNEL_SUBDIVISIONS = 2  # of the icosphere whose points are the kernels' centr
 _KERNEL_CONCENTRATION = 25.0  # 1 / radians^2
 
 _SPINS = 36  # rotations about the poles that the search tries, 10 degrees apart
-_SEARCH_SUBDIVISIONS = 2  # of the icosphere on which `best_rotation` compares shapes
 
 
-def upright(mapped: SphereMap, gof: Floats) -> Floats:
+def polar_frame(mapped: SphereMap, gof: Floats) -> Floats:
     """The (3, 3) rotation from the common sphere, on which the curve starts at the north pole, to the shape's own.
 
     `gof` is (vertices,).
     """
     areas = mapped.surface.vertex_areas()
     below_mean = np.average(gof, weights=areas) - gof
-    pole = unit((areas * below_mean) @ mapped.places)
+    pole = unit((areas * below_mean) @ mapped.positions)
     return np.c_[tangent_frames(pole[None])[0], pole]
 
 
@@ -55,7 +54,7 @@ def find_rotation(
     `mirror` says whether the subject is a mirror image, or is None if that is to be found.
     """
     interpolator = SphereInterpolator(mapped.on_sphere)
-    frame = upright(mapped, gof)
+    frame = polar_frame(mapped, gof)
     spins = rotations_about(np.array([0.0, 0.0, 1.0]), _SPINS)
     candidates = []
     for sign in (1, -1):
@@ -65,7 +64,7 @@ def find_rotation(
     def shape_at(directions: Floats) -> Floats:
         return interpolator.matrix(directions) @ mapped.surface.points
 
-    coarse_reference = reference[: len(icosphere(_SEARCH_SUBDIVISIONS).points)]
+    coarse_reference = reference[: len(matching_directions())]
     mirrors_reference = None if mirror is None else mirror != reference_mirrored
     return best_rotation(shape_at, coarse_reference, candidates, mirrors_reference, reference_mirrored)
 
@@ -100,34 +99,34 @@ class RegistrationTarget:
             area_fractions = subject.area_fractions
             order = np.argsort(subject.gof)
             gofs.append(np.interp(cap_fractions, np.cumsum(area_fractions[order]), subject.gof[order]))
-            weights = area_fractions[:, None] * _kernels(subject.sphere_map.places)
+            weights = area_fractions[:, None] * _kernels(subject.sphere_map.positions)
             radii.append(subject.relative_radius @ weights / weights.sum(0))
         gof = ndimage.gaussian_filter1d(np.mean(gofs, axis=0), _GOF_SMOOTHING, mode="nearest")
         return cls(gof=gof, radius=np.mean(radii, axis=0))
 
 
-def _kernels(places: Floats) -> Floats:
+def _kernels(positions: Floats) -> Floats:
     """(n, kernels) at points of the unit sphere, normalised so that each row sums to 1."""
-    cosines = places @ icosphere(_KERNEL_SUBDIVISIONS).points.T
+    cosines = positions @ icosphere(_KERNEL_SUBDIVISIONS).points.T
     weights = np.exp((_KERNEL_CONCENTRATION * (cosines - 1)).astype(np.float32))
     return weights / weights.sum(1, keepdims=True)
 
 
-def registered(subject: SphericalFeatures, target: RegistrationTarget) -> tuple[SphereMap, tuple[float, float]]:
+def register_on_sphere(subject: SphericalFeatures, target: RegistrationTarget) -> tuple[SphereMap, tuple[float, float]]:
     """The registered map, and the features' weighted squared distance from the target's, before and after."""
     target_gof = PchipInterpolator(_COLATITUDES, target.gof)
     relative_radius = subject.relative_radius
     weights = np.sqrt(subject.area_fractions[:, None] * [_GOF_WEIGHT, _RADIUS_WEIGHT])
     centres = icosphere(_KERNEL_SUBDIVISIONS).points
 
-    def residuals_and_gradients(places: Floats) -> tuple[Floats, Floats]:
+    def residuals_and_gradients(positions: Floats) -> tuple[Floats, Floats]:
         """(n, 2) for GOF and radius, and (n, 2, 3) by each vertex's place."""
-        colatitude = np.arccos(np.clip(places[:, 2], -1, 1))
-        kernels = _kernels(places)
+        colatitude = np.arccos(np.clip(positions[:, 2], -1, 1))
+        kernels = _kernels(positions)
         target_radius = kernels @ target.radius
         residuals = np.c_[target_gof(colatitude) - subject.gof, target_radius - relative_radius]
 
-        gradients = np.zeros((len(places), 2, 3))
+        gradients = np.zeros((len(positions), 2, 3))
         gradients[:, 0, 2] = -target_gof(colatitude, nu=1) / np.maximum(np.sin(colatitude), _MIN_SINE)
         # The radius's gradient goes as the covariance, under the kernels, of their coefficients and their centres.
         mean_product = kernels @ (target.radius[:, None] * centres)
@@ -136,7 +135,7 @@ def registered(subject: SphericalFeatures, target: RegistrationTarget) -> tuple[
         return weights * residuals, weights[:, :, None] * gradients
 
     def misfit(sphere_map: SphereMap) -> float:
-        residuals, _ = residuals_and_gradients(sphere_map.places)
+        residuals, _ = residuals_and_gradients(sphere_map.positions)
         return float((residuals**2).sum())
 
     result = subject.sphere_map.relaxed(_DISTORTION_WEIGHTS, [residuals_and_gradients], _MAX_STEPS)

@@ -32,7 +32,7 @@ class BallMatches:
 
     def jacobian(self, atoms: Atoms, factors: Floats) -> Jacobian:
         """Of factors * distances."""
-        return atoms.ball_rows(self.corners, -factors[:, None] * self.weights, self.directions)
+        return atoms.ball_jacobian(self.corners, -factors[:, None] * self.weights, self.directions)
 
 
 def match_balls(atoms: Atoms, points: Floats, sides: Ints, near: Ints) -> BallMatches:

@@ -11,10 +11,10 @@ import numpy as np
 from scipy import linalg, sparse
 
 from cmrep.arrays import Floats, Sparse
-from cmrep.medial.fourier import cosine_basis
 from cmrep.medial.model import Model
+from cmrep.medial.poisson_grid import cosine_basis
 from cmrep.medial.sheet import Sheet
-from cmrep.numerics.stencils import dense, point_rows
+from cmrep.numerics.stencils import dense, point_jacobian
 from cmrep.surfaces.laplacian import graph_eigenfunctions
 from cmrep.surfaces.seams import on_crease
 from cmrep.surfaces.surface import Surface
@@ -39,7 +39,7 @@ class BasisAtAtoms(NamedTuple):
     d_tau: Sparse  # (n, k)
 
 
-class Coefficients:
+class CoefficientLayout:
     """The layout of the (size,) vector: every point's x, y, z; then every rho; then tau on free edges and seams.
 
     `points`, `rho` and `tau` are its slices. Values keep the model's units.
@@ -54,11 +54,11 @@ class Coefficients:
         self.tau = slice(4 * count, 4 * count + len(self.edge_vertices))
         self.size = self.tau.stop
 
-    def of(self, model: Model) -> Floats:
+    def to_vector(self, model: Model) -> Floats:
         """The (size,) vector of a model on the same mesh."""
         return np.concatenate([model.points.ravel(), model.rho, model.tau[self.edge_vertices]])
 
-    def model(self, vector: Floats) -> Model:
+    def to_model(self, vector: Floats) -> Model:
         """The model of a (size,) vector. Inner vertices get the mean tau."""
         tau = np.full(len(self._model.points), vector[self.tau].mean())
         tau[self.edge_vertices] = vector[self.tau]
@@ -76,7 +76,7 @@ class Coefficients:
         count = len(model.points)
         inner = np.delete(np.arange(count), self.edge_vertices)
         normals = Surface(model.points, model.faces).vertex_normals()[inner]
-        along_normals = point_rows(inner[:, None], normals[:, None], count).T
+        along_normals = point_jacobian(inner[:, None], normals[:, None], count).T
         with_edge = sparse.kron(self._edge_motions(), sparse.identity(3))
         for_points = sparse.hstack([with_edge, along_normals])
         for_rho_and_tau = sparse.identity(count + len(self.edge_vertices))

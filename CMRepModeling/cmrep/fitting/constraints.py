@@ -16,7 +16,7 @@ from scipy.spatial import cKDTree
 from cmrep.arrays import Floats, Ints
 from cmrep.medial.atoms import Atoms, Jacobian
 from cmrep.medial.rim import RefinedAtoms
-from cmrep.numerics.stencils import gather_matrix, point_rows, vector_rows
+from cmrep.numerics.stencils import gather_matrix, point_jacobian, stencil_jacobian
 from cmrep.numerics.vectors import dot, norm, unit
 
 _MIN_DIVISOR = 1e-12  # a floor for the lengths and areas of degenerate triangles
@@ -74,8 +74,8 @@ class InteriorSlope:
     def jacobian(self, atoms: Atoms, chosen: Ints) -> Jacobian:
         indices = self._indices[chosen]
         of_margin = _phi_jacobian(atoms, indices, np.full(len(indices), -self._margin))
-        unscaled = atoms.height2_rows(indices) + of_margin
-        return unscaled.mixed(sparse.diags(self._scale[chosen]))
+        unscaled = atoms.height2_jacobian(indices) + of_margin
+        return unscaled.premultiplied(sparse.diags(self._scale[chosen]))
 
 
 class EdgeSlope:
@@ -173,9 +173,11 @@ class RadialCurvature:
         tip_step = np.einsum("ij,ijk->ik", weights, atoms.tips[sides[:, None], corners])
 
         by_tips = weights[:, :, None] * step[:, None]
-        through_tips = _sum_over_corners(atoms.tip_rows(np.repeat(sides, 3), corners.ravel(), by_tips.reshape(-1, 3)))
+        through_tips = _sum_over_corners(
+            atoms.tip_jacobian(np.repeat(sides, 3), corners.ravel(), by_tips.reshape(-1, 3))
+        )
         by_step = tip_step - 2 * dot(step, tip_step)[:, None] * step
-        through_step = point_rows(corners, weights[:, :, None] * by_step[:, None], atoms.sheet.count)
+        through_step = point_jacobian(corners, weights[:, :, None] * by_step[:, None], atoms.sheet.count)
         return Jacobian(through_tips.by_points + through_step, through_tips.by_phi)
 
 
@@ -217,9 +219,11 @@ class BoundaryOrientation:
         by_spokes = scale * (normals - dot(normals, outward)[:, None] * outward) / norm(spoke_sums)[:, None]
         opposite_edges = np.roll(tips, -2, axis=1) - np.roll(tips, -1, axis=1)
         by_tips = np.cross((scale * outward)[:, None], opposite_edges) + by_spokes[:, None]
-        through_tips = _sum_over_corners(refined.tip_rows(np.repeat(sides, 3), corners.ravel(), by_tips.reshape(-1, 3)))
+        through_tips = _sum_over_corners(
+            refined.tip_jacobian(np.repeat(sides, 3), corners.ravel(), by_tips.reshape(-1, 3))
+        )
         corner_sums = gather_matrix(corners, np.ones(1), len(refined.points)) @ refined.sheet.interpolation
-        return Jacobian(through_tips.by_points - vector_rows(corner_sums, by_spokes), through_tips.by_phi)
+        return Jacobian(through_tips.by_points - stencil_jacobian(corner_sums, by_spokes), through_tips.by_phi)
 
 
 def _doubled_area_normals(corners: Floats) -> Floats:
@@ -233,7 +237,7 @@ def _longest_side(corners: Floats) -> Floats:
 def _sum_over_corners(jacobian: Jacobian) -> Jacobian:
     """One row for each triangle, from one for each of its corners."""
     count = jacobian.by_phi.shape[0]
-    return jacobian.mixed(gather_matrix(np.arange(count).reshape(-1, 3), np.ones(1), count))
+    return jacobian.premultiplied(gather_matrix(np.arange(count).reshape(-1, 3), np.ones(1), count))
 
 
 class Clearance:
@@ -272,8 +276,8 @@ class Clearance:
     def jacobian(self, atoms: Atoms, chosen: Ints) -> Jacobian:
         away = unit(self._ball_to_probe(atoms)[chosen])
         scale = self._GAIN / self._probe_length
-        through_ball = atoms.ball_rows(self._balls[chosen, None], np.full((len(chosen), 1), -scale), away)
-        through_tip = atoms.tip_rows(self._sides[chosen], self._tips[chosen], scale * away)
+        through_ball = atoms.ball_jacobian(self._balls[chosen, None], np.full((len(chosen), 1), -scale), away)
+        through_tip = atoms.tip_jacobian(self._sides[chosen], self._tips[chosen], scale * away)
         return through_tip + through_ball
 
     def _ball_to_probe(self, atoms: Atoms) -> Floats:

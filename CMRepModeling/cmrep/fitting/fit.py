@@ -12,7 +12,7 @@ import numpy as np
 
 from cmrep.arrays import Sparse
 from cmrep.fitting.alignment import find_pose
-from cmrep.fitting.coefficients import Coefficients
+from cmrep.fitting.coefficients import CoefficientLayout
 from cmrep.fitting.constraints import (
     BoundaryOrientation,
     Clearance,
@@ -31,9 +31,9 @@ from cmrep.fitting.schedule import AFFINE, Stage, repair_stages
 from cmrep.fitting.target import Target, samples_of
 from cmrep.medial.atoms import Atoms
 from cmrep.medial.boundary import build_meshes
-from cmrep.medial.fourier import ORDERS
 from cmrep.medial.model import POISSON, Model
-from cmrep.medial.validity import examine
+from cmrep.medial.poisson_grid import ORDERS
+from cmrep.medial.validity import meshes_and_violations
 from cmrep.progress import Listener, Progress, ignore_progress
 
 # The weights of the mean squared distances, where they are the whole image term.
@@ -57,7 +57,7 @@ _LOCAL_STEP_COST = 3
 _FULL_RESOLUTION_STEP_COST = 6
 
 
-def place(template: Model, target: Target, mirror: bool | None = None) -> tuple[Model, bool]:
+def place_template(template: Model, target: Target, mirror: bool | None = None) -> tuple[Model, bool]:
     """The template, moved, scaled and perhaps mirrored into the target's units; and whether that pose is in doubt."""
     boundary = build_meshes(Atoms(_at_working_level(template)), rim=False).boundary
     placement = find_pose(samples_of(boundary), target.samples, mirror)
@@ -104,7 +104,7 @@ def deform(
 
 
 def _is_valid(model: Model, target: Target) -> bool:
-    _, violations = examine(model.transformed(target.to_world))
+    _, violations = meshes_and_violations(model.transformed(target.to_world))
     return not violations
 
 
@@ -125,7 +125,7 @@ def _run_stage(stage: Stage, model: Model, reference: Model, target: Target, ima
     """Yields the model after each step."""
     start = Atoms(model if stage.full_resolution else _at_working_level(model))
     prior = Prior(reference, stage.prior)
-    uses_overlap = stage.fine and image_term == "overlap"
+    uses_overlap = stage.uses_image_term and image_term == "overlap"
     sample_count = stage.samples // _VOXELS_PER_ADDED_SAMPLE if uses_overlap else stage.samples
     samples = target.samples.thinned(sample_count)
 
@@ -165,7 +165,7 @@ def _constraints(stage: Stage, atoms: Atoms) -> list[Constraint]:
 
 
 def _basis(stage: Stage, model: Model) -> Sparse:
-    layout = Coefficients(model)
+    layout = CoefficientLayout(model)
     if stage.basis == "affine":
         return layout.affine_basis()
     if model.scheme == POISSON:

@@ -75,7 +75,7 @@ class ModelToTarget:
         return dot(self._weighted_directions, atoms.tips[self._sides, self._indices] - self._goals)
 
     def jacobian(self, atoms: Atoms) -> Jacobian:
-        return atoms.tip_rows(self._sides, self._indices, self._weighted_directions)
+        return atoms.tip_jacobian(self._sides, self._indices, self._weighted_directions)
 
 
 def _nearest_on_discs(samples: Samples, tips: Floats, spokes: Floats) -> tuple[Floats, Floats]:

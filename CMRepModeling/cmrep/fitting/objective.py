@@ -73,7 +73,7 @@ class Linearisation:
         self._objective = objective
         self._atoms = atoms
         self._d_points = at_atoms.d_points
-        self.d_phi = atoms.solution.derivative(*at_atoms) if d_phi is None else d_phi
+        self.d_phi = atoms.radius_solution.derivative(*at_atoms) if d_phi is None else d_phi
 
         prior_jacobian = objective.prior.jacobian(origin.vector)
         self.gradient = basis.T @ (prior_jacobian.T @ objective.prior.residuals(origin.vector))  # g: half of E's

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from cmrep.arrays import Floats, Sparse
-from cmrep.fitting.coefficients import Coefficients
+from cmrep.fitting.coefficients import CoefficientLayout
 from cmrep.fitting.objective import Iterate, Linearisation, Objective, matrix_in_basis
 from cmrep.medial.atoms import Atoms
 from cmrep.medial.model import UNSOLVABLE
-from cmrep.medial.validity import count_tangles
+from cmrep.medial.validity import count_folds_and_crossings
 from cmrep.numerics.levenberg_marquardt import AcceptedStep, DampingSchedule, TrialPoint, levenberg_marquardt
 
 # The gain ratio is a step's actual decrease over the predicted one.
@@ -65,9 +65,11 @@ class _StageProblem:
         self._objective_at = objective_at
         self._tolerance = tolerance
         self._derivative_reuse = derivative_reuse
-        self._layout = Coefficients(start.model)
+        self._layout = CoefficientLayout(start.model)
         self._basis_at_atoms = self._layout.at_atoms(start.sheet, basis)
-        self._folded_or_crossed = count_tangles(start.model)  # triangles of the skeleton, at the current point
+        self._folded_or_crossed = count_folds_and_crossings(
+            start.model
+        )  # triangles of the skeleton, at the current point
         self._steps_taken = 0
         self._step_metric: Floats | None = None
         self._d_phi: Floats | None = None
@@ -78,14 +80,14 @@ class _StageProblem:
             self._step_metric = matrix_in_basis(objective.prior.step_metric(), self._basis)
         derivative_is_due = self._steps_taken % (self._derivative_reuse + 1) == 0
         reused_d_phi = None if derivative_is_due else self._d_phi
-        origin = objective.at(atoms, self._layout.of(atoms.model))
+        origin = objective.at(atoms, self._layout.to_vector(atoms.model))
         linearisation = Linearisation(objective, origin, self._basis, self._basis_at_atoms, reused_d_phi)
         self._d_phi = linearisation.d_phi
         return origin.value, partial(self._try_step, objective, origin, linearisation)
 
     def accept(self, atoms: Atoms) -> bool:
         # No penalty can bring a sheet back once it has passed through itself.
-        folded_or_crossed = count_tangles(atoms.model)
+        folded_or_crossed = count_folds_and_crossings(atoms.model)
         if folded_or_crossed > self._folded_or_crossed:
             return False
         self._folded_or_crossed = folded_or_crossed
@@ -121,7 +123,7 @@ class _StageProblem:
 
     def _after_step(self, objective: Objective, origin: Iterate, step: Floats) -> Iterate:
         vector = origin.vector + self._basis @ step
-        return objective.at(Atoms(self._layout.model(vector)), vector)
+        return objective.at(Atoms(self._layout.to_model(vector)), vector)
 
 
 def _second_order_correction(

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from cmrep.arrays import Floats, Sparse
-from cmrep.fitting.coefficients import Coefficients
+from cmrep.fitting.coefficients import CoefficientLayout
 from cmrep.medial.model import POISSON, Model
 from cmrep.numerics.stencils import gather_matrix
 from cmrep.surfaces.laplacian import hinge_matrix, squared_length_derivative, squared_lengths
@@ -38,12 +38,12 @@ _STEP_RHO_SIZE = 1e-3
 
 
 class Prior:
-    """A sum of squares on the control mesh. Its `vector` arguments are laid out by `Coefficients`."""
+    """A sum of squares on the control mesh. Its `vector` arguments are laid out by `CoefficientLayout`."""
 
     def __init__(self, reference: Model, weights: PriorWeights) -> None:
         count = len(reference.points)
-        self._layout = Coefficients(reference)
-        self._reference_vector = self._layout.of(reference)
+        self._layout = CoefficientLayout(reference)
+        self._reference_vector = self._layout.to_vector(reference)
         self._ends = find_edges(reference.faces).ends
         self._reference_lengths2 = squared_lengths(reference.points, self._ends)
         self._stretch_factor = np.sqrt(weights.stretch / len(self._ends)) / 2  # halved, as the lengths are squared

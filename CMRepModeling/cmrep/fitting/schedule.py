@@ -15,7 +15,7 @@ class Stage:
     samples: int  # the most surface points or voxels of the target to use
     penalty: float  # the weight of violated constraints; it is divided by the number of atoms
     prior: PriorWeights = PriorWeights()
-    fine: bool = False  # uses the chosen image term, which needs a close start; otherwise boundary distance
+    uses_image_term: bool = False  # the chosen one needs a close start; otherwise boundary distance is used
     full_resolution: bool = False  # runs at the subdivision level of the result, not one below
     margin_factor: float = 1.0  # on the constraints' margins
     derivative_reuse: int = 0  # steps that take the derivative of phi from an earlier one
@@ -32,7 +32,7 @@ _MIDDLE_PRIOR = PriorWeights(stretch=1e-2, bending=1e-4, rho=1e-5, tau=1e-4)
 AFFINE = Stage(name="Affine", basis="affine", steps=3, tolerance=0.05, samples=500, penalty=0.3, prior=_COARSE_PRIOR)
 COARSE = Stage(name="Coarse shape", basis=10, steps=6, tolerance=0.03, samples=700, penalty=1.0, prior=_COARSE_PRIOR)
 MIDDLE = Stage(name="Shape", basis=40, steps=6, tolerance=0.03, samples=1200, penalty=3.0, prior=_MIDDLE_PRIOR)
-DETAIL = Stage(name="Detail", basis="all", steps=5, tolerance=0.01, samples=4000, penalty=10.0, fine=True)
+DETAIL = Stage(name="Detail", basis="all", steps=5, tolerance=0.01, samples=4000, penalty=10.0, uses_image_term=True)
 # A model that is valid one level below can still fold at the level of the result.
 FINEST = replace(DETAIL, name="Finest level", steps=3, penalty=60.0, full_resolution=True, softness=0.13)
 
@@ -80,7 +80,7 @@ PRESETS = {
 }
 
 # For templates, which should carry no subject's detail and have room to deform.
-SMOOTH = (
+TEMPLATE_STAGES = (
     MIDDLE,
     replace(DETAIL, steps=3, prior=_MIDDLE_PRIOR, margin_factor=2),
     replace(FINEST, prior=_MIDDLE_PRIOR, margin_factor=2),
@@ -88,10 +88,10 @@ SMOOTH = (
 
 # For a population's mean: much bending weight removes the notches and fins that its shapes happen to share.
 _ROUNDING_PRIOR = PriorWeights(stretch=5e-3, bending=1.5e-3, rho=2e-5, tau=1e-3)
-ROUNDED = replace(DETAIL, prior=_ROUNDING_PRIOR, margin_factor=3)
+ROUNDING_STAGE = replace(DETAIL, prior=_ROUNDING_PRIOR, margin_factor=3)
 
 # For a mean that folds where its subjects bend at different places. The margins leave its modes room to move.
-UNFOLDING = (
+UNFOLDING_STAGES = (
     replace(_ANCHORED_DETAIL, margin_factor=3, prior=_STRONG_DETAIL_PRIOR),
     replace(FINEST, penalty=200, margin_factor=2, prior=_STRONG_DETAIL_PRIOR),
 )

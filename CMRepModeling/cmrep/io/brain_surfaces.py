@@ -3,17 +3,17 @@
 import gzip
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from cmrep.errors import InputError
-from cmrep.io.files import damaged
+from cmrep.io.files import GZIP_MAGIC, damaged
 from cmrep.io.images import optional_package
 from cmrep.surfaces.surface import Surface
 
 _FREESURFER_MAGIC = b"\xff\xff\xfe"  # of a triangle file
 _USES_SCANNER_RAS = b"\0\0\0\2\0\0\0\1"  # FreeSurfer's footer tag 2, "useRealRAS", with the value 1
-_GZIP_MAGIC = b"\x1f\x8b"
 _SCANNER_SPACE = 1  # NIFTI_XFORM_SCANNER_ANAT
 
 
@@ -55,15 +55,20 @@ def read_gifti_surface(path: Path) -> Surface:
     nibabel = optional_package("nibabel", "Reading GIfTI")
     try:
         content = path.read_bytes()
-        if content.startswith(_GZIP_MAGIC):
+        if content.startswith(GZIP_MAGIC):
             content = gzip.decompress(content)
         image = nibabel.GiftiImage.from_bytes(content)
-        point_arrays = image.get_arrays_from_intent("pointset")
-        face_arrays = image.get_arrays_from_intent("triangle")
     except Exception as error:  # nibabel raises many kinds
         raise damaged(path, "GIfTI") from error
+    return surface_of_gifti(image, path)
+
+
+def surface_of_gifti(image: Any, name: object) -> Surface:
+    """From nibabel's GiftiImage, in the scanner's RAS millimetres."""
+    point_arrays = image.get_arrays_from_intent("pointset")
+    face_arrays = image.get_arrays_from_intent("triangle")
     if not point_arrays or not face_arrays:
-        raise InputError(f"{path} holds values but no surface: give the .surf.gii file.")
+        raise InputError(f"{name} holds values but no surface: give the .surf.gii file.")
     points, faces = point_arrays[0], face_arrays[0]
     # FreeSurfer's converter keeps its centred coordinates unless it is asked for the scanner's.
     centre = np.array([float(points.meta.get(f"VolGeomC_{axis}", 0)) for axis in "RAS"])

@@ -13,6 +13,8 @@ from cmrep.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
+GZIP_MAGIC = b"\x1f\x8b"
+
 
 def user_path(path: PathLike) -> Path:
     """The path with its ~ expanded. One that the system refuses to look up, as too long for one, is an InputError."""

@@ -9,7 +9,7 @@ from cmrep.io.tables import csv_bytes, read_numbers
 from cmrep.spharm.description import Spharm
 from cmrep.spharm.harmonics import degree_of
 
-COEFFICIENTS = "coefficients.csv"
+COEFFICIENTS_FILE = "coefficients.csv"
 _MIN_ROWS = 4  # degrees 0 and 1, an ellipsoid
 _VOLUME_SUBDIVISIONS = 2  # of the sphere; only the sign of the volume is wanted
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from cmrep.errors import InputError
 from cmrep.io.files import PathLike, damaged, existing_file
-from cmrep.io.nifti import header_and_data, read_nifti
+from cmrep.io.nifti import header_and_data_paths, read_nifti
 from cmrep.io.text import decode
 from cmrep.io.volume import LPS_TO_RAS, Volume, as_layers, require_within_limit
 from cmrep.numerics.vectors import affine_matrix
@@ -54,7 +54,7 @@ def require_proper_axes(volume: Volume, name: object) -> None:
 def data_files(path: Path) -> list[Path]:
     """The other half of an image that is stored as a header and its voxels."""
     if path.name.lower().endswith(_NIFTI):
-        return [each for each in header_and_data(path) if each != path]
+        return [each for each in header_and_data_paths(path) if each != path]
     if path.suffix.lower() not in (".nhdr", ".mhd"):
         return []
     named = re.findall(r"^(?:data ?file:|ElementDataFile *=) *(.+?)\s*$", decode(path.read_bytes()), re.MULTILINE)

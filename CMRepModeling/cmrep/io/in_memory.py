@@ -68,7 +68,7 @@ def volume_of_object(given: Any) -> Volume:
     elif name == _ITK:
         volume = volume_of_itk(given, name)
     elif name == _ARRAY:
-        volume = _from_array(*given, name)
+        volume = _from_array(given[0], given[1], name)
     else:
         raise InputError(f"{name} is a surface: give an image.")
     if volume.layers.dtype.kind not in "iuf":
@@ -131,5 +131,5 @@ def _from_nibabel(image: Any) -> Volume:
         return _from_array(values, image.affine, _NIBABEL)
     # The header that nibabel would save, so that an image and its file agree in units, orientation and notes.
     header = type(image)(image.dataobj, image.affine, image.header).header
-    affine, notes = geometry_of_header(header.binaryblock)
+    affine, notes = geometry_of_header(header.binaryblock, _NIBABEL)
     return replace(_from_array(values, affine, _NIBABEL), notes=notes)

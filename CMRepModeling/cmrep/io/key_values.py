@@ -8,7 +8,7 @@ from cmrep.errors import InputError
 _DOS_END_OF_FILE = "\x1a"
 
 
-def parse_registry(text: str, name: str) -> dict[str, str]:
+def parse_key_values(text: str, name: str) -> dict[str, str]:
     """A repeated key keeps its last value. `name` is the file's, for messages."""
     entries = {}
     lines = text.replace(_DOS_END_OF_FILE, "").splitlines()
@@ -23,7 +23,7 @@ def parse_registry(text: str, name: str) -> dict[str, str]:
     return entries
 
 
-def format_registry(entries: Mapping[str, object]) -> str:
+def format_key_values(entries: Mapping[str, object]) -> str:
     lines = []
     for key, value in entries.items():
         encoded_key = quote(key, safe="[]")

@@ -7,7 +7,7 @@ import numpy as np
 
 from cmrep.errors import InputError
 from cmrep.io.files import PathLike, existing_file, finish_pair, user_path, write_together
-from cmrep.io.key_values import format_registry, parse_registry
+from cmrep.io.key_values import format_key_values, parse_key_values
 from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.meshes import read_mesh
 from cmrep.io.text import decode
@@ -54,7 +54,7 @@ def model_files(model: Model, stem: str) -> dict[str, bytes]:
     if model.credit:
         entries[f"{PRODUCT}.Credit"] = model.credit
     mesh = vtk_bytes(model.points, faces=model.faces, point_arrays={"Radius": model.tau, "Rho": model.rho})
-    return {f"{stem}.vtk": mesh, f"{stem}.cmrep": format_registry(entries).encode()}
+    return {f"{stem}.vtk": mesh, f"{stem}.cmrep": format_key_values(entries).encode()}
 
 
 def save_model(model: Model, path: PathLike) -> None:
@@ -151,7 +151,7 @@ class _Keys:
     def __init__(self, path: Path) -> None:
         if path.stat().st_size > _MAX_TEXT_BYTES:
             raise InputError(f"{path} is far too large to be a .cmrep file: check the path.")
-        self._path, self._entries = path, parse_registry(decode(path.read_bytes()), str(path))
+        self._path, self._entries = path, parse_key_values(decode(path.read_bytes()), str(path))
 
     def text(self, key: str, default: str | None = None) -> str:
         value = self._entries.get(key, default)

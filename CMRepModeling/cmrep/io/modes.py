@@ -10,7 +10,7 @@ from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.meshes import read_mesh
 from cmrep.io.models import model_files
 from cmrep.io.results import Result, describe_file, opened
-from cmrep.medial.parts import evaluate
+from cmrep.medial.outputs import evaluate
 from cmrep.stats.shape_space import SurfaceSpace
 from cmrep.surfaces.surface import Surface
 from cmrep.templating.model_space import ModelSpace

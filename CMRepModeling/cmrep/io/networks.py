@@ -10,7 +10,7 @@ from cmrep.io.files import damaged, existing_file
 from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.sulci.network import KINDS, Network
 
-UNPRUNED = "unpruned.json"
+UNPRUNED_FILE = "unpruned.json"
 _MARKUPS_SCHEMA = (
     "https://raw.githubusercontent.com/slicer/slicer/master/Modules/Loadable/Markups/Resources/Schema/"
     "markups-schema-v1.0.3.json#"
@@ -33,7 +33,7 @@ def network_from_json(values: dict[str, list]) -> Network:
 def read_network(path: Path) -> Network:
     try:
         return network_from_json(json.loads(existing_file(path).read_bytes()))
-    except (json.JSONDecodeError, KeyError, TypeError) as error:
+    except (ValueError, KeyError, TypeError) as error:
         raise damaged(path, "a skeleton") from error
 
 
@@ -42,7 +42,7 @@ def network_files(network: Network, unpruned: Network) -> dict[str, bytes]:
     return {
         "skeleton.vtk": _polylines_vtk(network),
         "graph.json": json.dumps({"branches": _branch_records(network)}).encode(),
-        UNPRUNED: json.dumps(network_to_json(unpruned)).encode(),
+        UNPRUNED_FILE: json.dumps(network_to_json(unpruned)).encode(),
     }
 
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from cmrep.arrays import Floats
 from cmrep.errors import InputError
-from cmrep.io.files import damaged, existing_file
+from cmrep.io.files import GZIP_MAGIC, damaged, existing_file
 from cmrep.io.volume import Volume, as_layers, require_within_limit
 from cmrep.numerics.vectors import affine_matrix
 
@@ -53,7 +53,6 @@ _NIFTI1_BITPIX_OFFSET = 72
 _NIFTI1_MAGIC = slice(344, 347)
 _SINGLE_FILE_MAGIC = b"n+1"
 _FILE_PAIR_MAGIC = b"ni1"
-_GZIP_MAGIC = b"\x1f\x8b"
 
 _DTYPES = {2: "u1", 4: "i2", 8: "i4", 16: "f4", 64: "f8", 256: "i1", 512: "u2", 768: "u4", 1024: "i8", 1280: "u8"}
 _DATATYPE_CODES = {dtype: code for code, dtype in _DTYPES.items()}
@@ -75,7 +74,7 @@ def read_nifti(path: Path) -> Volume:
         raise damaged(path, "NIfTI", error) from error
 
 
-def header_and_data(path: Path) -> tuple[Path, Path]:
+def header_and_data_paths(path: Path) -> tuple[Path, Path]:
     """The header's file and the voxels' file, from either. They differ only for a pair of .hdr and .img."""
     for suffix, other_suffix in ((".hdr", ".img"), (".HDR", ".IMG"), (".img", ".hdr"), (".IMG", ".HDR")):
         if path.name.removesuffix(".gz").endswith(suffix):
@@ -86,7 +85,7 @@ def header_and_data(path: Path) -> tuple[Path, Path]:
 
 
 def _read(path: Path) -> Volume:
-    header_path, data_path = header_and_data(path)
+    header_path, data_path = header_and_data_paths(path)
     header = _read_bytes(header_path, offset=0, count=_NIFTI2_SIZE)
     byte_order, header_size, fields = _parse_header(path, header)
     rank, *sizes = fields["dim"]
@@ -114,10 +113,17 @@ def _read(path: Path) -> Volume:
     return Volume(as_layers(values), affine, notes=notes)
 
 
+def geometry_of_header(header: bytes, name: str) -> tuple[Floats, tuple[str, ...]]:
+    """The (4, 4) affine from voxel index to RAS millimetres, and notes on what was assumed."""
+    fields = _parse_header(name, header)[2]
+    rank, *sizes = fields["dim"]
+    return _affine_and_notes(fields, sizes[:rank])
+
+
 def _read_bytes(path: Path, offset: int, count: int) -> bytes:
     """Of the content, whether or not the file is compressed. There are fewer if it ends early."""
     with open(path, "rb") as raw:
-        compressed = raw.read(len(_GZIP_MAGIC)) == _GZIP_MAGIC
+        compressed = raw.read(len(GZIP_MAGIC)) == GZIP_MAGIC
     with gzip.open(path) if compressed else open(path, "rb") as stream:
         stream.seek(offset)
         content = stream.read(count)
@@ -125,7 +131,7 @@ def _read_bytes(path: Path, offset: int, count: int) -> bytes:
     return content
 
 
-def _parse_header(path: Path, header: bytes) -> tuple[str, int, _Fields]:
+def _parse_header(path: Path | str, header: bytes) -> tuple[str, int, _Fields]:
     """The byte order, as `struct` writes it; the header's size; and its fields."""
     for byte_order in "<>":
         (header_size,) = struct.unpack_from(byte_order + "i", header)

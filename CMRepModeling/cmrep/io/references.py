@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from cmrep.io.files import describe_input, is_path, user_path
-from cmrep.io.harmonics import COEFFICIENTS, read_coefficients
+from cmrep.io.harmonics import COEFFICIENTS_FILE, read_coefficients
 from cmrep.io.results import Result, describe_file, name_of, opened, result_of
 from cmrep.io.sources import Described, ModelInput, model_name, read_model
-from cmrep.medial.parts import evaluate
+from cmrep.medial.outputs import evaluate
 from cmrep.spharm.description import Spharm
 from cmrep.spharm.from_mask import reference_of_surface
 
@@ -29,4 +29,4 @@ def read_reference(given: ModelInput) -> tuple[Spharm, Described]:
 
 def _from_result(result: Result) -> tuple[Spharm, Described]:
     with opened(result) as folder:
-        return read_coefficients(folder / COEFFICIENTS), [describe_file(result, COEFFICIENTS)]
+        return read_coefficients(folder / COEFFICIENTS_FILE), [describe_file(result, COEFFICIENTS_FILE)]

@@ -19,7 +19,7 @@ from cmrep.io.result_folders import check_destination, read_report, stamped, wri
 from cmrep.io.study import Study, is_sampled
 from cmrep.io.vtk_readers import read_with_vtk
 from cmrep.medial.model import Model
-from cmrep.medial.parts import evaluate, parts_of
+from cmrep.medial.outputs import evaluate, output_meshes
 from cmrep.surfaces.mesh import Mesh, mesh_of
 
 PAGE = "report.html"
@@ -94,7 +94,7 @@ class Result:
         if name in stored:
             with opened(self) as folder:
                 return mesh_of(read_with_vtk(existing_file(folder / f"{name}.vtk"))[0])
-        implied = parts_of(evaluate(self.model)) if self._stems(".cmrep") else {}
+        implied = output_meshes(evaluate(self.model)) if self._stems(".cmrep") else {}
         if name not in implied:
             known = ", ".join(sorted({*stored, *implied})) or "none"
             raise NotInResult(f"This result of '{self.report['command']}' has no mesh '{name}'. It has: {known}.")

@@ -9,7 +9,16 @@ import numpy as np
 
 from cmrep.arrays import Bools, Floats
 from cmrep.errors import InputError
-from cmrep.io.files import PathLike, damaged, describe_content, describe_input, existing_file, is_path, user_path
+from cmrep.io.files import (
+    GZIP_MAGIC,
+    PathLike,
+    damaged,
+    describe_content,
+    describe_input,
+    existing_file,
+    is_path,
+    user_path,
+)
 from cmrep.io.images import optional_package
 from cmrep.io.meshes import MeshFile, read_mesh
 from cmrep.io.text import decode
@@ -107,7 +116,7 @@ def _from_file(path: Path, count: int) -> VertexValues:
     nibabel = optional_package("nibabel", "Reading values on a cortex")
     names = {}
     try:
-        content = gzip.decompress(content) if content[:2] == b"\x1f\x8b" else content
+        content = gzip.decompress(content) if content.startswith(GZIP_MAGIC) else content
         if content.startswith(_CURV_MARK):
             values = np.frombuffer(content, ">f4", int.from_bytes(content[3:7], "big"), 15)
         elif name.endswith(".annot"):

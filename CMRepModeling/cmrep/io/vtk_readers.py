@@ -84,9 +84,14 @@ def _new_reader(suffix: str) -> Any:
 
 def _space_of(mesh: Any, content: bytes) -> str | None:
     """A field array named SPACE overrides the comment."""
+    return space_in_field_data(mesh, default=declared_space(content))
+
+
+def space_in_field_data(mesh: Any, default: str | None = None) -> str | None:
+    """Either "RAS" or "LPS", as Slicer marks a mesh. The default is for one without that array."""
     array = mesh.GetFieldData().GetAbstractArray("SPACE")
     if array is None or not array.GetNumberOfValues():
-        return declared_space(content)
+        return default
     space = array.GetVariantValue(0).ToString()
     return space if space in ("RAS", "LPS") else None
 

@@ -19,7 +19,7 @@ from cmrep.medial.model import BRUTE_FORCE, COLLOCATION, MIXED_FEM, POISSON, Mod
 from cmrep.medial.poisson import PoissonRadius
 from cmrep.medial.reference_schemes import BruteForceRadius, CollocationRadius
 from cmrep.medial.sheet import Sheet, sheet_of
-from cmrep.numerics.stencils import gather_matrix, point_rows, vector_rows
+from cmrep.numerics.stencils import gather_matrix, point_jacobian, stencil_jacobian
 from cmrep.numerics.vectors import dot, norm, unit
 
 _MIN_RELATIVE_PHI = 1e-6  # floor of phi over the largest |phi|, so that an invalid model still has a radius
@@ -60,7 +60,7 @@ class Jacobian:
     def __add__(self, other: "Jacobian") -> "Jacobian":
         return Jacobian(self.by_points + other.by_points, self.by_phi + other.by_phi)
 
-    def mixed(self, matrix: Sparse) -> "Jacobian":
+    def premultiplied(self, matrix: Sparse) -> "Jacobian":
         """The Jacobian of the m linear combinations `matrix` (m, k) of the scalars."""
         return Jacobian(matrix @ self.by_points, matrix @ self.by_phi)
 
@@ -98,14 +98,14 @@ class Atoms:
         self.rho = self.sheet.subdivision @ model.rho
         self.tau = self.sheet.tau_subdivision @ model.tau
 
-        self.solution: RadiusSolution = RADIUS_SOLVERS[model.scheme](self.sheet, self.points, self.rho, self.tau)
-        self.phi = self.solution.phi
+        self.radius_solution: RadiusSolution = RADIUS_SOLVERS[model.scheme](self.sheet, self.points, self.rho, self.tau)
+        self.phi = self.radius_solution.phi
         self._min_phi = _MIN_RELATIVE_PHI * float(np.abs(self.phi).max()) + 1e-300
         self.radius = np.sqrt(np.maximum(self.phi, self._min_phi))
         if model.scheme == POISSON:
             self.tau = self.radius
 
-        phi_u, phi_v = self.solution.slopes()
+        phi_u, phi_v = self.radius_solution.slopes()
         self.edge = EdgeCondition(self.sheet, self.points, self.phi, phi_v)
         self._set_tangent_frames()
         self.grad_phi = self._phi_gradient(phi_u, phi_v)
@@ -158,15 +158,15 @@ class Atoms:
         """(2, n, 3) unit vectors, which are also the boundary's outward normals."""
         return unit(self.tips - self.points)
 
-    def ball_rows(self, atoms: Ints, weights: Floats, directions: Floats) -> Jacobian:
+    def ball_jacobian(self, atoms: Ints, weights: Floats, directions: Floats) -> Jacobian:
         """Of directions[i] . X + R, with X and R averaged over `atoms` (k, m) by `weights` (k, m)."""
         count = self.sheet.count
         radius_unclamped = self.phi[atoms] > self._min_phi
         by_phi = weights * radius_unclamped / (2 * self.radius[atoms])
         by_points = weights[:, :, None] * directions[:, None]
-        return Jacobian(point_rows(atoms, by_points, count), gather_matrix(atoms, by_phi, count))
+        return Jacobian(point_jacobian(atoms, by_points, count), gather_matrix(atoms, by_phi, count))
 
-    def tip_rows(self, sides: Ints, atoms: Ints, covectors: Floats) -> Jacobian:
+    def tip_jacobian(self, sides: Ints, atoms: Ints, covectors: Floats) -> Jacobian:
         """Of covectors[i] . tips[sides[i], atoms[i]], for `sides` (k,), `atoms` (k,) and `covectors` (k, 3)."""
         for (main, fin), fin_side in zip(self.sheet.junctions, self.fin_sides, strict=True):
             at_fin = atoms == fin
@@ -189,7 +189,7 @@ class Atoms:
             by_own_phi=by_height2 * _MIN_SINE2 * follows_phi,
         )
 
-    def height2_rows(self, atoms: Ints) -> Jacobian:
+    def height2_jacobian(self, atoms: Ints) -> Jacobian:
         """Of `height2` at `atoms` (k,)."""
         zero_vectors = np.zeros((len(atoms), 3))
         return self._chain_rule(
@@ -227,13 +227,13 @@ class Atoms:
         def through_stencil(stencil: Sparse, by_e: Floats, by_tilt: Floats, direct: Floats | float = 0.0) -> Jacobian:
             by_tangent = by_tilt[:, None] * normal - by_e[:, None] * gradient + direct
             rows = stencil[atoms]
-            return Jacobian(vector_rows(rows, by_tangent), sparse.diags(by_e) @ rows)
+            return Jacobian(stencil_jacobian(rows, by_tangent), sparse.diags(by_e) @ rows)
 
         # On the border e_u is not free: it follows from the edge condition.
         e_u = self._e_u_derivatives
         by_phi = by_own_phi + by_height2 + by_e_u * e_u.by_phi[atoms]
         jacobian = Jacobian(
-            by_points=point_rows(atoms[:, None], by_point[:, None], sheet.count),
+            by_points=point_jacobian(atoms[:, None], by_point[:, None], sheet.count),
             by_phi=gather_matrix(atoms[:, None], by_phi[:, None], sheet.count),
         )
         jacobian += through_stencil(sheet.along_u, by_e=by_e_u * e_u.is_free[atoms], by_tilt=by_tilt_u)

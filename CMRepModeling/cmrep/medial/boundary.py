@@ -89,7 +89,7 @@ def _representative_tips(atoms: Atoms, on_edge: Bools) -> Ints:
     representative[2 * fin + 1] = main_tips
 
     if atoms.edge.seams:
-        seam_atoms = atoms.sheet.trios
+        seam_atoms = atoms.sheet.seam_copies
         sides_facing_next = atoms.edge.seams.sides_facing_next ^ atoms.model.mirrored
         tips_facing_next = 2 * seam_atoms + sides_facing_next
         tips_facing_previous = 2 * seam_atoms + 1 - sides_facing_next

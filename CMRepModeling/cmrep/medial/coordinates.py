@@ -14,13 +14,13 @@ from scipy.spatial import cKDTree
 
 from cmrep.arrays import Bools, Floats, Ints
 from cmrep.errors import InputError
-from cmrep.medial.atlas import corner_uv
 from cmrep.medial.atoms import Atoms
 from cmrep.medial.boundary import build_meshes
 from cmrep.medial.model import Model
 from cmrep.medial.rim import RefinedAtoms
+from cmrep.medial.uv_charts import corner_uv
 from cmrep.numerics.vectors import dot, norm
-from cmrep.surfaces.point_location import locate, walk_to
+from cmrep.surfaces.point_location import locate, locate_by_walking
 from cmrep.surfaces.topology import neighbouring_faces
 
 _UV_TOLERANCE = 1e-6  # how far outside 0 to 1 a given u or v may lie
@@ -97,7 +97,7 @@ class MedialCoordinates:
             in_sheet = sheet_of_query == sheet
             queries = uv[in_sheet] * [self._sheet_count, 1] - [sheet, 0]
             nearby, _ = locate(chart_points, chart_faces, queries)
-            found, weights[in_sheet] = walk_to(chart_points, chart_faces, queries, nearby)
+            found, weights[in_sheet] = locate_by_walking(chart_points, chart_faces, queries, nearby)
             triangles[in_sheet] = sheet_triangles[found]
         return triangles, weights
 

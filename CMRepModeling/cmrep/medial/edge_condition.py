@@ -13,7 +13,7 @@ from scipy import sparse
 from cmrep.arrays import Floats, Sparse
 from cmrep.medial.seam_angles import SeamAngles
 from cmrep.medial.sheet import Sheet
-from cmrep.numerics.stencils import gather_matrix, vector_rows
+from cmrep.numerics.stencils import gather_matrix, stencil_jacobian
 from cmrep.numerics.vectors import dot
 
 _MIN_SINE2 = 1e-4  # floor of 1 - (dR/ds)^2: the slope stays real where |dR/ds| >= 1, so that a fit can recover
@@ -40,7 +40,7 @@ class EdgeCondition:
         sine2 = np.maximum(1 - self.slope2, _MIN_SINE2)
         self.scaled_max_slope = 2 * np.sqrt(self._phi * self._speed2 * sine2)  # the outward slope if c were 1
 
-        self.seams = SeamAngles(sheet, points) if len(sheet.trios) else None
+        self.seams = SeamAngles(sheet, points) if len(sheet.seam_copies) else None
         self.angle_factors = np.full(len(border), -1.0)  # c
         if self.seams:
             self._on_seams = np.searchsorted(border, self.seams.atoms)
@@ -79,7 +79,7 @@ class EdgeCondition:
 
     def _chain_rule(self, by_speed2: Floats, by_phi: Floats, by_phi_v: Floats) -> tuple[Sparse, Sparse]:
         """From partial derivatives at each border atom to derivatives by all points (b, 3n) and all phi (b, n)."""
-        by_points = vector_rows(self._along_v, 2 * by_speed2[:, None] * self._tangent)
+        by_points = stencil_jacobian(self._along_v, 2 * by_speed2[:, None] * self._tangent)
         by_all_phi = sparse.diags(by_phi) @ self._border_selection() + sparse.diags(by_phi_v) @ self._along_v
         return by_points, by_all_phi
 

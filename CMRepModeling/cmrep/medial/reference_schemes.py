@@ -15,7 +15,7 @@ from cmrep.errors import DegenerateModel
 from cmrep.medial.edge_condition import EdgeCondition
 from cmrep.medial.sheet import Sheet
 from cmrep.numerics.solvers import factorise_general
-from cmrep.numerics.stencils import dense, vector_rows
+from cmrep.numerics.stencils import dense, stencil_jacobian
 from cmrep.numerics.vectors import dot, norm, unit
 from cmrep.surfaces.laplacian import cotangent_stiffness, lumped_mass, squared_length_derivative, squared_lengths
 
@@ -92,7 +92,7 @@ class CollocationRadius:
         # Each of these is g22 times a derivative of phi_u.
         by_tangent_u = phi_v * tangent_v + slope * np.cross(tangent_v, normal)
         by_tangent_v = phi_v * tangent_u + slope * np.cross(normal, tangent_u) - 2 * phi_u * tangent_v
-        through_tangents = vector_rows(sheet.along_u, by_tangent_u) + vector_rows(sheet.along_v, by_tangent_v)
+        through_tangents = stencil_jacobian(sheet.along_u, by_tangent_u) + stencil_jacobian(sheet.along_v, by_tangent_v)
         by_points = through_tangents + area_element @ slope_by_points
         by_phi = sparse.diags(self._g12) @ sheet.along_v + area_element @ slope_by_phi
         return sparse.diags(sheet.on_edge / self._g22) @ (by_points @ d_points + by_phi @ d_edge_phi)

@@ -14,7 +14,7 @@ from cmrep.arrays import Bools, Floats, Ints, Sparse
 from cmrep.medial.atoms import Atoms, Jacobian
 from cmrep.medial.model import MIXED_FEM, POISSON
 from cmrep.medial.sheet import CACHED_SHEETS, Sheet
-from cmrep.numerics.stencils import gather_matrix, point_rows
+from cmrep.numerics.stencils import gather_matrix, point_jacobian
 from cmrep.numerics.vectors import dot, norm, unit
 
 # Interpolation at t = 1/4 of the way from an edge atom to an interior one.
@@ -108,7 +108,7 @@ class RefinedAtoms:
         rim_tips = self.points[rim_row] + self.radius[rim_row, None] * unit(self._to_parabola)
         self.tips = np.concatenate([atoms.tips, rim_tips], axis=1)
 
-    def tip_rows(self, sides: Ints, vertices: Ints, covectors: Floats) -> Jacobian:
+    def tip_jacobian(self, sides: Ints, vertices: Ints, covectors: Floats) -> Jacobian:
         """Of covectors[i] . tips[sides[i], vertices[i]], for `sides` (k,), `vertices` (k,) and `covectors` (k, 3)."""
         count = self._atoms.sheet.count
         at_atoms = np.flatnonzero(vertices < count)
@@ -119,15 +119,15 @@ class RefinedAtoms:
         by_points, by_phi, by_tips = self._rim_tip_derivatives(rim_sides, rim_indices, covectors[at_rim])
 
         # An atom's row depends on its own tip, and a rim vertex's on the parabola's three.
-        of_each_tip = self._atoms.tip_rows(
+        of_each_tip = self._atoms.tip_jacobian(
             np.r_[sides[at_atoms], np.c_[rim_sides, rim_sides, 1 - rim_sides].ravel()],
             np.r_[vertices[at_atoms], ends[:, [0, 1, 1]].ravel()],
             np.r_[covectors[at_atoms], by_tips.reshape(-1, 3)],
         )
         row_of_tip = np.r_[at_atoms, np.repeat(at_rim, 3)]
-        through_tips = of_each_tip.mixed(_scatter_matrix(row_of_tip, len(vertices)))
-        direct = Jacobian(point_rows(ends, by_points, count), gather_matrix(ends, by_phi, count))
-        return through_tips + direct.mixed(_scatter_matrix(at_rim, len(vertices)))
+        through_tips = of_each_tip.premultiplied(_scatter_matrix(row_of_tip, len(vertices)))
+        direct = Jacobian(point_jacobian(ends, by_points, count), gather_matrix(ends, by_phi, count))
+        return through_tips + direct.premultiplied(_scatter_matrix(at_rim, len(vertices)))
 
     def _rim_tip_derivatives(self, sides: Ints, rim_indices: Ints, covectors: Floats) -> tuple[Floats, Floats, Floats]:
         """By the points (r, 2, 3) and phi (r, 2) at the split edge's ends, and by the parabola's tips (r, 3, 3)."""

@@ -9,7 +9,7 @@ from cmrep.errors import InputError
 from cmrep.medial.boundary import Meshes
 from cmrep.medial.coordinates import MedialCoordinates
 from cmrep.medial.model import Model
-from cmrep.medial.parts import evaluate
+from cmrep.medial.outputs import evaluate
 from cmrep.numerics.vectors import affine_matrix
 from cmrep.progress import Listener, Progress
 from cmrep.voxels.image import Image

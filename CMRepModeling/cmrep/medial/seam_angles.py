@@ -10,7 +10,7 @@ from scipy import sparse
 
 from cmrep.arrays import Floats, Ints, Sparse
 from cmrep.medial.sheet import Sheet
-from cmrep.numerics.stencils import vector_rows
+from cmrep.numerics.stencils import stencil_jacobian
 from cmrep.numerics.vectors import dot, norm, unit
 from cmrep.surfaces.topology import edge_differences
 
@@ -19,7 +19,7 @@ class SeamAngles:
     """`cosines` and `sines` are (seam atoms,): at each of `atoms`, of the angle between the other two sheets."""
 
     def __init__(self, sheet: Sheet, points: Floats) -> None:
-        self.atoms = sheet.trios.ravel()
+        self.atoms = sheet.seam_copies.ravel()
         positions = np.arange(len(self.atoms)).reshape(-1, 3)
         following = np.roll(positions, -1, axis=1).ravel()
         preceding = np.roll(positions, 1, axis=1).ravel()
@@ -50,8 +50,8 @@ class SeamAngles:
     def derivative(self, factors: Floats) -> Sparse:
         """(seam atoms, 3n): of the angles in radians, each times its factor, by the points."""
         by_tangent_u = (self._handedness / self._across_length)[:, None] * self._normals
-        through_u = vector_rows(self._along_u, by_tangent_u)
-        through_v = vector_rows(self._along_v, self._shear[:, None] * by_tangent_u)
+        through_u = stencil_jacobian(self._along_u, by_tangent_u)
+        through_v = stencil_jacobian(self._along_v, self._shear[:, None] * by_tangent_u)
         sheet_rotations = through_u - through_v
         return sparse.diags(factors) @ edge_differences(self._other_sheets, len(self.atoms)) @ sheet_rotations
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from cmrep.arrays import Bools, Ints, Sparse
 from cmrep.medial.model import Model
-from cmrep.numerics.solvers import narrow_band_order
-from cmrep.surfaces.seams import cut_apart, sheet_numbers
+from cmrep.numerics.solvers import reverse_cuthill_mckee_order
+from cmrep.surfaces.seams import cut_along_seams, sheet_numbers
 from cmrep.surfaces.subdivision import subdivide, tangent_stencils
 from cmrep.surfaces.topology import Edges, adjacency, find_edges, on_free_edge
 
@@ -27,7 +27,7 @@ class Sheet:
     on_edge: Bools  # (atoms,): on the free edge
     on_border: Bools  # (atoms,): there or on a seam, where the radius is tau
     welded: Ints  # (atoms,): the first atom at the same place
-    trios: Ints  # (k, 3): the three sheets' atoms at each vertex within a seam
+    seam_copies: Ints  # (k, 3): the three sheets' atoms at each vertex within a seam
     junctions: Ints  # (j, 2): at each end of a seam, the atom of the sheet that goes on, and the fin's
     along_u: Sparse  # (atoms, atoms) tangent stencil, which points outwards on the border
     along_v: Sparse  # (atoms, atoms) tangent stencil, which runs along the border
@@ -45,7 +45,7 @@ class Sheet:
     @cached_property
     def seam_stencils(self) -> tuple[Sparse, Sparse]:
         """The rows of `along_u` and `along_v` at the seams' atoms."""
-        seam_atoms = self.trios.ravel()
+        seam_atoms = self.seam_copies.ravel()
         return self.along_u[seam_atoms], self.along_v[seam_atoms]
 
     @cached_property
@@ -58,7 +58,7 @@ class Sheet:
         """The atoms off the border, in an order that gives the Laplacian a small bandwidth."""
         interior = np.flatnonzero(~self.on_border)
         links = adjacency(self.edges.ends, self.count)
-        return interior[narrow_band_order(links[interior][:, interior])]
+        return interior[reverse_cuthill_mckee_order(links[interior][:, interior])]
 
     @cached_property
     def faces_at(self) -> Ints:
@@ -83,7 +83,7 @@ def _build_sheet(hashable_faces: bytes, control_count: int, level: int) -> Sheet
     uncut_count = subdivision.shape[0]
     uncut_edges = find_edges(uncut_faces)
 
-    cut = cut_apart(uncut_faces, uncut_count, uncut_edges)
+    cut = cut_along_seams(uncut_faces, uncut_count, uncut_edges)
     atom_count = len(cut.original)
     edges = uncut_edges if cut.faces is uncut_faces else find_edges(cut.faces)
 
@@ -104,7 +104,7 @@ def _build_sheet(hashable_faces: bytes, control_count: int, level: int) -> Sheet
         on_edge=on_edge,
         on_border=on_free_edge(edges, atom_count),
         welded=cut.original,
-        trios=cut.trios,
+        seam_copies=cut.seam_copies,
         junctions=cut.junctions,
         along_u=along_u,
         along_v=along_v,

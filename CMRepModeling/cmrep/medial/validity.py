@@ -12,7 +12,7 @@ from cmrep.medial.boundary import Meshes, build_meshes
 from cmrep.medial.model import UNSOLVABLE, Model
 from cmrep.medial.sheet import sheet_of
 from cmrep.numerics.vectors import dot
-from cmrep.surfaces.proximity import crossing_faces
+from cmrep.surfaces.proximity import self_intersecting_faces
 from cmrep.surfaces.surface import Surface
 from cmrep.surfaces.topology import is_closed
 
@@ -67,7 +67,7 @@ def find_violations(meshes: Meshes) -> list[Violation]:
         "skeleton_folds": _face_centres(medial, _folded_faces(medial, medial.vertex_normals())),
         "boundary_folds": _face_centres(boundary, _folded_faces(boundary, spokes)),
         "skeleton_crossings": _face_centres(medial, _crossing_skeleton_faces(medial, meshes.welded)),
-        "boundary_crossings": _face_centres(boundary, crossing_faces(boundary)),
+        "boundary_crossings": _face_centres(boundary, self_intersecting_faces(boundary)),
         "balls_inside": medial.points[clearance < -_BALL_TOLERANCE * meshes.radius.max()],
         "closed": np.empty((0, 3)) if encloses_volume else boundary.points.mean(0, keepdims=True),
     }
@@ -77,7 +77,7 @@ def find_violations(meshes: Meshes) -> list[Violation]:
 def is_valid(model: Model) -> bool:
     """False also if the model cannot be solved."""
     try:
-        _, violations = examine(model)
+        _, violations = meshes_and_violations(model)
     except UNSOLVABLE:
         return False
     return not violations
@@ -91,7 +91,7 @@ class _ModelCacheKey:
     model: Model = field(compare=False)
 
 
-def examine(model: Model) -> tuple[Meshes, list[Violation]]:
+def meshes_and_violations(model: Model) -> tuple[Meshes, list[Violation]]:
     """The meshes and their violations. The last result is cached, since a fit and then its report both need it."""
     arrays = [array.tobytes() for array in (model.points, model.faces, model.rho, model.tau)]
     values = (*arrays, model.level, model.mirrored, model.scheme)
@@ -104,7 +104,7 @@ def _cached_meshes_and_violations(key: _ModelCacheKey) -> tuple[Meshes, list[Vio
     return meshes, find_violations(meshes)
 
 
-def count_tangles(model: Model) -> int:
+def count_folds_and_crossings(model: Model) -> int:
     """The skeleton's folded triangles plus its self-intersecting ones, at a coarse level and without the radius."""
     sheet = sheet_of(replace(model, level=min(model.level, _COARSE_LEVEL)))
     medial = Surface(sheet.subdivision @ model.points, sheet.faces)
@@ -115,7 +115,7 @@ def count_tangles(model: Model) -> int:
 
 def _crossing_skeleton_faces(medial: Surface, welded: Ints) -> Ints:
     """The sheets are welded first, so that meeting at a seam does not count."""
-    return crossing_faces(Surface(medial.points, welded[medial.faces]))
+    return self_intersecting_faces(Surface(medial.points, welded[medial.faces]))
 
 
 def _folded_faces(surface: Surface, vertex_directions: Floats) -> Ints:

@@ -51,7 +51,7 @@ class AtomGraph:
     links: Ints  # (k, 2): an atom on a sheet's border, and the atom of an earlier sheet that it is attached to
 
     @cached_property
-    def numbers(self) -> list[Ints]:
+    def atom_indices(self) -> list[Ints]:
         """For each sheet, the (rows, columns) indices of its atoms."""
         sheets: list[Ints] = []
         start = 0
@@ -61,7 +61,7 @@ class AtomGraph:
         return sheets
 
     @cached_property
-    def places(self) -> Ints:
+    def grid_positions(self) -> Ints:
         """(atoms, 3): sheet, row and column."""
         positions = []
         for sheet, grid in enumerate(self.grids):
@@ -72,7 +72,7 @@ class AtomGraph:
     def neighbours(self) -> Ints:
         """(k, 2): the atoms that are adjacent within a sheet."""
         pairs = []
-        for sheet in self.numbers:
+        for sheet in self.atom_indices:
             for indices in (sheet, sheet.T):
                 pairs.append(np.c_[indices[:-1].ravel(), indices[1:].ravel()])
         return np.concatenate(pairs)
@@ -81,7 +81,7 @@ class AtomGraph:
     def faces(self) -> Ints:
         """(f, 3): two triangles for each cell of each grid."""
         triangles = []
-        for sheet in self.numbers:
+        for sheet in self.atom_indices:
             quads = np.stack([sheet[:-1, :-1], sheet[1:, :-1], sheet[1:, 1:], sheet[:-1, 1:]], axis=2)
             triangles.append(quads[..., [0, 1, 2, 0, 2, 3]].reshape(-1, 3))
         return np.concatenate(triangles)
@@ -104,7 +104,7 @@ class MRep:
         """The (balls, 3) centres and (balls,) radii, with each interval of the ball grids cut in `refinement` parts."""
         atoms = self._positions_and_log_radii()
         sheets = []
-        for indices, (rows, columns) in zip(self.graph.numbers, self.graph.ball_grids, strict=True):
+        for indices, (rows, columns) in zip(self.graph.atom_indices, self.graph.ball_grids, strict=True):
             refined_grid = (refinement * (rows - 1) + 1, refinement * (columns - 1) + 1)
             sheets.append(grid_weights(indices.shape, refined_grid) @ atoms[indices.ravel()])
         balls = np.concatenate(sheets)
@@ -178,7 +178,7 @@ def _depth_in_balls(centres: Floats, radii: Floats, shape: Ints) -> Floats:
 def links_between(graph: AtomGraph, points: Floats, radius: Floats) -> Ints:
     """Attaches each later sheet, by the border that lies deepest in the earlier ones, to their nearest atoms."""
     links = [np.empty((0, 2), np.int64)]
-    for sheet in graph.numbers[1:]:
+    for sheet in graph.atom_indices[1:]:
         earlier = slice(0, sheet[0, 0])
         offsets = points[:, None] - points[earlier]
         gaps = np.sqrt(dot(offsets, offsets)) - radius[earlier]  # from every atom to every earlier ball

@@ -10,7 +10,7 @@ import numpy as np
 from cmrep.arrays import Floats
 from cmrep.mrep.deformation import fit_mrep, mean_absolute_distance, warped_mrep
 from cmrep.mrep.model import MRep
-from cmrep.mrep.sampling import GridSearch, Sampler, atom_count
+from cmrep.mrep.sampling import GridSampler, GridSearch, atom_count
 from cmrep.mrep.topology import SheetPoints, common_sheets, member_sheets, modes_needed, shape_set
 from cmrep.numerics.vectors import transform_points
 from cmrep.progress import Listener, Progress, part_of
@@ -85,7 +85,9 @@ def population_mrep(
 
     subjects = [Surface(each, mean.faces) for each in points]
     search = GridSearch(
-        Sampler.of(mean, sheets), shapes + subjects, lambda grids: listener(Progress(f"{atom_count(grids)} atoms", 0.6))
+        GridSampler.of(mean, sheets),
+        shapes + subjects,
+        lambda grids: listener(Progress(f"{atom_count(grids)} atoms", 0.6)),
     )
     tasks = list(zip(subjects, np.linalg.inv(alignments), strict=True))
 

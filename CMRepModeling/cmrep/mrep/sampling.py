@@ -77,14 +77,14 @@ def _patch_points(cloud: SheetPoints) -> Floats:
 
 
 @dataclass(frozen=True)
-class Sampler:
+class GridSampler:
     """Makes an m-rep of the mean shape with grids of any size. Lengths are in the mean's units."""
 
     mean: Surface
     patches: list[Floats]  # each (points, 4): position and log radius
 
     @classmethod
-    def of(cls, mean: Surface, clouds: Sequence[SheetPoints]) -> "Sampler":
+    def of(cls, mean: Surface, clouds: Sequence[SheetPoints]) -> "GridSampler":
         patches = []
         for cloud in clouds:
             points = _patch_points(cloud)
@@ -127,7 +127,7 @@ class GridSearch:
     The points of `shapes` correspond to those of the sampler's mean. `on_grids` is called before each new fit.
     """
 
-    def __init__(self, sampler: Sampler, shapes: Sequence[Surface], on_grids: Callable[[Grids], None]) -> None:
+    def __init__(self, sampler: GridSampler, shapes: Sequence[Surface], on_grids: Callable[[Grids], None]) -> None:
         self._sampler = sampler
         self._shapes = shapes
         self._on_grids = on_grids

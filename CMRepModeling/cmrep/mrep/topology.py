@@ -13,7 +13,7 @@ import numpy as np
 
 from cmrep.arrays import Floats
 from cmrep.mrep.warp import warped
-from cmrep.stats.components import Components
+from cmrep.stats.components import PrincipalComponents
 from cmrep.stats.shape_space import SurfaceSpace
 from cmrep.surfaces.surface import Surface
 from cmrep.voronoi.skeleton import voronoi_skeleton
@@ -50,7 +50,7 @@ class SheetPoints:
         return float(np.sqrt(offset @ np.linalg.solve(covariance, offset)))
 
 
-def modes_needed(components: Components) -> int:
+def modes_needed(components: PrincipalComponents) -> int:
     """How many leading modes span the shape space."""
     last_mode = int(np.searchsorted(np.cumsum(components.explained), _COVERED_VARIANCE))
     return min(last_mode + 1, len(components.variances))
@@ -64,7 +64,7 @@ def shape_set(space: SurfaceSpace, explained: Floats) -> list[tuple[int, float]]
     members = [(0, 0.0)]
     for mode in range(len(space.modes)):
         for sign in (-1, 1):
-            farthest_valid = space.valid_reach(mode, sign, _MAX_SCORE, _SCORE_PRECISION)
+            farthest_valid = space.valid_extent(mode, sign, _MAX_SCORE, _SCORE_PRECISION)
             if explained[mode] >= _MAJOR_MODE_VARIANCE and farthest_valid > 1:
                 members.append((mode, float(sign)))
             if farthest_valid > 0:

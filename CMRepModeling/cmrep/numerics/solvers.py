@@ -22,13 +22,13 @@ class Factorisation(Protocol):
         """Takes (n,) or (n, k) right-hand sides."""
 
 
-def narrow_band_order(matrix: Sparse) -> Ints:
+def reverse_cuthill_mckee_order(matrix: Sparse) -> Ints:
     """(n,): the reverse Cuthill-McKee ordering, which gives a symmetric (n, n) matrix a small bandwidth."""
     return csgraph.reverse_cuthill_mckee(sparse.csr_matrix(matrix), symmetric_mode=True)
 
 
 def factorise_positive_definite(matrix: Sparse) -> Factorisation:
-    """Factorises with the fastest solver at hand. It pays to number the unknowns by `narrow_band_order`.
+    """Factorises with the fastest solver at hand. It pays to number the unknowns by `reverse_cuthill_mckee_order`.
 
     Raises numpy.linalg.LinAlgError if the matrix is singular.
     """

@@ -17,7 +17,7 @@ def gather_matrix(columns: Ints, weights: np.ndarray, width: int) -> Sparse:
     return sparse.csr_matrix((values, columns.flatten(), row_starts), shape=(rows, width))
 
 
-def vector_rows(stencil: Sparse, covectors: Floats) -> Sparse:
+def stencil_jacobian(stencil: Sparse, covectors: Floats) -> Sparse:
     """(k, 3n): row i is the derivative of covectors[i] . (stencil @ points)[i] with respect to points.ravel().
 
     `stencil` is (k, n) in CSR form, and `covectors` is (k, 3).
@@ -29,7 +29,7 @@ def vector_rows(stencil: Sparse, covectors: Floats) -> Sparse:
     return sparse.csr_matrix((values.ravel(), columns.ravel(), 3 * stencil.indptr), shape=shape)
 
 
-def point_rows(vertices: Ints, covectors: Floats, count: int) -> Sparse:
+def point_jacobian(vertices: Ints, covectors: Floats, count: int) -> Sparse:
     """(k, 3 count): row i is the derivative of the sum over j of covectors[i, j] . points[vertices[i, j]].
 
     `vertices` is (k, m), `covectors` is (k, m, 3), and the derivative is with respect to points.ravel().

@@ -7,11 +7,11 @@ from cmrep.arrays import Floats
 from cmrep.choices import DICE_FLOOR
 from cmrep.medial.boundary import Meshes
 from cmrep.medial.model import Model
-from cmrep.medial.parts import solvable
-from cmrep.medial.validity import CHECKS, Violation, examine
-from cmrep.surfaces.proximity import crossing_faces, signed_distance
+from cmrep.medial.outputs import unsolvable_as_input_error
+from cmrep.medial.validity import CHECKS, Violation, meshes_and_violations
+from cmrep.surfaces.proximity import self_intersecting_faces, signed_distance
 from cmrep.surfaces.surface import Surface
-from cmrep.voxels.overlap import agreement
+from cmrep.voxels.overlap import agreement_metrics
 from cmrep.voxels.shape import Shape
 from cmrep.words import at_place
 
@@ -36,8 +36,8 @@ def credits_of(model: Model) -> list[str]:
 
 
 def assess(model: Model, shape: Shape | None = None, min_dice: float = DICE_FLOOR) -> Assessment:
-    with solvable("The model"):
-        meshes, violations = examine(model)
+    with unsolvable_as_input_error("The model"):
+        meshes, violations = meshes_and_violations(model)
     areas = meshes.medial.vertex_areas()
     figures = {
         "volume_mm3": meshes.boundary.volume(),
@@ -51,7 +51,7 @@ def assess(model: Model, shape: Shape | None = None, min_dice: float = DICE_FLOO
     distance = None
     warnings = []
     if shape is not None:
-        figures = {**agreement(meshes.boundary, shape), **figures}
+        figures = {**agreement_metrics(meshes.boundary, shape), **figures}
         distance = signed_distance(shape.surface(), meshes.boundary.points)
         if figures["dice"] < min_dice:
             problems.append(
@@ -86,7 +86,7 @@ def assess(model: Model, shape: Shape | None = None, min_dice: float = DICE_FLOO
 
 def assess_surface(surface: Surface) -> dict[str, Any]:
     """The report on a closed surface that has no skeleton."""
-    places = surface.points[surface.faces[crossing_faces(surface), 0]]
+    places = surface.points[surface.faces[self_intersecting_faces(surface), 0]]
     problems = []
     if len(places):
         problems.append(

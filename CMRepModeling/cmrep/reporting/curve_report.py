@@ -69,7 +69,7 @@ def _assess(tube: Tube, profile: Floats) -> dict[str, Any]:
     mean_radius = float(np.average(tube.radius, weights=tube.surface.vertex_areas()))
     midpoints = (tube.curve[1:] + tube.curve[:-1]) / 2
     checked = np.r_[tube.curve[1:-1], midpoints]
-    heights = DistanceField(tube.surface).confirmed(checked)
+    heights = DistanceField(tube.surface).with_winding_check(checked)
     problems = []
     if heights.max() > _OUTSIDE_TOLERANCE * mean_radius:
         place = at_place(checked[heights.argmax()])

@@ -7,9 +7,9 @@ import numpy as np
 from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.models import model_files
 from cmrep.io.tables import csv_bytes
-from cmrep.medial.fourier import ORDERS, cosine_basis
 from cmrep.medial.model import POISSON, Model
-from cmrep.medial.parts import parts_of
+from cmrep.medial.outputs import output_meshes
+from cmrep.medial.poisson_grid import ORDERS, cosine_basis
 from cmrep.reporting import page
 from cmrep.reporting.assessment import Assessment, figure_rows
 from cmrep.reporting.colours import CATEGORIES, DIVERGING, colours_of, rgb
@@ -23,7 +23,7 @@ def model_folder_files(
     title: str, model: Model, assessment: Assessment, report: dict[str, Any], shape: Shape | None
 ) -> dict[str, bytes]:
     files = model_files(model, "model")
-    for name, part in parts_of(assessment.meshes, assessment.distance).items():
+    for name, part in output_meshes(assessment.meshes, assessment.distance).items():
         files[f"{name}.vtk"] = vtk_bytes(part.points, faces=part.faces, lines=part.lines, point_arrays=part.arrays)
     if model.scheme == POISSON:
         coefficients = np.linalg.lstsq(cosine_basis(), np.c_[model.points, model.rho], rcond=None)[0]

@@ -30,7 +30,7 @@ def mrep_contents(
 ) -> Contents:
     """`rows` are the subjects that were fitted, from the SPHARM cohort `study`."""
     common = population.common
-    files = {}
+    files: dict[str, bytes] = {}
     summary = []
     for row, subject in zip(rows, population.subjects, strict=True):
         own = _subject_contents(subject, common, settings["max_distance"])
@@ -104,12 +104,12 @@ def _figure(layers: list[Layer], caption: str) -> str:
 def _model_files(model: MRep, common: MRep, boundary: Surface) -> dict[str, bytes]:
     graph = model.graph
     frames, angles = model.frames()
-    main_sheet = graph.numbers[0]
+    main_sheet = graph.atom_indices[0]
     stations = arc_lengths(common.points[main_sheet].mean(1))
     nearest_on_main_sheet = cKDTree(common.points[: main_sheet.size]).query(common.points)[1]
-    along = (stations / stations[-1])[graph.places[nearest_on_main_sheet, 1]]
+    along = (stations / stations[-1])[graph.grid_positions[nearest_on_main_sheet, 1]]
     arrays = {"Radius": model.radius, "ObjectAngle": angles, "Bisector": frames[:, 0], "Normal": frames[:, 1]}
-    arrays |= {"Sheet": graph.places[:, 0], "Along": along}
+    arrays |= {"Sheet": graph.grid_positions[:, 0], "Along": along}
     along_bisector = np.cos(angles)[:, None] * frames[:, 0]
     along_normal = np.sin(angles)[:, None] * frames[:, 1]
     tips = [model.points + model.radius[:, None] * (along_bisector + side * along_normal) for side in (1, -1)]
@@ -124,12 +124,12 @@ def _model_files(model: MRep, common: MRep, boundary: Surface) -> dict[str, byte
             np.concatenate([model.points, *tips]),
             lines=np.c_[np.tile(atoms, 2), len(atoms) + np.arange(2 * len(atoms))],
         ),
-        "atoms.csv": csv_bytes(header, [[*a, *b] for a, b in zip(graph.places.tolist(), values, strict=True)]),
+        "atoms.csv": csv_bytes(header, [[*a, *b] for a, b in zip(graph.grid_positions.tolist(), values, strict=True)]),
     }
 
 
 def _layers(model: MRep, boundary: Surface) -> list[Layer]:
-    colours = rgb(CATEGORIES)[model.graph.places[:, 0] % len(CATEGORIES)]
+    colours = rgb(CATEGORIES)[model.graph.grid_positions[:, 0] % len(CATEGORIES)]
     atoms, owner = spheres(model.points, model.radius / 4)
     return [
         Layer(boundary, BONE, 0.45),

@@ -14,15 +14,15 @@ from cmrep.io.results import Contents
 from cmrep.io.study import Study
 from cmrep.io.tables import csv_bytes
 from cmrep.medial.model import Model
-from cmrep.medial.parts import evaluate
+from cmrep.medial.outputs import evaluate
 from cmrep.medial.sampling import LATTICE, LATTICE_AFFINE
 from cmrep.reporting import page
 from cmrep.reporting.assessment import assess, assess_surface, credits_of
 from cmrep.reporting.figures import bar_chart, lattice_figure, skeleton_layers
 from cmrep.reporting.model_report import model_folder_files
 from cmrep.reporting.pictures import BONE, Layer, principal_views, render
-from cmrep.stats.components import Components
-from cmrep.stats.shape_space import FARTHEST_CHECKED, SurfaceSpace
+from cmrep.stats.components import PrincipalComponents
+from cmrep.stats.shape_space import MAX_CHECKED_SD, SurfaceSpace
 from cmrep.surfaces.proximity import signed_distance
 from cmrep.surfaces.surface import Surface
 from cmrep.templating.model_space import ModelSpace
@@ -38,7 +38,7 @@ _SYNTHESIZED_TITLE = "A shape of the shape space"
 @dataclass(frozen=True)
 class ModeAnalysis:
     ids: list[str]
-    components: Components
+    components: PrincipalComponents
     space: ModelSpace | SurfaceSpace
     mean_report: dict[str, Any]
     valid_scores: list[list[float]]  # for each stored mode, the lowest and highest, in standard deviations
@@ -90,7 +90,7 @@ def pca_contents(study: Study, analysis: ModeAnalysis, warnings: list[str], sett
     return Contents(report, files)
 
 
-def _tables(ids: list[str], components: Components) -> dict[str, bytes]:
+def _tables(ids: list[str], components: PrincipalComponents) -> dict[str, bytes]:
     numbers = range(1, len(components.variances) + 1)
     scores = [[subject, *row] for subject, row in zip(ids, components.scores.tolist(), strict=True)]
     variances = np.c_[components.variances, components.explained, np.cumsum(components.explained)].tolist()
@@ -118,7 +118,7 @@ def _shape_sections(analysis: ModeAnalysis) -> list[str]:
     scree_plot = page.image(bar_chart(explained[:_CHARTED_MODES]))
     sections = [
         page.figure([scree_plot], "The share of the variance in each mode. Lines are 10 % apart."),
-        page.table(rows, ("Mode", "Variance", f"Valid, in SD (checked to {FARTHEST_CHECKED:g})")),
+        page.table(rows, ("Mode", "Variance", f"Valid, in SD (checked to {MAX_CHECKED_SD:g})")),
     ]
     view = principal_views(_layers(analysis.space, [])[0].surface.points)[0]
     for mode, (low, high) in enumerate(analysis.valid_scores[:_PICTURED_MODES]):

@@ -58,7 +58,7 @@ def render(layers: Sequence[Layer], view: Floats, size: int = 440, marks: Floats
     return _as_pixels(image)
 
 
-def render_cut_out(layers: Sequence[Layer], view: Floats, size: int) -> np.ndarray:
+def render_transparent(layers: Sequence[Layer], view: Floats, size: int) -> np.ndarray:
     """(rows, columns, 4) bytes with a transparent background, which suit a light or a dark window."""
     on_white, opacity = _paint(layers, view, size, marks=None)
     premultiplied = on_white - (1 - opacity)

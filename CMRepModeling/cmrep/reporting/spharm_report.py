@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cmrep.io.harmonics import COEFFICIENTS, coefficients_csv
+from cmrep.io.harmonics import COEFFICIENTS_FILE, coefficients_csv
 from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.results import Contents
 from cmrep.io.sources import Described, ShapeSource
@@ -14,9 +14,9 @@ from cmrep.reporting.assessment import figure_rows
 from cmrep.reporting.figures import surface_figure
 from cmrep.reporting.slices import slice_drawings
 from cmrep.spharm.from_mask import SpharmFit, SpharmSettings
-from cmrep.surfaces.proximity import crossing_faces, signed_distance
+from cmrep.surfaces.proximity import self_intersecting_faces, signed_distance
 from cmrep.surfaces.sphere import icosphere
-from cmrep.voxels.overlap import agreement
+from cmrep.voxels.overlap import agreement_metrics
 from cmrep.voxels.shape import Shape
 from cmrep.words import at_place, counted
 
@@ -59,8 +59,8 @@ def spharm_contents(
     files = {
         "boundary.vtk": vtk_bytes(boundary.points, faces=boundary.faces, point_arrays=arrays),
         "surface.vtk": vtk_bytes(surface.points, faces=surface.faces),
-        "sphere.vtk": vtk_bytes(fit.sphere_map.places, faces=surface.faces),
-        COEFFICIENTS: coefficients_csv(fit.series),
+        "sphere.vtk": vtk_bytes(fit.sphere_map.positions, faces=surface.faces),
+        COEFFICIENTS_FILE: coefficients_csv(fit.series),
         "report.html": page.page(title, report, sections),
     }
     return Contents(report, files)
@@ -68,9 +68,9 @@ def spharm_contents(
 
 def _assess(fit: SpharmFit, shape: Shape, settings: SpharmSettings) -> dict[str, Any]:
     boundary = fit.boundary
-    figures = agreement(boundary, shape)
-    folded = fit.sphere_map.folded()
-    crossings = boundary.points[boundary.faces[crossing_faces(boundary), 0]]
+    figures = agreement_metrics(boundary, shape)
+    folded = fit.sphere_map.folded_count()
+    crossings = boundary.points[boundary.faces[self_intersecting_faces(boundary), 0]]
     problems = []
     if folded:
         problems.append(f"The map to the sphere has {counted(folded, 'folded triangle')}.")

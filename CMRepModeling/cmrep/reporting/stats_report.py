@@ -50,7 +50,7 @@ def stats_contents(
         "min_p_fwe": float(found.p_fwe.min()),
         "min_q": float(found.q.min()),
         "p_overall": found.p_overall,
-        "share_beyond_threshold": found.share_beyond,
+        "share_beyond_threshold": found.suprathreshold_share,
         "significant_share": share,
         "clusters": _clusters(found, mean_shape),
         "inputs": study.inputs(),
@@ -65,7 +65,7 @@ def stats_contents(
         "p_cluster": found.p_cluster,
         "cluster": found.cluster,
         "effect": found.effect,
-        "d": found.standardised,
+        "d": found.standardised_effect,
         "r": found.correlation,
         "mean": values.mean(0),
     }

@@ -56,7 +56,9 @@ class Spharm:
         return np.r_[np.zeros((1, 3)), self.coefficients[1:] @ self.axes]
 
 
-def describe(mapped: SphereMap, degree: int, reference: Spharm | None = None, mirror: bool | None = None) -> Spharm:
+def spharm_description(
+    mapped: SphereMap, degree: int, reference: Spharm | None = None, mirror: bool | None = None
+) -> Spharm:
     """The series up to `degree`, with the sphere's poles on the longest axis and its x axis on the shortest.
 
     That leaves four rotations. The reference chooses among them, or else the shape's own skew does. `mirror` says

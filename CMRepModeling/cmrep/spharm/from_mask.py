@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from cmrep.choices import DEGREE, DICE_FLOOR, MAX_DEGREE, SIDES, require_choice, require_range
 from cmrep.progress import Listener, Progress, part_of
-from cmrep.spharm.description import Spharm, describe
-from cmrep.spharm.untangling import untangled
+from cmrep.spharm.description import Spharm, spharm_description
+from cmrep.spharm.self_intersections import series_without_self_intersections
 from cmrep.surfaces.parameterization.sphere_map import SphereMap, map_to_sphere
 from cmrep.surfaces.surface import Surface
 from cmrep.voxels.boundary_mesh import boundary_mesh, projected_onto
@@ -61,7 +61,7 @@ def spherical_map(mask: Mask, degree: int, listener: Listener, exact: Surface | 
 def reference_of_surface(surface: Surface, mirrored: bool) -> Spharm:
     """A rough description, which only has to settle the flips of other shapes."""
     mask = clean(largest_piece(shape_of_surface(surface).mask))[0]
-    return describe(map_to_sphere(boundary_mesh(mask, _REFERENCE_VERTICES)), DEGREE, mirror=mirrored)
+    return spharm_description(map_to_sphere(boundary_mesh(mask, _REFERENCE_VERTICES)), DEGREE, mirror=mirrored)
 
 
 def spharm_of_mask(
@@ -70,5 +70,7 @@ def spharm_of_mask(
     sphere_map = spherical_map(mask, settings.degree, part_of(listener, 0.05, 0.8), exact)
     listener(Progress("Harmonics", 0.8))
     mirror = settings.side == "right" if settings.side else None
-    series, shift = untangled(describe(sphere_map, settings.degree, reference, mirror), settings.level)
+    series, shift = series_without_self_intersections(
+        spharm_description(sphere_map, settings.degree, reference, mirror), settings.level
+    )
     return SpharmFit(series, sphere_map, series.boundary(settings.level), shift)

@@ -14,7 +14,7 @@ _MIN_RELATIVE_VARIANCE = 1e-10  # of the first mode's; a smaller one is rounding
 
 
 @dataclass(frozen=True)
-class Components:
+class PrincipalComponents:
     variances: Floats  # (modes,) falling; in the data's unit squared, or shares of the total for several blocks
     scores: Floats  # (subjects, modes) in standard deviations
 
@@ -28,7 +28,7 @@ class Components:
         return self.scores.T @ (values - values.mean(0)) / (len(values) - 1)
 
 
-def principal_components(*blocks: Floats) -> Components:
+def principal_components(*blocks: Floats) -> PrincipalComponents:
     """Of (subjects, features) blocks side by side. Several blocks are scaled to equal total variance."""
     grams = [_gram_matrix(block) for block in blocks]
     gram = grams[0]
@@ -40,7 +40,7 @@ def principal_components(*blocks: Floats) -> Components:
     scores = vectors[:, kept] * np.sqrt(len(gram) - 1)
     # Positive skewness fixes each mode's sign, whatever the order of the subjects.
     signs = np.where((scores**3).sum(0) < 0, -1, 1)
-    return Components(variances[kept], scores * signs)
+    return PrincipalComponents(variances[kept], scores * signs)
 
 
 def _gram_matrix(block: Floats) -> Floats:

@@ -28,7 +28,7 @@ class Inference:
     """Each array is (vertices,). All tests are two-sided."""
 
     effect: Floats  # beta, in the unit of the values per unit of the tested column
-    standardised: Floats  # that, over the residual standard deviation: Cohen's d for two groups
+    standardised_effect: Floats  # that, over the residual standard deviation: Cohen's d for two groups
     correlation: Floats  # partial, given the nuisance columns
     t: Floats
     p: Floats  # from Student's distribution
@@ -38,12 +38,12 @@ class Inference:
     p_cluster: Floats  # family-wise, by the largest cluster mass; 1 outside clusters
     cluster: Ints  # numbered from 1 by falling mass, else 0
     degrees_of_freedom: int
-    share_beyond: float  # the share of the area where |t| is above the cluster-forming threshold
+    suprathreshold_share: float  # the share of the area where |t| is above the cluster-forming threshold
     p_overall: float  # by that share
 
 
 @dataclass(frozen=True)
-class Neighbourhood:
+class ClusterMesh:
     """The mesh on which clusters form."""
 
     edges: Ints  # (e, 2) vertices
@@ -94,11 +94,11 @@ class _NullDistribution:
     suprathreshold_area: Floats  # (permutations,)
 
 
-def infer(
+def permutation_test(
     values: Floats,
     tested: Floats,
     nuisance: Floats,
-    mesh: Neighbourhood,
+    mesh: ClusterMesh,
     permutations: int,
     cluster_p: float = 0.01,
     flip_signs: bool = False,
@@ -125,7 +125,7 @@ def infer(
     suprathreshold_area = mesh.areas[clusters.vertices].sum()
     return Inference(
         effect=model.effect(),
-        standardised=t / model.tested_norm,
+        standardised_effect=t / model.tested_norm,
         correlation=t / np.sqrt(t**2 + degrees_of_freedom),
         t=t,
         p=p,
@@ -135,7 +135,7 @@ def infer(
         p_cluster=p_cluster,
         cluster=cluster_numbers,
         degrees_of_freedom=degrees_of_freedom,
-        share_beyond=float(suprathreshold_area / mesh.areas.sum()),
+        suprathreshold_share=float(suprathreshold_area / mesh.areas.sum()),
         p_overall=float(_permutation_p(null.suprathreshold_area, suprathreshold_area)),
     )
 
@@ -153,7 +153,7 @@ def _null_distribution(
     model: _LinearModel,
     observed_t: Floats,
     threshold: float,
-    mesh: Neighbourhood,
+    mesh: ClusterMesh,
     permutations: int,
     flip_signs: bool,
     on_batch: Callable[[float], None],
@@ -197,7 +197,7 @@ def _permutation_p(null: Floats, observed: Floats) -> Floats:
     return (1 + len(null) - smaller) / (1 + len(null))
 
 
-def _find_clusters(t: Floats, threshold: float, mesh: Neighbourhood) -> _Clusters:
+def _find_clusters(t: Floats, threshold: float, mesh: ClusterMesh) -> _Clusters:
     """In all the (maps, vertices) at once, as the components of one graph whose nodes are the suprathreshold values."""
     vertex_count = t.shape[1]
     signs = (t > threshold).astype(np.int8) - (t < -threshold)

@@ -11,7 +11,7 @@ _MAX_ITERATIONS = 50  # of the generalised alignment; only bounds the work if th
 _TOLERANCE = 1e-10  # on the largest change of the mean's coordinates, as a share of the shapes' size
 
 
-def size_of(points: Floats) -> float:
+def rms_radius(points: Floats) -> float:
     """The root mean square distance of (n, 3) points from their centroid."""
     return float(np.sqrt(points.var(0).sum()))
 
@@ -28,13 +28,13 @@ def procrustes(source: Floats, goal: Floats, scale: bool = False, mirror: bool =
     left[:, 2] *= wanted_determinant * np.sign(np.linalg.det(left @ right))
     linear = left @ right
     if scale:
-        linear *= size_of(goal) / size_of(source)
+        linear *= rms_radius(goal) / rms_radius(source)
     return affine_matrix(linear, goal_centre - linear @ source_centre)
 
 
 def generalised_procrustes(shapes: Sequence[Floats], scale: bool = False) -> tuple[Floats, list[Floats]]:
     """The mean of (n, 3) shapes, at their average position, orientation and size, and their (4, 4) maps onto it."""
-    log_sizes = [np.log(size_of(shape)) for shape in shapes]
+    log_sizes = [np.log(rms_radius(shape)) for shape in shapes]
     mean_size = float(np.exp(np.mean(log_sizes)))
     mean = shapes[0]
     for _ in range(_MAX_ITERATIONS):
@@ -43,7 +43,7 @@ def generalised_procrustes(shapes: Sequence[Floats], scale: bool = False) -> tup
         mean = np.mean(aligned, axis=0)
         if scale:
             centroid = mean.mean(0)
-            mean = centroid + (mean - centroid) * mean_size / size_of(mean)
+            mean = centroid + (mean - centroid) * mean_size / rms_radius(mean)
         if np.abs(mean - previous).max() < _TOLERANCE * mean_size:
             break
     unaligned_mean = np.mean(shapes, axis=0)

@@ -11,10 +11,10 @@ import numpy as np
 
 from cmrep.arrays import Floats
 from cmrep.errors import InputError
-from cmrep.surfaces.proximity import crossing_faces
+from cmrep.surfaces.proximity import self_intersecting_faces
 from cmrep.surfaces.surface import Surface
 
-FARTHEST_CHECKED = 3.0  # standard deviations; few subjects lie farther out
+MAX_CHECKED_SD = 3.0  # standard deviations; few subjects lie farther out
 _PRECISION = 0.1  # standard deviations, as fine as reports give them
 _MAX_SCORE = 1e3  # standard deviations; only a mistake is larger
 
@@ -51,8 +51,8 @@ class ShapeSpace(ABC):
             trial = (valid + invalid) / 2
         return valid
 
-    def valid_reach(
-        self, mode: int, sign: int, farthest: float = FARTHEST_CHECKED, precision: float = _PRECISION
+    def valid_extent(
+        self, mode: int, sign: int, farthest: float = MAX_CHECKED_SD, precision: float = _PRECISION
     ) -> float:
         """For how many standard deviations, up to `farthest`, the shape stays valid along a mode. `sign` is +-1."""
         scores = np.eye(mode + 1)[mode] * sign * farthest
@@ -71,4 +71,4 @@ class SurfaceSpace(ShapeSpace):
         return Surface(self.mean.points + displacements, self.mean.faces)
 
     def is_valid(self, scores: Sequence[float]) -> bool:
-        return len(crossing_faces(self.surface_at(scores))) == 0
+        return len(self_intersecting_faces(self.surface_at(scores))) == 0

@@ -28,7 +28,7 @@ class Cortex:
     edges: Ints  # (e, 2)
     links: Sparse  # (n, n) adjacency matrix
     on_free_edge: Bools  # (n,)
-    standing_for: Ints  # (n,): the point that the triangles use in place of each
+    representative: Ints  # (n,): the point that the triangles use in place of each
 
     @classmethod
     def of(cls, surface: Surface) -> "Cortex":
@@ -49,7 +49,7 @@ class Cortex:
             edges=edges.ends,
             links=adjacency(edges.ends, len(points)),
             on_free_edge=on_free_edge(edges, len(points)),
-            standing_for=representative,
+            representative=representative,
         )
 
     @property

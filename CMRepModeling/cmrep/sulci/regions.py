@@ -8,7 +8,7 @@ from cmrep.arrays import Bools, Floats
 from cmrep.choices import AUTO
 from cmrep.errors import InputError
 from cmrep.sulci.cortex import Cortex
-from cmrep.sulci.segmentation import minimum_cut, sulcal_preference
+from cmrep.sulci.segmentation import minimum_cut, sulcal_log_likelihood_ratio
 from cmrep.surfaces.curvature import mean_curvature
 from cmrep.words import counted
 
@@ -43,7 +43,7 @@ def segmented_region(cortex: Cortex, kind: str, feature: Floats | None, sign: st
     else:
         feature = _negative_in_sulci(_centred(feature, notes, warnings), curvature, sign, notes, warnings)
     preference = np.zeros(len(feature))
-    preference[cortex.used] = sulcal_preference(feature[cortex.used])
+    preference[cortex.used] = sulcal_log_likelihood_ratio(feature[cortex.used])
     sulcal = minimum_cut(preference, cortex.edges, smoothness)
     inside = (sulcal == (kind == "sulcal")) & cortex.used
     if not inside.any():

@@ -18,7 +18,7 @@ _EDGE_CAPACITY = 2**20  # of a mesh edge, since scipy's flows are integers
 _MAX_CAPACITY = 2**30  # keeps every capacity within int32
 
 
-def sulcal_preference(feature: Floats) -> Floats:
+def sulcal_log_likelihood_ratio(feature: Floats) -> Floats:
     """(n,): log p_sulcal - log p_gyral, for Gaussians fitted to the negative and the positive values (n,)."""
     sulcal = feature[feature < 0]
     gyral = feature[feature > 0]

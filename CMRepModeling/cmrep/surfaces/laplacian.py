@@ -15,7 +15,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from cmrep.arrays import Bools, Floats, Ints, Sparse
-from cmrep.numerics.stencils import gather_matrix, point_rows
+from cmrep.numerics.stencils import gather_matrix, point_jacobian
 from cmrep.numerics.vectors import TINY, dot
 from cmrep.surfaces.topology import Edges, adjacency, facing_corner_pairs, find_edges
 
@@ -33,7 +33,7 @@ def squared_lengths(points: Floats, ends: Ints) -> Floats:
 def squared_length_derivative(points: Floats, ends: Ints) -> Sparse:
     """(e, 3n), with respect to points.ravel()."""
     steps = 2 * (points[ends[:, 1]] - points[ends[:, 0]])
-    return point_rows(ends, np.stack([-steps, steps], axis=1), len(points))
+    return point_jacobian(ends, np.stack([-steps, steps], axis=1), len(points))
 
 
 def areas_and_cotangents(sides: Floats) -> tuple[Floats, Floats]:

@@ -22,7 +22,7 @@ _COLLAR_LAPLACIAN_PASSES = 4  # draw the old rim inwards, since the collar's tri
 _COLLAR_CENTROID_PASSES = 6  # then even the triangles out again
 
 
-def closed_length(outline: Floats) -> Floats:
+def closed_arc_lengths(outline: Floats) -> Floats:
     """(n + 1,): the arc length up to each vertex of a closed (n, d) curve, and back to the first."""
     edges = np.roll(outline, -1, axis=0) - outline
     return np.r_[0, np.cumsum(np.linalg.norm(edges, axis=1))]
@@ -30,7 +30,7 @@ def closed_length(outline: Floats) -> Floats:
 
 def resample_closed(outline: Floats, count: int) -> Floats:
     """(count, d): points at even steps of arc length round a closed (n, d) curve, from its first vertex."""
-    lengths = closed_length(outline)
+    lengths = closed_arc_lengths(outline)
     samples = np.arange(count) / count * lengths[-1]
     closed = np.r_[outline, outline[:1]]
     return np.stack([np.interp(samples, lengths, coordinate) for coordinate in closed.T], axis=1)
@@ -59,7 +59,7 @@ def mesh_polygon(outline: Floats, count: int) -> tuple[Floats, Ints]:
 
     Every point on the outline has four neighbours, the valence at which Loop subdivision is smooth there.
     """
-    perimeter = closed_length(outline)[-1]
+    perimeter = closed_arc_lengths(outline)[-1]
     x, y = outline.T
     area = abs(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
     # With its collar, the mesh has about  area / (_ROW_HEIGHT spacing^2) + perimeter / spacing  vertices.

@@ -29,7 +29,7 @@ def locate(points: Floats, faces: Ints, queries: Floats) -> tuple[Ints, Floats]:
     return candidates[best], weights[best]
 
 
-def walk_to(points: Floats, faces: Ints, queries: Floats, start: Ints) -> tuple[Ints, Floats]:
+def locate_by_walking(points: Floats, faces: Ints, queries: Floats, start: Ints) -> tuple[Ints, Floats]:
     """As `locate`, by a stochastic visibility walk from the (k,) `start` triangles.
 
     It is exact however uneven the triangles are, on a mesh of a convex region, with (n, 2) points, or of the unit

@@ -35,7 +35,7 @@ class DistanceField:
         self._field.FunctionValue(numpy_to_vtk(np.ascontiguousarray(queries, float), deep=True), values)
         return vtk_to_numpy(values).copy()
 
-    def confirmed(self, queries: Floats) -> Floats:
+    def with_winding_check(self, queries: Floats) -> Floats:
         """(k,): the distances, with each positive sign checked by the winding number, which a fold cannot mislead.
 
         Each check visits every triangle, so this is for queries that are mostly inside.
@@ -72,7 +72,7 @@ def nearest_balls(points: Floats, centres: Floats, radii: Floats) -> Ints:
     return nearest
 
 
-def crossing_faces(surface: Surface) -> Ints:
+def self_intersecting_faces(surface: Surface) -> Ints:
     """(k,): the triangles that intersect another, even one with which they share a vertex."""
     corners = surface.points[surface.faces]
     # These three are (3, f) and contiguous, since the tests read them a row at a time.

@@ -34,7 +34,7 @@ class Cut:
 
     faces: Ints  # (f, 3)
     original: Ints  # (vertices and copies,): the vertex of the uncut mesh that each stands for
-    trios: Ints  # (k, 3): the copies of each vertex within a seam
+    seam_copies: Ints  # (k, 3): the copies of each vertex within a seam
     junctions: Ints  # (j, 2): the copy in the sheet that goes on, and that in the fin
 
 
@@ -65,17 +65,19 @@ def has_hole(faces: Ints) -> bool:
     return euler_characteristic < 1
 
 
-def cut_apart(faces: Ints, count: int, edges: Edges) -> Cut:
+def cut_along_seams(faces: Ints, count: int, edges: Edges) -> Cut:
     """Cuts the mesh along its seams. Without seams, the result holds the same `faces` object."""
     if edges.face_count.max() <= 2:
-        return Cut(faces, np.arange(count), trios=np.empty((0, 3), np.int64), junctions=np.empty((0, 2), np.int64))
-    cut_faces, original = fans_apart(faces, count, edges, joining=edges.face_count == 2)
+        return Cut(
+            faces, np.arange(count), seam_copies=np.empty((0, 3), np.int64), junctions=np.empty((0, 2), np.int64)
+        )
+    cut_faces, original = split_vertex_fans(faces, count, edges, joining=edges.face_count == 2)
     junctions = _copies_of_vertices(original, copy_count=2)
     # Of a junction's two copies, only the fin's is on an edge that was free before the cut.
     free_half_edges = half_edges(cut_faces)[edges.free[edges.of_face.ravel()]]
     fin_is_first = np.isin(junctions[:, 0], free_half_edges)
     junctions = np.where(fin_is_first[:, None], junctions[:, ::-1], junctions)
-    return Cut(cut_faces, original, trios=_copies_of_vertices(original, copy_count=3), junctions=junctions)
+    return Cut(cut_faces, original, seam_copies=_copies_of_vertices(original, copy_count=3), junctions=junctions)
 
 
 def _copies_of_vertices(original: Ints, copy_count: int) -> Ints:
@@ -86,7 +88,7 @@ def _copies_of_vertices(original: Ints, copy_count: int) -> Ints:
     return by_original[starts[counts == copy_count, None] + np.arange(copy_count)]
 
 
-def fans_apart(faces: Ints, count: int, edges: Edges, joining: Bools) -> tuple[Ints, Ints]:
+def split_vertex_fans(faces: Ints, count: int, edges: Edges, joining: Bools) -> tuple[Ints, Ints]:
     """Gives each fan of triangles round a vertex its own copy of that vertex.
 
     A fan is held together by the edges that the (e,) `joining` marks, which must have two triangles each. Returns the
@@ -127,7 +129,7 @@ def skeleton_defect(faces: Ints, count: int) -> str | None:
     edges = find_edges(faces)
     if defect := _seam_defect(edges, count):
         return defect
-    cut = cut_apart(faces, count, edges)
+    cut = cut_along_seams(faces, count, edges)
     if not is_consistently_wound(cut.faces):
         return "its triangles are not wound consistently"
     if not edges.free.any():

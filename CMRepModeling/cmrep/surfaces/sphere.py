@@ -9,7 +9,7 @@ from scipy.spatial import ConvexHull, cKDTree
 from cmrep.arrays import Floats, Ints, Sparse
 from cmrep.numerics.stencils import gather_matrix
 from cmrep.numerics.vectors import dot, unit
-from cmrep.surfaces.point_location import walk_to
+from cmrep.surfaces.point_location import locate_by_walking
 from cmrep.surfaces.subdivision import subdivide
 from cmrep.surfaces.surface import Surface
 from cmrep.surfaces.topology import find_edges
@@ -65,7 +65,7 @@ class SphereInterpolator:
     def matrix(self, directions: Floats) -> Sparse:
         """(k, n): takes values at the vertices to values at the (k, 3) unit vectors, by barycentric weights."""
         _, nearest_faces = self._face_centres.query(directions)
-        faces, weights = walk_to(self.mesh.points, self.mesh.faces, directions, start=nearest_faces)
+        faces, weights = locate_by_walking(self.mesh.points, self.mesh.faces, directions, start=nearest_faces)
         return gather_matrix(self.mesh.faces[faces], weights, len(self.mesh.points))
 
     @cached_property

@@ -12,11 +12,11 @@ import numpy as np
 from scipy import sparse
 
 from cmrep.arrays import Floats, Ints, Sparse
-from cmrep.surfaces.seams import Cut, cut_apart, on_crease
+from cmrep.surfaces.seams import Cut, cut_along_seams, on_crease
 from cmrep.surfaces.topology import Edges, adjacency, find_edges, on_free_edge, ordered_rings
 
 # The corners of a triangle's four children. 0 to 2 are its own corners, and 3 to 5 the edge midpoints that face them.
-CHILDREN = [0, 5, 4, 5, 1, 3, 4, 3, 2, 3, 4, 5]
+CHILD_CORNERS = [0, 5, 4, 5, 1, 3, 4, 3, 2, 3, 4, 5]
 
 
 def subdivide(faces: Ints, count: int, levels: int = 1, creases_alone: bool = False) -> tuple[Sparse, Ints]:
@@ -38,13 +38,13 @@ def _subdivide_once(faces: Ints, count: int, creases_alone: bool) -> tuple[Spars
     vertex_rules = _vertex_rules(faces, count, edges, creases_alone)
     edge_rules = _edge_rules(faces, count, edges)
     corners_and_midpoints = np.c_[faces, count + edges.of_face]
-    children = corners_and_midpoints[:, CHILDREN].reshape(-1, 3)
+    children = corners_and_midpoints[:, CHILD_CORNERS].reshape(-1, 3)
     return sparse.vstack([vertex_rules, edge_rules], format="csr"), children
 
 
 def _vertex_rules(faces: Ints, count: int, edges: Edges, creases_alone: bool) -> Sparse:
     """(count, count): the new values at the old vertices."""
-    cut = cut_apart(faces, count, edges)
+    cut = cut_along_seams(faces, count, edges)
     junctions = cut.original[cut.junctions[:, 0]]
     creased = on_crease(edges, count)
     creased[junctions] = False

@@ -17,7 +17,7 @@ from cmrep.medial.model import UNSOLVABLE, Model
 from cmrep.medial.validity import find_violations
 from cmrep.progress import Listener, Progress, ignore_progress, part_of
 from cmrep.templating.branching import initial_branching_model
-from cmrep.templating.first_sheets import dominant_sheet, ribbon
+from cmrep.templating.initial_sheets import dominant_sheet, ribbon
 from cmrep.templating.remeshing import model_on_sheet, remesh
 from cmrep.voxels.overlap import dice
 from cmrep.voxels.smoothing import smooth_shape
@@ -33,7 +33,9 @@ _BRANCHING_BLURS = (0.35, 0.55, 0.8)  # in target units; each is tried, since th
 _DRAFT_VERTEX_SHARE = 0.6  # a draft is remeshed afterwards, so it does with this share of the vertices
 _MIN_DRAFT_VERTICES = 100  # unless the template itself has fewer
 _DRAFT_SMOOTHING = 0.05  # weight of bending when an initial sheet, which is ragged, is meshed
-_DRAFT_DETAIL = replace(DETAIL, steps=5, samples=2000, prior=MIDDLE.prior, fine=False)  # enough to rank the drafts
+_DRAFT_DETAIL = replace(
+    DETAIL, steps=5, samples=2000, prior=MIDDLE.prior, uses_image_term=False
+)  # enough to rank the drafts
 _VIOLATION_WEIGHT = 0.3  # Dice that a draft loses for one violation per boundary triangle
 
 

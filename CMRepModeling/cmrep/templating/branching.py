@@ -9,11 +9,11 @@ from cmrep.errors import DegenerateModel, InputError
 from cmrep.fitting.target import Target
 from cmrep.medial.model import UNSOLVABLE, Model
 from cmrep.medial.sheet import sheet_of
-from cmrep.medial.validity import count_tangles
+from cmrep.medial.validity import count_folds_and_crossings
 from cmrep.medial.wellformed import model_defect
 from cmrep.templating.closed_seam import mesh_around_seam
 from cmrep.templating.fins import attach_fin
-from cmrep.templating.first_sheets import coarse_sheet
+from cmrep.templating.initial_sheets import coarse_sheet
 from cmrep.templating.remeshing import least_squares_model, model_on_sheet, subdivision_level
 from cmrep.voronoi.seams import Seam, seam_between
 from cmrep.voronoi.skeleton import Skeleton, voronoi_skeleton
@@ -77,7 +77,7 @@ def _main_sheet_with_fins(skeleton: Skeleton, seams: dict[int, Seam], max_fins: 
         except UNSOLVABLE:
             continue
         joined = attach_fin(model, main_count, fin, seam.points)
-        if joined is not None and not model_defect(joined) and not count_tangles(joined):
+        if joined is not None and not model_defect(joined) and not count_folds_and_crossings(joined):
             model = joined
             fin_count += 1
     if not fin_count:

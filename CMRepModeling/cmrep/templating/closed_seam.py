@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 
 from cmrep.arrays import Floats, Ints
 from cmrep.errors import DegenerateModel
-from cmrep.surfaces.planar_meshing import closed_length, resample_closed
+from cmrep.surfaces.planar_meshing import closed_arc_lengths, resample_closed
 from cmrep.surfaces.strips import triangle_strip
 from cmrep.surfaces.surface import Surface
 from cmrep.surfaces.topology import connected_pieces, half_edges
@@ -77,7 +77,7 @@ def _add_sheet(
 
 
 def _perimeter(curve: Floats) -> float:
-    return closed_length(curve)[-1]
+    return closed_arc_lengths(curve)[-1]
 
 
 def _interpolate_contour(contours: Floats, fraction: float) -> Floats:

@@ -18,7 +18,7 @@ from cmrep.templating.remeshing import least_squares_model, remesh, require_one_
 from cmrep.voxels.cleanup import largest_piece
 from cmrep.voxels.shape import shape_of_surface
 
-CLOSELY = (DETAIL, replace(FINEST, steps=5))  # stages for a start that already has nearly the right shape
+CLOSE_FIT_STAGES = (DETAIL, replace(FINEST, steps=5))  # stages for a start that already has nearly the right shape
 _IMPORTED_VERTICES = 220  # control vertices of a template made from a model of the reference program
 
 
@@ -60,13 +60,13 @@ def under_collocation(model: Model, listener: Listener = ignore_progress) -> Mod
     if model.scheme == COLLOCATION:
         return model
     require_one_sheet(model, "exported: the C++ program has no seams")
-    template = with_wider_ring(as_template(model))
+    template = with_refined_inner_ring(as_template(model))
     atoms = Atoms(replace(template, level=1))
     start = least_squares_model(replace(atoms.model, scheme=COLLOCATION), atoms.points, atoms.radius)
-    return refitted(replace(start, level=template.level), model, CLOSELY, listener)
+    return refitted(replace(start, level=template.level), model, CLOSE_FIT_STAGES, listener)
 
 
-def with_wider_ring(model: Model) -> Model:
+def with_refined_inner_ring(model: Model) -> Model:
     """Gives each vertex of the free edge an inner neighbour of its own, by splitting an interior edge that faces it.
 
     Along a regular stretch of edge, collocation's errors alternate in sign and grow exponentially.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cmrep.fitting.fit import deform, place
+from cmrep.fitting.fit import deform, place_template
 from cmrep.fitting.schedule import AFFINE, PRESETS, unanchored
 from cmrep.fitting.settings import FitSettings
 from cmrep.fitting.target import make_target
@@ -42,7 +42,7 @@ def fit_model(
         progress_so_far = _POSE_PROGRESS
         listener(Progress("Finding the pose", 0.02))
         mirror = (settings.side == "right") if settings.side else None  # a template is taken to be of the left side
-        start, pose_doubtful = place(template, target, mirror)
+        start, pose_doubtful = place_template(template, target, mirror)
         stages = (AFFINE, *stages)
     model = deform(start, target, stages, settings.image_term, part_of(listener, progress_so_far, 1.0))
     return model.transformed(target.to_world), pose_doubtful

@@ -4,8 +4,8 @@ Yushkevich (2009, section 4.1.3) aligns the models by generalised Procrustes ana
 one vector. But the radius follows rho times the fourth power of the sheet's width, so a straight line in those soon
 gives radii that no subject has. This space is linear in position and in log radius instead, and rho is solved for.
 
-A model's vector holds its coefficients, laid out by `Coefficients`, and then the log of its radii in millimetres, at
-subdivision level 1 (or 0, if that is the model's).
+A model's vector holds its coefficients, laid out by `CoefficientLayout`, and then the log of its radii in millimetres,
+at subdivision level 1 (or 0, if that is the model's).
 """
 
 from collections.abc import Sequence
@@ -15,8 +15,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cmrep.arrays import Floats
-from cmrep.fitting.coefficients import Coefficients
-from cmrep.fitting.schedule import FINEST, UNFOLDING
+from cmrep.fitting.coefficients import CoefficientLayout
+from cmrep.fitting.schedule import FINEST, UNFOLDING_STAGES
 from cmrep.medial.atoms import Atoms
 from cmrep.medial.model import MIRROR, MIXED_FEM, UNSOLVABLE, Model
 from cmrep.medial.validity import is_valid
@@ -67,14 +67,14 @@ def _at_coarse_level(model: Model) -> Model:
 
 
 def _vector_of(model: Model) -> Floats:
-    coefficients = Coefficients(model).of(model)
+    coefficients = CoefficientLayout(model).to_vector(model)
     radius = Atoms(_at_coarse_level(model)).radius
     return np.r_[coefficients, np.log(radius)]
 
 
 def _model_of(vector: Floats, like: Model) -> Model:
-    layout = Coefficients(like)
-    model = layout.model(vector[: layout.size])
+    layout = CoefficientLayout(like)
+    model = layout.to_model(vector[: layout.size])
     if like.scheme != MIXED_FEM:  # the Poisson model's radius follows rho and width gently enough
         return model
     log_radius = np.clip(vector[layout.size :], -_MAX_LOG_RADIUS, _MAX_LOG_RADIUS)
@@ -98,7 +98,7 @@ def _on_one_side(models: Sequence[Model]) -> list[Model]:
     return [model if model.mirrored == all_mirrored else model.transformed(MIRROR) for model in models]
 
 
-def aligned_coefficients(models: Sequence[Model], scale: bool) -> tuple[Model, Floats]:
+def aligned_mean_and_vectors(models: Sequence[Model], scale: bool) -> tuple[Model, Floats]:
     """The mean model and the (subjects, length) vectors, after generalised Procrustes alignment of the boundaries."""
     models = _on_one_side(models)
     # The first atoms are those of the control vertices.
@@ -112,16 +112,16 @@ def aligned_coefficients(models: Sequence[Model], scale: bool) -> tuple[Model, F
 def valid_mean(mean: Model, vectors: Floats) -> Model:
     """The mean, or a valid model of nearly its shape: the set of valid models is not convex, so their mean may fold.
 
-    `vectors` are those of the subjects, as `aligned_coefficients` gives them.
+    `vectors` are those of the subjects, as `aligned_mean_and_vectors` gives them.
     """
     if is_valid(mean):
         return mean
     with suppress(*UNSOLVABLE):
-        unfolded = refitted(mean, mean, UNFOLDING)
+        unfolded = refitted(mean, mean, UNFOLDING_STAGES)
         if is_valid(unfolded):
             return unfolded
     # Failing that, go from the most typical subject as far towards the mean as stays valid.
-    features = in_millimetres(mean, vectors)
+    features = area_weighted_features(mean, vectors)
     distances_from_mean = np.linalg.norm(features - features.mean(0), axis=1)
     typical = vectors[distances_from_mean.argmin()]
     towards_mean = vectors.mean(0) - typical
@@ -129,13 +129,13 @@ def valid_mean(mean: Model, vectors: Floats) -> Model:
     return line.nearest_valid([1.0])
 
 
-def in_millimetres(mean: Model, vectors: Floats) -> Floats:
+def area_weighted_features(mean: Model, vectors: Floats) -> Floats:
     """(subjects, 4 * atoms): each subject's positions and radii, from its vector.
 
     They are weighted by area, so that the squared distance between two rows is a mean over the sheet, in mm^2.
     """
     atoms = Atoms(_at_coarse_level(mean))
-    layout = Coefficients(mean)
+    layout = CoefficientLayout(mean)
     areas = Surface(atoms.points, atoms.sheet.faces).vertex_areas()
     points_and_radii = []
     for vector in vectors:

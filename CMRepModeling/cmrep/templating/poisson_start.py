@@ -9,8 +9,8 @@ import numpy as np
 
 from cmrep.medial.atoms import Atoms
 from cmrep.medial.coordinates import MedialCoordinates
-from cmrep.medial.fourier import cosine_basis, grid_faces, grid_uv
 from cmrep.medial.model import POISSON, Model
+from cmrep.medial.poisson_grid import cosine_basis, grid_faces, grid_uv
 from cmrep.surfaces.surface import Surface
 
 _COSINE_ORDERS = (5, 2)  # along and across; a low order gives the sheet the corners that a square must have

@@ -8,14 +8,14 @@ from scipy import ndimage
 
 from cmrep.arrays import Floats
 from cmrep.fitting.alignment import find_pose, principal_frame
-from cmrep.fitting.fit import deform, place
-from cmrep.fitting.schedule import AFFINE, COARSE, ROUNDED, SMOOTH
+from cmrep.fitting.fit import deform, place_template
+from cmrep.fitting.schedule import AFFINE, COARSE, ROUNDING_STAGE, TEMPLATE_STAGES
 from cmrep.fitting.target import Target, make_target
 from cmrep.medial.atoms import Atoms
 from cmrep.medial.model import MIRROR, Model
 from cmrep.numerics.vectors import affine_matrix, norm
 from cmrep.progress import Listener, Progress, ignore_progress, part_of, without_previews
-from cmrep.stats.procrustes import generalised_procrustes, size_of
+from cmrep.stats.procrustes import generalised_procrustes, rms_radius
 from cmrep.templating.automatic import automatic_template, branching_template, default_vertex_count
 from cmrep.templating.conversion import refitted
 from cmrep.templating.remeshing import least_squares_model, remesh
@@ -58,16 +58,16 @@ def make_template(
     fits = []
     for index, (target, mirror) in enumerate(zip(targets, needs_mirroring, strict=True)):
         listener(Progress(f"Shape {index + 1} of {len(targets)}", 0.2 + 0.7 * index / len(targets)))
-        start, _ = place(first_template, target, mirror)
-        fit = deform(start, target, (AFFINE, COARSE, *SMOOTH[:2]), image_term="distance")
+        start, _ = place_template(first_template, target, mirror)
+        fit = deform(start, target, (AFFINE, COARSE, *TEMPLATE_STAGES[:2]), image_term="distance")
         fits.append(fit.transformed(target.to_world))
     mean = _mean_model(fits)
 
     # Notches and fins that the shapes happen to share would hinder the fit to any shape that lacks them.
-    rounded = refitted(mean, mean, (ROUNDED,), part_of(listener, 0.9, 0.95))
+    rounded = refitted(mean, mean, (ROUNDING_STAGE,), part_of(listener, 0.9, 0.95))
     # A branching model cannot be remeshed.
     start = rounded if sheets > 1 else remesh(rounded, vertices or default_vertex_count(average))
-    return refitted(start, rounded, SMOOTH[1:], part_of(listener, 0.95, 1.0))
+    return refitted(start, rounded, TEMPLATE_STAGES[1:], part_of(listener, 0.95, 1.0))
 
 
 def _template_of_one_shape(target: Target, vertices: int | None, sheets: int, listener: Listener) -> Model:
@@ -77,7 +77,7 @@ def _template_of_one_shape(target: Target, vertices: int | None, sheets: int, li
         draft = branching_template(target, sheets, vertices or default_vertices, draft_listener)
     else:
         draft = automatic_template(target, vertices, draft_listener)
-    fit = deform(draft, target, SMOOTH, image_term="distance", listener=part_of(listener, 0.6, 1.0))
+    fit = deform(draft, target, TEMPLATE_STAGES, image_term="distance", listener=part_of(listener, 0.6, 1.0))
     return fit.transformed(target.to_world)
 
 
@@ -99,8 +99,8 @@ def _mean_model(models: Sequence[Model]) -> Model:
         if is_on_first_side:
             centroids_on_first_side.append(atoms[-1].points.mean(0))
     points, _ = generalised_procrustes([each.points for each in atoms], scale=True)
-    relative_radii = [each.radius / size_of(each.points) for each in atoms]
-    radius = np.mean(relative_radii, axis=0) * size_of(points)
+    relative_radii = [each.radius / rms_radius(each.points) for each in atoms]
+    radius = np.mean(relative_radii, axis=0) * rms_radius(points)
     points = points - points.mean(0) + np.mean(centroids_on_first_side, axis=0)
     return replace(least_squares_model(atoms[0].model, points, radius), level=models[0].level)
 

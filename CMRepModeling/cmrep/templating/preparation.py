@@ -3,7 +3,7 @@
 from cmrep.choices import MAX_FITTED_VERTICES
 from cmrep.errors import InputError
 from cmrep.medial.model import POISSON, Model
-from cmrep.medial.parts import evaluate, solvable
+from cmrep.medial.outputs import evaluate, unsolvable_as_input_error
 from cmrep.templating.conversion import as_template
 from cmrep.templating.poisson_start import as_poisson
 from cmrep.templating.remeshing import require_one_sheet
@@ -11,7 +11,7 @@ from cmrep.templating.remeshing import require_one_sheet
 
 def prepared_template(stored: Model, name: str, method: str, notes: list[str]) -> Model:
     """Under the scheme of the fit's `method`. `notes` gains what had to be changed."""
-    with solvable(f"The template {name}"):
+    with unsolvable_as_input_error(f"The template {name}"):
         if method == "poisson":
             require_one_sheet(stored, "fitted by the Poisson method, whose radius would jump at a seam")
             template = as_poisson(stored if stored.scheme == POISSON else as_template(stored))

@@ -10,7 +10,7 @@ from cmrep.errors import DegenerateModel, InputError
 from cmrep.medial.atoms import Atoms
 from cmrep.medial.model import MIXED_FEM, Model
 from cmrep.medial.sheet import sheet_of
-from cmrep.medial.validity import count_tangles
+from cmrep.medial.validity import count_folds_and_crossings
 from cmrep.numerics.solvers import factorise_general
 from cmrep.numerics.stencils import gather_matrix
 from cmrep.surfaces.laplacian import hinge_matrix
@@ -81,7 +81,7 @@ def model_on_sheet(sheet: Surface, radius: Floats, vertices: int, bending_weight
         fitted = fine.subdivision @ _penalised_least_squares(design, observed, bending)
         fitted_radius = np.maximum(fitted[:, 3], radius.min())
         model = least_squares_model(flat_model, fitted[:, :3], fitted_radius)
-        if not count_tangles(model):
+        if not count_folds_and_crossings(model):
             return replace(model, level=subdivision_level(vertices))
     raise DegenerateModel("the sheet passes through itself")
 
@@ -120,7 +120,7 @@ def with_radius(model: Model, radius: Floats) -> Model:
     count = len(model.points)
     d_points = sparse.csr_matrix((3 * sheet.count, count))
     d_tau = sparse.csr_matrix((sheet.count, count))
-    jacobian = atoms.solution.derivative(d_points, sheet.subdivision, d_tau) / radius[:, None]
+    jacobian = atoms.radius_solution.derivative(d_points, sheet.subdivision, d_tau) / radius[:, None]
     residual = radius - atoms.phi / radius
 
     differences = edge_differences(find_edges(model.faces).ends, count)

@@ -32,11 +32,6 @@ class Seam:
     points: Floats  # (n, 3) evenly spaced, in the skeleton's units; a closed seam does not repeat its first
     closed: bool
 
-    @property
-    def length(self) -> float:
-        """From the first point to the last."""
-        return float(arc_lengths(self.points)[-1])
-
 
 def seam_between(skeleton: Skeleton, one: int, other: int, detail: float) -> Seam | None:
     """The longest seam between two sheets, if they have one.

@@ -25,7 +25,7 @@ def dice(boundary: Surface, mask: Mask) -> float:
     return float(2 * (inside & box.voxels).sum() / (inside.sum() + box.voxels.sum()))
 
 
-def agreement(boundary: Surface, shape: Shape) -> dict[str, float]:
+def agreement_metrics(boundary: Surface, shape: Shape) -> dict[str, float]:
     """For a report: Dice, the mean and maximum symmetric surface distances, and the shape's volume."""
     surface = shape.surface()
     to_shape = np.abs(signed_distance(surface, boundary.random_points(_DISTANCE_SAMPLES)))

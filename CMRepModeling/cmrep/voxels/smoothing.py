@@ -39,8 +39,8 @@ class SmoothShape:
         return ndimage.map_coordinates(self.values, indices.T, order=1, cval=-1.0) > 0
 
 
-def smooth_shape(mask: Mask, blur: float, swell: float = 1.0) -> SmoothShape:
-    """The mask blurred, and thresholded to `swell` times its volume: one solid piece, on a grid of near-cubic voxels.
+def smooth_shape(mask: Mask, blur: float, volume_ratio: float = 1.0) -> SmoothShape:
+    """The mask blurred, and thresholded to `volume_ratio` times its volume: one piece, on near-cubic voxels.
 
     `blur` is the Gaussian's standard deviation, in the units of the mask's affine. At least 0.7 voxel is used.
     """
@@ -54,7 +54,7 @@ def smooth_shape(mask: Mask, blur: float, swell: float = 1.0) -> SmoothShape:
     grid_shape = tuple(((np.array(blurred.shape) - 1) / steps).astype(int) + 1)
     values = ndimage.affine_transform(blurred, np.diag(steps), output_shape=grid_shape, order=_SPLINE_ORDER)
 
-    wanted_count = int(swell * box.voxels.sum() / steps.prod())
+    wanted_count = int(volume_ratio * box.voxels.sum() / steps.prod())
     inside_count = min(wanted_count, int((values > _MIN_THRESHOLD).sum()))
     values -= np.partition(values, -inside_count, axis=None)[-inside_count]
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from cmrep.io.files import PathLike
 from cmrep.io.results import Result, check_output, deliver
 from cmrep.io.sources import ModelInput, model_name, read_model
-from cmrep.medial.parts import evaluate, solvable
+from cmrep.medial.outputs import evaluate, unsolvable_as_input_error
 from cmrep.progress import Listener, ignore_progress
 from cmrep.reporting.assessment import assess, credits_of
 from cmrep.reporting.model_report import model_folder_files
@@ -42,7 +42,7 @@ def export(model: ModelInput, output: PathLike | None = None, *, progress: Liste
     check_output(output, "export")
     original = read_model(model)
     shape = shape_of_surface(evaluate(original.model).boundary)
-    with solvable(f"The exported form of {model_name(model)}"):
+    with unsolvable_as_input_error(f"The exported form of {model_name(model)}"):
         exported = under_collocation(original.model, progress or ignore_progress)
     assessment = assess(exported, shape, _MIN_DICE)
     report = {**assessment.report, "notes": [_NOTE, *credits_of(exported)], "inputs": original.inputs, "settings": {}}

@@ -21,7 +21,7 @@ from cmrep.io.sources import (
 )
 from cmrep.medial.boundary import Meshes
 from cmrep.medial.model import Model
-from cmrep.medial.parts import evaluate, solvable
+from cmrep.medial.outputs import evaluate, unsolvable_as_input_error
 from cmrep.medial.validity import find_violations
 from cmrep.progress import Listener, Progress, ignore_progress, part_of
 from cmrep.reporting.assessment import assess, credits_of
@@ -124,7 +124,7 @@ def fit_source(
         template = prepared_template(template_source.model, template_source.name, settings.method, notes)
         inputs += template_source.inputs
     mask, cleanup = clean(shape.mask, keep_handles=template is not None and has_hole(template.faces))
-    with solvable("The model"):
+    with unsolvable_as_input_error("The model"):
         model, doubtful = fit_model(mask, template, settings, part_of(_with_previews(listener, shape), 0.0, 0.95))
     listener(Progress("Checking", 0.95))
     assessment = assess(model, shape, settings.min_dice)

@@ -10,14 +10,14 @@ from cmrep.errors import InputError
 from cmrep.io.files import PathLike
 from cmrep.io.results import Result, ResultInput, check_output, deliver, open_study
 from cmrep.io.study import Study
-from cmrep.medial.parts import evaluate, solvable
+from cmrep.medial.outputs import evaluate, unsolvable_as_input_error
 from cmrep.progress import Listener, Progress, ignore_progress
 from cmrep.reporting.pca_report import ModeAnalysis, assess_mean, pca_contents, repaired_mean_warning
-from cmrep.stats.components import Components, principal_components
+from cmrep.stats.components import PrincipalComponents, principal_components
 from cmrep.stats.design import Row
 from cmrep.stats.shape_space import SurfaceSpace
-from cmrep.surfaces.untangling import untangled_surface
-from cmrep.templating.model_space import ModelSpace, aligned_coefficients, in_millimetres, valid_mean
+from cmrep.surfaces.self_intersections import without_self_intersections
+from cmrep.templating.model_space import ModelSpace, aligned_mean_and_vectors, area_weighted_features, valid_mean
 
 _MIN_VARIANCE = 1e-16  # mm^2; less is rounding
 
@@ -77,7 +77,7 @@ def pca(
         raise InputError(f"{study.folder} holds m-reps: give the SPHARM cohort that they were built from.")
     appearance = None if features == "shape" else np.array([study.appearance(row) for row in rows])
 
-    def components_of(shapes: Floats) -> Components:
+    def components_of(shapes: Floats) -> PrincipalComponents:
         """From each subject's vector of shape, in millimetres."""
         blocks = [] if features == "appearance" else [shapes]
         if appearance is not None:
@@ -94,7 +94,7 @@ def pca(
     valid_scores = []
     for mode in range(len(space.modes)):
         listener(Progress(f"Checking mode {mode + 1}", 0.2 + 0.7 * mode / len(space.modes)))
-        reaches = [space.valid_reach(mode, sign) if mean_report["valid"] else 0.0 for sign in (-1, 1)]
+        reaches = [space.valid_extent(mode, sign) if mean_report["valid"] else 0.0 for sign in (-1, 1)]
         valid_scores.append([-reaches[0], reaches[1]])
     analysis = ModeAnalysis([row["id"] for row in rows], components, space, mean_report, valid_scores, appearance)
     settings = {"features": features, "scale": scale, "modes": modes, "include_poor": include_poor}
@@ -106,12 +106,12 @@ def _model_space(
     rows: list[Row],
     scale: bool,
     modes: int,
-    components_of: Callable[[Floats], Components],
+    components_of: Callable[[Floats], PrincipalComponents],
     warnings: list[str],
-) -> tuple[ModelSpace | SurfaceSpace, Components]:
-    with solvable("The mean model"):
-        plain_mean, vectors = aligned_coefficients(study.models(rows), scale)
-        components = components_of(in_millimetres(plain_mean, vectors))
+) -> tuple[ModelSpace | SurfaceSpace, PrincipalComponents]:
+    with unsolvable_as_input_error("The mean model"):
+        plain_mean, vectors = aligned_mean_and_vectors(study.models(rows), scale)
+        components = components_of(area_weighted_features(plain_mean, vectors))
         mean = valid_mean(plain_mean, vectors)
     if mean is not plain_mean:
         warnings.append(repaired_mean_warning(evaluate(plain_mean).boundary, evaluate(mean).boundary))
@@ -123,13 +123,13 @@ def _surface_space(
     rows: list[Row],
     scale: bool,
     modes: int,
-    components_of: Callable[[Floats], Components],
+    components_of: Callable[[Floats], PrincipalComponents],
     warnings: list[str],
-) -> tuple[ModelSpace | SurfaceSpace, Components]:
+) -> tuple[ModelSpace | SurfaceSpace, PrincipalComponents]:
     aligned = study.aligned(study.report["boundary"], rows, scale)
     weights = np.sqrt(aligned.mean.vertex_areas() / aligned.mean.area())[:, None]
     components = components_of((weights * aligned.points).reshape(len(rows), -1))
-    mean = untangled_surface(aligned.mean)
+    mean = without_self_intersections(aligned.mean)
     if mean is not aligned.mean:
         warnings.append(repaired_mean_warning(aligned.mean, mean))
     motions = components.modes_of(aligned.points.reshape(len(rows), -1))[:modes]

@@ -11,7 +11,7 @@ from cmrep.io.study import is_sampled
 from cmrep.progress import Listener, Progress, ignore_progress
 from cmrep.reporting.stats_report import stats_contents
 from cmrep.stats.design import make_design
-from cmrep.stats.linear_model import Neighbourhood, infer
+from cmrep.stats.linear_model import ClusterMesh, permutation_test
 from cmrep.surfaces.seams import edges_across_seams
 from cmrep.words import counted, split_list
 
@@ -96,11 +96,11 @@ def compare(
         values[:, unknown] = 0
     if permutations < _MIN_ADVISED_PERMUTATIONS:
         warnings.append(f"With {counted(permutations, 'permutation')}, corrected p-values are rough.")
-    found = infer(
+    found = permutation_test(
         design.observations @ values,
         design.tested,
         design.nuisance,
-        Neighbourhood(edges_across_seams(mean_shape), mean_shape.vertex_areas()),
+        ClusterMesh(edges_across_seams(mean_shape), mean_shape.vertex_areas()),
         permutations,
         cluster_p,
         design.tests_mean,

@@ -117,7 +117,7 @@ def sulcal_skeleton(
     arrays = {"Region": chosen.inside, "Curvature": chosen.curvature, "Distance": found.distance, "Flux": found.flux}
     if feature_name:
         arrays["Feature"] = chosen.feature
-    on_input = {name: values[cortex.standing_for] for name, values in arrays.items()}
+    on_input = {name: values[cortex.representative] for name, values in arrays.items()}
     files = {
         **network_files(network, found.network),
         "surface.vtk": vtk_bytes(mesh.surface.points, faces=mesh.surface.faces, point_arrays=on_input),

@@ -7,7 +7,7 @@ import numpy as np
 from cmrep.arrays import Floats
 from cmrep.errors import InputError
 from cmrep.io.files import PathLike
-from cmrep.io.networks import UNPRUNED, read_network
+from cmrep.io.networks import UNPRUNED_FILE, read_network
 from cmrep.io.results import Result, ResultInput, check_output, deliver, describe_file, opened, result_of
 from cmrep.progress import Listener
 from cmrep.reporting.sulci_report import sulcus_contents
@@ -63,9 +63,9 @@ def sulcus(
     if min_length is None:
         min_length = source.report["settings"]["min_length"]
     with opened(source) as folder:
-        network = read_network(folder / UNPRUNED).pruned(min_length)
+        network = read_network(folder / UNPRUNED_FILE).pruned(min_length)
     provenance = {
-        "inputs": [describe_file(source, UNPRUNED)],
+        "inputs": [describe_file(source, UNPRUNED_FILE)],
         "settings": {"start": ends[0].tolist(), "end": ends[1].tolist(), "name": name, "min_length": min_length},
     }
     return deliver(output, "sulcus", *sulcus_contents(name, network, network.path_between(*ends), ends, provenance))

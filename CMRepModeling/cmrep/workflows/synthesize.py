@@ -8,7 +8,7 @@ from cmrep.errors import InputError
 from cmrep.io.files import PathLike
 from cmrep.io.modes import describe_shape_space, read_shape_space
 from cmrep.io.results import Result, ResultInput, check_output, deliver, result_of
-from cmrep.medial.parts import solvable
+from cmrep.medial.outputs import unsolvable_as_input_error
 from cmrep.progress import Listener, Progress, ignore_progress
 from cmrep.reporting.pca_report import synthesized_model_contents, synthesized_surface_contents
 from cmrep.stats.shape_space import SurfaceSpace
@@ -70,7 +70,7 @@ def synthesize(
         reached = (np.array(values) * share).tolist()
         contents = synthesized_surface_contents(space.surface_at(reached), wanted_surface, reached, provenance)
     else:
-        with solvable("The model at these scores"):
+        with unsolvable_as_input_error("The model at these scores"):
             wanted = space.model_at(values)
             model = space.nearest_valid(values) if nearest_valid else wanted
         contents = synthesized_model_contents(model, wanted, provenance)

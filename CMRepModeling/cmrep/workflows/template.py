@@ -12,12 +12,12 @@ from cmrep.io.models import writable_model_path
 from cmrep.io.results import Result, deliver_model
 from cmrep.io.sources import ModelInput, ShapeInput, listed_inputs, model_name, read_model, read_source
 from cmrep.medial.model import Model
-from cmrep.medial.parts import evaluate, solvable
+from cmrep.medial.outputs import evaluate, unsolvable_as_input_error
 from cmrep.medial.wellformed import model_defect
 from cmrep.progress import Listener, Progress, ignore_progress, part_of
 from cmrep.reporting.assessment import assess, credits_of
 from cmrep.templating import remeshing
-from cmrep.templating.conversion import CLOSELY, as_template, refined, refitted
+from cmrep.templating.conversion import CLOSE_FIT_STAGES, as_template, refined, refitted
 from cmrep.templating.population import make_template
 from cmrep.voxels.cleanup import clean
 from cmrep.voxels.shape import Shape, shape_of_surface
@@ -86,7 +86,7 @@ def template(
             raise InputError(f"{name}: {error}") from error
         masks.append(mask)
         cleanup += [f"{name}: {change}" for change in changes]
-    with solvable("The template"):
+    with unsolvable_as_input_error("The template"):
         model = make_template(masks, vertices, part_of(listener, 0.05, 1.0), sheets=sheets)
     report = {
         **_assess(model, sources[0].shape if len(sources) == 1 else None),
@@ -144,12 +144,12 @@ def remesh(
     listener(Progress("Remeshing", 0.0))
     source = read_model(model)
     old = source.model
-    with solvable(model_name(model)):
+    with unsolvable_as_input_error(model_name(model)):
         if refine:
             new = refined(old)
         else:
             count = vertices or min(max(len(as_template(old).points), VERTEX_RANGE[0]), VERTEX_RANGE[1])
-            new = refitted(remeshing.remesh(old, count), old, CLOSELY, listener)
+            new = refitted(remeshing.remesh(old, count), old, CLOSE_FIT_STAGES, listener)
     if defect := model_defect(new):
         raise InputError(f"{model_name(model)} cannot be refined: {defect}.")
     report = {

@@ -18,7 +18,7 @@ import numpy as np
 from scipy import linalg
 
 from cmrep.arrays import Floats, Ints
-from cmrep.numerics.solvers import narrow_band_order
+from cmrep.numerics.solvers import reverse_cuthill_mckee_order
 from cmrep.numerics.vectors import dot, norm, unit
 from cmrep.surfaces.laplacian import areas_and_cotangents
 from cmrep.surfaces.sphere import solid_angles, tangent_frames, triple_products
@@ -201,7 +201,7 @@ class _BandLayout:
 
     def __init__(self, surface: Surface) -> None:
         count = len(surface.points)
-        order = narrow_band_order(adjacency(half_edges(surface.faces), count))
+        order = reverse_cuthill_mckee_order(adjacency(half_edges(surface.faces), count))
         self.unknowns: Ints = 2 * np.argsort(order)[:, None] + np.arange(2)  # (n, 2)
         self._face_unknowns = self.unknowns[surface.faces].reshape(-1, 6)
         rows, columns = self._face_unknowns[:, :, None], self._face_unknowns[:, None]

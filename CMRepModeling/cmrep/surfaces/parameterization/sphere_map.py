@@ -50,28 +50,28 @@ _PROGRESS_AT_FINAL_RELAXATION = 0.8
 @dataclass(frozen=True)
 class SphereMap:
     surface: Surface
-    places: Floats  # (n, 3): where each vertex of the surface goes on the unit sphere
+    positions: Floats  # (n, 3): where each vertex of the surface goes on the unit sphere
 
     @property
     def on_sphere(self) -> Surface:
-        return Surface(self.places, self.surface.faces)
+        return Surface(self.positions, self.surface.faces)
 
-    def folded(self) -> int:
+    def folded_count(self) -> int:
         """The number of triangles that are flat or reversed on the sphere."""
-        return int((triple_products(self.places, self.surface.faces) <= 0).sum())
+        return int((triple_products(self.positions, self.surface.faces) <= 0).sum())
 
     def area_distortion(self) -> float:
         """The fraction of the area that would have to move for the map to preserve it exactly."""
         areas = self.surface.face_areas()
         fractions_on_surface = areas / areas.sum()
-        fractions_on_sphere = solid_angles(self.places, self.surface.faces) / (4 * np.pi)
+        fractions_on_sphere = solid_angles(self.positions, self.surface.faces) / (4 * np.pi)
         return float(np.abs(fractions_on_sphere - fractions_on_surface).sum() / 2)
 
     def relaxed(self, weights: MapWeights, terms: Sequence[VertexTerm] = (), steps: int = _FINAL_STEPS) -> "SphereMap":
         """The map after at most so many steps of descent on its `SphereEnergy`."""
         areas = self.surface.face_areas()
         energy = SphereEnergy(self.surface, areas + _AREA_PADDING * areas.mean(), weights, terms)
-        return SphereMap(self.surface, energy.relax(self.places, steps, _FINAL_TOLERANCE))
+        return SphereMap(self.surface, energy.relax(self.positions, steps, _FINAL_TOLERANCE))
 
 
 def map_to_sphere(surface: Surface, listener: Listener = ignore_progress) -> SphereMap:

@@ -10,7 +10,7 @@ from cmrep.arrays import Floats
 from cmrep.curves.features import STATIONS
 from cmrep.curves.from_mask import tube_of
 from cmrep.curves.profiles import register_profiles, warped_profiles
-from cmrep.curves.spherical import RegistrationTarget, SphericalFeatures, find_rotation, registered, upright
+from cmrep.curves.spherical import RegistrationTarget, SphericalFeatures, find_rotation, polar_frame, register_on_sphere
 from cmrep.io.files import describe_input, write_together
 from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.meshes import read_mesh
@@ -57,7 +57,7 @@ class CurveMethod(Method):
             tube = tube_of(Shape(mask), context.listener, spherical=True)[0]
             mapped = map_to_sphere(tube.surface)
             sphere = icosphere(_REFERENCE_SUBDIVISIONS)
-            rotation = upright(mapped, tube.gof) * [-1 if person.side == "right" else 1, 1, 1]
+            rotation = polar_frame(mapped, tube.gof) * [-1 if person.side == "right" else 1, 1, 1]
             points = SphereInterpolator(mapped.on_sphere).matrix(sphere.points @ rotation.T) @ tube.surface.points
             context.begin()
             write_together({path: vtk_bytes(points, faces=sphere.faces)})
@@ -75,12 +75,12 @@ class CurveMethod(Method):
         reference = read_mesh(self.reference).surface
         mirror = subject.side == "right" if subject.side else None
         match = find_rotation(reference.points, reference.volume() < 0, mapped, tube.gof, mirror)
-        if match.rotation[:, 2] @ upright(mapped, tube.gof)[:, 2] < 0:
+        if match.rotation[:, 2] @ polar_frame(mapped, tube.gof)[:, 2] < 0:
             tube = tube.reversed()
         report, files = curve_contents(f"Medial curve of {subject.id}", source, tube, cleanup)
         report["mirrored"] = bool(np.linalg.det(match.rotation) < 0)
         report["pose_doubtful"] = match.doubtful or bool(report["warnings"])
-        files["sphere.vtk"] = vtk_bytes(mapped.places @ match.rotation, faces=tube.surface.faces)
+        files["sphere.vtk"] = vtk_bytes(mapped.positions @ match.rotation, faces=tube.surface.faces)
         return Contents(report, files), tube_layers(tube)
 
     def pooled(self, context: CohortContext, rows: list[dict[str, Any]], runner: Runner) -> Pooled:
@@ -136,7 +136,7 @@ def _register(task: _Registration) -> list[str]:
     """Returns the problems."""
     subject = features_in(task.folder, task.warp)
     sphere = icosphere(_SUBDIVISIONS)
-    mapped, misfit = registered(subject, task.target)
+    mapped, misfit = register_on_sphere(subject, task.target)
     lookup = SphereInterpolator(mapped.on_sphere).matrix(sphere.points)
     mirrored = read_report(task.folder)["mirrored"]
     surface = Surface(lookup @ mapped.surface.points, sphere.faces[:, ::-1] if mirrored else sphere.faces)
@@ -145,12 +145,16 @@ def _register(task: _Registration) -> list[str]:
         "Thickness": 2 * (lookup @ subject.radius),
         "GOF": lookup @ subject.gof,
     }
-    problems = [f"The map to the sphere has {counted(mapped.folded(), 'folded triangle')}."] if mapped.folded() else []
+    problems = (
+        [f"The map to the sphere has {counted(mapped.folded_count(), 'folded triangle')}."]
+        if mapped.folded_count()
+        else []
+    )
     report = {
         "valid": not problems,
         "verdict": " ".join(problems) or f"The features' misfit fell from {misfit[0]:.3g} to {misfit[1]:.3g}.",
         "problems": problems,
-        "folded_triangles": mapped.folded(),
+        "folded_triangles": mapped.folded_count(),
         "misfit": misfit,
         "fingerprint": task.fingerprint(),
         "inputs": [],
@@ -159,7 +163,7 @@ def _register(task: _Registration) -> list[str]:
     picture = surface_figure(surface, arrays["GOF"], "The adjusted orientation function:", "")
     files = {
         "surface.vtk": vtk_bytes(surface.points, faces=surface.faces, point_arrays=arrays),
-        "sphere.vtk": vtk_bytes(mapped.places, faces=mapped.surface.faces),
+        "sphere.vtk": vtk_bytes(mapped.positions, faces=mapped.surface.faces),
         "report.html": page.page("On the common mesh", report, [picture]),
     }
     deliver(task.folder / _REGISTERED, "registration", report, files)

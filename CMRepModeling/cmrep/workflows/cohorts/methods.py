@@ -21,11 +21,11 @@ from cmrep.io.results import Contents
 from cmrep.io.sources import Described, ModelInput, ModelSource, ShapeSource, read_model, read_shape
 from cmrep.io.subjects import Subject
 from cmrep.medial.model import MIRROR, Model
-from cmrep.medial.parts import solvable
+from cmrep.medial.outputs import unsolvable_as_input_error
 from cmrep.progress import Listener, Progress, ignore_progress
 from cmrep.reporting.figures import skeleton_layers
 from cmrep.reporting.pictures import BONE, Layer
-from cmrep.spharm.description import describe
+from cmrep.spharm.description import spharm_description
 from cmrep.spharm.from_mask import SpharmSettings, spherical_map
 from cmrep.templating.population import make_template
 from cmrep.templating.preparation import prepared_template
@@ -147,7 +147,7 @@ class CmRepMethod(Method):
         if not path.is_file():
             chosen, masks = context.some_masks()
             sides = [person.side == "right" for person in chosen] if all(person.side for person in chosen) else None
-            with solvable("The template"):
+            with unsolvable_as_input_error("The template"):
                 model = make_template(masks, None, context.listener, sides)
             context.begin()
             path.with_suffix(".vtk").unlink(missing_ok=True)
@@ -175,7 +175,7 @@ class SpharmMethod(Method):
         else:
             person, mask = context.typical()
             mapped = spherical_map(mask, self.settings.degree, context.listener)
-            reference = describe(mapped, self.settings.degree, mirror=person.side == "right")
+            reference = spharm_description(mapped, self.settings.degree, mirror=person.side == "right")
         if self.reference is None:
             context.notes.append(f"{path.name} holds a typical subject, which settles the flips. Later runs keep it.")
         if not path.is_file() or not np.array_equal(read_coefficients(path).coefficients, reference.coefficients):

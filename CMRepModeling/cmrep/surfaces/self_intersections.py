@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cmrep.surfaces.proximity import crossing_faces
+from cmrep.surfaces.proximity import self_intersecting_faces
 from cmrep.surfaces.surface import Surface
 from cmrep.surfaces.topology import adjacency, half_edges
 
@@ -11,7 +11,7 @@ _ROUNDS_PER_RING = 10  # after so many without success, the patch that may move 
 _INFLATION = 0.02  # of the mean edge, each round: smoothing alone cannot part two walls that have met
 
 
-def untangled_surface(surface: Surface) -> Surface:
+def without_self_intersections(surface: Surface) -> Surface:
     """Smoothed and slightly inflated round each self-intersection. The same object if there is none, or that fails."""
     edges = half_edges(surface.faces)
     links = (adjacency(edges, len(surface.points)) > 0).astype(float)
@@ -20,7 +20,7 @@ def untangled_surface(surface: Surface) -> Surface:
     inflation = _INFLATION * edge_lengths.mean()
     current = surface
     for attempt in range(_MAX_ROUNDS):
-        intersecting = crossing_faces(current)
+        intersecting = self_intersecting_faces(current)
         if not len(intersecting):
             return current
         patch = np.isin(np.arange(len(surface.points)), surface.faces[intersecting])

@@ -14,7 +14,7 @@ from cmrep.surfaces.mesh import Mesh
 
 
 @contextmanager
-def solvable(subject: str) -> Iterator[None]:
+def unsolvable_as_input_error(subject: str) -> Iterator[None]:
     """Reports a degenerate model as an InputError, whose message starts with `subject`."""
     try:
         yield
@@ -27,11 +27,11 @@ def solvable(subject: str) -> Iterator[None]:
 
 def evaluate(model: Model) -> Meshes:
     """Skeleton and boundary in RAS millimetres. Raises InputError if the radius cannot be solved for."""
-    with solvable("The model"):
+    with unsolvable_as_input_error("The model"):
         return build_meshes(Atoms(model))
 
 
-def parts_of(meshes: Meshes, distance: Floats | None = None) -> dict[str, Mesh]:
+def output_meshes(meshes: Meshes, distance: Floats | None = None) -> dict[str, Mesh]:
     """Each mesh with its point arrays, by name. `distance` (boundary points,) in mm becomes one more array."""
     medial = meshes.medial
     boundary = meshes.boundary

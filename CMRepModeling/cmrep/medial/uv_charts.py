@@ -5,12 +5,12 @@ from scipy.sparse import csgraph
 
 from cmrep.arrays import Floats, Ints
 from cmrep.errors import InputError
-from cmrep.medial.fourier import grid_uv
 from cmrep.medial.model import POISSON, Model
+from cmrep.medial.poisson_grid import grid_uv
 from cmrep.surfaces.parameterization.square_map import square_map
 from cmrep.surfaces.paths import shortest_path
-from cmrep.surfaces.seams import cut_apart, fans_apart, sheet_numbers
-from cmrep.surfaces.subdivision import CHILDREN
+from cmrep.surfaces.seams import cut_along_seams, sheet_numbers, split_vertex_fans
+from cmrep.surfaces.subdivision import CHILD_CORNERS
 from cmrep.surfaces.topology import adjacency, find_edges, free_loops
 
 
@@ -20,12 +20,12 @@ def corner_uv(model: Model) -> Floats:
     for _ in range(model.level):
         # Midpoints, since Loop's weights would round the square's corners.
         midpoints = (np.roll(uv, -1, axis=1) + np.roll(uv, -2, axis=1)) / 2
-        uv = np.concatenate([uv, midpoints], axis=1)[:, CHILDREN].reshape(-1, 3, 2)
+        uv = np.concatenate([uv, midpoints], axis=1)[:, CHILD_CORNERS].reshape(-1, 3, 2)
     return uv
 
 
 def _control_uv(faces: Ints, count: int) -> Floats:
-    cut = cut_apart(faces, count, find_edges(faces))
+    cut = cut_along_seams(faces, count, find_edges(faces))
     sheet_of_vertex = sheet_numbers(cut.faces)
     fin_ends = cut.junctions[:, 1]
     uv = np.empty((*faces.shape, 2))
@@ -57,7 +57,7 @@ def _annulus_uv(faces: Ints, count: int, first_loop: Ints, second_loop: Ints) ->
     start, end = divmod(int(hops.argmin()), hops.shape[1])
     path = shortest_path(links, first_loop[start], second_loop[end])
     on_path = np.isin(edges.ends, path).all(1)
-    cut_faces, original = fans_apart(faces, count, edges, ~edges.free & ~on_path)
+    cut_faces, original = split_vertex_fans(faces, count, edges, ~edges.free & ~on_path)
 
     # The square's corners are the two copies of each end of the path, and its first side runs along the cut.
     (outline,) = free_loops(cut_faces)

@@ -12,7 +12,7 @@ from cmrep.arrays import Floats, Ints
 from cmrep.numerics.vectors import norm
 from cmrep.spharm.description import Spharm
 from cmrep.spharm.harmonics import analyse, degree_of
-from cmrep.surfaces.proximity import crossing_faces
+from cmrep.surfaces.proximity import self_intersecting_faces
 from cmrep.surfaces.sphere import SphereInterpolator, icosphere
 from cmrep.surfaces.surface import Surface
 
@@ -22,7 +22,7 @@ _INFLATION = 0.15  # of the smoothed copy along its normals, in units of the sha
 _BLEND_RADIUS = 2.5  # on the unit sphere, in units of 1 / degree, which is the scale that the series resolves
 
 
-def untangled(shape: Spharm, subdivisions: int) -> tuple[Spharm, float]:
+def series_without_self_intersections(shape: Spharm, subdivisions: int) -> tuple[Spharm, float]:
     """The shape without self-intersections of `boundary(subdivisions)`, and the farthest that a point moved, in mm.
 
     If they cannot all be removed, the shape is returned unchanged.
@@ -31,7 +31,7 @@ def untangled(shape: Spharm, subdivisions: int) -> tuple[Spharm, float]:
     current = shape
     boundary = original_boundary
     for _ in range(_MAX_ROUNDS):
-        intersecting_vertices = np.unique(boundary.faces[crossing_faces(boundary)])
+        intersecting_vertices = np.unique(boundary.faces[self_intersecting_faces(boundary)])
         if len(intersecting_vertices) == 0:
             return current, float(norm(boundary.points - original_boundary.points).max())
         correction = _local_correction(current, boundary, intersecting_vertices, subdivisions)

@@ -1,0 +1,86 @@
+"""Models and result folders of any release open, and give the values that they gave then."""
+
+import json
+
+import numpy as np
+import pytest
+
+import cmrep
+from support import score_fit
+
+POINT_STRIDE = 20  # as in make_examples.py
+
+
+def assert_same_mesh(mesh, path, names):
+    points, _, arrays = score_fit.read_mesh(path)
+    assert np.allclose(mesh.points, points, atol=1e-7)
+    for name in names:
+        assert np.allclose(mesh.arrays[name], arrays[name], atol=1e-7), name
+
+
+def test_each_kind_of_model_has_the_same_boundary(release):
+    paths = sorted(release.glob("models/*.cmrep"))
+    assert len(paths) >= 6
+    for path in paths:
+        expected = np.loadtxt(path.with_suffix(".boundary.txt"))
+        assert np.allclose(cmrep.mesh(path).boundary.points[::POINT_STRIDE], expected, atol=1e-7), path.name
+
+
+def test_every_result_opens_whole(release):
+    commands = set()
+    for path in release.glob("results/**/report.json"):
+        report = json.loads(path.read_text())
+        if "product" not in report:
+            continue
+        result = cmrep.load_result(path.parent)
+        assert result.report == report and "<iframe" in result._repr_html_()
+        commands.add(report["command"])
+        for name in report["files"]:
+            if name.endswith(".vtk") and "/" not in name and name[:-4] + ".cmrep" not in report["files"]:
+                assert_same_mesh(result.mesh(name), path.parent / name, score_fit.read_mesh(path.parent / name)[2])
+    assert len(commands) >= 15
+
+
+@pytest.mark.parametrize("name", ["demo", "fit", "fit_poisson", "mesh", "export", "synthesize"])
+def test_a_result_s_model_gives_its_meshes_and_figures(release, name):
+    stored = cmrep.load_result(release / "results" / name)
+    again = cmrep.mesh(stored)
+    for part in ("medial", "boundary", "spokes"):
+        assert_same_mesh(again.mesh(part), stored.folder / f"{part}.vtk", ["Radius"])
+    assert again.report["valid"] == stored.report["valid"]
+    assert again.report["volume_mm3"] == pytest.approx(stored.report["volume_mm3"])
+
+
+def test_analyses_of_stored_results_give_the_same_values(release):
+    results = release / "results"
+    tested = cmrep.compare(results / "cohort", test="group", covariates="age", permutations=100)
+    assert_same_mesh(tested.mesh("stats"), results / "stats/stats.vtk", ["t", "p", "p_fwe", "q", "effect"])
+    modes = cmrep.pca(results / "cohort", modes=2)
+    assert modes.report["variances"] == pytest.approx(cmrep.load_result(results / "pca").report["variances"])
+    shape = cmrep.synthesize(results / "pca", scores=[0.5, -0.5])
+    assert_same_mesh(shape.boundary, results / "synthesize/boundary.vtk", ["Radius"])
+    differences = cmrep.asymmetry(results / "mrep", subjects="s0,s2")
+    assert_same_mesh(differences.mesh("difference"), results / "asymmetry/difference.vtk", ["Difference"])
+    path = cmrep.sulcus(results / "sulci", start=(10, 40, -4), end=(70, 40, -4))
+    assert_same_mesh(path.mesh("curve"), results / "sulcus/curve.vtk", [])
+    sampled = cmrep.sample(results / "fit/model.cmrep", release / "inputs/image.nii.gz")
+    assert_same_mesh(sampled.medial, results / "sample/medial.vtk", ["Intensity"])
+
+
+@pytest.mark.parametrize(
+    ("name", "mesh"), [("cohort", "medial"), ("cohort_curve", "registered/surface"), ("mrep", "medial")]
+)
+def test_a_stored_cohort_gives_its_subjects_values(release, name, mesh):
+    cohort = cmrep.load_result(release / "results" / name)
+    stored = [score_fit.read_mesh(cohort.folder / f"subjects/{each}/{mesh}.vtk")[2] for each in cohort.subjects]
+    assert np.array_equal(cohort.feature("Radius", include_poor=True), [arrays["Radius"] for arrays in stored])
+
+
+def test_a_stored_cohort_is_resumed_and_can_lose_a_subject(release):
+    options = {"template": release / "models/biharmonic.cmrep", "preset": "fast"}
+    before = cmrep.load_result(release / "results/cohort")
+    radius = before.feature()
+    again = cmrep.cohort(release / "inputs/subjects.csv", before.folder, **options)
+    assert again.report["redone"] == 0 or again.report["version"] != before.report["version"]
+    cmrep.exclude(again, "s1", reason="Motion")
+    assert np.isnan(again.feature()[1]).all() and np.allclose(again.feature()[0], radius[0])
