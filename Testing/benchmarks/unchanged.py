@@ -89,6 +89,8 @@ def checksum(path, folder):
     if path.suffix in (".json", ".html", ".csv"):
         text = content.decode().replace(str(folder), "").replace(str(ROOT), "")
         content = re.sub(r'"sha256": "\w+"|<td>[0-9a-f]{16}</td>', "", text).encode()
+        if path.parent.name == "registered":  # its fingerprint covers the checksum of the curve's report
+            content = re.sub(rb'"fingerprint": "\w+"', b"", content)
     return hashlib.sha256(content).hexdigest()[:16]
 
 

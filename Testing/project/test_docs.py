@@ -57,7 +57,7 @@ def test_the_examples_run(page, users_files):
         if example.startswith("cmrep "):
             done = run_cmrep(*shlex.split(example, comments=True)[1:], cwd=users_files)
         else:
-            (users_files / "example.py").write_text(IN_SLICER * ("CMRepModelingLogic" in example) + example)
+            (users_files / "example.py").write_text((IN_SLICER if "CMRepModelingLogic" in example else "") + example)
             line = [sys.executable, "example.py"]
             done = subprocess.run(line, cwd=users_files, env=environment(), capture_output=True, text=True)
         assert done.returncode == 0, f"{example}\n{done.stdout}{done.stderr}"

@@ -28,6 +28,6 @@ def test_the_functions_that_the_guide_names_exist():
 
 
 def test_the_files_that_the_guide_names_exist():
-    roots = (ROOT, SOURCE / "cmrep", SOURCE / "CMRepModelingLib")
+    roots = (ROOT, SOURCE, SOURCE / "cmrep", SOURCE / "CMRepModelingLib")
     named = re.findall(r"`([\w/]+/\w+\.(?:py|json))`", GUIDE)
     assert named and [name for name in named if not any((root / name).is_file() for root in roots)] == []

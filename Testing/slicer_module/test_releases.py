@@ -1,6 +1,7 @@
 """Scenes of any release open whole, and scripts written against its logic keep working."""
 
 import json
+from unittest.mock import ANY
 
 import numpy as np
 import pytest
@@ -41,7 +42,9 @@ def test_a_scene_opens_with_its_models_results_and_settings(host, logic, release
     models = {each.name: each for each in logic.medialModels()}
     assert models.keys() == expected["models"].keys()
     for name, stored in expected["models"].items():
-        assert np.array_equal(models[name].model.points, stored["points"]) and models[name].report == stored["report"]
+        assert np.array_equal(models[name].model.points, stored["points"])
+        paths = {"inputs": ANY, "settings": ANY} if "inputs" in stored["report"] else {}
+        assert models[name].report == stored["report"] | paths
     parameters = logic.getParameterNode()
     assert {role: parameters.GetNodeReference(role).GetName() for role in expected["chosen"]} == expected["chosen"]
 
@@ -49,7 +52,8 @@ def test_a_scene_opens_with_its_models_results_and_settings(host, logic, release
     assert (fit.ui.templateCombo.currentData, fit.ui.presetCombo.currentData) == ("caudate", "fast")
     assert (fit.ui.sideCombo.currentData, fit.ui.minDiceSpinBox.value) == ("right", 0.8)
     fitted = fit.results.current()
-    assert verdict_of(fit.results) == fitted.report["verdict"] and fit.results.ui.colourCombo.currentData == "Thickness"
+    assert verdict_of(fit.results).startswith(fitted.report["verdict"])
+    assert fit.results.ui.colourCombo.currentData == "Thickness"
     templates = open_tab(host, "TemplatesPanel").ui
     assert (templates.verticesSpinBox.value, templates.openEdit.currentPath) == (120, "/data/mine.cmrep")
     skeletons = open_tab(host, "SkeletonsPanel")

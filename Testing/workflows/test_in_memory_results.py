@@ -22,7 +22,7 @@ QUICK = {"template": TEMPLATE, "preset": "fast"}
 
 def slab_of(depth):
     mask = mask_where(lambda x, y, z: slab(x, 1.4 * y, z, depth), (22, 12, 9))
-    return mask.voxels.astype(np.uint8), mask.affine
+    return mask.voxels.astype(np.uint8), mask.affine.astype(np.float32)  # as a NIfTI header rounds it
 
 
 @pytest.fixture(scope="module")

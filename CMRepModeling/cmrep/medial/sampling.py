@@ -22,7 +22,7 @@ _MAX_VOXELS = 5_000_000  # each is inverted on its own, which takes time and mem
 
 
 @dataclass(frozen=True)
-class Samples:
+class ImageSamples:
     """Values are NaN outside the image."""
 
     meshes: Meshes
@@ -36,7 +36,7 @@ class Samples:
 
 def sample_image(
     model: Model, image: Image, name: str, interpolation: str, onto: Model | None, listener: Listener
-) -> Samples:
+) -> ImageSamples:
     """`name` is the image's, for messages."""
     meshes = evaluate(model)
     coordinates = MedialCoordinates(model)
@@ -55,7 +55,7 @@ def sample_image(
         listener(Progress("Normalising", 0.7))
         volumes["normalized"] = _normalised_image(coordinates, image, interpolation, onto)
         other_meshes = evaluate(onto)
-    return Samples(meshes, lattice, share_outside, on_skeleton, on_boundary, volumes, other_meshes)
+    return ImageSamples(meshes, lattice, share_outside, on_skeleton, on_boundary, volumes, other_meshes)
 
 
 def _on_lattice(coordinates: MedialCoordinates, image: Image, interpolation: str) -> Floats:

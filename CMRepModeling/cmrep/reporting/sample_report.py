@@ -8,7 +8,7 @@ from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.nifti import nifti_bytes
 from cmrep.io.results import Contents
 from cmrep.medial.boundary import Meshes
-from cmrep.medial.sampling import LATTICE_AFFINE, Samples
+from cmrep.medial.sampling import LATTICE_AFFINE, ImageSamples
 from cmrep.medial.validity import find_violations
 from cmrep.reporting import page
 from cmrep.reporting.figures import lattice_figure, surface_figure
@@ -16,7 +16,7 @@ from cmrep.reporting.figures import lattice_figure, surface_figure
 _MAX_SHARE_OUTSIDE = 0.05  # of the model; up to this is the image's border cutting its tip, and only a warning
 
 
-def sample_contents(title: str, samples: Samples, provenance: dict[str, Any]) -> Contents:
+def sample_contents(title: str, samples: ImageSamples, provenance: dict[str, Any]) -> Contents:
     problems = _violations("model", samples.meshes)
     if samples.other_meshes is not None:
         problems += _violations("other model", samples.other_meshes)

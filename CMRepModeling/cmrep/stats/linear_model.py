@@ -77,7 +77,7 @@ class _LinearModel:
 
 
 @dataclass(frozen=True)
-class _Clusters:
+class _SuprathresholdClusters:
     """The k suprathreshold values in a stack of t maps, joined where they are adjacent and of one sign."""
 
     maps: Ints  # (k,) the map of each value
@@ -197,7 +197,7 @@ def _permutation_p(null: Floats, observed: Floats) -> Floats:
     return (1 + len(null) - smaller) / (1 + len(null))
 
 
-def _find_clusters(t: Floats, threshold: float, mesh: ClusterMesh) -> _Clusters:
+def _find_clusters(t: Floats, threshold: float, mesh: ClusterMesh) -> _SuprathresholdClusters:
     """In all the (maps, vertices) at once, as the components of one graph whose nodes are the suprathreshold values."""
     vertex_count = t.shape[1]
     signs = (t > threshold).astype(np.int8) - (t < -threshold)
@@ -212,4 +212,4 @@ def _find_clusters(t: Floats, threshold: float, mesh: ClusterMesh) -> _Clusters:
     labels = csgraph.connected_components(graph, directed=False)[1]
 
     excess = np.abs(t.ravel()[nodes]) - threshold
-    return _Clusters(maps, vertices, labels, masses=np.bincount(labels, excess * mesh.areas[vertices]))
+    return _SuprathresholdClusters(maps, vertices, labels, masses=np.bincount(labels, excess * mesh.areas[vertices]))
