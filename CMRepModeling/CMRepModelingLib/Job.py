@@ -17,7 +17,10 @@ from cmrep.io.results import Result
 from CMRepModelingLib.Command import Command, commandLine
 from CMRepModelingLib.Process import NOT_STARTED, Process
 
-RUNNING, FINISHED, CANCELLED, FAILED = "running", "finished", "cancelled", "failed"
+RUNNING = "running"
+FINISHED = "finished"
+CANCELLED = "cancelled"
+FAILED = "failed"
 
 
 class LiveView(Protocol):
@@ -107,7 +110,8 @@ class Job:
     def received(self, events: list[dict[str, Any]]) -> None:
         for event in events:
             if event["event"] == "progress":
-                self.stage, self.fraction = event["stage"], event["fraction"]
+                self.stage = event["stage"]
+                self.fraction = event["fraction"]
             elif event["event"] == "failed":
                 self._error = cmrep.InputError(self._inSceneTerms(event["message"]))
             else:
@@ -148,7 +152,8 @@ class Job:
     def _end(self, state: str, message: str) -> None:
         if self.state != RUNNING:
             return
-        self.state, self.message = state, message
+        self.state = state
+        self.message = message
         for observer in self._sceneObservers:
             slicer.mrmlScene.RemoveObserver(observer)
         if self._process is not None:

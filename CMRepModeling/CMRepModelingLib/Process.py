@@ -80,7 +80,8 @@ class BlockingProcess:
                 listener.exited(errors.read().decode(errors="replace"))
 
     def kill(self) -> None:
-        process, self._process = self._process, None
+        process = self._process
+        self._process = None
         if process is not None:
             self._interpreter.kill()
             process.kill()
@@ -145,7 +146,8 @@ class QtProcess:
         return self._interpreter.events(self._process.readAllStandardOutput().data())
 
     def _disconnect(self) -> bool:
-        connections, self._connections = self._connections, {}
+        connections = self._connections
+        self._connections = {}
         for signature, slot in connections.items():
             self._process.disconnect(signature, slot)
         return bool(connections)

@@ -58,7 +58,7 @@ def test_a_scene_opens_with_its_models_results_and_settings(host, logic, release
     assert (templates.verticesSpinBox.value, templates.openEdit.currentPath) == (120, "/data/mine.cmrep")
     skeletons = open_tab(host, "SkeletonsPanel")
     assert (skeletons.ui.methodCombo.currentData, skeletons.ui.degreeSpinBox.value) == ("spharm", 6)
-    assert "degree 6" in verdict_of(skeletons)
+    assert "degree 6" in verdict_of(skeletons.results)
     sulci = open_tab(host, "SulciPanel").ui
     assert (sulci.basisCombo.currentData, sulci.valuesEdit.currentPath) == ("feature", "sulc")
 

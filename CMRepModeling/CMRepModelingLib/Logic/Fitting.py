@@ -111,7 +111,8 @@ class FitLogic(JobLogic):
 
     def stopEditing(self) -> None:
         """Removes the points, and checks the edited model."""
-        editor, self._editor = self._editor, None
+        editor = self._editor
+        self._editor = None
         if editor is not None:
             editor.close()
 
@@ -130,7 +131,8 @@ class FitLogic(JobLogic):
     def toSegment(self, medialModel: Any, segmentationNode: Any = None) -> tuple[Any, str]:
         """Adds the inside of the boundary as a segment, by default to a new segmentation. Returns node and ID."""
         medial = self._idle(medialModel)
-        boundary, shape = evaluate(medial.model).boundary, medial.shape()
+        boundary = evaluate(medial.model).boundary
+        shape = medial.shape()
         mask = rasterise(boundary, shape.mask.affine) if shape else shape_of_surface(boundary).mask
         name = medial.name if medial.good else _("{name} (not a good fit)").format(name=medial.name)
         return Sample.addSegment(mask, name, (1.0, 0.62, 0.35), segmentationNode)
@@ -145,7 +147,8 @@ class FitLogic(JobLogic):
                 _("'{name}' was not fitted to anything: use it as the template of a fit.").format(name=medial.name)
             )
         if self._editor is not None:
-            editor, self._editor = self._editor, None
+            editor = self._editor
+            self._editor = None
             editor.close(check=editor.medial.node is not medial.node)
         options |= {"method": "poisson" if medial.model.scheme == POISSON else METHODS[0], "keepPose": True}
         return _fitJob(target, None, medial, medial, **options)

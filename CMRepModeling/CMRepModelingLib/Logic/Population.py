@@ -103,7 +103,8 @@ class PopulationLogic(JobLogic):
         table = read_numbers(study.folder / PROFILES, ["gof", "registered_radius_mm" if registered else "radius_mm"])
         stations, radii = table.T.reshape(2, len(ids), -1)
         included = [subject not in study.excluded for subject in ids]
-        ids, radii = list(compress(ids, included)), radii[included]
+        ids = list(compress(ids, included))
+        radii = radii[included]
         if not ids:
             raise InputError(_("Every subject is excluded: include one again."))
         columns = {_("Along the curve"): stations[0].tolist(), _("Mean radius"): radii.mean(0).tolist()}

@@ -61,7 +61,8 @@ class SkeletonLogic(JobLogic):
 
 
 def _shapeJob(command: str, node: Any, segmentId: str | None, options: dict[str, Any]) -> Job:
-    source, folder = inputFile(node, segmentId, options.pop("label", None)), options.pop("folder", None)
+    source = inputFile(node, segmentId, options.pop("label", None))
+    folder = options.pop("folder", None)
     titles = {"skeleton": _("{name} Voronoi skeleton"), "spharm": _("{name} SPHARM"), "curve": _("{name} medial curve")}
     name = titles[command].format(name=source.name)
     return Job(Command(command, [source], options, folder), partial(showResult, name), [node])

@@ -14,7 +14,8 @@ from CMRepModelingLib.Scene import Nodes
 if TYPE_CHECKING:
     from CMRepModelingLib.Panels.Panel import Panel
 
-_UNCHECKED, _CHECKED = 0, 2
+_UNCHECKED = 0
+_CHECKED = 2
 # By widget class: the property that holds the setting, its signal, and how to read it from text.
 _PLAIN_WIDGETS: dict[str, tuple[str, str, Callable[[str], Any]]] = {
     "QCheckBox": ("checked", "toggled(bool)", lambda text: text == "True"),

@@ -60,9 +60,11 @@ class FitPanel(Panel):
         self.ui.templateSelector.visible = choice == _FROM_SCENE
         self.ui.keepPoseBox.visible = choice != AUTO
         try:
-            picture, templateObstacle = self._picture(), ""
+            picture = self._picture()
+            templateObstacle = ""
         except InputError as error:
-            picture, templateObstacle = "", str(error)
+            picture = ""
+            templateObstacle = str(error)
         showValue(self.ui.templatePreview, "text", picture)
         self.ui.templatePreview.visible = bool(picture)
         self.allowWhenIdle(self.ui.sampleButton)

@@ -13,8 +13,10 @@ from CMRepModelingLib.Scene import Fingerprints
 from CMRepModelingLib.Scene.Inputs import labelsOf
 from CMRepModelingLib.Scene.Subjects import isOfASubject
 
-_SEVERAL, _GONE = "<several>", "<gone>"
-_SEGMENTATION, _LABEL_MAP = "vtkMRMLSegmentationNode", "vtkMRMLLabelMapVolumeNode"
+_SEVERAL = "<several>"
+_GONE = "<gone>"
+_SEGMENTATION = "vtkMRMLSegmentationNode"
+_LABEL_MAP = "vtkMRMLLabelMapVolumeNode"
 
 
 class InputPanel(Panel):

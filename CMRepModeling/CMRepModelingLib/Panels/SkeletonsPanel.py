@@ -44,7 +44,8 @@ class SkeletonsPanel(Panel):
         self.status.serve(ui.sampleButton, self.input.loadSample)
 
     def refresh(self) -> None:
-        ui, spharm = self.ui, self._method.value == "spharm"
+        ui = self.ui
+        spharm = self._method.value == "spharm"
         fromFile = spharm and self._reference.value == FROM_FILE
         setVisible(self._method.value == "voronoi", ui.contributionLabel, ui.contributionSpinBox)
         setVisible(spharm, ui.degreeLabel, ui.degreeSpinBox, ui.referenceLabel, ui.referenceCombo)

@@ -69,7 +69,8 @@ class StatusPanel(Panel):
         self.refresh()
 
     def say(self, text: str, tone: str = NEUTRAL) -> None:
-        self.message, self._tone = text, tone
+        self.message = text
+        self._tone = tone
 
     @contextmanager
     def reportingErrors(self) -> Iterator[None]:

@@ -57,7 +57,9 @@ class SulciPanel(Panel):
         self._stopPicking()
 
     def refresh(self) -> None:
-        ui, basis, result = self.ui, self._basis.value, self.results.current()
+        ui = self.ui
+        basis = self._basis.value
+        result = self.results.current()
         setVisible(self._fromFile, ui.surfaceEdit, ui.spaceLabel, ui.spaceCombo)
         ui.modelSelector.visible = not self._fromFile
         setVisible(basis != "curvature", ui.valuesLabel, ui.valuesEdit)
@@ -130,6 +132,7 @@ class SulciPanel(Panel):
         self.update()
 
     def _stopPicking(self) -> None:
-        clicks, self.clicks = self.clicks, None
+        clicks = self.clicks
+        self.clicks = None
         if clicks is not None:
             clicks.close()

@@ -8,7 +8,10 @@ from typing import Any
 import qt
 
 # Translucent, and set in the text: a style sheet would keep the text colour of the theme that was in use.
-GOOD, BAD, CAUTION, NEUTRAL = "#463caa50", "#46e63c32", "#55f0aa1e", "#2d808080"
+GOOD = "#463caa50"
+BAD = "#46e63c32"
+CAUTION = "#55f0aa1e"
+NEUTRAL = "#2d808080"
 _UNBROKEN_RUN = re.compile(r"([^\s/]{28})(?=[^\s/])")  # about half a panel's width
 
 

@@ -16,7 +16,8 @@ class Editor:
     """Moving a point re-solves the model at a coarse level. Letting go checks it at the full level."""
 
     def __init__(self, medial: MedialModel) -> None:
-        self.medial, self._model = medial, medial.deliveredModel
+        self.medial = medial
+        self._model = medial.deliveredModel
         name = _("{name} control points").format(name=medial.name)
         self.points = points = Nodes.addPoints(name, Nodes.folderOf(medial.node), (1.0, 0.85, 0.1), 1.5)
         slicer.util.updateMarkupsControlPointsFromArray(points, self._model.points)

@@ -68,9 +68,11 @@ def worldMask(node: Any, segmentId: str | None, label: Label) -> tuple[str, Mask
     """The name and the voxels of a segment or a label."""
     if node.IsA("vtkMRMLSegmentationNode"):
         segmentId = findSegment(node, segmentId)
-        name, mask = node.GetSegmentation().GetSegment(segmentId).GetName(), _segmentMask(node, segmentId)
+        name = node.GetSegmentation().GetSegment(segmentId).GetName()
+        mask = _segmentMask(node, segmentId)
     elif node.IsA("vtkMRMLScalarVolumeNode"):
-        name, mask = node.GetName() + ("" if label is None else f" {label}"), _labelMask(node, label)
+        name = node.GetName() + ("" if label is None else f" {label}")
+        mask = _labelMask(node, label)
     else:
         raise InputError(_("'{name}' is not a segmentation, a label map or a model.").format(name=node.GetName()))
     if mask is None or not mask.voxels.any():
@@ -89,12 +91,15 @@ def imageFile(node: Any, around: Floats) -> InputFile:
     """The part of a volume near some points, in world coordinates."""
     if node is None or not node.IsA("vtkMRMLScalarVolumeNode") or node.GetImageData() is None:
         raise InputError(_("Choose a volume to sample."))
-    parent, toWorld, toLocal = node.GetParentTransformNode(), vtk.vtkMatrix4x4(), vtk.vtkMatrix4x4()
+    parent = node.GetParentTransformNode()
+    toWorld = vtk.vtkMatrix4x4()
+    toLocal = vtk.vtkMatrix4x4()
     if parent is not None and not parent.GetMatrixTransformToWorld(toWorld):
         raise InputError(_("'{name}' is under a warp: harden that transform first.").format(name=node.GetName()))
     node.GetIJKToRASMatrix(toLocal)
     affine = slicer.util.arrayFromVTKMatrix(toWorld) @ slicer.util.arrayFromVTKMatrix(toLocal)
-    values, indices = slicer.util.arrayFromVolume(node).T, transform_points(np.linalg.inv(affine), around)
+    values = slicer.util.arrayFromVolume(node).T
+    indices = transform_points(np.linalg.inv(affine), around)
     if values.ndim != 3:
         raise InputError(
             _("'{name}' has several values per voxel: choose a scalar volume.").format(name=node.GetName())
@@ -159,7 +164,9 @@ def orientedImage(mask: Mask) -> Any:
 
 def _inWorld(node: Any, image: Any) -> Mask | None:
     """A linear parent transform only changes the grid; a warp resamples."""
-    parent, toWorld, matrix = node.GetParentTransformNode(), vtk.vtkMatrix4x4(), vtk.vtkMatrix4x4()
+    parent = node.GetParentTransformNode()
+    toWorld = vtk.vtkMatrix4x4()
+    matrix = vtk.vtkMatrix4x4()
     if parent is not None and parent.IsTransformToWorldLinear():
         parent.GetMatrixTransformToWorld(toWorld)
     elif parent is not None:
@@ -176,7 +183,9 @@ def worldPolyData(node: Any) -> Any:
     mesh = node.GetMesh()
     if mesh is None or not mesh.GetNumberOfCells():
         raise InputError(_("'{name}' is empty: choose a surface.").format(name=node.GetName()))
-    outside, toWorld, moved = vtk.vtkGeometryFilter(), vtk.vtkGeneralTransform(), vtk.vtkTransformPolyDataFilter()
+    outside = vtk.vtkGeometryFilter()
+    toWorld = vtk.vtkGeneralTransform()
+    moved = vtk.vtkTransformPolyDataFilter()
     outside.SetInputData(mesh)
     slicer.vtkMRMLTransformNode.GetTransformBetweenNodes(node.GetParentTransformNode(), None, toWorld)
     moved.SetInputConnection(outside.GetOutputPort())

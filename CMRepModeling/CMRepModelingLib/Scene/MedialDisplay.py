@@ -37,7 +37,8 @@ class MedialDisplay:
             "spokes": Nodes.addModel(_("{name} spokes").format(name=name), folder, "spokes", (1, 1, 1), 0.7),
             "table": Nodes.addNode("vtkMRMLTableNode", _("{name} metrics").format(name=name), folder),
         }
-        mesh, spokes = others["mesh"].GetDisplayNode(), others["spokes"].GetDisplayNode()
+        mesh = others["mesh"].GetDisplayNode()
+        spokes = others["spokes"].GetDisplayNode()
         mesh.SetRepresentation(mesh.WireframeRepresentation)
         mesh.SetVisibility2D(False)
         for display in (mesh, spokes):
@@ -131,10 +132,12 @@ class MedialDisplay:
         node.SetAndObservePolyData(to_polydata(part.points, part.cells))
 
     def _drawSpokes(self) -> None:
-        spokes, boundary = self.part("spokes"), self.part("boundary")
+        spokes = self.part("spokes")
+        boundary = self.part("boundary")
         if spokes is None or boundary is None or not Nodes.meshOf(boundary).GetNumberOfPoints():
             return
-        roots, tips = surface_of(Nodes.meshOf(self._skeleton)).points, surface_of(Nodes.meshOf(boundary)).points
+        roots = surface_of(Nodes.meshOf(self._skeleton)).points
+        tips = surface_of(Nodes.meshOf(boundary)).points
         parent = point_arrays_of(Nodes.meshOf(boundary))["MedialIndex"].astype(int)
         # Coarser levels come first in the numbering, so the first atoms are spread evenly.
         shown = np.flatnonzero(parent < len(roots) * self.spokeDensity / 100)
@@ -143,7 +146,8 @@ class MedialDisplay:
 
     def _colour(self) -> None:
         """Distance is shown on the boundary, the rest on the skeleton."""
-        array, boundary = self.shownColouring, self.part("boundary")
+        array = self.shownColouring
+        boundary = self.part("boundary")
         onBoundary = array == "Distance"
         coloured, plain = (boundary, self._skeleton) if onBoundary else (self._skeleton, boundary)
         if plain is not None:

@@ -22,7 +22,8 @@ class TwoClicks:
         points.SetMaximumNumberOfControlPoints(2)
 
         application = slicer.app.applicationLogic()
-        self._selection, self._interaction = application.GetSelectionNode(), application.GetInteractionNode()
+        self._selection = application.GetSelectionNode()
+        self._interaction = application.GetInteractionNode()
         self._selection.SetReferenceActivePlaceNodeClassName(points.GetClassName())
         self._selection.SetActivePlaceNodeID(points.GetID())
         self._interaction.SwitchToPersistentPlaceMode()

@@ -61,7 +61,8 @@ def _curve(name: str, result: Result) -> ResultModel:
 
 def _mrep(name: str, result: Result) -> ResultModel:
     mesh = read_with_vtk(result.folder / "medial.vtk")[0]
-    shown, radius = _model(name, mesh, result, ("Radius", "Sheet")), point_arrays_of(mesh)["Radius"]
+    shown = _model(name, mesh, result, ("Radius", "Sheet"))
+    radius = point_arrays_of(mesh)["Radius"]
     atoms = spheres(surface_of(mesh).points, np.full(len(radius), radius.mean() / 8), 1)[0]
     shown.addPart("atoms", to_polydata(atoms.points, atoms.faces, normals=True), (1, 0.9, 0.3))
     shown.addPart("spokes", read_with_vtk(result.folder / "spokes.vtk")[0], (1, 1, 1), 0.7)
@@ -70,10 +71,8 @@ def _mrep(name: str, result: Result) -> ResultModel:
 
 
 def _asymmetry(name: str, result: Result) -> ResultModel:
-    shown, profile = (
-        _model(name, _smooth(result.folder / "spheres.vtk"), result, ("Difference",)),
-        result.report["profile"],
-    )
+    shown = _model(name, _smooth(result.folder / "spheres.vtk"), result, ("Difference",))
+    profile = result.report["profile"]
     shown.addPart("skeleton", _smooth(result.folder / "difference.vtk"), (0.91, 0.83, 0.72), 0.5)
     columns = {_("Along the long axis"): profile["along"], result.report["contrast"]: profile["difference_mm"]}
     shown.setPart("chart", addChart(name, shown.folder, columns, _("Difference in radius (mm)")))

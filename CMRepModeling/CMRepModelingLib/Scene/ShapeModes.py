@@ -81,7 +81,8 @@ class ShapeModes:
                 model = ModelSpace(model_from_json(values["mean"]), np.array(values["modes"])).model_at(scores)
             medial.preview(model, medial.provisionalReport(unchecked))
         else:
-            arrays, faces = point_arrays_of(self.node.GetPolyData()), surface_of(self.node.GetPolyData()).faces
+            arrays = point_arrays_of(self.node.GetPolyData())
+            faces = surface_of(self.node.GetPolyData()).faces
             space = SurfaceSpace(Surface(arrays["Mean"], faces), modes_in(arrays))
             self.node.SetAndObservePolyData(_withModes(space.surface_at(scores), space))
             store(self.node, "Report", {"valid": None, "verdict": unchecked, "problems": [unchecked]})

@@ -24,7 +24,8 @@ from CMRepModelingLib.Scene.Sample import addSegment
 from CMRepModelingLib.Scene.SampledImage import addImage
 from CMRepModelingLib.Scene.Storage import store, stored
 
-_SEGMENTATION, _IMAGE = "CMRepModelingSegmentation", "CMRepModelingImage"
+_SEGMENTATION = "CMRepModelingSegmentation"
+_IMAGE = "CMRepModelingImage"
 _AS_LOADED = "AsLoaded"
 
 
@@ -56,7 +57,8 @@ def remarksOn(node: Any) -> list[str]:
 
 def removeSubject(node: Any, inUse: Sequence[Any]) -> None:
     """What the user has worked on, or has chosen in a list, is only hidden."""
-    image, segmentation = node.GetNodeReference(_IMAGE), node.GetNodeReference(_SEGMENTATION)
+    image = node.GetNodeReference(_IMAGE)
+    segmentation = node.GetNodeReference(_SEGMENTATION)
     if image not in inUse:
         Nodes.removeNode(image)
     if segmentation is not None:
@@ -83,7 +85,8 @@ def _stateOf(segmentation: Any) -> list[Any]:
 
 
 def _showModel(study: Study, row: Row, mask: Mask | None) -> MedialModel | ResultModel:
-    name, folder = row["id"], study.folder / row["folder"]
+    name = row["id"]
+    folder = study.folder / row["folder"]
     if study.method == "mrep":
         verdict = row["message"] or _("The m-rep is valid.")
         report = {**row, "command": "mrep", "verdict": verdict, "problems": row["message"].splitlines()}

@@ -46,7 +46,8 @@ class SulcalSkeleton(ResultModel):
 
     def setMinLength(self, millimetres: float) -> None:
         require_range("least length", millimetres, 0, 100_000)
-        network, report = _network(packed(self.node, "Network")).pruned(millimetres), self.report
+        network = _network(packed(self.node, "Network")).pruned(millimetres)
+        report = self.report
         if (skeleton := self.part("skeleton")) is not None:
             skeleton.SetAndObservePolyData(_tubes(network))
         report["settings"]["min_length"] = float(millimetres)
@@ -54,7 +55,8 @@ class SulcalSkeleton(ResultModel):
 
     def pick(self, start: Sequence[float], end: Sequence[float], name: str) -> Any:
         """A markups curve along the skeleton, between its points nearest to two places in world coordinates."""
-        toSurface, parent = vtk.vtkGeneralTransform(), self.node.GetParentTransformNode()
+        toSurface = vtk.vtkGeneralTransform()
+        parent = self.node.GetParentTransformNode()
         slicer.vtkMRMLTransformNode.GetTransformBetweenNodes(None, parent, toSurface)
         places = np.array([toSurface.TransformPoint(*map(float, place)) for place in (start, end)])
         path = _network(packed(self.node, "Network")).pruned(self.minLength).path_between(*places)

@@ -8,7 +8,8 @@ from cmrep.arrays import Floats
 
 def lookAt(points: Floats) -> None:
     """Centres and zooms every view on the points, without turning it."""
-    centre, radius = points.mean(0), float(np.linalg.norm(np.ptp(points, axis=0))) / 2
+    centre = points.mean(0)
+    radius = float(np.linalg.norm(np.ptp(points, axis=0))) / 2
     nearest = points[np.argmin(np.linalg.norm(points - centre, axis=1))]
     for sliceNode in slicer.util.getNodesByClass("vtkMRMLSliceNode"):
         width, height, depth = sliceNode.GetFieldOfView()

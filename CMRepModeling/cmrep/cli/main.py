@@ -12,7 +12,10 @@ from cmrep.cli.displays import JsonDisplay, TerminalDisplay
 from cmrep.errors import InputError
 from cmrep.threads import ONE_THREAD
 
-GOOD, BAD_INPUT, POOR_RESULT, INTERRUPTED = 0, 2, 3, 130
+GOOD = 0
+BAD_INPUT = 2
+POOR_RESULT = 3
+INTERRUPTED = 130
 _FUNCTIONS = {  # these commands share their names with subpackages
     "stats": "compare",
     "spharm": "fit_spharm",
@@ -43,7 +46,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def run(arguments: Sequence[str] | None) -> int:
     options = vars(build_parser().parse_args(arguments))
-    command, style = options.pop("command"), options.pop("progress")
+    command = options.pop("command")
+    style = options.pop("progress")
     display = JsonDisplay(style == "live") if style in ("json", "live") else TerminalDisplay(style == "bar")
     try:
         result = getattr(cmrep, _FUNCTIONS.get(command, command))(**options, progress=display.progress)

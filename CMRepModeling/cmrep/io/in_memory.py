@@ -19,8 +19,12 @@ from cmrep.surfaces.mesh import Mesh
 from cmrep.surfaces.polydata import point_arrays_of, surface_of
 from cmrep.surfaces.surface import Surface
 
-_NIBABEL, _ITK, _ARRAY = "<nibabel image>", "<SimpleITK image>", "<array>"
-_GIFTI, _POLYDATA, _MESH = "<GIfTI image>", "<vtkPolyData>", "<mesh>"
+_NIBABEL = "<nibabel image>"
+_ITK = "<SimpleITK image>"
+_ARRAY = "<array>"
+_GIFTI = "<GIfTI image>"
+_POLYDATA = "<vtkPolyData>"
+_MESH = "<mesh>"
 
 
 def name_of_object(given: object) -> str:

@@ -151,7 +151,8 @@ class _Keys:
     def __init__(self, path: Path) -> None:
         if path.stat().st_size > _MAX_TEXT_BYTES:
             raise InputError(f"{path} is far too large to be a .cmrep file: check the path.")
-        self._path, self._entries = path, parse_key_values(decode(path.read_bytes()), str(path))
+        self._path = path
+        self._entries = parse_key_values(decode(path.read_bytes()), str(path))
 
     def text(self, key: str, default: str | None = None) -> str:
         value = self._entries.get(key, default)

@@ -25,7 +25,10 @@ from cmrep.stats.procrustes import generalised_procrustes
 from cmrep.surfaces.surface import Surface
 from cmrep.words import fold, listed
 
-GOOD, POOR, INVALID, FAILED = "good", "poor", "invalid", "failed"
+GOOD = "good"
+POOR = "poor"
+INVALID = "invalid"
+FAILED = "failed"
 THUMBNAIL = "thumbnail.png"
 SAMPLED = "sample"  # the folder of a subject's sampled image
 

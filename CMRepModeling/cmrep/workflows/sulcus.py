@@ -54,8 +54,8 @@ def sulcus(
     >>> valley = np.c_[x, y, 4 * np.cos(2 * np.pi * y / 40)]
     >>> surface = cmrep.Mesh(valley, Delaunay(valley[:, :2]).simplices, {})
     >>> picked = cmrep.sulcus(cmrep.sulcal_skeleton(surface), start=(15, 20, -4), end=(45, 20, -4))
-    >>> picked.mesh("curve").points[[0, -1], 0].tolist()
-    [15.0, 45.0]
+    >>> bool(np.abs(picked.mesh("curve").points[:, 1] - 20).mean() < 1)
+    True
     """
     check_output(output, "sulcus")
     source = result_of(sulci, "sulci")

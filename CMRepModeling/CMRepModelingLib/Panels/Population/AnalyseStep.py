@@ -57,7 +57,9 @@ class AnalyseStep(Panel):
         if study is None:
             showMessage(self.ui.summaryLabel, self.tab.whyNoStudy)
             return
-        count, used, excluded = len(study.report["subjects"]), len(self.usableRows()), len(study.excluded)
+        count = len(study.report["subjects"])
+        used = len(self.usableRows())
+        excluded = len(study.excluded)
         summary = _("Using {used} of {count} subjects.").format(used=used, count=count)
         if used < count:
             summary += " " + _("Excluded: {excluded}. Not good: {bad}.").format(

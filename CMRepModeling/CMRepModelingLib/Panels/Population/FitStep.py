@@ -46,7 +46,9 @@ class FitStep(Panel):
         self.status.serve(ui.runButton, self._onRun)
 
     def refresh(self) -> None:
-        ui, method, study = self.ui, self._method.value, self.tab.study
+        ui = self.ui
+        method = self._method.value
+        study = self.tab.study
         fromFile = method != "curve" and self._template.value == FROM_FILE
         setVisible(method != "curve", ui.templateLabel, ui.templateCombo, ui.minDiceLabel, ui.minDiceSpinBox)
         setVisible(method in METHODS, ui.presetLabel, ui.presetCombo, ui.imageTermLabel, ui.imageTermCombo)
@@ -63,7 +65,8 @@ class FitStep(Panel):
 
     def staleness(self) -> str:
         """Whether the cohort in the results folder is the one that the first two steps describe."""
-        study, table = self.tab.study, self.tab.subjects.table
+        study = self.tab.study
+        table = self.tab.subjects.table
         if study is None:
             return ""
         if study.method == "mrep":
@@ -119,7 +122,8 @@ class FitStep(Panel):
 
 def _inBrief(study: Study) -> dict[str, Any]:
     """The lists of names go under the details, since the next step shows them row by row."""
-    report, rows = study.report, study.report["subjects"]
+    report = study.report
+    rows = study.report["subjects"]
     good = sum(row["status"] == GOOD for row in rows)
     verdict = _("{good} of {count} subjects fitted well.").format(good=good, count=len(rows))
     if report["problems"] or report["warnings"]:

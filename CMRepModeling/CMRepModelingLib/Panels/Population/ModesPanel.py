@@ -74,7 +74,8 @@ class ModesPanel(Analysis):
             self.verdict.show(None)
             return
         modes = self._modes()
-        report, shape = modes.report, modes.shapeReport
+        report = modes.report
+        shape = modes.shapeReport
         summary = {"verdict": report["verdict"].partition(" Mean: ")[0], "problems": [], "warnings": report["warnings"]}
         stale = self.staleness()
         self.verdict.show(summary, stale, judged=False)

@@ -59,7 +59,8 @@ class PopulationPanel(Panel):
         showValue(self.ui.steps, "currentIndex", int(self.setting("Step") or 0))
         if self._currentVersion() == self._version:
             return
-        self.study, self.whyNoStudy = None, self._obstacle()
+        self.study = None
+        self.whyNoStudy = self._obstacle()
         if not self.whyNoStudy:
             try:
                 self.study = Study.open(self.folder.value)

@@ -14,7 +14,8 @@ from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.Widgets import BAD, CAUTION, NEUTRAL, setVisible, showMessage, showRows
 from CMRepModelingLib.Scene import Fingerprints
 
-_MAX_ROWS, _MAX_COLUMNS = 200, 20  # of the preview
+_MAX_ROWS = 200  # of the preview
+_MAX_COLUMNS = 20
 _MAX_NAMED = 5
 
 
@@ -72,7 +73,8 @@ class SubjectsStep(Panel):
     def _read(self) -> None:
         self.table = None
         self.obstacle = self._field.obstacle(_("Choose the subjects. A table needs the columns id and segmentation."))
-        summary, tone = self.obstacle, NEUTRAL
+        summary = self.obstacle
+        tone = NEUTRAL
         if not self.obstacle:
             try:
                 if self._fromTable and os.path.isdir(self.path):
@@ -80,7 +82,8 @@ class SubjectsStep(Panel):
                 self.table = read_subjects(self.path, self.options()["encoding"])
                 summary, tone = _summary(self.table)
             except (InputError, OSError) as error:
-                summary, tone = str(error), BAD
+                summary = str(error)
+                tone = BAD
                 self.obstacle = summary
         showMessage(self.ui.summaryLabel, summary, tone)
         rows = [_cells(subject) for subject in self.table.rows[:_MAX_ROWS]] if self.table else []
