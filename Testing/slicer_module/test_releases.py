@@ -70,8 +70,7 @@ def test_a_scene_opens_with_its_models_results_and_settings(host, logic, release
     assert "per unit of age" in verdict_of(statistics)
     assert open_analysis(host, "DifferencesPanel").options()["subjects"] == ["s2", "s1"]
     assert open_analysis(host, "ModesPanel").result.GetName() == "Modes skeleton"
-    open_step(host, "review")
-    assert slicer.mrmlScene.IsNodePresent(models["s1"].node)
+    assert verdict_of(open_step(host, "review")).startswith("s1: The model is valid")
 
     # The scene holds the input, so a fit can be measured and continued without any file.
     assert logic.refit(fitted, preset="fast", minDice=0.9).good

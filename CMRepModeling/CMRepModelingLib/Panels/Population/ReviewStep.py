@@ -46,7 +46,7 @@ class ReviewStep(Panel):
 
     def onShown(self) -> None:
         if self._row() is None and self._rows:
-            self.setSetting("SubjectId", self._rows[0]["id"])
+            self.setSetting("SubjectId", self._firstToShow())
         self._showSubject()
         self.ui.subjectsTable.setFocus()
 
@@ -72,6 +72,13 @@ class ReviewStep(Panel):
         self._showExclusion(row)
         self._showVerdict(row)
         self.allow(self.ui.nextButton, self.tab.whyNoStudy)
+
+    def _firstToShow(self) -> str:
+        """The worst, unless a scene that does not store the choice has a subject on show."""
+        ids = [row["id"] for row in self._rows]
+        node = self.node("Subject")
+        name = None if node is None else stored(node, "Name", node.GetName())
+        return name if name in ids else ids[0]
 
     def _row(self) -> Row | None:
         subjectId = self.setting("SubjectId")
