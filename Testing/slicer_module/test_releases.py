@@ -65,12 +65,12 @@ def test_a_scene_opens_with_its_models_results_and_settings(host, logic, release
     open_cohort(host, release / "results/cohort")
     assert open_step(host, "subjects").ui.tableEdit.currentPath == "/data/subjects.csv"
     assert open_step(host, "fitting").ui.methodCombo.currentData == "poisson"
+    assert verdict_of(open_step(host, "review")).startswith("s1: The model is valid")
     statistics = open_analysis(host, "StatisticsPanel")
     assert (statistics.options()["groups"], statistics.options()["covariates"]) == (["b", "a"], ["age"])
     assert "per unit of age" in verdict_of(statistics)
     assert open_analysis(host, "DifferencesPanel").options()["subjects"] == ["s2", "s1"]
     assert open_analysis(host, "ModesPanel").result.GetName() == "Modes skeleton"
-    assert verdict_of(open_step(host, "review")).startswith("s1: The model is valid")
 
     # The scene holds the input, so a fit can be measured and continued without any file.
     assert logic.refit(fitted, preset="fast", minDice=0.9).good
