@@ -1,6 +1,6 @@
 """Reading a mesh file of any supported format. A new format is a reader, a branch in `read_mesh`, and a suffix."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +23,8 @@ class MeshFile:
     surface: Surface  # RAS
     point_arrays: dict[str, np.ndarray] = field(default_factory=dict)
     space: str | None = None  # as the file declares it
+    notes: tuple[str, ...] = ()  # what the reader converted or decided
+    warnings: tuple[str, ...] = ()  # doubts about where the surface lies, or which side is left
 
 
 def is_mesh_file(path: Path) -> bool:
@@ -57,5 +59,5 @@ def checked_in_ras(mesh: MeshFile, name: object, untagged: str) -> MeshFile:
     if len(faces) and not 0 <= faces.min() <= faces.max() < len(mesh.surface.points):
         raise damaged(name, "a mesh", "a triangle names a point that is not there")
     if (mesh.space or untagged) == "LPS":
-        return MeshFile(mesh.surface.transformed(LPS_TO_RAS), mesh.point_arrays, mesh.space)
+        return replace(mesh, surface=mesh.surface.transformed(LPS_TO_RAS))
     return mesh

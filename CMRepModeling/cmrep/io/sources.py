@@ -1,7 +1,7 @@
 """A job's inputs, from files or from memory, each with what its report says of it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 from cmrep.choices import SPACES, require_choice
@@ -88,7 +88,10 @@ def read_surface(given: ShapeInput, space: str | None) -> tuple[MeshFile, list[s
     else:
         mesh = mesh_of_object(given, space or "RAS")
         note = 'The vtkPolyData was taken to be in RAS, as in Slicer\'s scene. If it is in LPS, give space="LPS".'
-    return mesh, [note] if mesh.space is None and space is None else []
+    notes = list(mesh.notes)
+    if mesh.space is None and space is None:
+        notes.append(note)
+    return mesh, notes
 
 
 def read_source(
@@ -107,7 +110,7 @@ def read_shape(given: ShapeInput, label: Label = None, segment: str | None = Non
             raise InputError(f"{name} is a surface, which has no labels or segments: leave that option out.")
         mesh, assumptions = read_surface(given, space)
         surface, repairs = repair_surface(mesh.surface, name)
-        return shape_of_surface(surface, (*repairs, *assumptions))
+        return replace(shape_of_surface(surface, (*repairs, *assumptions)), warnings=mesh.warnings)
     if is_path(given) and not name.lower().endswith(IMAGE_SUFFIXES):
         raise InputError(
             f"{name} is not a known kind of input: save it as NIfTI, NRRD, MetaImage or MGZ, "
@@ -119,7 +122,7 @@ def read_shape(given: ShapeInput, label: Label = None, segment: str | None = Non
     low, high = mask.bounds()
     if (low == 0).any() or (high == voxels.shape).any():
         notes.append("The object touches the image's border, and was closed there.")
-    return Shape(mask.cropped(), notes=(*volume.notes, *notes))
+    return Shape(mask.cropped(), notes=(*volume.notes, *notes), warnings=volume.warnings)
 
 
 def model_name(given: ModelInput) -> str:

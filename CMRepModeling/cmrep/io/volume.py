@@ -19,7 +19,8 @@ class Volume:
     layers: np.ndarray  # (i, j, k, layers)
     affine: Floats  # (4, 4) voxel index to RAS millimetres
     header: dict[str, str] = field(default_factory=dict)  # free keys, as in .seg.nrrd
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # what the reader converted or decided
+    warnings: tuple[str, ...] = ()  # doubts about where the image lies, or which side is left
 
 
 def require_within_limit(path: Path, sizes: Sequence[int], bytes_per_value: int) -> None:

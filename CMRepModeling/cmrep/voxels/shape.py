@@ -1,6 +1,6 @@
 """The object that a job works on, whether it came as voxels or as a surface."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -18,6 +18,8 @@ class Shape:
     mask: Mask
     given_surface: Surface | None = None  # in RAS millimetres; if there is one, the mask is its rasterisation
     notes: tuple[str, ...] = ()  # for the report: what had to be decided in reading the input
+    warnings: tuple[str, ...] = ()  # the reader's doubts
+    labels: dict[str, Mask] = field(default_factory=dict)  # by name, on the mask's grid, if several were joined
 
     def surface(self) -> Surface:
         return self.given_surface or self.mask.surface()
