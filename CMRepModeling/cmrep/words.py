@@ -14,11 +14,15 @@ def listed(names: Sequence[str], limit: int = 30) -> str:
     return ", ".join(names[:limit]) + (f" and {len(names) - limit} more" if len(names) > limit else "")
 
 
-def split_list(items: str | Iterable[object]) -> list[str]:
+def split_list(items: str | float | Iterable[object] | None) -> list[str]:
     """From "a, b" on a command line, where an item with a comma stands in double quotes; or from a sequence."""
     if isinstance(items, str):
         items = [part for row in csv.reader(io.StringIO(items), skipinitialspace=True) for part in row]
-    return [part.strip() for part in map(str, items) if part.strip()]
+    elif not isinstance(items, Iterable):
+        items = [] if items is None else [items]
+    # A table's whole numbers are spelled without decimals, even where pandas holds them as floats.
+    texts = (str(item).removesuffix(".0") if isinstance(item, float) else str(item).strip() for item in items)
+    return [text for text in texts if text]
 
 
 def join_list(items: Iterable[object]) -> str:

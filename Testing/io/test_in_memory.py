@@ -98,7 +98,9 @@ def test_polydata_is_ras_unless_it_says_otherwise():
         gifti.GiftiDataArray(surface.faces.astype(np.int32), "triangle"),
     ]
     for declared in (mesh, mesh.to_polydata(), gifti.GiftiImage(darrays=arrays)):
-        shape = read_shape(declared, space="LPS")
+        with pytest.raises(InputError, match="is marked as RAS"):
+            read_shape(declared, space="LPS")
+        shape = read_shape(declared)
         assert np.allclose(centre_of(shape), centre, atol=0.01) and shape.notes == ()
 
 
@@ -124,6 +126,8 @@ CUBE = np.pad(np.ones((4, 4, 4), np.uint8), 1)
         ((CUBE * 0, AFFINE), "is empty"),
         ((np.ones(5), AFFINE), "3D image"),
         (nibabel.AnalyzeImage(CUBE, AFFINE), "which side is left"),
+        (nibabel.MGHImage(CUBE, None), "has no affine"),
+        (cmrep.Mesh(np.eye(4)[:, :3], np.array([[0, 1, 2, 3]])), "triangles"),
         (vtk.vtkPolyData(), "no triangles"),
         (vtk.vtkImageData(), "not a known kind"),
         (None, "not a known kind"),

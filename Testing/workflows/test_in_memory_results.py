@@ -1,6 +1,7 @@
 """A result gives its models, meshes and values without a file being named."""
 
 import html
+from dataclasses import astuple
 
 import nibabel
 import numpy as np
@@ -71,6 +72,18 @@ def test_a_result_does_not_give_the_meshes_of_one_that_replaced_it(tmp_path):
     cmrep.mesh(TEMPLATE.transformed(np.diag([2, 2, 2, 1])), tmp_path / "mesh")
     with pytest.raises(InputError, match="overwritten"):
         first.mesh("boundary")
+
+
+def test_a_result_keeps_its_folder_and_takes_numpy_s_numbers(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cmrep.mesh(TEMPLATE, "mesh", level=np.int64(1), min_dice=np.float32(0.5))
+    result = cmrep.load_result("mesh")
+    assert result.report["settings"] == {"level": 1, "min_dice": 0.5}
+    monkeypatch.chdir(tmp_path.parent)
+    result.report["settings"]["mine"] = 1
+    assert len(result.medial.points) and len(astuple(result)) == 2
+    with pytest.raises(InputError, match="must be a folder's path"):
+        cmrep.fit(*slab_of(4))
 
 
 def test_a_notebook_shows_the_report(fitted, tmp_path):
@@ -160,3 +173,6 @@ def test_a_cohort_from_memory_gives_arrays_and_resumes(tmp_path):
     assert cmrep.synthesize(cmrep.pca(study, modes=1)).good
     with pytest.raises(InputError, match="copy its folder"):
         opened.save(tmp_path / "copy")
+    cmrep.cohort([rows[3], rows[0], rows[1]], tmp_path / "study", **QUICK)
+    with pytest.raises(InputError, match="overwritten"):
+        opened.feature()

@@ -2,8 +2,9 @@
 
     E = a E_conformal + b E_area + the sum over both features of  omega * integral of (feature - target's)^2
 
-The target is the population's mean rather than one subject. Its orientation function depends on latitude alone, and
-gives each stretch of the curve its mean share of the area. Its radius is a sum of von Mises-Fisher kernels.
+The target is the population's mean rather than one subject. Its global orientation function (GOF) depends on latitude
+alone: each stretch of the curve gets as much of the sphere as it has of the subjects' surfaces, on average. Its radius
+is a sum of von Mises-Fisher kernels.
 """
 
 from collections.abc import Iterable
@@ -26,7 +27,7 @@ _RADIUS_WEIGHT = 10.0  # omega of the radius over its mean
 _MAX_STEPS = 30  # of the minimisation
 
 _COLATITUDES = np.linspace(0, np.pi, 65)  # radians from the north pole, at which the target's GOF is given
-_GOF_SMOOTHING = 0.7  # standard deviation, in steps of those
+_GOF_SMOOTHING = 0.7  # standard deviation, in steps of the colatitude
 _MIN_SINE = 1e-6  # of the colatitude, whose derivative is infinite at the poles
 _KERNEL_SUBDIVISIONS = 2  # of the icosphere whose points are the kernels' centres
 _KERNEL_CONCENTRATION = 25.0  # 1 / radians^2

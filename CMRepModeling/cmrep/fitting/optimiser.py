@@ -67,9 +67,7 @@ class _StageProblem:
         self._derivative_reuse = derivative_reuse
         self._layout = CoefficientLayout(start.model)
         self._basis_at_atoms = self._layout.at_atoms(start.sheet, basis)
-        self._folded_or_crossed = count_folds_and_crossings(
-            start.model
-        )  # triangles of the skeleton, at the current point
+        self._folded_or_crossed = count_folds_and_crossings(start.model)
         self._steps_taken = 0
         self._step_metric: Floats | None = None
         self._d_phi: Floats | None = None

@@ -43,6 +43,8 @@ def name_of_object(given: object) -> str:
         return _ARRAY
     if isinstance(given, np.ndarray):
         raise InputError("An array does not say its voxel size or which side is left: give (array, affine).")
+    if isinstance(given, tuple):
+        raise InputError("A tuple must be (array, affine), in that order and with a 4 x 4 affine.")
     raise InputError(
         f"A {type(given).__name__} is not a known kind of input: give a path, a nibabel or SimpleITK image, "
         "(array, affine) with a 4 x 4 affine, or vtkPolyData."
@@ -53,7 +55,7 @@ def is_array_and_affine(given: Any) -> bool:
     if not isinstance(given, tuple | list) or len(given) != 2:
         return False
     # A list of two inputs must not pass, and an image's own shape may be anything.
-    return isinstance(given[1], np.ndarray | list) and np.shape(np.array(given[1], object)) == (4, 4)
+    return isinstance(given[1], np.ndarray | list | tuple) and np.shape(np.array(given[1], object)) == (4, 4)
 
 
 def is_image_or_array(given: object) -> bool:
@@ -87,7 +89,9 @@ def mesh_of_object(given: Any, untagged: str) -> MeshFile:
     if name == _POLYDATA:
         mesh = MeshFile(surface_of(given), point_arrays_of(given), space_in_field_data(given))
     elif name == _MESH:
-        mesh = MeshFile(Surface(np.array(given.points, float), np.array(given.faces, np.int64)), given.arrays, "RAS")
+        if np.shape(given.points)[1:] != (3,) or np.shape(given.cells)[1:] != (3,):
+            raise InputError(f"{name} is not a surface: give (n, 3) points and (k, 3) triangles.")
+        mesh = MeshFile(Surface(np.array(given.points, float), np.array(given.cells, np.int64)), given.arrays, "RAS")
     elif name == _GIFTI:
         mesh = MeshFile(surface_of_gifti(given, name), space="RAS")
     else:
@@ -102,8 +106,9 @@ def describe_volume(name: str, volume: Volume) -> dict[str, str]:
     return describe_content(name, layout, volume.affine.tobytes(), np.ascontiguousarray(volume.layers.T))
 
 
-def describe_surface(name: str, surface: Surface) -> dict[str, str]:
-    return describe_content(name, surface.points.tobytes(), surface.faces.tobytes())
+def describe_mesh(name: str, mesh: MeshFile) -> dict[str, str]:
+    arrays = [mesh.surface.points, mesh.surface.faces, *mesh.point_arrays.values()]
+    return describe_content(name, *map(np.ascontiguousarray, arrays))
 
 
 def _is_instance(given: object, module: str, class_name: str) -> bool:
@@ -116,6 +121,8 @@ def _from_array(values: Any, affine: Any, name: str) -> Volume:
     affine = np.array(affine, float)
     if values.ndim < 2 or not values.size:
         raise InputError(f"{name} has the shape {values.shape}: give a 3D image.")
+    if affine.shape != (4, 4):
+        raise InputError(f"{name} has no affine, so its voxel size and sides are unknown: give it one.")
     if not np.allclose(affine[3], [0, 0, 0, 1]):
         raise InputError(f"The affine of {name} does not end in the row 0, 0, 0, 1: it may be transposed.")
     return Volume(as_layers(values.astype(np.uint8) if values.dtype == bool else values), affine)

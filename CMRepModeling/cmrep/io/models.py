@@ -78,6 +78,8 @@ def save_model(model: Model, path: PathLike) -> None:
     >>> cmrep.mesh("mine.cmrep").good
     True
     """
+    if not isinstance(model, Model):
+        raise InputError(f"A {type(model).__name__} is not a Model: of a result, give its `model`.")
     path = writable_model_path(path)
     mesh, text = model_files(model, path.stem).values()
     write_together({path.with_suffix(".vtk"): mesh, path: text})

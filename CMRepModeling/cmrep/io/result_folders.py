@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from cmrep.errors import InputError
-from cmrep.io.files import PathLike, partial_name, reporting_write_errors, require_replaceable, user_path
+from cmrep.io.files import PathLike, is_path, partial_name, reporting_write_errors, require_replaceable, user_path
 from cmrep.version import PRODUCT, __version__
 
 FORMAT_VERSION = 1
@@ -42,6 +42,8 @@ def read_report(folder: PathLike) -> dict[str, Any]:
 
 def check_destination(folder: PathLike, command: str) -> Path:
     """Called before the work too, so that a refusal costs no time."""
+    if not is_path(folder):
+        raise InputError(f"The output must be a folder's path, and a {type(folder).__name__} was given.")
     folder = Path(os.path.expanduser(folder)).resolve()
     try:
         if not (folder / REPORT).exists():
@@ -75,7 +77,12 @@ def _command_that_wrote(folder: Path) -> str | None:
 
 def stamped(command: str, report: Mapping[str, Any], files: list[str]) -> dict[str, Any]:
     stamp = {"product": PRODUCT, "version": __version__, "format_version": FORMAT_VERSION, "command": command}
-    return json.loads(json.dumps({**stamp, **report, "files": sorted(files)}, allow_nan=False))
+    return json.loads(json.dumps({**stamp, **report, "files": sorted(files)}, allow_nan=False, default=plain_number))
+
+
+def plain_number(value: Any) -> Any:
+    """For JSON, from a setting that was given as one of numpy's numbers."""
+    return value.item()
 
 
 def write_folder(folder: PathLike, report: Mapping[str, Any], files: Mapping[str, bytes]) -> Path:

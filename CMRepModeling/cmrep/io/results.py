@@ -1,13 +1,14 @@
 """What a job gives back: its report and its files, in a folder or in memory."""
 
+import json
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from html import escape
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -57,7 +58,12 @@ class Result:
 
     folder: Path | _MaybeNone
     report: dict[str, Any]
-    _files: Mapping[str, bytes] | None = field(default=None, compare=False)  # if they are held in memory
+    # Not fields, as a result is compared, and turned into a tuple, by those two alone.
+    _files: ClassVar[Mapping[str, bytes] | None] = None  # if they are held in memory
+    _identity: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_identity", _identity_of(self.report))
 
     @property
     def good(self) -> bool:
@@ -146,7 +152,9 @@ class Result:
         command = self.report["command"]
         if command in ("cohort", "exclude"):
             raise InputError(f"A cohort is always on disk: copy its folder, {self.folder}, whole.")
-        if command in _MODEL_COMMANDS and user_path(folder).suffix.lower() == ".cmrep":
+        if user_path(folder).suffix.lower() == ".cmrep":
+            if command not in _MODEL_COMMANDS:
+                raise InputError(f"A result of '{command}' is a folder: name one, or write its model with save_model.")
             return deliver_model(user_path(folder), command, self.report, self.model)
         with opened(self) as source:
             files = {name: existing_file(source / name).read_bytes() for name in self.report["files"]}
@@ -171,7 +179,7 @@ class Result:
     def _study(self) -> Study:
         if self.report["command"] not in _COHORT_COMMANDS:
             raise NotInResult(f"A result of '{self.report['command']}' is not a cohort: it has no subjects.")
-        return Study.open(self.folder)
+        return open_study(self)
 
 
 ResultInput: TypeAlias = PathLike | Result
@@ -196,12 +204,12 @@ def load_result(folder: PathLike) -> Result:
     >>> cmrep.load_result("amygdala").report["command"]
     'mesh'
     """
-    return Result(user_path(folder), read_report(folder))
+    return Result(user_path(folder).absolute(), read_report(folder))
 
 
 def result_of(given: ResultInput, command: str) -> Result:
     """The result of that command, given as itself or as its folder."""
-    result = given if isinstance(given, Result) else load_result(given)
+    result = given if isinstance(given, Result) else Result(user_path(given), read_report(given))
     if result.report["command"] != command:
         raise InputError(
             f"{name_of(result)} is a result of '{result.report['command']}': give the folder that `{command}` wrote."
@@ -214,7 +222,30 @@ def open_study(cohort: ResultInput) -> Study:
         return Study.open(cohort)
     if cohort.folder is None:
         raise InputError(f"This is a result of '{cohort.report['command']}': give a cohort.")
-    return Study.open(cohort.folder)
+    study = Study.open(cohort.folder)
+    if cohort.report["command"] != "exclude":
+        _require_same(cohort, study.report)
+    return study
+
+
+def _identity_of(report: Mapping[str, Any]) -> str:
+    """What tells a result from another in its place. Excluding a subject makes no other cohort."""
+    subjects = [
+        {key: value for key, value in row.items() if key != "excluded"}
+        for row in report.get("subjects", ())
+        if isinstance(row, dict)
+    ]
+    return json.dumps([report.get("inputs"), report.get("settings"), subjects], sort_keys=True, default=str)
+
+
+def _require_same(result: Result, report_on_disk: Mapping[str, Any]) -> None:
+    if _identity_of(report_on_disk) != result._identity:
+        raise InputError(f"{result.folder} has since been overwritten by another result: open that with load_result.")
+
+
+def _holding_files(result: Result, files: Mapping[str, bytes]) -> Result:
+    object.__setattr__(result, "_files", files)
+    return result
 
 
 def name_of(result: Result) -> str:
@@ -229,9 +260,7 @@ def opened(result: Result) -> Iterator[Path]:
             write_files(Path(folder), result._files)
             yield Path(folder)
         return
-    present = read_report(result.folder)
-    if any(present.get(key) != result.report.get(key) for key in ("inputs", "settings")):
-        raise InputError(f"{result.folder} has since been overwritten by another result: open that with load_result.")
+    _require_same(result, read_report(result.folder))
     yield result.folder
 
 
@@ -252,7 +281,7 @@ def deliver(output: PathLike | None, command: str, report: Mapping[str, Any], fi
     """Writes the result folder, or without an `output`, keeps the files in memory."""
     report = stamped(command, report, list(files))
     if output is None:
-        return Result(None, report, files)
+        return _holding_files(Result(None, report), files)
     return Result(write_folder(output, report, files), report)
 
 
@@ -263,4 +292,4 @@ def deliver_model(output: Path | None, command: str, report: Mapping[str, Any], 
         return deliver(None, command, report, files)
     save_model(model, output)
     files[output.name] = files.pop(f"{output.stem}.cmrep")  # the suffix may be in capitals
-    return Result(output.resolve().parent, stamped(command, report, list(files)), files)
+    return _holding_files(Result(output.resolve().parent, stamped(command, report, list(files))), files)

@@ -9,7 +9,7 @@ from cmrep.errors import InputError
 from cmrep.io.files import PathLike, describe_content, describe_input, existing_file, is_path
 from cmrep.io.images import IMAGE_SUFFIXES, data_files, read_volume
 from cmrep.io.in_memory import (
-    describe_surface,
+    describe_mesh,
     describe_volume,
     is_array_and_affine,
     is_image_or_array,
@@ -72,7 +72,7 @@ def describe(given: ShapeInput) -> Described:
         path = existing_file(given)
         return [describe_input(each) for each in (path, *data_files(path))]
     if is_surface_object(given):
-        return [describe_surface(name_of_object(given), mesh_of_object(given, "RAS").surface)]
+        return [describe_mesh(name_of_object(given), mesh_of_object(given, "RAS"))]
     return [describe_volume(name_of_object(given), volume_of_object(given))]
 
 
@@ -87,6 +87,11 @@ def read_surface(given: ShapeInput, space: str | None) -> tuple[MeshFile, list[s
         note = "The surface does not declare its space. LPS was assumed, as in Slicer; see --space."
     else:
         mesh = mesh_of_object(given, space or "RAS")
+        if space is not None and mesh.space not in (None, space):
+            raise InputError(
+                f"{name_of_object(given)} is marked as {mesh.space}, and the space {space} was given: leave that out, "
+                "or give vtkPolyData without the field array SPACE."
+            )
         note = 'The vtkPolyData was taken to be in RAS, as in Slicer\'s scene. If it is in LPS, give space="LPS".'
     return mesh, [note] if mesh.space is None and space is None else []
 
@@ -113,6 +118,8 @@ def read_shape(given: ShapeInput, label: Label = None, segment: str | None = Non
             f"{name} is not a known kind of input: save it as NIfTI, NRRD, MetaImage or MGZ, "
             "or as a VTK, VTP, STL, PLY, OBJ or GIfTI surface."
         )
+    if space == "LPS" and is_array_and_affine(given):
+        raise InputError("The affine of an array must lead to RAS: negate its first two rows, and leave the space out.")
     volume = read_image(given)
     voxels, notes = choose_object(volume, name, label, segment)
     mask = Mask(voxels, volume.affine)

@@ -45,13 +45,14 @@ def skeleton_contents(
         "inputs": source.inputs,
         "settings": {**source.settings, "min_contribution": min_contribution},
     }
+    sheet_of_lines = np.full(len(found.bridges), -1)  # the lines that join sheets belong to none
     files = {
         "skeleton.vtk": vtk_bytes(
             found.surface.points,
             faces=found.surface.faces,
             lines=found.bridges,
             point_arrays={"Radius": found.radius},
-            cell_arrays={"Sheet": np.r_[np.full(len(found.bridges), -1), found.sheet]},
+            cell_arrays={"Sheet": np.r_[sheet_of_lines, found.sheet]},
         ),
         "smoothed.vtk": vtk_bytes(smoothed.points, faces=smoothed.faces),
         "report.html": page.page(title, report, [page.table(figure_rows(report)), *_figures(found, smoothed)]),

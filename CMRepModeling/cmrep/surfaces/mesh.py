@@ -35,7 +35,7 @@ class Mesh:
 
     points: Floats
     cells: Ints
-    arrays: dict[str, np.ndarray]
+    arrays: dict[str, np.ndarray] = field(default_factory=dict)
     cell_arrays: dict[str, np.ndarray] = field(default_factory=dict)
     links: Ints = field(default_factory=lambda: _no_cells(2))
 

@@ -76,7 +76,7 @@ def fit_spharm(
 def describe_source(
     title: str, source: ShapeSource, reference: ModelInput | None, settings: SpharmSettings, listener: Listener
 ) -> tuple[Contents, Surface]:
-    """Also the boundary."""
+    """The contents of the result, and the boundary that the harmonics describe."""
     reference_series, reference_inputs = read_reference(reference) if reference else (None, [])
     mask, cleanup = clean(source.shape.mask)
     fit = spharm_of_mask(mask, source.shape.given_surface, reference_series, settings, listener)

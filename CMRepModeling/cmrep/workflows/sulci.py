@@ -68,7 +68,7 @@ def sulcal_skeleton(
     >>> from scipy.spatial import Delaunay
     >>> x, y = np.mgrid[0:60, 0:41].reshape(2, -1)
     >>> valley = np.c_[x, y, 4 * np.cos(2 * np.pi * y / 40)]
-    >>> surface = cmrep.Mesh(valley, Delaunay(valley[:, :2]).simplices, {})
+    >>> surface = cmrep.Mesh(valley, Delaunay(valley[:, :2]).simplices)
     >>> cmrep.sulcal_skeleton(surface).report["components"]
     1
     """

@@ -52,7 +52,7 @@ def sulcus(
     >>> from scipy.spatial import Delaunay
     >>> x, y = np.mgrid[0:60, 0:41].reshape(2, -1)
     >>> valley = np.c_[x, y, 4 * np.cos(2 * np.pi * y / 40)]
-    >>> surface = cmrep.Mesh(valley, Delaunay(valley[:, :2]).simplices, {})
+    >>> surface = cmrep.Mesh(valley, Delaunay(valley[:, :2]).simplices)
     >>> picked = cmrep.sulcus(cmrep.sulcal_skeleton(surface), start=(15, 20, -4), end=(45, 20, -4))
     >>> bool(np.abs(picked.mesh("curve").points[:, 1] - 20).mean() < 1)
     True

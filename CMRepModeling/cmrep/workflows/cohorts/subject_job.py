@@ -8,7 +8,7 @@ from typing import Any
 
 from cmrep.errors import InputError
 from cmrep.io.models import load_model
-from cmrep.io.result_folders import check_destination, read_report
+from cmrep.io.result_folders import check_destination, plain_number, read_report
 from cmrep.io.results import deliver
 from cmrep.io.sources import Described, describe, read_source
 from cmrep.io.study import FAILED, SAMPLED, THUMBNAIL
@@ -41,7 +41,7 @@ class Task:
 
 def fingerprint_of(inputs: Described, choices: list[Any]) -> str:
     checksums = [each["sha256"] for each in inputs]
-    return hashlib.sha256(json.dumps([__version__, checksums, choices]).encode()).hexdigest()
+    return hashlib.sha256(json.dumps([__version__, checksums, choices], default=plain_number).encode()).hexdigest()
 
 
 def current_report(folder: Path, fingerprint: str) -> dict[str, Any] | None:
