@@ -52,6 +52,7 @@ set(MODULE_PYTHON_SCRIPTS
   CMRepModelingLib/Scene/Inputs.py
   CMRepModelingLib/Scene/Legends.py
   CMRepModelingLib/Scene/LiveFit.py
+  CMRepModelingLib/Scene/Marks.py
   CMRepModelingLib/Scene/MedialDisplay.py
   CMRepModelingLib/Scene/MedialModel.py
   CMRepModelingLib/Scene/Nodes.py
@@ -178,12 +179,14 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/reporting/spharm_report.py
   cmrep/reporting/stats_report.py
   cmrep/reporting/sulci_report.py
+  cmrep/reporting/verdict.py
   cmrep/spharm/__init__.py
   cmrep/spharm/description.py
   cmrep/spharm/from_mask.py
   cmrep/spharm/harmonics.py
   cmrep/spharm/self_intersections.py
   cmrep/stats/__init__.py
+  cmrep/stats/balance.py
   cmrep/stats/cells.py
   cmrep/stats/components.py
   cmrep/stats/design.py
@@ -257,6 +260,8 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/voxels/boundary_mesh.py
   cmrep/voxels/cleanup.py
   cmrep/voxels/digital_topology.py
+  cmrep/voxels/fidelity.py
+  cmrep/voxels/findings.py
   cmrep/voxels/handles.py
   cmrep/voxels/image.py
   cmrep/voxels/mask.py

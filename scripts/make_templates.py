@@ -40,7 +40,7 @@ def build(data: Path, name: str) -> None:
         left, right = LEFT_AND_RIGHT_LABELS[name]
         paths = [f"brain_synthseg/training_seg_{subject:02}.nii.gz" for subject in range(1, 8)]
         sources, credit = [(path, str(label), label == right) for path in paths for label in (left, right)], SYNTHSEG
-    masks = [clean(read_shape(data / path, label).mask)[0] for path, label, _ in sources]
+    masks = [clean(read_shape(data / path, label).mask).mask for path, label, _ in sources]
     model = replace(make_template(masks, mirrored=[right for *_, right in sources]), credit=credit)
     report = assess(model).report
     if not report["valid"]:

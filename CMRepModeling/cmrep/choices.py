@@ -23,6 +23,11 @@ REGIONS = ("sulcal", "gyral")
 SIGNS = (AUTO, "negative", "positive")
 SMOOTHNESS = 1.0  # the cost of an edge between sulcus and gyrus
 MIN_BRANCH = 15.0  # mm, of a sulcal skeleton
+# The real changes to a shape that make a result not good, unless they are accepted.
+PARTS = "parts"
+HOLES = "holes"
+VOLUME = "volume"
+CHANGES = (PARTS, HOLES, VOLUME)
 MAX_SHEETS = 6
 VERTEX_RANGE = (60, 1000)  # control vertices of a template that is made here
 MAX_FITTED_VERTICES = 1600  # a fit's matrices are dense

@@ -38,3 +38,7 @@ def at_place(point: Iterable[float]) -> str:
 def fold(text: str) -> str:
     """For comparing names: without regard to case, padding or how accents are composed."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def cubic_millimetres(volume: float) -> str:
+    return f"{volume:,.0f} mm³" if volume >= 10 else f"{volume:.2g} mm³"

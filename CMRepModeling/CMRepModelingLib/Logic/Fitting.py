@@ -1,5 +1,6 @@
 """Fitting, and what can be done with a fit."""
 
+from collections.abc import Sequence
 from os import PathLike
 from typing import Any
 
@@ -16,6 +17,7 @@ from cmrep.io.results import Result, deliver, load_result
 from cmrep.medial.model import POISSON
 from cmrep.medial.outputs import evaluate
 from cmrep.reporting.model_report import model_folder_files
+from cmrep.voxels.findings import accepted_kinds
 from cmrep.voxels.rasterising import rasterise
 from cmrep.voxels.shape import shape_of_surface
 from CMRepModelingLib.Command import Command
@@ -52,7 +54,7 @@ class FitLogic(JobLogic):
 
         The input is a segmentation with a segment's ID or name, a label map with `label`, or a model.
         The template is a built-in name, "auto", a .cmrep file or a MedialModel. The other options are
-        `preset`, `side`, `method`, `imageTerm`, `minDice` and `keepPose`. Bad input raises cmrep.InputError.
+        `preset`, `side`, `method`, `imageTerm`, `minDice`, `keepPose` and `accept`. Bad input raises cmrep.InputError.
         """
         return self._wait(self._fitJob(segmentationNode, segmentId, template, **options), onProgress)
 
@@ -165,10 +167,11 @@ def _fitJob(
     minDice: float = DICE_FLOOR,
     side: str | None = None,
     keepPose: bool = False,
+    accept: str | Sequence[str] = (),
 ) -> Job:
     title = template if isinstance(template, str) else f"'{template.name}' in the scene"
     # Mistakes are refused here, before any node is made.
-    settings = FitSettings(title, method, preset, imageTerm, keepPose, minDice, side)
+    settings = FitSettings(title, method, preset, imageTerm, keepPose, minDice, side, accepted_kinds(accept))
     if isinstance(template, str) and not settings.automatic:
         template_path(template)
     options = {
@@ -179,6 +182,7 @@ def _fitJob(
         "minDice": minDice,
         "side": side,
         "keepPose": keepPose,
+        "accept": settings.accept,
     }
     live = LiveFit(target, title, continued)
     return Job(Command("fit", [target], options), live.finish, [inputNode], live)

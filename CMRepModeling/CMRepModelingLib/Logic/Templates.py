@@ -1,5 +1,6 @@
 """Making, remeshing and saving templates."""
 
+from collections.abc import Sequence
 from functools import partial
 from os import PathLike
 from typing import Any
@@ -70,14 +71,20 @@ class TemplateLogic(JobLogic):
 
 
 def _templateJob(
-    inputs: Any, segmentId: str | None, label: Label = None, vertices: int | None = None, sheets: int = 1
+    inputs: Any,
+    segmentId: str | None,
+    label: Label = None,
+    vertices: int | None = None,
+    sheets: int = 1,
+    accept: str | Sequence[str] = (),
 ) -> Job:
     listed = inputs if isinstance(inputs, list) else [inputs]
     pairs = [each if isinstance(each, tuple) else (each, segmentId) for each in listed or [None]]
     sources = [inputFile(node, segment, label) for node, segment in pairs]
     only = sources[0] if len(sources) == 1 else None
     name = _("{name} template").format(name=only.name) if only else _("Mean template")
-    command = Command("template", sources, {"vertices": _whole(vertices), "sheets": sheets}, temporaryOutput=_MADE)
+    options = {"vertices": _whole(vertices), "sheets": sheets, "accept": accept}
+    command = Command("template", sources, options, temporaryOutput=_MADE)
     return Job(command, partial(_showMade, name, only), [node for node, _segment in pairs])
 
 
@@ -96,9 +103,11 @@ def _meshJob(
     label: Label = None,
     minDice: float = DICE_FLOOR,
     folder: Folder | None = None,
+    accept: str | Sequence[str] = (),
 ) -> Job:
     source = None if target is None else inputFile(target, segmentId, label)
-    command = Command("mesh", [medial.asFile()], {"level": level, "target": source, "minDice": minDice}, folder)
+    options = {"level": level, "target": source, "minDice": minDice, "accept": accept}
+    command = Command("mesh", [medial.asFile()], options, folder)
     name = _("{name} checked").format(name=medial.name)
     return Job(command, partial(MedialModel.load, name, target=source), [target])
 

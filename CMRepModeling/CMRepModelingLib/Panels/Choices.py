@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from slicer.i18n import tr as _
 
-from cmrep.choices import IMAGE_TERMS, INTERPOLATIONS, METHODS, PRESET_NAMES, SIDES
+from cmrep.choices import CHANGES, HOLES, IMAGE_TERMS, INTERPOLATIONS, METHODS, PARTS, PRESET_NAMES, SIDES, VOLUME
 from cmrep.io.models import built_in_templates
 
 FROM_FILE = "<file>"
@@ -37,6 +37,22 @@ def imageTermTitles() -> dict[str, str]:
 
 def sideTitles() -> dict[str, str]:
     return {UNSET: _("Decide by shape"), **dict(zip(SIDES, (_("Left"), _("Right")), strict=True))}
+
+
+def acceptTitles() -> dict[str, str]:
+    """By the value of the option `accept`."""
+    return {
+        UNSET: _("No real change"),
+        PARTS: _("Parts left out"),
+        HOLES: _("Holes plugged or cut"),
+        VOLUME: _("A volume over 5 % off"),
+        f"{PARTS},{HOLES}": _("Parts and holes"),
+        ",".join(CHANGES): _("All of these"),
+    }
+
+
+def accepted(choice: str) -> list[str]:
+    return [] if choice == UNSET else choice.split(",")
 
 
 def spaceTitles() -> dict[str, str]:

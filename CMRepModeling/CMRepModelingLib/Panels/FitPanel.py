@@ -49,6 +49,7 @@ class FitPanel(Panel):
         self._imageTerm = Choice(self, ui.imageTermCombo, "ImageTerm", Choices.imageTermTitles(), IMAGE_TERMS[0])
         self._side = Choice(self, ui.sideCombo, "Side", Choices.sideTitles())
         self._minDice = Value(self, ui.minDiceSpinBox, "MinDice")
+        self._accept = Choice(self, ui.acceptCombo, "Accept", Choices.acceptTitles())
         self._keepPose = Value(self, ui.keepPoseBox, "KeepPose")
         self.offerRho = Value(self, ui.rhoBox, "OfferRho")
         self.status.serve(ui.sampleButton, self._onSample)
@@ -79,7 +80,12 @@ class FitPanel(Panel):
         return {"input": self.input.fingerprint(), "settings": {"template": choice, **self._options()}}
 
     def refitOptions(self) -> dict[str, Any]:
-        return {"preset": self._preset.value, "imageTerm": self._imageTerm.value, "minDice": self._minDice.value}
+        return {
+            "preset": self._preset.value,
+            "imageTerm": self._imageTerm.value,
+            "minDice": self._minDice.value,
+            "accept": Choices.accepted(self._accept.value),
+        }
 
     def _options(self) -> dict[str, Any]:
         return {

@@ -39,6 +39,7 @@ class SkeletonsPanel(Panel):
         self._side = Choice(self, ui.sideCombo, "Side", Choices.sideTitles())
         self._subdivisions = Value(self, ui.subdivisionsSpinBox, "Subdivisions")
         self._minDice = Value(self, ui.minDiceSpinBox, "MinDice")
+        self._accept = Choice(self, ui.acceptCombo, "Accept", Choices.acceptTitles())
         self._folder = PathField(self, ui.folderEdit, "Folder")
         self.status.serve(ui.computeButton, self._onCompute)
         self.status.serve(ui.sampleButton, self.input.loadSample)
@@ -65,6 +66,9 @@ class SkeletonsPanel(Panel):
         return {"input": self.input.fingerprint(), "settings": settings}
 
     def _options(self) -> dict[str, Any]:
+        return {**self._methodOptions(), "accept": Choices.accepted(self._accept.value)}
+
+    def _methodOptions(self) -> dict[str, Any]:
         if self._method.value == "voronoi":
             return {"minContribution": self._contribution.value / 100}
         if self._method.value == "curve":

@@ -4,6 +4,7 @@ from typing import Any
 
 from slicer.i18n import tr as _
 
+from CMRepModelingLib.Panels import Choices
 from CMRepModelingLib.Panels.Bindings import Choice, NodeChoice, PathField, Value
 from CMRepModelingLib.Panels.Choices import templateTitles
 from CMRepModelingLib.Panels.InputPanel import InputPanel
@@ -34,6 +35,7 @@ class TemplatesPanel(Panel):
         self._template = NodeChoice(self, ui.templateSelector, "Template", SKELETON, self._onChoice)
         self._vertices = Value(self, ui.verticesSpinBox, "Vertices")
         self._sheets = Value(self, ui.sheetsSpinBox, "Sheets")
+        self._accept = Choice(self, ui.acceptCombo, "Accept", Choices.acceptTitles())
         self._allSegments = Value(self, ui.allSegmentsBox, "AllSegments")
         self._builtIn = Choice(self, ui.builtInCombo, "BuiltIn", templateTitles(), "hippocampus")
         self._file = PathField(self, ui.openEdit, "File")
@@ -44,6 +46,9 @@ class TemplatesPanel(Panel):
 
     def current(self) -> MedialModel | None:
         return None if self._template.value is None else MedialModel(self._template.value)
+
+    def accepted(self) -> list[str]:
+        return Choices.accepted(self._accept.value)
 
     def select(self, medial: MedialModel) -> None:
         self._template.choose(medial.node)
@@ -69,7 +74,7 @@ class TemplatesPanel(Panel):
         return list(node.GetSegmentation().GetSegmentIDs()) if segmentId and self._allSegments.value else [segmentId]
 
     def _options(self) -> dict[str, Any]:
-        return {"vertices": self._vertices.value, "sheets": self._sheets.value}
+        return {"vertices": self._vertices.value, "sheets": self._sheets.value, "accept": self.accepted()}
 
     def _request(self) -> Request:
         node, _segmentId, label = self.input.choice()

@@ -1,6 +1,7 @@
 """A report in plain words: its verdict and warnings, its figures, and the details behind a toggle."""
 
 import html
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,6 +10,8 @@ from slicer.i18n import tr as _
 from cmrep.reporting.assessment import NOT_VALID, figure_rows
 from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.Widgets import BAD, CAUTION, GOOD, NEUTRAL, showMessage, showValue
+
+_ACCEPT_FLAG = re.compile(r"\(--accept \w+\)")
 
 
 class VerdictPanel(Panel):
@@ -33,9 +36,8 @@ class VerdictPanel(Panel):
             showMessage(self.ui.verdictLabel, "")
             return
         remarks = [*report.get("warnings", ()), *report.get("cleanup", ())]
-        showMessage(
-            self.ui.verdictLabel, "\n".join([_headline(report, remedy), *remarks]), _tone(report, stale, judged)
-        )
+        headline = _ACCEPT_FLAG.sub(_("under Advanced"), _headline(report, remedy))
+        showMessage(self.ui.verdictLabel, "\n".join([headline, *remarks]), _tone(report, stale, judged))
 
         violations = [each["message"] for each in report.get("violations", ())]
         details = [*(f"{text[0].upper()}{text[1:]}." for text in violations), *report.get("notes", ())]
@@ -64,4 +66,6 @@ def _tone(report: Mapping[str, Any], stale: str, judged: bool) -> str:
         return NEUTRAL
     if report["problems"]:
         return BAD
-    return GOOD if judged and not stale else NEUTRAL
+    if not judged or stale:
+        return NEUTRAL
+    return CAUTION if report.get("warnings") else GOOD

@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import slicer
 from slicer.i18n import tr as _
 
@@ -21,14 +20,17 @@ from cmrep.io.sources import read_shape
 from cmrep.medial.model import Model
 from cmrep.medial.outputs import evaluate, output_meshes
 from cmrep.reporting.assessment import FIGURE_NAMES, Assessment, assess
+from cmrep.reporting.verdict import Criteria
+from cmrep.surfaces.seams import has_hole
+from cmrep.voxels.cleanup import clean
 from cmrep.voxels.shape import Shape
 from CMRepModelingLib.Scene import Nodes
 from CMRepModelingLib.Scene.Inputs import InputFile, ModelFile
+from CMRepModelingLib.Scene.Marks import addMarks
 from CMRepModelingLib.Scene.MedialDisplay import PARTS, SKELETON, MedialDisplay
 from CMRepModelingLib.Scene.Storage import store, stored
 
 _PROVENANCE = ("inputs", "settings", "notes", "cleanup", "mirrored")
-_MAX_MARKS = 150
 
 
 def medialModels() -> list["MedialModel"]:
@@ -148,7 +150,12 @@ class MedialModel:
     def assess(self) -> tuple[Assessment, dict[str, Any]]:
         """Measures the model as it is now, against the target as it was when the fit began."""
         earlier = self.report
-        assessment = assess(self.model, self.shape(), earlier.get("settings", {}).get("min_dice", DICE_FLOOR))
+        settings = earlier.get("settings", {})
+        criteria = Criteria(settings.get("min_dice", DICE_FLOOR), tuple(settings.get("accept", ())))
+        shape = self.shape()
+        # Done again, so that an edit cannot turn a plugged hole or a lost piece green.
+        cleanup = clean(shape.mask, has_hole(self.model.faces)) if shape and earlier.get("cleanup") else None
+        assessment = assess(self.model, shape, criteria, cleanup)
         report = {"inputs": [], "settings": {}, **self._provenance(), **assessment.report}
         if earlier.get("unfinished"):
             problem = _("The fit was stopped before it finished.")
@@ -180,13 +187,5 @@ class MedialModel:
             names, units, values = ([row[k] for row in rows] for k in range(3))
             Nodes.fillTable(table, {_("Measure"): names, _("Value"): list(map(float, values)), _("Unit"): units})
         Nodes.removeNode(self.part("violations"))
-        marks = [(each["message"], place) for each in report.get("violations", ()) for place in each["places_ras"]]
-        if marks := marks[:: len(marks) // _MAX_MARKS + 1]:
-            name = _("{name} violations").format(name=self.name)
-            node = Nodes.addPoints(name, Nodes.folderOf(self.node), (1, 0, 0), 2.0)
-            with slicer.util.NodeModify(node):
-                slicer.util.updateMarkupsControlPointsFromArray(node, np.array([place for _message, place in marks]))
-                for index, (message, _place) in enumerate(marks):
-                    node.SetNthControlPointDescription(index, message)
-                node.SetLocked(True)
-            self.display.setPart("violations", node)
+        if (marks := addMarks(self.name, Nodes.folderOf(self.node), report)) is not None:
+            self.display.setPart("violations", marks)

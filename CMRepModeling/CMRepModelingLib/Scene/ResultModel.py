@@ -11,10 +11,11 @@ from cmrep.errors import InputError
 from cmrep.surfaces.polydata import point_arrays_of
 from CMRepModelingLib.Scene import Legends, Nodes
 from CMRepModelingLib.Scene.Charts import removeChart
+from CMRepModelingLib.Scene.Marks import addMarks
 from CMRepModelingLib.Scene.Storage import store, stored
 
 RESULT = "result"
-_PARTS = ("boundary", "spokes", "atoms", "curve", "skeleton", "segmentation")
+_PARTS = ("boundary", "spokes", "atoms", "curve", "skeleton", "segmentation", "violations")
 
 
 def arrayTitles() -> dict[str, str]:
@@ -52,6 +53,8 @@ class ResultModel:
         node.GetDisplayNode().SetDiffuse(0.75)
         store(node, "Report", report)
         store(node, "Colourings", list(colourings))
+        if (marks := addMarks(name, Nodes.folderOf(node), report)) is not None:
+            cls(node).setPart("violations", marks)
         if colourings:
             cls(node).setColorBy(colourings[0])
         Legends.focusOn(node)
@@ -78,7 +81,7 @@ class ResultModel:
         return Nodes.folderOf(self.node)
 
     def part(self, name: str) -> Any:
-        """The node of "boundary", "spokes", "atoms", "curve", "skeleton" or "chart"; None if there is none."""
+        """The node of "boundary", "spokes", "atoms", "curve", "skeleton", "violations" or "chart", or None."""
         require_choice("part", name, (*_PARTS, "chart"))
         return self.node.GetNodeReference(f"CMRepModeling{name.title()}")
 

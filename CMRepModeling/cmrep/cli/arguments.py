@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Callable
 
 from cmrep.choices import (
+    CHANGES,
     COHORT_METHODS,
     DEGREE,
     DICE_FLOOR,
@@ -198,6 +199,9 @@ def _add_object_choice(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--label", metavar="N[,N...]", help="the object's label values, or 'all'")
     parser.add_argument("--segment", metavar="NAME", help="the object's name in a .seg.nrrd file")
     _add_space(parser)
+    parser.add_argument(
+        "--accept", metavar="A[,B...]", help=f"real changes that do not count against the result: {', '.join(CHANGES)}"
+    )
 
 
 def _add_space(parser: argparse.ArgumentParser) -> None:

@@ -22,6 +22,7 @@ _AFFINE_RIDGE = 0.002  # of the points' total scatter; keeps a flat shape from c
 # Ratios of two poses' costs.
 _UPRIGHT_RATIO = 1.3  # an upright pose within this of the cheapest is preferred to it
 _DOUBTFUL_RATIO = 1.1  # a quite different pose within this of the chosen one puts it in doubt
+_HANDEDNESS_RATIO = 1.5  # the other hand must be this much cheaper to contradict a side that was given
 _MIRROR_RATIO = 1.15  # a mirrored upright pose must be this much cheaper than the unmirrored one
 
 
@@ -35,6 +36,7 @@ class Pose:
 class Placement:
     matrix: Floats  # (4, 4) a similarity from template to target, perhaps with a reflection
     doubtful: bool  # a quite different pose is nearly as good
+    cost: float  # of the cheapest pose
 
 
 class PrincipalFrame(NamedTuple):
@@ -81,6 +83,11 @@ def find_pose(template: Samples, target: Samples, mirror: bool | None = None) ->
     return _choose_pose(poses, upright_poses)
 
 
+def is_clearly_other_handed(template: Samples, target: Samples, mirror: bool, placement: Placement) -> bool:
+    """Whether the template fits far better with the opposite of the `mirror` that gave this placement."""
+    return _HANDEDNESS_RATIO * find_pose(template, target, not mirror).cost < placement.cost
+
+
 def _axis_pairings(template_axes: Floats, target_axes: Floats) -> list[Floats]:
     """The 48 rotations and reflections that take each axis of the template to one of the target."""
     orders = itertools.permutations(range(3))
@@ -111,7 +118,8 @@ def _choose_pose(poses: list[Pose], upright_poses: list[Pose]) -> Placement:
         best = tied[0]
     candidates = tied or poses
     other_costs = [pose.cost for pose in candidates if not _similarly_oriented(pose.matrix, best.matrix)]
-    return Placement(best.matrix, doubtful=min(other_costs, default=np.inf) < _DOUBTFUL_RATIO * best.cost)
+    doubtful = min(other_costs, default=np.inf) < _DOUBTFUL_RATIO * best.cost
+    return Placement(best.matrix, doubtful, cost=min(best.cost, poses[0].cost))
 
 
 def _cost_with_mirror_penalty(pose: Pose) -> float:

@@ -5,13 +5,13 @@ The objective is that of Yushkevich 2009, section 3.5: an image term, a prior, a
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from cmrep.arrays import Sparse
-from cmrep.fitting.alignment import find_pose
+from cmrep.fitting.alignment import find_pose, is_clearly_other_handed
 from cmrep.fitting.coefficients import CoefficientLayout
 from cmrep.fitting.constraints import (
     BoundaryOrientation,
@@ -57,11 +57,19 @@ _LOCAL_STEP_COST = 3
 _FULL_RESOLUTION_STEP_COST = 6
 
 
-def place_template(template: Model, target: Target, mirror: bool | None = None) -> tuple[Model, bool]:
-    """The template, moved, scaled and perhaps mirrored into the target's units; and whether that pose is in doubt."""
+@dataclass(frozen=True)
+class PoseDoubts:
+    ambiguous: bool = False  # a quite different pose fits nearly as well
+    wrong_side: bool = False  # the shape is clearly of the other hand than was asked for
+
+
+def place_template(template: Model, target: Target, mirror: bool | None = None) -> tuple[Model, PoseDoubts]:
+    """The template, moved, scaled and perhaps mirrored into the target's units."""
     boundary = build_meshes(Atoms(_at_working_level(template)), rim=False).boundary
-    placement = find_pose(samples_of(boundary), target.samples, mirror)
-    return template.transformed(placement.matrix), placement.doubtful
+    samples = samples_of(boundary)
+    placement = find_pose(samples, target.samples, mirror)
+    wrong_side = mirror is not None and is_clearly_other_handed(samples, target.samples, mirror, placement)
+    return template.transformed(placement.matrix), PoseDoubts(placement.doubtful, wrong_side)
 
 
 def deform(

@@ -24,6 +24,7 @@ class FitSettings:
     keep_pose: bool = False  # start from the template where it lies, without alignment
     min_dice: float = DICE_FLOOR  # a fit below this is reported as poor
     side: str | None = None  # "right" mirrors the template and "left" does not; None tries both
+    accept: tuple[str, ...] = ()  # the kinds of real change that do not count against the result
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, METHODS)

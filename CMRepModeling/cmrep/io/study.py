@@ -20,7 +20,8 @@ from cmrep.io.models import load_model
 from cmrep.io.result_folders import REPORT, UNFINISHED, read_report
 from cmrep.medial.model import MIRROR, Model
 from cmrep.numerics.vectors import dot, transform_points
-from cmrep.stats.design import Row, leave_out
+from cmrep.stats.balance import groups_of
+from cmrep.stats.design import Columns, Row, leave_out
 from cmrep.stats.procrustes import generalised_procrustes
 from cmrep.surfaces.surface import Surface
 from cmrep.words import fold, listed
@@ -134,11 +135,19 @@ class Study:
             leave_out(rows, kept, "without a sampled image", warnings)
         if doubtful := [row["id"] for row in kept if row.get("pose_doubtful")]:
             warnings.append(f"The pose is in doubt for {listed(doubtful)}, so their points may not match the others'.")
+        if warned := [row["id"] for row in kept if row.get("warnings") and not row.get("pose_doubtful")]:
+            warnings.append(f"The fits of {listed(warned)} have warnings: see the cohort's report.")
         if len(kept) < min_subjects:
             raise InputError(
                 f"Only {len(kept)} subjects can be used, and at least {min_subjects} are needed. {' '.join(warnings)}"
             )
         return kept
+
+    def groups(self, column: str, chosen: list[str]) -> dict[str, list[Row]]:
+        """All subjects, usable or not, by their value in a column."""
+        rows = self.report["subjects"]
+        delimiter = self.report["delimiter"]
+        return groups_of(rows, Columns(rows, delimiter).find(column), delimiter, chosen)
 
     def features(self) -> list[Feature]:
         """Every point array of one value, the default first, and otherwise in the order of the meshes."""

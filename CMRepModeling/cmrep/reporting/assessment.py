@@ -9,13 +9,15 @@ from cmrep.medial.boundary import Meshes
 from cmrep.medial.model import Model
 from cmrep.medial.outputs import unsolvable_as_input_error
 from cmrep.medial.validity import CHECKS, Violation, meshes_and_violations
+from cmrep.reporting.verdict import Criteria, Judgement, judge
 from cmrep.surfaces.proximity import self_intersecting_faces, signed_distance
 from cmrep.surfaces.surface import Surface
-from cmrep.voxels.overlap import agreement_metrics
+from cmrep.voxels.cleanup import Cleanup
 from cmrep.voxels.shape import Shape
 from cmrep.words import at_place
 
 _MAX_PLACES = 500  # of each violation: enough to mark it in a view, and the report stays small
+_USUAL_CRITERIA = Criteria(DICE_FLOOR)
 NOT_VALID = "The model is not valid"
 _INVALID_PROBLEM = (
     f"{NOT_VALID}: its skeleton and boundary do not make a proper solid, so do not use its measurements. "
@@ -35,7 +37,9 @@ def credits_of(model: Model) -> list[str]:
     return [f"Template: {model.credit}"] if model.credit else []
 
 
-def assess(model: Model, shape: Shape | None = None, min_dice: float = DICE_FLOOR) -> Assessment:
+def assess(
+    model: Model, shape: Shape | None = None, criteria: Criteria = _USUAL_CRITERIA, cleanup: Cleanup | None = None
+) -> Assessment:
     with unsolvable_as_input_error("The model"):
         meshes, violations = meshes_and_violations(model)
     areas = meshes.medial.vertex_areas()
@@ -49,26 +53,19 @@ def assess(model: Model, shape: Shape | None = None, min_dice: float = DICE_FLOO
         figures["sheets"] = int(meshes.sheet.max()) + 1
     problems = [_INVALID_PROBLEM] if violations else []
     distance = None
-    warnings = []
+    judgement = Judgement(figures={}, problems=[], warnings=[], findings=[])
     if shape is not None:
-        figures = {**agreement_metrics(meshes.boundary, shape), **figures}
+        judgement = judge(meshes.boundary, shape, cleanup, criteria)
+        figures = {**judgement.figures, **figures}
         distance = signed_distance(shape.surface(), meshes.boundary.points)
-        if figures["dice"] < min_dice:
-            problems.append(
-                f"The overlap is poor: Dice is {figures['dice']:.3f}, below the floor of {min_dice:g}. "
-                "Check the segmentation, or try another template."
-            )
-        if figures["max_distance_mm"] > max(figures["mean_thickness_mm"], 2 * shape.mask.spacing.max()):
-            warnings.append(
-                f"Model and target are up to {figures['max_distance_mm']:.3g} mm apart, more than the mean "
-                "thickness: a branch or a speck is not covered."
-            )
+        problems += judgement.problems
     matches = f" and overlaps the target with Dice {figures['dice']:.3f}" if shape is not None else ""
     report = {
         "valid": not violations,
         "verdict": " ".join(problems) or f"The model is valid{matches}.",
         "problems": problems,
-        "warnings": warnings,
+        "warnings": judgement.warnings,
+        "findings": judgement.findings,
         **figures,
         "checks": {check: all(violation.check != check for violation in violations) for check in CHECKS},
         "violations": [

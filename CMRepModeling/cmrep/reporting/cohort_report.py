@@ -2,6 +2,7 @@
 
 import base64
 import re
+from collections import defaultdict
 from collections.abc import Callable
 from html import escape
 from typing import Any
@@ -63,13 +64,13 @@ def summary_csv(rows: list[dict[str, Any]]) -> bytes:
     figures = [key for key in FIGURE_NAMES if any(key in row for row in rows)]
     columns = ["id", "status", "valid", *figures, "mirrored", "flags", "message"]
     # Last, and only when needed, so that the other columns keep their places.
-    trailing = ["excluded"] if any(row.get("excluded") for row in rows) else []
+    trailing = [key for key in ("warnings", "cleanup", "excluded") if any(row.get(key) for row in rows)]
     titles = [f"{name} (input)" if fold(name) in columns + trailing else name for name in covariates]
     cells = [
         [
             *("; ".join(row[key]) if key == "flags" else row.get(key) for key in columns),
             *row["covariates"].values(),
-            *(row[key] for key in trailing),
+            *(row[key] if key == "excluded" else " ".join(row.get(key, ())) for key in trailing),
         ]
         for row in rows
     ]
@@ -86,15 +87,30 @@ def gallery(rows: list[dict[str, Any]], thumbnail_of: Callable[[dict[str, Any]],
             picture = f'<img alt="" src="data:image/png;base64,{pixels}"><br>'
             name = f'<a href="{quote(row["folder"])}/report.html">{name}</a>'
             name += f", Dice {row['dice']:.3f}" if "dice" in row else ""
-        remarks = escape("; ".join(filter(None, [row["status"], *row["flags"], row["message"]])))
+        remarks = escape("; ".join(remarks_on(row)))
         cards.append(f'<div class="card {_card_style(row)}">{picture}{name}<br>{remarks}</div>')
     return [_excluded_section(rows) + _GALLERY_TITLE, *cards]
+
+
+def remarks_on(row: dict[str, Any]) -> list[str]:
+    """All that a reviewer should know of a subject. A cohort of an earlier version has no warnings or clean-up."""
+    remarks = [row["status"], *row["flags"], row["message"], *row.get("warnings", ()), *row.get("cleanup", ())]
+    return [remark for remark in remarks if remark]
+
+
+def subject_remarks(rows: list[dict[str, Any]], key: str) -> list[str]:
+    """Each of the subjects' "warnings" or "cleanup" once, after the ids of all that have it."""
+    ids_by_remark = defaultdict(list)
+    for row in rows:
+        for remark in row.get(key, ()):
+            ids_by_remark[remark].append(row["id"])
+    return [f"{', '.join(ids)}: {remark}" for remark, ids in ids_by_remark.items()]
 
 
 def _card_style(row: dict[str, Any]) -> str:
     if row["status"] != GOOD or row["message"]:
         return "bad"
-    return "flagged" if row["flags"] else "plain"
+    return "flagged" if row["flags"] or row.get("warnings") else "plain"
 
 
 def page_with_exclusions(html: str, rows: list[dict[str, Any]]) -> str:
@@ -115,6 +131,8 @@ def summary_row(fitted: dict[str, Any], sampled: dict[str, Any] | None) -> dict[
         **{key: fitted[key] for key in ("valid", *FIGURE_NAMES, "mirrored", "pose_doubtful") if key in fitted},
         "sampled": sampled is not None and not sampled["problems"],
         "message": " ".join([*fitted["problems"], *(sampled["problems"] if sampled else ())]),
+        "warnings": [*fitted.get("warnings", ()), *(sampled.get("warnings", ()) if sampled else ())],
+        "cleanup": fitted.get("cleanup", []),
     }
 
 
@@ -140,6 +158,7 @@ def verdict_of(rows: list[dict[str, Any]]) -> dict[str, Any]:
     warnings = []
     if flagged := [row["id"] for row in rows if row["flags"]]:
         warnings.append(f"Flagged for a look: {listed(flagged)}.")
+    warnings += subject_remarks(rows, "warnings")
     for name in rows[0]["covariates"]:
         if lacking := [row["id"] for row in rows if is_missing(row["covariates"][name])]:
             warnings.append(f"No {name} is given for {listed(lacking)}.")

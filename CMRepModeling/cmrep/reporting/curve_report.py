@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from cmrep.arrays import Floats
+from cmrep.choices import DICE_FLOOR
 from cmrep.curves.features import STATIONS, Tube
 from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.results import Contents
@@ -15,8 +16,10 @@ from cmrep.reporting.assessment import figure_rows
 from cmrep.reporting.figures import spheres, surface_figure
 from cmrep.reporting.pictures import BONE, Layer, principal_views, render
 from cmrep.reporting.plots import Line, line_plot
+from cmrep.reporting.verdict import Criteria, Judgement, finding_sections, judge
 from cmrep.surfaces.paths import arc_lengths, resample_polyline
 from cmrep.surfaces.proximity import DistanceField
+from cmrep.voxels.cleanup import Cleanup
 from cmrep.words import at_place
 
 PROFILE = "profile.csv"
@@ -28,25 +31,31 @@ _BEADS_ACROSS_PICTURE = 130  # bead radii
 _MAX_PLOTTED = 60  # profiles; more would hide each other
 
 
+def is_too_round(tube: Tube) -> bool:
+    return tube.elongation() < _MIN_ELONGATION
+
+
 def tube_layers(tube: Tube) -> list[Layer]:
     bead_radius = np.ptp(tube.surface.points, axis=0).max() / _BEADS_ACROSS_PICTURE
     beads, _ = spheres(resample_polyline(tube.curve, _BEADS), np.full(_BEADS, bead_radius), subdivisions=0)
     return [Layer(tube.surface, BONE, 0.6), Layer(beads, np.array([0.85, 0.1, 0.1]))]
 
 
-def curve_contents(title: str, source: ShapeSource, tube: Tube, cleanup: list[str]) -> Contents:
+def curve_contents(title: str, source: ShapeSource, tube: Tube, cleanup: Cleanup, accept: tuple[str, ...]) -> Contents:
     surface = tube.surface
     profile = tube.profile()
+    judgement = judge(surface, source.shape, cleanup, Criteria(DICE_FLOOR, accept, "Segment it on a finer grid."))
     report = {
-        **_assess(tube, profile),
-        "cleanup": cleanup,
+        **_assess(tube, profile, judgement),
+        "cleanup": cleanup.changes,
         "notes": list(source.shape.notes),
         "inputs": source.inputs,
-        "settings": source.settings,
+        "settings": {**source.settings, "accept": accept},
     }
     views = [page.image(render(tube_layers(tube), view)) for view in principal_views(surface.points)]
     plot = line_plot([Line(STATIONS * tube.length, 2 * profile, "Thickness")], "Along the curve, mm", "mm")
     sections = [
+        *finding_sections(report, source.shape, surface),
         page.table(figure_rows(report)),
         page.figure(views, "The curve."),
         page.figure([plot], "Twice the mean distance from the curve to the surface."),
@@ -65,7 +74,7 @@ def curve_contents(title: str, source: ShapeSource, tube: Tube, cleanup: list[st
     return Contents(report, files)
 
 
-def _assess(tube: Tube, profile: Floats) -> dict[str, Any]:
+def _assess(tube: Tube, profile: Floats, judgement: Judgement) -> dict[str, Any]:
     mean_radius = float(np.average(tube.radius, weights=tube.surface.vertex_areas()))
     midpoints = (tube.curve[1:] + tube.curve[:-1]) / 2
     checked = np.r_[tube.curve[1:-1], midpoints]
@@ -74,14 +83,18 @@ def _assess(tube: Tube, profile: Floats) -> dict[str, Any]:
     if heights.max() > _OUTSIDE_TOLERANCE * mean_radius:
         place = at_place(checked[heights.argmax()])
         problems.append(f"The curve leaves the shape {place}, where it is very thin or sharply bent.")
-    warnings = []
-    if tube.elongation() < _MIN_ELONGATION:
+    valid = not problems
+    problems += judgement.problems
+    warnings = list(judgement.warnings)
+    if is_too_round(tube):
         warnings.append("The shape has no long axis, so its curve is arbitrary.")
     return {
-        "valid": not problems,
+        "valid": valid,
         "verdict": " ".join(problems) or f"The curve is {tube.length:.3g} mm long, and stays inside the shape.",
         "problems": problems,
         "warnings": warnings,
+        "findings": judgement.findings,
+        "target_volume_mm3": judgement.figures["target_volume_mm3"],
         "length_mm": tube.length,
         "mean_thickness_mm": 2 * mean_radius,
         "max_thickness_mm": float(2 * profile.max()),

@@ -16,6 +16,7 @@ from cmrep.reporting.colours import CATEGORIES, DIVERGING, colours_of, rgb
 from cmrep.reporting.figures import skeleton_layers
 from cmrep.reporting.pictures import Layer, principal_views, render
 from cmrep.reporting.slices import slice_drawings
+from cmrep.reporting.verdict import finding_sections
 from cmrep.voxels.shape import Shape
 
 
@@ -29,7 +30,9 @@ def model_folder_files(
         coefficients = np.linalg.lstsq(cosine_basis(), np.c_[model.points, model.rho], rcond=None)[0]
         rows = [[*divmod(index, ORDERS[1]), *row] for index, row in enumerate(coefficients.tolist())]
         files["coefficients.csv"] = csv_bytes(["along", "across", "x", "y", "z", "rho"], rows)
-    files["report.html"] = page.page(title, report, [page.table(figure_rows(report)), *_figures(assessment, shape)])
+    findings = finding_sections(report, shape, assessment.meshes.boundary) if shape else []
+    sections = [*findings, page.table(figure_rows(report)), *_figures(assessment, shape)]
+    files["report.html"] = page.page(title, report, sections)
     return files
 
 

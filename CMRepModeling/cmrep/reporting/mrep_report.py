@@ -22,7 +22,7 @@ from cmrep.surfaces.paths import arc_lengths
 from cmrep.surfaces.surface import Surface
 from cmrep.words import counted
 
-_KEPT_FROM_COHORT = ("id", "folder", "covariates", "image", "mirrored", "pose_doubtful")
+_KEPT_FROM_COHORT = ("id", "folder", "covariates", "image", "mirrored", "pose_doubtful", "warnings", "cleanup")
 
 
 def mrep_contents(

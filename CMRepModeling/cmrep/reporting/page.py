@@ -68,7 +68,7 @@ def figure(drawings: Iterable[str], caption: str, legend_html: str = "") -> str:
 def page(title: str, report: Mapping[str, Any], sections: Iterable[str]) -> bytes:
     """Every report opens with its verdict and warnings, and closes with its inputs and settings. Sections are HTML."""
     verdict_class = "bad" if report["problems"] else "good"
-    settings = [(key, value) for key, value in report["settings"].items() if value is not None]
+    settings = [(key, value) for key, value in report["settings"].items() if value not in (None, (), [])]
     parts = [
         f'<!DOCTYPE html><html lang="en"><meta charset="utf-8"><title>{escape(title)}</title><style>{_STYLE}</style>',
         f'<h1>{escape(title)}</h1><p class="{verdict_class}">{escape(report["verdict"])}</p>',

@@ -16,11 +16,10 @@ from cmrep.reporting.figures import lattice_figure, surface_figure
 _MAX_SHARE_OUTSIDE = 0.05  # of the model; up to this is the image's border cutting its tip, and only a warning
 
 
-def sample_contents(title: str, samples: ImageSamples, provenance: dict[str, Any]) -> Contents:
+def sample_contents(title: str, samples: ImageSamples, warnings: list[str], provenance: dict[str, Any]) -> Contents:
     problems = _violations("model", samples.meshes)
     if samples.other_meshes is not None:
         problems += _violations("other model", samples.other_meshes)
-    warnings = []
     outside = (
         f"{samples.share_outside:.1%} of the model lies outside the image or on NaN voxels, and is NaN in the results."
     )

@@ -13,10 +13,11 @@ from cmrep.reporting import page
 from cmrep.reporting.assessment import figure_rows
 from cmrep.reporting.figures import surface_figure
 from cmrep.reporting.slices import slice_drawings
+from cmrep.reporting.verdict import WRONG_SIDE, Criteria, finding_sections, judge
 from cmrep.spharm.from_mask import SpharmFit, SpharmSettings
 from cmrep.surfaces.proximity import self_intersecting_faces, signed_distance
 from cmrep.surfaces.sphere import icosphere
-from cmrep.voxels.overlap import agreement_metrics
+from cmrep.voxels.cleanup import Cleanup
 from cmrep.voxels.shape import Shape
 from cmrep.words import at_place, counted
 
@@ -26,7 +27,7 @@ def spharm_contents(
     source: ShapeSource,
     fit: SpharmFit,
     settings: SpharmSettings,
-    cleanup: list[str],
+    cleanup: Cleanup,
     reference_inputs: Described,
 ) -> Contents:
     shape = source.shape
@@ -35,8 +36,8 @@ def spharm_contents(
     if fit.untangling_shift:
         notes.append(f"The series crossed itself, and was moved by up to {fit.untangling_shift:.2g} mm to undo that.")
     report = {
-        **_assess(fit, shape, settings),
-        "cleanup": cleanup,
+        **_assess(fit, shape, cleanup, settings),
+        "cleanup": cleanup.changes,
         "notes": notes,
         "inputs": [*source.inputs, *reference_inputs],
         "settings": {**source.settings, **asdict(settings), "subdivisions": settings.level},
@@ -48,6 +49,7 @@ def spharm_contents(
         "Phi": np.arctan2(y, x),
     }
     sections = [
+        *finding_sections(report, shape, boundary),
         page.table(figure_rows(report)),
         surface_figure(boundary, arrays["Theta"], "The angle from the north pole:", "rad"),
         surface_figure(
@@ -66,9 +68,10 @@ def spharm_contents(
     return Contents(report, files)
 
 
-def _assess(fit: SpharmFit, shape: Shape, settings: SpharmSettings) -> dict[str, Any]:
+def _assess(fit: SpharmFit, shape: Shape, cleanup: Cleanup, settings: SpharmSettings) -> dict[str, Any]:
     boundary = fit.boundary
-    figures = agreement_metrics(boundary, shape)
+    judgement = judge(boundary, shape, cleanup, Criteria(settings.min_dice, settings.accept, "Try a higher degree."))
+    figures = judgement.figures
     folded = fit.sphere_map.folded_count()
     crossings = boundary.points[boundary.faces[self_intersecting_faces(boundary), 0]]
     problems = []
@@ -77,12 +80,10 @@ def _assess(fit: SpharmFit, shape: Shape, settings: SpharmSettings) -> dict[str,
     if len(crossings):
         problems.append(f"The boundary passes through itself {at_place(crossings[0])}: try a higher degree.")
     valid = not problems
-    if figures["dice"] < settings.min_dice:
-        problems.append(
-            f"The overlap is poor: Dice is {figures['dice']:.3f}, below the floor of {settings.min_dice:g}. "
-            "Try a higher degree."
-        )
-    warnings = []
+    problems += judgement.problems
+    warnings = list(judgement.warnings)
+    if fit.series.wrong_side:
+        warnings.append(WRONG_SIDE.format(side=settings.side))
     if fit.series.doubtful:
         warnings.append("The shape is nearly symmetric, so its points may not match those of other shapes.")
     summary = f"Harmonics to degree {settings.degree} overlap the target with Dice {figures['dice']:.3f}."
@@ -93,6 +94,7 @@ def _assess(fit: SpharmFit, shape: Shape, settings: SpharmSettings) -> dict[str,
         "verdict": " ".join(problems) or summary,
         "problems": problems,
         "warnings": warnings,
+        "findings": judgement.findings,
         **figures,
         "volume_mm3": boundary.volume(),
         "folded_triangles": folded,
@@ -101,5 +103,5 @@ def _assess(fit: SpharmFit, shape: Shape, settings: SpharmSettings) -> dict[str,
         "ellipsoid_semi_axes_mm": np.linalg.svd(fit.series.ellipsoid, compute_uv=False).tolist(),
         "axes_ras": fit.series.axes.T[::-1].tolist(),
         "mirrored": fit.series.mirrored,
-        "pose_doubtful": fit.series.doubtful,
+        "pose_doubtful": fit.series.doubtful or fit.series.wrong_side,
     }

@@ -33,6 +33,7 @@ class Spharm:
     coefficients: Floats  # ((degree + 1)^2, 3) RAS millimetres
     mirrored: bool = False  # the sphere is reflected, so that a mirror image corresponds to the reference
     doubtful: bool = False  # another rotation of the sphere would do about as well
+    wrong_side: bool = False  # the shape is clearly of the other hand than was asked for
 
     def boundary(self, subdivisions: int) -> Surface:
         """The series at the points of `icosphere(subdivisions)`, in RAS millimetres, wound outwards."""
@@ -88,7 +89,8 @@ def spharm_description(
             reference_mirrored=reference.mirrored,
         )
     coefficients = analyse(lambda directions: surface_points(directions @ match.rotation.T), degree)
-    return Spharm(coefficients, mirrored=bool(np.linalg.det(match.rotation) < 0), doubtful=match.doubtful)
+    mirrored = bool(np.linalg.det(match.rotation) < 0)
+    return Spharm(coefficients, mirrored, match.doubtful, match.wrong_side)
 
 
 def _first_order_ellipsoid(coefficients: Floats) -> Floats:

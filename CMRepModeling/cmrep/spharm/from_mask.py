@@ -27,6 +27,7 @@ class SpharmSettings:
     reference: str | None = None  # its name
     side: str | None = None
     min_dice: float = DICE_FLOOR
+    accept: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         require_range("degree", self.degree, 1, MAX_DEGREE)
@@ -60,7 +61,7 @@ def spherical_map(mask: Mask, degree: int, listener: Listener, exact: Surface | 
 
 def reference_of_surface(surface: Surface, mirrored: bool) -> Spharm:
     """A rough description, which only has to settle the flips of other shapes."""
-    mask = clean(largest_piece(shape_of_surface(surface).mask))[0]
+    mask = clean(largest_piece(shape_of_surface(surface).mask)).mask
     return spharm_description(map_to_sphere(boundary_mesh(mask, _REFERENCE_VERTICES)), DEGREE, mirror=mirrored)
 
 

@@ -5,7 +5,7 @@ distance, raised if the shape must be rotated far in space, or mirrored, to lie 
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -16,6 +16,7 @@ from cmrep.surfaces.sphere import icosphere
 _MATCHING_SUBDIVISIONS = 2  # of the icosphere at whose points shapes are compared
 _DISTANCE_FLOOR = 1e-3  # added to each squared distance, so that the penalties still count for a perfect match
 _MIRROR_PENALTY = 1.6  # a factor on the cost, so that a shape that is its own mirror image is never mirrored
+_HANDEDNESS_RATIO = 1.6  # the other hand must be this much cheaper to contradict a side that was given
 _ROTATION_PENALTY = 0.3  # the share by which a half turn raises the cost: scans share their anatomical axes as a rule
 _RIVAL_COST_RATIO = 1.15  # a distinct candidate that costs less than this times the best makes the match doubtful
 _MIN_SIMILAR_TRACE = 2  # of the rotation between two candidates, 1 + 2 cos(angle): beyond 60 degrees they are distinct
@@ -28,6 +29,8 @@ _REFLECT_X = [-1, 1, 1]
 class RotationMatch:
     rotation: Floats  # (3, 3) from the common sphere to the shape's own; it reflects for a mirror image
     doubtful: bool  # a distinct rotation fits nearly as well
+    cost: float = 0.0  # of the cheapest rotation, without the penalty on mirroring
+    wrong_side: bool = False  # the shape is clearly of the other hand than was asked for
 
 
 def rotations_about(axis: Floats, count: int, span: float = 2 * np.pi) -> Floats:
@@ -54,6 +57,20 @@ def best_rotation(
     `matching_directions`. Both are in RAS, at any scale. `mirror` says whether the shape is the reference's mirror
     image, if that is known.
     """
+    match = _cheapest_rotation(shape, reference, rotations, mirror, reference_mirrored)
+    if mirror is None:
+        return match
+    other_hand = _cheapest_rotation(shape, reference, rotations, not mirror, reference_mirrored)
+    return replace(match, wrong_side=_HANDEDNESS_RATIO * other_hand.cost < match.cost)
+
+
+def _cheapest_rotation(
+    shape: Callable[[Floats], Floats],
+    reference: Floats,
+    rotations: Sequence[Floats],
+    mirror: bool | None,
+    reference_mirrored: bool,
+) -> RotationMatch:
     mirror_options = (False, True) if mirror is None else (mirror,)
     mirrored = np.repeat(mirror_options, len(rotations))
     candidates = np.concatenate([np.array(rotations, float) for _ in mirror_options])
@@ -77,7 +94,7 @@ def best_rotation(
     upright_rivals = np.flatnonzero(rivals & same_handedness & more_upright)
     if len(upright_rivals):
         best = int(upright_rivals[costs[upright_rivals].argmin()])
-    return RotationMatch(candidates[best], doubtful=bool(rivals.any()))
+    return RotationMatch(candidates[best], doubtful=bool(rivals.any()), cost=float((costs / mirror_factors).min()))
 
 
 def _procrustes_fits(shapes: Floats, reference: Floats) -> tuple[Floats, Floats]:

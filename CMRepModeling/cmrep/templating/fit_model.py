@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cmrep.fitting.fit import deform, place_template
+from cmrep.fitting.fit import PoseDoubts, deform, place_template
 from cmrep.fitting.schedule import AFFINE, PRESETS, unanchored
 from cmrep.fitting.settings import FitSettings
 from cmrep.fitting.target import make_target
@@ -18,14 +18,14 @@ _POSE_PROGRESS = 0.08  # share of the progress bar for placing a given one
 
 def fit_model(
     mask: Mask, template: Model | None, settings: FitSettings, listener: Listener = ignore_progress
-) -> tuple[Model, bool]:
-    """From a clean mask to a model, both in RAS millimetres; and whether the model's pose is in doubt.
+) -> tuple[Model, PoseDoubts]:
+    """From a clean mask to a model, both in RAS millimetres; and the doubts about its pose.
 
     Without a template, one is made from the mask. A start that already lies on the mask skips the coarsest stage.
     """
     target = make_target(mask)
     stages = PRESETS[settings.preset]
-    pose_doubtful = False
+    doubts = PoseDoubts()
     if template is None:
         progress_so_far = _AUTOMATIC_TEMPLATE_PROGRESS
         start = automatic_template(target, listener=part_of(listener, 0.0, progress_so_far))
@@ -42,7 +42,7 @@ def fit_model(
         progress_so_far = _POSE_PROGRESS
         listener(Progress("Finding the pose", 0.02))
         mirror = (settings.side == "right") if settings.side else None  # a template is taken to be of the left side
-        start, pose_doubtful = place_template(template, target, mirror)
+        start, doubts = place_template(template, target, mirror)
         stages = (AFFINE, *stages)
     model = deform(start, target, stages, settings.image_term, part_of(listener, progress_so_far, 1.0))
-    return model.transformed(target.to_world), pose_doubtful
+    return model.transformed(target.to_world), doubts

@@ -59,7 +59,7 @@ def _with_few_voxel_faces(mask: Mask) -> Mask:
             return mask
         volume_ratio = (_MAX_VOXEL_FACES / face_count) ** 1.5  # from a ratio of areas
         coarse = mask.coarsened(int(mask.voxels.size * volume_ratio))
-        mask, _ = clean(largest_piece(coarse))
+        mask = clean(largest_piece(coarse)).mask
 
 
 def _voxel_surface(mask: Mask) -> Surface:

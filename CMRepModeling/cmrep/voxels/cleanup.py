@@ -1,25 +1,37 @@
 """Making a mask one solid piece without handles, and reporting what was changed."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import ndimage
 
+from cmrep.choices import HOLES, PARTS
 from cmrep.errors import InputError
 from cmrep.voxels.digital_topology import FULL_NEIGHBOURHOOD
-from cmrep.voxels.handles import remove_handles, smallest_cut_position
+from cmrep.voxels.findings import Finding, ObjectScale
+from cmrep.voxels.handles import holes_beside, remove_handles, smallest_cut_position
 from cmrep.voxels.mask import Mask
-from cmrep.words import at_place, counted
+from cmrep.words import at_place, counted, cubic_millimetres
 
 _MAX_SPECK_SHARE = 0.25  # of the largest piece's voxels; a larger second piece is a structure of its own
 _MAX_CAVITY_SHARE = 0.5  # of the object's voxels; with larger cavities it is a hollow shell
 _MIN_VOXELS = 20  # fewer do not show a shape
 _MAX_BOX_VOXELS = 6_000_000  # in the bounding box; a larger mask is coarsened, to bound time and memory
+_MIN_CUT_VOXELS = 4  # a thinner bridge is a slip of the segmentation, unless it spans a wide hole
+_WIDE_HOLE = 2.0  # in thicknesses
 
 
-def clean(mask: Mask, keep_handles: bool = False) -> tuple[Mask, list[str]]:
-    """The mask without specks, cavities or small handles, and a sentence for each kind of change."""
+@dataclass(frozen=True)
+class Cleanup:
+    mask: Mask
+    changes: list[str] = field(default_factory=list)  # a sentence for each kind
+    findings: list[Finding] = field(default_factory=list)  # the changes that are real, and not noise
+
+
+def clean(mask: Mask, keep_handles: bool = False) -> Cleanup:
+    """The mask as one piece without cavities or handles."""
     changes = []
+    findings = []
     mask = mask.cropped()
     _require_volume(mask)
     if mask.voxels.size > _MAX_BOX_VOXELS:
@@ -30,10 +42,11 @@ def clean(mask: Mask, keep_handles: bool = False) -> tuple[Mask, list[str]]:
     if not keep_handles:
         steps.append(_without_handles)
     for step in steps:
-        mask, change = step(mask)
-        if change:
-            changes.append(change)
-    return mask, changes
+        done = step(mask)
+        mask = done.mask
+        changes += done.changes
+        findings += done.findings
+    return Cleanup(mask, changes, findings)
 
 
 def largest_piece(mask: Mask) -> Mask:
@@ -55,10 +68,10 @@ def _require_volume(mask: Mask) -> None:
         raise InputError("The object lies in a single slice, so it has no 3D shape: segment it on all its slices.")
 
 
-def _without_specks(mask: Mask) -> tuple[Mask, str]:
+def _without_specks(mask: Mask) -> Cleanup:
     pieces, count = ndimage.label(mask.voxels, FULL_NEIGHBOURHOOD)
     if count == 1:
-        return mask, ""
+        return Cleanup(mask)
     sizes = np.bincount(pieces[mask.voxels], minlength=2)
     second, largest = np.sort(sizes)[-2:]
     if second > _MAX_SPECK_SHARE * largest or largest <= sizes.sum() / 2:
@@ -66,12 +79,21 @@ def _without_specks(mask: Mask) -> tuple[Mask, str]:
             f"The object is in {count} separate pieces, the largest of {largest:,} and {second:,} voxels, and a model "
             "covers one piece: choose one structure's label, or split or join the pieces in the segmentation."
         )
-    mask = replace(mask, voxels=pieces == sizes.argmax()).cropped()
-    _require_volume(mask)
-    return mask, f"Left out {counted(count - 1, 'speck')} ({counted(sizes.sum() - largest, 'voxel')})."
+    main = replace(mask, voxels=pieces == sizes.argmax())
+    _require_volume(main)
+    scale = ObjectScale.of(main)
+    findings = []
+    for piece in mask.pieces_of(mask.voxels & ~main.voxels):
+        if scale.is_real_part(len(piece)):
+            place = mask.middle_of(piece)
+            volume = len(piece) * mask.voxel_volume
+            message = f"A separate piece of {cubic_millimetres(volume)} {at_place(place)} was left out."
+            findings.append(Finding(PARTS, message, "Join or remove it in the segmentation", place, -volume))
+    left_out = counted(count - 1, "separate piece" if findings else "speck")
+    return Cleanup(main.cropped(), [f"Left out {left_out} ({counted(sizes.sum() - largest, 'voxel')})."], findings)
 
 
-def _without_cavities(mask: Mask) -> tuple[Mask, str]:
+def _without_cavities(mask: Mask) -> Cleanup:
     background, count = ndimage.label(~mask.voxels)
     exterior = background[0, 0, 0]  # a cropped mask has an empty margin
     solid = background != exterior
@@ -81,17 +103,49 @@ def _without_cavities(mask: Mask) -> tuple[Mask, str]:
             f"The object is a hollow shell round {counted(filled, 'empty voxel')}, and a model is solid: "
             "fill it to model the whole, or cut it open to model the wall."
         )
+    if not filled:
+        return Cleanup(mask)
+    scale = ObjectScale.of(mask)
+    findings = []
+    for cavity in mask.pieces_of(solid & ~mask.voxels):
+        if scale.is_real_cavity(len(cavity)):
+            place = mask.middle_of(cavity)
+            volume = len(cavity) * mask.voxel_volume
+            message = f"A cavity of {cubic_millimetres(volume)} {at_place(place)} was filled."
+            findings.append(Finding(HOLES, message, "Include its label if it belongs to the structure", place, volume))
     change = f"Filled {counted(count - 1, 'cavity', 'cavities')} ({counted(filled, 'voxel')})."
-    return replace(mask, voxels=solid), change if filled else ""
+    return Cleanup(replace(mask, voxels=solid), [change], findings)
 
 
-def _without_handles(mask: Mask) -> tuple[Mask, str]:
+def _without_handles(mask: Mask) -> Cleanup:
     repair = remove_handles(mask)
     if repair.remaining:
         raise InputError(
             f"The object is a ring, with {counted(repair.remaining, 'large hole')} through it, and a model has none: "
             f"cut the ring open, most easily {at_place(smallest_cut_position(repair.mask))}, or fill the hole."
         )
+    if not repair.removed:
+        return Cleanup(repair.mask.cropped())
+    findings = _real_holes(mask, repair.mask)
     changed = int((repair.mask.voxels != mask.voxels).sum())
-    change = f"Removed {counted(repair.removed, 'small handle')} ({counted(changed, 'voxel')} changed)."
-    return repair.mask.cropped(), change if repair.removed else ""
+    removed = counted(repair.removed, "handle" if findings else "small handle")
+    return Cleanup(repair.mask.cropped(), [f"Removed {removed} ({counted(changed, 'voxel')} changed)."], findings)
+
+
+def _real_holes(before: Mask, after: Mask) -> list[Finding]:
+    scale = ObjectScale.of(before)
+    remedy = "Model its parts one by one, or use a template that has the hole"
+    findings = []
+    for plug in before.pieces_of(after.voxels & ~before.voxels):
+        if scale.is_real_hole(len(plug)):
+            place = before.middle_of(plug)
+            message = f"A hole about {scale.hole_width(len(plug)):.2g} mm wide {at_place(place)} was plugged."
+            findings.append(Finding(HOLES, message, remedy, place, len(plug) * before.voxel_volume))
+    cuts = before.pieces_of(before.voxels & ~after.voxels)
+    for cut, hole in zip(cuts, holes_beside(before, cuts), strict=True):
+        width = scale.hole_width(hole)
+        if scale.is_real_hole(hole) and (len(cut) >= _MIN_CUT_VOXELS or width >= _WIDE_HOLE * scale.thickness):
+            place = before.middle_of(cut)
+            message = f"The loop round a hole about {width:.2g} mm wide was cut {at_place(place)}."
+            findings.append(Finding(HOLES, message, remedy, place, -len(cut) * before.voxel_volume))
+    return findings

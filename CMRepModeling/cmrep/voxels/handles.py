@@ -12,8 +12,8 @@ from scipy import ndimage
 
 from cmrep.arrays import Bools, Floats, Ints
 from cmrep.numerics.vectors import transform_points
-from cmrep.voxels.digital_topology import FULL_NEIGHBOURHOOD, change_keeping_topology, euler_number, is_one_solid
-from cmrep.voxels.mask import Mask, box_slices
+from cmrep.voxels.digital_topology import change_keeping_topology, euler_number, is_one_solid
+from cmrep.voxels.mask import Mask, box_slices, connected_components
 
 # A handle that needs a larger cut and a larger plug than these is no segmentation error: the object is a ring.
 _MAX_CUT_AREA = 2.0  # in units of the object's (volume / area)^2; a round tube's cross-section is 4 pi
@@ -46,6 +46,17 @@ def smallest_cut_position(mask: Mask) -> Floats:
     smallest = min(_cuts(mask), key=len)
     indices = np.array(np.unravel_index(smallest, mask.voxels.shape))
     return transform_points(mask.affine, indices.mean(1))
+
+
+def holes_beside(mask: Mask, cuts: list[Ints]) -> list[int]:
+    """For each cut, the voxels of the largest plug that touches it: the size of the hole that it opens."""
+    if not cuts:
+        return []
+    plug_sizes = np.zeros(mask.voxels.shape, np.int32)
+    for plug in _plugs(mask):
+        plug_sizes.flat[plug] = len(plug)
+    largest_nearby = ndimage.maximum_filter(plug_sizes, size=3)
+    return [int(largest_nearby.flat[cut].max()) for cut in cuts]
 
 
 def _handle_count(voxels: Bools) -> int:
@@ -92,7 +103,7 @@ def _cuts(mask: Mask) -> list[Ints]:
     seed = np.zeros(mask.voxels.shape, bool)
     seed.flat[depth.argmax()] = True
     grown = change_keeping_topology(start=seed, goal=mask.voxels, priority=depth)
-    return _connected_components(mask.voxels & ~grown)
+    return connected_components(mask.voxels & ~grown)
 
 
 def _plugs(mask: Mask) -> list[Ints]:
@@ -100,9 +111,4 @@ def _plugs(mask: Mask) -> list[Ints]:
     box = np.zeros(mask.voxels.shape, bool)
     box[1:-1, 1:-1, 1:-1] = True
     shrunk = change_keeping_topology(start=box, goal=mask.voxels, priority=distance)
-    return _connected_components(shrunk & ~mask.voxels)
-
-
-def _connected_components(voxels: Bools) -> list[Ints]:
-    labels = ndimage.label(voxels, FULL_NEIGHBOURHOOD)[0].ravel()
-    return [indices for (indices,) in ndimage.value_indices(labels, ignore_value=0).values()]
+    return connected_components(shrunk & ~mask.voxels)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from cmrep.arrays import Bools, Floats, Ints
 from cmrep.numerics.vectors import affine_matrix, transform_points
@@ -32,6 +33,15 @@ class Mask:
     def centres(self) -> Floats:
         """(n, 3) RAS millimetres: the centres of the object's voxels."""
         return transform_points(self.affine, np.argwhere(self.voxels).astype(float))
+
+    def pieces_of(self, voxels: Bools) -> list[Ints]:
+        """The flat indices of each 26-connected piece of these voxels of the grid, the largest first."""
+        return sorted(connected_components(voxels), key=len, reverse=True)
+
+    def middle_of(self, flat_indices: Ints) -> Floats:
+        """(3,) RAS millimetres: of these voxels, the one nearest to their centroid, which itself may lie outside."""
+        points = transform_points(self.affine, np.transpose(np.unravel_index(flat_indices, self.voxels.shape)))
+        return points[np.linalg.norm(points - points.mean(0), axis=1).argmin()]
 
     def bounds(self) -> tuple[Ints, Ints]:
         """Two (3,) arrays: the first index that the object occupies on each axis, and the one after its last."""
@@ -73,6 +83,12 @@ class Mask:
         """In RAS millimetres, by marching cubes, halfway between voxels inside and outside."""
         box = self.cropped(margin=1)
         return contour(box.voxels.astype(np.float32), level=0.5, affine=box.affine)
+
+
+def connected_components(voxels: Bools) -> list[Ints]:
+    """The flat indices of each 26-connected piece."""
+    labels = ndimage.label(voxels, np.ones((3, 3, 3), bool))[0].ravel()
+    return [indices for (indices,) in ndimage.value_indices(labels, ignore_value=0).values()]
 
 
 def box_slices(low: Ints, high: Ints) -> tuple[slice, ...]:

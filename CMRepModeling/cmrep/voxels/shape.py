@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from cmrep.arrays import Bools
 from cmrep.numerics.vectors import affine_matrix
 from cmrep.surfaces.surface import Surface
 from cmrep.voxels.mask import Mask
@@ -19,7 +20,7 @@ class Shape:
     given_surface: Surface | None = None  # in RAS millimetres; if there is one, the mask is its rasterisation
     notes: tuple[str, ...] = ()  # for the report: what had to be decided in reading the input
     warnings: tuple[str, ...] = ()  # the reader's doubts
-    labels: dict[str, Mask] = field(default_factory=dict)  # by name, on the mask's grid, if several were joined
+    labels: dict[str, Bools] = field(default_factory=dict)  # by name, on the mask's grid, if several were joined
 
     def surface(self) -> Surface:
         return self.given_surface or self.mask.surface()

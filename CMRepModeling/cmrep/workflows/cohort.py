@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -21,8 +21,9 @@ from cmrep.io.study import THUMBNAIL
 from cmrep.io.subjects import Subject, read_subjects
 from cmrep.progress import Listener, Progress, ignore_progress, part_of
 from cmrep.reporting import page
-from cmrep.reporting.cohort_report import flag_outliers, gallery, summary_csv, verdict_of
+from cmrep.reporting.cohort_report import flag_outliers, gallery, subject_remarks, summary_csv, verdict_of
 from cmrep.spharm.from_mask import SpharmSettings
+from cmrep.voxels.findings import accepted_kinds
 from cmrep.words import join_list
 from cmrep.workflows.cohorts.curve_method import CurveMethod
 from cmrep.workflows.cohorts.executors import Runner
@@ -48,6 +49,7 @@ def cohort(
     encoding: str | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
+    accept: str | Sequence[str] = (),
     progress: Listener | None = None,
 ) -> Result:
     """Fits one template to every subject of a table, or to every segmentation in a folder.
@@ -83,6 +85,8 @@ def cohort(
         The number of local processes; by default one for each core.
     scheduler
         The address of a Dask cluster to use instead.
+    accept
+        As for `fit`.
     progress
         Called with a `Progress`; it may raise `Cancelled`.
 
@@ -104,7 +108,7 @@ def cohort(
     >>> study.subjects, len(study.feature("Thickness"))
     (['s60', 's70', 's80', 's90'], 4)
     """
-    chosen = _method(method, template, preset, image_term, degree, groupwise, min_dice)
+    chosen = _method(method, template, preset, image_term, degree, groupwise, min_dice, accepted_kinds(accept))
     require_choice("interpolation", interpolation, INTERPOLATIONS)
     runner = Runner.of(jobs, scheduler)
     folder = check_destination(output, "cohort")
@@ -134,6 +138,7 @@ def cohort(
     table_inputs = [describe_input(user_path(subjects))] if is_path(subjects) and user_path(subjects).is_file() else []
     report = {
         **verdict_of(rows),
+        "cleanup": subject_remarks(rows, "cleanup"),
         "redone": redone,
         **chosen.layout,
         **pooled.report,
@@ -155,15 +160,24 @@ def cohort(
 
 
 def _method(
-    name: str, template: ModelInput, preset: str, image_term: str, degree: int, groupwise: bool, min_dice: float
+    name: str,
+    template: ModelInput,
+    preset: str,
+    image_term: str,
+    degree: int,
+    groupwise: bool,
+    min_dice: float,
+    accept: tuple[str, ...],
 ) -> Method:
     require_choice("method", name, COHORT_METHODS)
     if name == "curve":
-        return CurveMethod(groupwise)
+        return CurveMethod(groupwise, accept)
     given = None if reference_name(template).lower() == AUTO else template
     if name == "spharm":
-        return SpharmMethod(SpharmSettings(degree, min_dice=min_dice), given)
-    return CmRepMethod(FitSettings(model_name(template), name, preset, image_term, min_dice=min_dice), given)
+        return SpharmMethod(SpharmSettings(degree, min_dice=min_dice, accept=accept), given)
+    return CmRepMethod(
+        FitSettings(model_name(template), name, preset, image_term, min_dice=min_dice, accept=accept), given
+    )
 
 
 def _with_default_object(person: Subject, labels: tuple[int, ...] | str | None, segment: str | None) -> Subject:

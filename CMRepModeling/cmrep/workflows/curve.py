@@ -1,5 +1,7 @@
 """The `curve` job."""
 
+from collections.abc import Sequence
+
 from cmrep.curves.from_mask import tube_of
 from cmrep.io.files import PathLike
 from cmrep.io.labels import Label
@@ -7,6 +9,7 @@ from cmrep.io.results import Result, check_output, deliver
 from cmrep.io.sources import ShapeInput, read_source, short_name
 from cmrep.progress import Listener, Progress, ignore_progress, part_of
 from cmrep.reporting.curve_report import curve_contents
+from cmrep.voxels.findings import accepted_kinds
 
 
 def medial_curve(
@@ -16,6 +19,7 @@ def medial_curve(
     label: Label = None,
     segment: str | None = None,
     space: str | None = None,
+    accept: str | Sequence[str] = (),
     progress: Listener | None = None,
 ) -> Result:
     """Finds the medial curve of a tubular structure, and the radius along it.
@@ -29,6 +33,8 @@ def medial_curve(
         The result folder. Without one, the result stays in memory.
     label, segment, space
         Which object, and the space of a surface, as for `fit`.
+    accept
+        As for `fit`.
     progress
         Called with a `Progress`; it may raise `Cancelled`.
 
@@ -45,10 +51,12 @@ def medial_curve(
     >>> 34 < cmrep.medial_curve((voxels, np.eye(4))).report["length_mm"] < 38
     True
     """
+    accept = accepted_kinds(accept)
     check_output(output, "curve")
     listener = progress or ignore_progress
     listener(Progress("Reading", 0.0))
     source = read_source(input, label, segment, space)
     tube, cleanup = tube_of(source.shape, part_of(listener, 0.1, 0.9), spherical=False)
     listener(Progress("Writing", 0.9))
-    return deliver(output, "curve", *curve_contents(f"Medial curve of {short_name(input)}", source, tube, cleanup))
+    contents = curve_contents(f"Medial curve of {short_name(input)}", source, tube, cleanup, accept)
+    return deliver(output, "curve", *contents)

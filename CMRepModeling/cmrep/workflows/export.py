@@ -9,6 +9,7 @@ from cmrep.medial.outputs import evaluate, unsolvable_as_input_error
 from cmrep.progress import Listener, ignore_progress
 from cmrep.reporting.assessment import assess, credits_of
 from cmrep.reporting.model_report import model_folder_files
+from cmrep.reporting.verdict import Criteria
 from cmrep.templating.conversion import under_collocation
 from cmrep.voxels.shape import shape_of_surface
 
@@ -44,7 +45,7 @@ def export(model: ModelInput, output: PathLike | None = None, *, progress: Liste
     shape = shape_of_surface(evaluate(original.model).boundary)
     with unsolvable_as_input_error(f"The exported form of {model_name(model)}"):
         exported = under_collocation(original.model, progress or ignore_progress)
-    assessment = assess(exported, shape, _MIN_DICE)
+    assessment = assess(exported, shape, Criteria(_MIN_DICE))
     report = {**assessment.report, "notes": [_NOTE, *credits_of(exported)], "inputs": original.inputs, "settings": {}}
     files = model_folder_files(f"Export of {Path(original.name).name}", exported, assessment, report, shape)
     return deliver(output, "export", report, files)

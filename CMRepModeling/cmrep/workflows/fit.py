@@ -1,6 +1,6 @@
 """The `fit` job."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 
@@ -26,10 +26,12 @@ from cmrep.medial.validity import find_violations
 from cmrep.progress import Listener, Progress, ignore_progress, part_of
 from cmrep.reporting.assessment import assess, credits_of
 from cmrep.reporting.model_report import model_folder_files
+from cmrep.reporting.verdict import WRONG_SIDE, Criteria
 from cmrep.surfaces.seams import has_hole
 from cmrep.templating.fit_model import fit_model
 from cmrep.templating.preparation import prepared_template
 from cmrep.voxels.cleanup import clean
+from cmrep.voxels.findings import accepted_kinds
 from cmrep.voxels.overlap import dice
 from cmrep.voxels.shape import Shape
 
@@ -57,6 +59,7 @@ def fit(
     image_term: str = IMAGE_TERMS[0],
     keep_pose: bool = False,
     min_dice: float = DICE_FLOOR,
+    accept: str | Sequence[str] = (),
     progress: Listener | None = None,
 ) -> Result:
     """Fits a cm-rep to a segmented structure.
@@ -86,6 +89,9 @@ def fit(
         Continue from the template where it lies, instead of searching for its pose.
     min_dice
         The quality floor, below which the result is not `good`.
+    accept
+        Real changes to the shape that do not count against the result: any of "parts" left out, "holes" plugged or
+        cut, and a "volume" that is over 5 % off. They are still reported, as warnings.
     progress
         Called with a `Progress`; it may raise `Cancelled`.
 
@@ -103,7 +109,9 @@ def fit(
     >>> result.good, bool(4 < result.medial.arrays["Radius"].max() < 5)
     (True, True)
     """
-    settings = FitSettings(model_name(template), method, preset, image_term, keep_pose, min_dice, side)
+    settings = FitSettings(
+        model_name(template), method, preset, image_term, keep_pose, min_dice, side, accepted_kinds(accept)
+    )
     check_output(output, "fit")
     listener = progress or ignore_progress
     listener(Progress("Reading", 0.0))
@@ -123,21 +131,23 @@ def fit_source(
     if template_source is not None:
         template = prepared_template(template_source.model, template_source.name, settings.method, notes)
         inputs += template_source.inputs
-    mask, cleanup = clean(shape.mask, keep_handles=template is not None and has_hole(template.faces))
+    cleanup = clean(shape.mask, keep_handles=template is not None and has_hole(template.faces))
     with unsolvable_as_input_error("The model"):
-        model, doubtful = fit_model(mask, template, settings, part_of(_with_previews(listener, shape), 0.0, 0.95))
+        model, doubts = fit_model(cleanup.mask, template, settings, part_of(_with_previews(listener, shape), 0.0, 0.95))
     listener(Progress("Checking", 0.95))
-    assessment = assess(model, shape, settings.min_dice)
+    assessment = assess(model, shape, Criteria(settings.min_dice, settings.accept), cleanup)
     report = {
         **assessment.report,
         "mirrored": template is not None and model.mirrored != template.mirrored,
-        "pose_doubtful": doubtful,
-        "cleanup": cleanup,
+        "pose_doubtful": doubts.ambiguous or doubts.wrong_side,
+        "cleanup": cleanup.changes,
         "notes": [*notes, *credits_of(model)],
         "inputs": inputs,
         "settings": {**source.settings, **asdict(settings)},
     }
-    if doubtful:
+    if doubts.wrong_side:
+        report["warnings"].append(WRONG_SIDE.format(side=settings.side))
+    elif doubts.ambiguous:
         advice = "" if settings.side else " Giving the side may settle it."
         report["warnings"].append(
             f"The template fits almost as well turned or mirrored, so its points may not match other fits'.{advice}"

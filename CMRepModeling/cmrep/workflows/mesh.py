@@ -1,5 +1,6 @@
 """The `mesh` job."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,6 +14,8 @@ from cmrep.medial.wellformed import model_defect
 from cmrep.progress import Listener, Progress, ignore_progress
 from cmrep.reporting.assessment import assess, credits_of
 from cmrep.reporting.model_report import model_folder_files
+from cmrep.reporting.verdict import Criteria
+from cmrep.voxels.findings import accepted_kinds
 
 
 def mesh(
@@ -25,6 +28,7 @@ def mesh(
     segment: str | None = None,
     space: str | None = None,
     min_dice: float = DICE_FLOOR,
+    accept: str | Sequence[str] = (),
     progress: Listener | None = None,
 ) -> Result:
     """Computes the skeleton, boundary and spokes of a model, and checks them.
@@ -43,6 +47,8 @@ def mesh(
         Which object, and the space of a surface, as for `fit`.
     min_dice
         The quality floor, below which the result is not `good`.
+    accept
+        As for `fit`.
     progress
         Called with a `Progress`; it may raise `Cancelled`.
 
@@ -60,6 +66,7 @@ def mesh(
     """
     check_output(output, "mesh")
     require_range("Dice floor", min_dice, 0, 1)
+    accept = accepted_kinds(accept)
     if target is None and (label is not None or segment is not None):
         raise InputError("A label or segment was given without a target to find it in: add --target.")
     listener = progress or ignore_progress
@@ -70,13 +77,15 @@ def mesh(
         raise InputError(f"{model_name(model)} cannot be meshed at level {level}: {defect}.")
     source = None if target is None else read_source(target, label, segment, space)
     shape = source.shape if source else None
-    assessment = assess(chosen, shape, min_dice)
+    assessment = assess(chosen, shape, Criteria(min_dice, accept))
     report = {
         **assessment.report,
         "notes": [*(shape.notes if shape else ()), *credits_of(chosen)],
         "inputs": [*stored.inputs, *(source.inputs if source else ())],
         "settings": {"level": chosen.level, **(source.settings if source else {}), "min_dice": min_dice},
     }
+    if accept:
+        report["settings"]["accept"] = accept
     if chosen.level != stored.model.level and not report["valid"]:
         report["warnings"].append(f"The model was made for level {stored.model.level}. Validity holds level by level.")
     files = model_folder_files(f"Meshes of {Path(stored.name).name}", chosen, assessment, report, shape)

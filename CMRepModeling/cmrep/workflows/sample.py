@@ -103,4 +103,4 @@ def sample_input(
         "inputs": [*describe(image), *model_inputs],
         "settings": {"interpolation": interpolation},
     }
-    return sample_contents(title, samples, provenance)
+    return sample_contents(title, samples, list(volume.warnings), provenance)

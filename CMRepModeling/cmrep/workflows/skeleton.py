@@ -1,5 +1,7 @@
 """The `skeleton` job."""
 
+from collections.abc import Sequence
+
 from cmrep.choices import MIN_CONTRIBUTION, require_range
 from cmrep.io.files import PathLike
 from cmrep.io.labels import Label
@@ -9,6 +11,7 @@ from cmrep.progress import Listener, Progress, ignore_progress
 from cmrep.reporting.skeleton_report import skeleton_contents
 from cmrep.voronoi.from_mask import skeleton_of_mask
 from cmrep.voxels.cleanup import clean
+from cmrep.voxels.findings import accepted_kinds
 
 
 def skeleton(
@@ -19,6 +22,7 @@ def skeleton(
     segment: str | None = None,
     space: str | None = None,
     min_contribution: float = MIN_CONTRIBUTION,
+    accept: str | Sequence[str] = (),
     progress: Listener | None = None,
 ) -> Result:
     """Computes the pruned Voronoi skeleton of a smoothed structure.
@@ -34,6 +38,8 @@ def skeleton(
         Which object, and the space of a surface, as for `fit`.
     min_contribution
         A sheet is pruned if it adds less than this share of the volume, for as long as the balls still fill 98 % of it.
+    accept
+        As for `fit`.
     progress
         Called with a `Progress`; it may raise `Cancelled`.
 
@@ -51,13 +57,14 @@ def skeleton(
     1
     """
     require_range("least contribution", min_contribution, 0, 1)
+    accept = accepted_kinds(accept)
     check_output(output, "skeleton")
     listener = progress or ignore_progress
     listener(Progress("Reading", 0.0))
     source = read_source(input, label, segment, space)
-    mask, cleanup = clean(source.shape.mask)
-    found, smoothed = skeleton_of_mask(mask, min_contribution, listener)
+    cleanup = clean(source.shape.mask)
+    found, smoothed = skeleton_of_mask(cleanup.mask, min_contribution, listener)
     title = f"Voronoi skeleton of {short_name(input)}"
-    contents = skeleton_contents(title, source, found, smoothed, cleanup, min_contribution)
+    contents = skeleton_contents(title, source, found, smoothed, cleanup, min_contribution, accept)
     listener(Progress("Writing", 1.0))
     return deliver(output, "skeleton", *contents)

@@ -1,5 +1,7 @@
 """The `spharm` job."""
 
+from collections.abc import Sequence
+
 from cmrep.choices import DEGREE, DICE_FLOOR
 from cmrep.io.files import PathLike
 from cmrep.io.labels import Label
@@ -11,6 +13,7 @@ from cmrep.reporting.spharm_report import spharm_contents
 from cmrep.spharm.from_mask import SpharmSettings, spharm_of_mask
 from cmrep.surfaces.surface import Surface
 from cmrep.voxels.cleanup import clean
+from cmrep.voxels.findings import accepted_kinds
 
 
 def fit_spharm(
@@ -25,6 +28,7 @@ def fit_spharm(
     reference: ModelInput | None = None,
     side: str | None = None,
     min_dice: float = DICE_FLOOR,
+    accept: str | Sequence[str] = (),
     progress: Listener | None = None,
 ) -> Result:
     """Describes a structure's boundary by spherical harmonics.
@@ -48,6 +52,8 @@ def fit_spharm(
         "right" makes the points those of the mirror image.
     min_dice
         The quality floor, below which the result is not `good`.
+    accept
+        As for `fit`.
     progress
         Called with a `Progress`; it may raise `Cancelled`.
 
@@ -64,7 +70,8 @@ def fit_spharm(
     >>> cmrep.fit_spharm((voxels, np.eye(4)), degree=8, subdivisions=3).boundary.points.shape
     (642, 3)
     """
-    settings = SpharmSettings(degree, subdivisions, reference_name(reference) if reference else None, side, min_dice)
+    name = reference_name(reference) if reference else None
+    settings = SpharmSettings(degree, subdivisions, name, side, min_dice, accepted_kinds(accept))
     check_output(output, "spharm")
     listener = progress or ignore_progress
     listener(Progress("Reading", 0.0))
@@ -78,8 +85,8 @@ def describe_source(
 ) -> tuple[Contents, Surface]:
     """The contents of the result, and the boundary that the harmonics describe."""
     reference_series, reference_inputs = read_reference(reference) if reference else (None, [])
-    mask, cleanup = clean(source.shape.mask)
-    fit = spharm_of_mask(mask, source.shape.given_surface, reference_series, settings, listener)
+    cleanup = clean(source.shape.mask)
+    fit = spharm_of_mask(cleanup.mask, source.shape.given_surface, reference_series, settings, listener)
     listener(Progress("Checking", 0.9))
     contents = spharm_contents(title, source, fit, settings, cleanup, reference_inputs)
     listener(Progress("Writing", 1.0))

@@ -99,7 +99,7 @@ def sulcal_skeleton(
     network = found.network.pruned(min_length)
     report = {
         **network_report(network, min_length),
-        "warnings": chosen.warnings,
+        "warnings": [*mesh.warnings, *chosen.warnings],
         "region_share": float(cortex.surface.vertex_areas() @ chosen.inside / cortex.surface.area()),
         "notes": [*assumptions, *chosen.notes],
         "inputs": [*describe(surface), *(given.inputs if given else ())],

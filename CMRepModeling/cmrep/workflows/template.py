@@ -1,6 +1,7 @@
 """The `template` and `remesh` jobs, which write a model and no folder."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +17,12 @@ from cmrep.medial.outputs import evaluate, unsolvable_as_input_error
 from cmrep.medial.wellformed import model_defect
 from cmrep.progress import Listener, Progress, ignore_progress, part_of
 from cmrep.reporting.assessment import assess, credits_of
+from cmrep.reporting.verdict import Criteria, reported, sentences_on
 from cmrep.templating import remeshing
 from cmrep.templating.conversion import CLOSE_FIT_STAGES, as_template, refined, refitted
 from cmrep.templating.population import make_template
-from cmrep.voxels.cleanup import clean
+from cmrep.voxels.cleanup import Cleanup, clean
+from cmrep.voxels.findings import accepted_kinds
 from cmrep.voxels.shape import Shape, shape_of_surface
 
 _MIN_DICE = 0.7  # a template is meant to be smoother than a fit, so this only catches a failure
@@ -34,6 +37,7 @@ def template(
     space: str | None = None,
     vertices: int | None = None,
     sheets: int = 1,
+    accept: str | Sequence[str] = (),
     progress: Listener | None = None,
 ) -> Result:
     """Makes a template for one shape, or for the mean of several.
@@ -50,6 +54,8 @@ def template(
         About how many control vertices it has; by default the shape decides.
     sheets
         With more than one it branches: a main sheet with fins, or three sheets round a closed seam.
+    accept
+        As for `fit`.
     progress
         Called with a `Progress`; it may raise `Cancelled`.
 
@@ -73,27 +79,29 @@ def template(
     output = _checked_output(output, vertices)
     require_range("number of sheets", sheets, 1, MAX_SHEETS)
     listener = progress or ignore_progress
+    accept = accepted_kinds(accept)
+    names = [str(given) if is_path(given) else f"Input {number}" for number, given in enumerate(shapes, 1)]
     sources = []
-    masks = []
-    cleanup = []
+    cleanups = []
     for index, given in enumerate(shapes):
         listener(Progress("Reading", 0.05 * index / len(shapes)))
         sources.append(read_source(given, label, segment, space))
-        name = str(given) if is_path(given) else f"Input {index + 1}"
         try:
-            mask, changes = clean(sources[-1].shape.mask, keep_handles=sheets >= 3)
+            cleanups.append(clean(sources[-1].shape.mask, keep_handles=sheets >= 3))
         except InputError as error:
-            raise InputError(f"{name}: {error}") from error
-        masks.append(mask)
-        cleanup += [f"{name}: {change}" for change in changes]
+            raise InputError(f"{names[index]}: {error}") from error
     with unsolvable_as_input_error("The template"):
-        model = make_template(masks, vertices, part_of(listener, 0.05, 1.0), sheets=sheets)
+        model = make_template([each.mask for each in cleanups], vertices, part_of(listener, 0.05, 1.0), sheets=sheets)
+    if len(sources) == 1:
+        assessed = _assess(model, sources[0].shape, accept, cleanups[0])
+    else:
+        assessed = _assess_mean(model, names, [source.shape for source in sources], cleanups, accept)
     report = {
-        **_assess(model, sources[0].shape if len(sources) == 1 else None),
-        "cleanup": cleanup,
+        **assessed,
+        "cleanup": [f"{name}: {change}" for name, each in zip(names, cleanups, strict=True) for change in each.changes],
         "notes": list(dict.fromkeys(note for source in sources for note in source.shape.notes)),
         "inputs": [each for source in sources for each in source.inputs],
-        "settings": {**sources[0].settings, "vertices": vertices, "sheets": sheets},
+        "settings": {**sources[0].settings, "vertices": vertices, "sheets": sheets, "accept": accept},
     }
     if report.get("sheets", 1) < sheets:
         report["warnings"].append(
@@ -167,5 +175,25 @@ def _checked_output(output: PathLike | None, vertices: int | None) -> Path | Non
     return None if output is None else writable_model_path(output)
 
 
-def _assess(model: Model, shape: Shape | None) -> dict[str, Any]:
-    return {**assess(model, shape, _MIN_DICE).report, "control_vertices": len(model.points)}
+def _assess(
+    model: Model, shape: Shape | None, accept: tuple[str, ...] = (), cleanup: Cleanup | None = None
+) -> dict[str, Any]:
+    return {**assess(model, shape, Criteria(_MIN_DICE, accept), cleanup).report, "control_vertices": len(model.points)}
+
+
+def _assess_mean(
+    model: Model, names: list[str], shapes: list[Shape], cleanups: list[Cleanup], accept: tuple[str, ...]
+) -> dict[str, Any]:
+    """A mean lies on no input, so only what was done to the inputs can be judged."""
+    report = _assess(model, None)
+    findings = []
+    for name, shape, cleanup in zip(names, shapes, cleanups, strict=True):
+        findings += [replace(each, message=f"{name}: {each.message}", place=None) for each in cleanup.findings]
+        report["warnings"] += [f"{name}: {warning}" for warning in shape.warnings]
+    problems, warnings = sentences_on(findings, accept)
+    report["problems"] += problems
+    report["warnings"] += warnings
+    return report | {
+        "verdict": " ".join(report["problems"]) or report["verdict"],
+        "findings": reported(findings, accept),
+    }

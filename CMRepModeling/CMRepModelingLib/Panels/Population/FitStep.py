@@ -40,6 +40,7 @@ class FitStep(Panel):
         self._imageTerm = Choice(self, ui.imageTermCombo, "ImageTerm", Choices.imageTermTitles())
         self._minDice = Value(self, ui.minDiceSpinBox, "MinDice")
         self._interpolation = Choice(self, ui.interpolationCombo, "Interpolation", Choices.interpolationTitles())
+        self._accept = Choice(self, ui.acceptCombo, "Accept", Choices.acceptTitles())
         self._jobs = Value(self, ui.jobsSpinBox, "Jobs")
         self._scheduler = Value(self, ui.schedulerEdit, "Scheduler")
         self._lastRunIn = ""
@@ -93,17 +94,17 @@ class FitStep(Panel):
             if not checksums.issuperset(Fingerprints.ofFiles(options["template"])):
                 return False
         shown = {_REPORTED_AS.get(name, name): value for name, value in options.items() if name != "encoding"}
-        return Fingerprints.ofValue(shown) == Fingerprints.ofValue(
-            {key: study.report["settings"].get(key) for key in shown}
-        )
+        settings = {"accept": [], **study.report["settings"]}  # an earlier version had no such option
+        return Fingerprints.ofValue(shown) == Fingerprints.ofValue({key: settings.get(key) for key in shown})
 
     def _options(self) -> dict[str, Any]:
         """Those that the method uses, which are also those on show."""
         method = self._method.value
+        common = {"method": method, "accept": Choices.accepted(self._accept.value)}
         if method == "curve":
-            return {"method": method, "groupwise": self._groupwise.value}
+            return {**common, "groupwise": self._groupwise.value}
         template = self._templateFile.value if self._template.value == FROM_FILE else self._template.value
-        options = {"method": method, "template": template, "minDice": self._minDice.value}
+        options = {**common, "template": template, "minDice": self._minDice.value}
         if method == "spharm":
             return {**options, "degree": self._degree.value}
         return {
@@ -126,7 +127,8 @@ def _inBrief(study: Study) -> dict[str, Any]:
     rows = study.report["subjects"]
     good = sum(row["status"] == GOOD for row in rows)
     verdict = _("{good} of {count} subjects fitted well.").format(good=good, count=len(rows))
+    warnings = []
     if report["problems"] or report["warnings"]:
-        verdict += " " + _("Some need a look: see the details, and review them.")
-    notes = [*report["problems"], *report["warnings"], *report.get("notes", ())]
-    return {"verdict": verdict, "problems": report["problems"], "notes": notes}
+        warnings.append(_("Some need a look: see the details, and review them."))
+    notes = [*report["problems"], *report["warnings"], *report.get("cleanup", ()), *report.get("notes", ())]
+    return {"verdict": verdict, "problems": report["problems"], "notes": notes, "warnings": warnings}

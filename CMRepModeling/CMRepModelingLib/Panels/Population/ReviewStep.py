@@ -6,7 +6,7 @@ import qt
 from slicer.i18n import tr as _
 
 from cmrep.io.study import Study
-from cmrep.reporting.cohort_report import worst_first
+from cmrep.reporting.cohort_report import remarks_on, worst_first
 from cmrep.stats.design import Row
 from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.Staleness import remember, requestOf
@@ -159,4 +159,4 @@ class ReviewStep(Panel):
 
 def _remarks(row: Row) -> str:
     exclusion = _("excluded: {reason}").format(reason=row["excluded"]) if row["excluded"] else ""
-    return "; ".join(filter(None, [exclusion, row["status"], *row["flags"], row["message"]]))
+    return "; ".join(filter(None, [exclusion, *remarks_on(row)]))

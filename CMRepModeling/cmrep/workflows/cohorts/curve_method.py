@@ -22,8 +22,9 @@ from cmrep.io.subjects import Subject
 from cmrep.io.tables import read_numbers
 from cmrep.progress import Progress, ignore_progress
 from cmrep.reporting import page
-from cmrep.reporting.curve_report import PROFILE, curve_contents, profiles_contents, tube_layers
+from cmrep.reporting.curve_report import PROFILE, curve_contents, is_too_round, profiles_contents, tube_layers
 from cmrep.reporting.figures import surface_figure
+from cmrep.reporting.verdict import WRONG_SIDE
 from cmrep.surfaces.parameterization.sphere_map import SphereMap, map_to_sphere
 from cmrep.surfaces.sphere import SphereInterpolator, icosphere
 from cmrep.surfaces.surface import Surface
@@ -41,6 +42,7 @@ _REFERENCE_SUBDIVISIONS = 3  # it only has to settle a rotation
 @dataclass(frozen=True)
 class CurveMethod(Method):
     groupwise: bool
+    accept: tuple[str, ...]
     reference: Path = Path()
     command: ClassVar[str] = "curve"
     layout: ClassVar[dict[str, Any]] = {
@@ -67,7 +69,7 @@ class CurveMethod(Method):
         return [describe_input(self.reference)]
 
     def choices(self) -> dict[str, Any]:
-        return {"method": "curve"}
+        return {"method": "curve", "accept": self.accept}
 
     def run(self, subject: Subject, source: ShapeSource) -> SubjectOutcome:
         tube, cleanup = tube_of(source.shape, ignore_progress, spherical=True)
@@ -77,9 +79,11 @@ class CurveMethod(Method):
         match = find_rotation(reference.points, reference.volume() < 0, mapped, tube.gof, mirror)
         if match.rotation[:, 2] @ polar_frame(mapped, tube.gof)[:, 2] < 0:
             tube = tube.reversed()
-        report, files = curve_contents(f"Medial curve of {subject.id}", source, tube, cleanup)
+        report, files = curve_contents(f"Medial curve of {subject.id}", source, tube, cleanup, self.accept)
         report["mirrored"] = bool(np.linalg.det(match.rotation) < 0)
-        report["pose_doubtful"] = match.doubtful or bool(report["warnings"])
+        report["pose_doubtful"] = match.doubtful or match.wrong_side or is_too_round(tube)
+        if match.wrong_side:
+            report["warnings"].append(WRONG_SIDE.format(side=subject.side))
         files["sphere.vtk"] = vtk_bytes(mapped.positions @ match.rotation, faces=tube.surface.faces)
         return Contents(report, files), tube_layers(tube)
 

@@ -1,5 +1,6 @@
 """Where a cohort's work runs: a local process pool, or a Dask cluster."""
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -57,10 +58,10 @@ class Runner:
         """Each task's return value, or the exception that ended it."""
         outcomes: dict[int, Any] = {}
 
-        def heartbeat() -> None:
+        def heartbeat(waiting_for: str = "") -> None:
             done = done_before + len(outcomes)
             total = done_before + len(tasks)
-            listener(Progress(f"{done} of {counted(total, unit)}", done / max(total, 1)))
+            listener(Progress(waiting_for or f"{done} of {counted(total, unit)}", done / max(total, 1)))
 
         for index, outcome in run_tasks(work, tasks, self.jobs, self.scheduler, heartbeat, self.begin):
             outcomes[index] = outcome
@@ -73,18 +74,20 @@ def run_tasks(
     tasks: Sequence[Any],
     jobs: int,
     scheduler: str | None,
-    heartbeat: Callable[[], None],
+    heartbeat: Callable[..., None],
     begin: Callable[[], None],
 ) -> Iterator[Outcome]:
     """Yields outcomes as they come. `heartbeat` is called while waiting, and may raise to stop all work.
 
+    While a cluster has no workers, it is given a sentence that says so.
     `begin` is called once there is work and somewhere to run it.
     """
     queue = deque(range(len(tasks)))
     if scheduler is not None and tasks:
-        with _cluster(scheduler) as executor:
+        with _cluster(scheduler) as client:
             begin()
-            yield from _run(executor, work, tasks, queue, len(tasks), heartbeat)
+            executor = client.get_executor(pure=False)
+            yield from _run(executor, work, tasks, queue, len(tasks), _watching_workers(client, scheduler, heartbeat))
     elif tasks:
         begin()
     if sys.platform == "win32":
@@ -165,7 +168,8 @@ def _live_as_long_as(lifeline: Any) -> None:
 
 
 @contextmanager
-def _cluster(address: str) -> Iterator[Executor]:
+def _cluster(address: str) -> Iterator[Any]:
+    """A Dask client."""
     distributed = optional_package("distributed", "Running on a Dask scheduler")
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -174,4 +178,22 @@ def _cluster(address: str) -> Iterator[Executor]:
             f"No Dask scheduler answers at {address}: check the address, as in tcp://host:8786."
         ) from error
     with client:
-        yield client.get_executor(pure=False)
+        yield client
+
+
+def _watching_workers(client: Any, address: str, heartbeat: Callable[..., None]) -> Callable[[], None]:
+    """The tasks are sent in any case, since an adaptive cluster starts its workers only then."""
+    had_workers = True
+
+    def watching() -> None:
+        nonlocal had_workers
+        waiting = "" if client.nthreads() else f"Waiting for workers at {address}"
+        if waiting and had_workers:  # for those who see no progress bar
+            logging.getLogger("cmrep").warning("%s: start some, or interrupt and run without the scheduler.", waiting)
+        had_workers = not waiting
+        if waiting:
+            heartbeat(waiting)
+        else:
+            heartbeat()
+
+    return watching

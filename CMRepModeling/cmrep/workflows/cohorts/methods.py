@@ -68,7 +68,7 @@ class CohortContext:
             self.listener(Progress("Reading shapes for the template", 0.0))
             person = self.people[index]
             try:
-                yield person, clean(read_shape(person.segmentation, person.label, person.segment, self.space).mask)[0]
+                yield person, clean(read_shape(person.segmentation, person.label, person.segment, self.space).mask).mask
             except InputError as error:
                 refusals.append(f"{person.id}: {error}")
 
@@ -130,7 +130,7 @@ class CmRepMethod(Method):
         return self.inputs
 
     def choices(self) -> dict[str, Any]:
-        return {key: getattr(self.settings, key) for key in ("method", "preset", "image_term", "min_dice")}
+        return {key: getattr(self.settings, key) for key in ("method", "preset", "image_term", "min_dice", "accept")}
 
     def run(self, subject: Subject, source: ShapeSource) -> SubjectOutcome:
         settings = replace(self.settings, side=subject.side)
@@ -187,7 +187,7 @@ class SpharmMethod(Method):
         return [describe_input(str(self.reference))]
 
     def choices(self) -> dict[str, Any]:
-        return {"method": "spharm", "degree": self.settings.degree, "min_dice": self.settings.min_dice}
+        return {"method": "spharm"} | {key: getattr(self.settings, key) for key in ("degree", "min_dice", "accept")}
 
     def run(self, subject: Subject, source: ShapeSource) -> SubjectOutcome:
         settings = replace(self.settings, side=subject.side)
