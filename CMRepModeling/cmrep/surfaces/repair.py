@@ -7,6 +7,7 @@ from scipy.spatial import cKDTree
 from cmrep.arrays import Ints
 from cmrep.errors import InputError
 from cmrep.numerics.vectors import dot, norm
+from cmrep.surfaces.enclosed_solid import NEGLIGIBLE_SHARE, boundary_of_solid
 from cmrep.surfaces.surface import Surface, without_unused_points
 from cmrep.surfaces.topology import connected_pieces, find_edges, half_edges, has_distinct_corners, orient_consistently
 from cmrep.words import counted
@@ -17,7 +18,7 @@ _WELD_TOLERANCE = 2e-7  # of the largest coordinate: the rounding of single prec
 
 
 def repair_surface(surface: Surface, name: str) -> tuple[Surface, list[str]]:
-    """The closed, outward surface, and a sentence for each change of shape. `name` is for error messages.
+    """The closed, outward boundary of the enclosed solid, and a sentence for each change. `name` is for errors.
 
     Welding points and reversing triangles change no shape, so they are not reported.
     """
@@ -26,9 +27,13 @@ def repair_surface(surface: Surface, name: str) -> tuple[Surface, list[str]]:
     surface = weld(surface)
     if not len(surface.faces):
         raise InputError(f"{name} has no triangles: give a closed surface, not points or lines.")
+    notes = []
+    single = _without_repeated_faces(surface)
+    if single is not surface:
+        notes.append(f"Left out {counted(len(surface.faces) - len(single.faces), 'repeated triangle')}.")
+        surface = single
     if len(_unbalanced_edges(surface.faces)):
         surface = Surface(surface.points, orient_consistently(_without_duplicates(surface.faces)))
-    notes = []
     rim = _unbalanced_edges(surface.faces)
     if len(rim):
         surface, gap_count = _with_gaps_closed(surface, rim, name)
@@ -36,7 +41,8 @@ def repair_surface(surface: Surface, name: str) -> tuple[Surface, list[str]]:
     surface = _wound_outwards(surface)
     if surface.volume() <= _MIN_RELATIVE_VOLUME * surface.area() ** 1.5:
         raise InputError(f"{name} encloses no volume: give the closed surface of a solid structure.")
-    return surface, notes
+    surface, overlaps = boundary_of_solid(surface)
+    return surface, [*notes, *overlaps]
 
 
 def weld(surface: Surface) -> Surface:
@@ -51,6 +57,29 @@ def weld(surface: Surface) -> Surface:
     faces = new_number[surface.faces]
     welded, _ = without_unused_points(Surface(points, faces[has_distinct_corners(faces)]))
     return welded
+
+
+def _without_repeated_faces(surface: Surface) -> Surface:
+    """The same object if few triangles repeat, or if the copies belong to closed parts that partly coincide."""
+    once = _without_duplicates(surface.faces)
+    if Surface(surface.points, once).area() >= (1 - NEGLIGIBLE_SHARE) * surface.area():
+        return surface
+    oriented = orient_consistently(once)
+    if not len(_unbalanced_edges(oriented)):  # the surface was written twice, or with both of its sides
+        return Surface(surface.points, oriented)
+    outer = _without_back_to_back(surface.faces)
+    if len(outer) and not len(_unbalanced_edges(outer)):  # parts share a wall
+        return without_unused_points(Surface(surface.points, outer))[0]
+    is_open = find_edges(once).free.any()  # so its gaps are still to be closed
+    return Surface(surface.points, oriented) if is_open else surface
+
+
+def _without_back_to_back(faces: Ints) -> Ints:
+    """One triangle on each set of three vertices, or none where as many are wound one way as the other."""
+    ascending, copy_of = np.unique(np.sort(faces, axis=1), axis=0, return_inverse=True)
+    rises = (faces < np.roll(faces, -1, axis=1)).sum(1)  # two if it is wound as in ascending order, else one
+    balance = np.bincount(copy_of.ravel(), np.where(rises == 2, 1, -1))
+    return np.r_[ascending[balance > 0], ascending[balance < 0, ::-1]]
 
 
 def _without_duplicates(faces: Ints) -> Ints:
