@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from cmrep.io.files import damaged
+from cmrep.io.mesh_bytes import SHORT, leading_numbers, other_format
 from cmrep.surfaces.surface import Surface
 
 _DTYPES = {"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4", "float": "f4"}
@@ -30,9 +31,11 @@ class _Element:
 
 def read_ply(path: Path, content: bytes) -> Surface:
     """In the file's own coordinates. Polygons become fans of triangles. `path` is for messages."""
+    if not b"ply".startswith(content.lstrip()[:3].lower()):
+        raise other_format(path, "a PLY mesh")
     try:
         elements = _read_elements(content)
-        coordinates = [np.concatenate(elements["vertex"][axis]).ravel() for axis in "xyz"]
+        coordinates = [np.concatenate([np.empty((0, 1)), *elements["vertex"][axis]]).ravel() for axis in "xyz"]
         points = np.stack(coordinates, axis=1)
         face_properties = elements.get("face", {})
         polygon_blocks = face_properties.get("vertex_indices", face_properties.get("vertex_index", []))
@@ -40,6 +43,8 @@ def read_ply(path: Path, content: bytes) -> Surface:
         for polygons in polygon_blocks:
             for corner in range(1, polygons.shape[1] - 1):
                 triangles.append(polygons[:, [0, corner, corner + 1]])
+    except EOFError as error:
+        raise damaged(path, "a PLY mesh", SHORT) from error
     except (ValueError, KeyError, IndexError, TypeError, OverflowError) as error:
         raise damaged(path, "a PLY mesh") from error
     return Surface(points.astype(float), np.concatenate(triangles).astype(np.int64))
@@ -54,7 +59,7 @@ def _read_elements(content: bytes) -> dict[str, dict[str, list[np.ndarray]]]:
     file_format = line_by_keyword["format"][1]
     body = content[body_offset:]
     if file_format == "ascii":  # converted to doubles, and from there on read as binary
-        body = np.array(body.split(), float).tobytes()
+        body = leading_numbers(body).tobytes()
 
     elements = {}
     offset = 0
@@ -104,7 +109,9 @@ def _read_block(body: bytes, offset: int, max_rows: int, properties: list[_Prope
         fields.append((each.name, each.value_dtype, (length,)))
     row_dtype = np.dtype(fields)
     rows_that_fit = (len(body) - offset) // row_dtype.itemsize
-    row_count = max(min(max_rows, _MAX_BLOCK_ROWS, rows_that_fit), 1)  # at least one, so that a truncated file raises
+    if rows_that_fit < 1:
+        raise EOFError
+    row_count = min(max_rows, _MAX_BLOCK_ROWS, rows_that_fit)
     rows = np.frombuffer(body, row_dtype, row_count, offset)
     for name in length_fields:
         differing = np.flatnonzero(rows[name] != rows[name][0])

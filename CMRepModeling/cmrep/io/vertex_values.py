@@ -1,6 +1,5 @@
 """One value for each vertex of a surface: from FreeSurfer's files, GIfTI, or an array of a mesh."""
 
-import gzip
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -10,7 +9,6 @@ import numpy as np
 from cmrep.arrays import Bools, Floats
 from cmrep.errors import InputError
 from cmrep.io.files import (
-    GZIP_MAGIC,
     PathLike,
     damaged,
     describe_content,
@@ -19,7 +17,9 @@ from cmrep.io.files import (
     is_path,
     user_path,
 )
-from cmrep.io.images import optional_package
+from cmrep.io.freesurfer_values import CURV_MAGIC, annotation, curv_values, mgh_values
+from cmrep.io.gifti import load_gifti
+from cmrep.io.mesh_bytes import unpacked
 from cmrep.io.meshes import MeshFile, read_mesh
 from cmrep.io.text import decode
 from cmrep.io.vtk_readers import VTK_SUFFIXES
@@ -28,7 +28,6 @@ from cmrep.words import fold, listed
 ValuesInput: TypeAlias = PathLike | object  # an array, or a nibabel image of values
 
 _IN_MEMORY = "<array>"
-_CURV_MARK = b"\xff\xff\xff"
 
 
 @dataclass(frozen=True)
@@ -83,9 +82,9 @@ def read_vertex_values(source: ValuesInput, mesh: MeshFile) -> VertexValues:
 def _from_object(given: Any) -> VertexValues:
     try:
         if hasattr(given, "darrays"):
-            found = _from_gifti(given)
+            found = _from_gifti(given, _IN_MEMORY)
         elif hasattr(given, "get_fdata"):
-            found = VertexValues(given.get_fdata().ravel())
+            found = VertexValues(given.get_fdata().ravel("F"))
         else:
             found = VertexValues(np.array(given, float).squeeze())
     except (TypeError, ValueError) as error:
@@ -95,15 +94,17 @@ def _from_object(given: Any) -> VertexValues:
     return replace(found, inputs=[describe_content(_IN_MEMORY, found.values.tobytes())])
 
 
-def _from_gifti(image: Any) -> VertexValues:
-    values = np.concatenate([each.data.ravel() for each in image.darrays if each.data.squeeze().ndim == 1])
+def _from_gifti(image: Any, name: object) -> VertexValues:
+    columns = [each.data.ravel() for each in image.darrays if np.squeeze(each.data).ndim == 1]
+    if not columns:
+        raise InputError(f"{name} holds no values on a surface: give a .shape.gii, .func.gii or .label.gii file.")
+    values = np.concatenate(columns)
     names = {title: key for key, title in image.labeltable.get_labels_as_dict().items()}
     return VertexValues(values.astype(float), names)
 
 
 def _from_file(path: Path, count: int) -> VertexValues:
     name = path.name.lower()
-    content = path.read_bytes()
     if name.endswith(VTK_SUFFIXES):
         arrays = {key: values for key, values in read_mesh(path).point_arrays.items() if values.ndim == 1}
         if len(arrays) != 1:
@@ -111,30 +112,24 @@ def _from_file(path: Path, count: int) -> VertexValues:
         return VertexValues(arrays.popitem()[1].astype(float))
     if name.endswith(".label"):
         return VertexValues(_label_file(path, count))
-    if not (name.endswith((".gii", ".gii.gz", ".annot", ".mgh", ".mgz")) or content.startswith(_CURV_MARK)):
-        raise InputError(f"{path} is not a known kind of file: give a curv, .annot, .label, .mgz, GIfTI or VTK file.")
-    nibabel = optional_package("nibabel", "Reading values on a cortex")
-    names = {}
+    if name.endswith((".gii", ".gii.gz")):
+        return _from_gifti(load_gifti(path), path)
+    content = unpacked(path.read_bytes(), path, "values on a surface")
     try:
-        content = gzip.decompress(content) if content.startswith(GZIP_MAGIC) else content
-        if content.startswith(_CURV_MARK):
-            values = np.frombuffer(content, ">f4", int.from_bytes(content[3:7], "big"), 15)
-        elif name.endswith(".annot"):
-            values, _, titles = nibabel.freesurfer.read_annot(path)
-            values = np.maximum(values, 0)  # unlabelled vertices are -1
-            names = {title.decode(): number for number, title in enumerate(titles)}
-        elif name.endswith((".mgh", ".mgz")):
-            values = nibabel.MGHImage.from_bytes(content).get_fdata().ravel()
-        else:
-            return _from_gifti(nibabel.GiftiImage.from_bytes(content))
-    except Exception as error:  # nibabel raises many kinds
-        raise damaged(path, "values on a surface") from error
-    return VertexValues(np.asarray(values, float), names)
+        if content.startswith(CURV_MAGIC):
+            return VertexValues(curv_values(content))
+        if name.endswith(".annot"):
+            return VertexValues(*annotation(content))
+        if name.endswith((".mgh", ".mgz")):
+            return VertexValues(mgh_values(content))
+    except ValueError as error:
+        raise damaged(path, "values on a surface", error) from error
+    raise InputError(f"{path} is not a known kind of file: give a curv, .annot, .label, .mgz, GIfTI or VTK file.")
 
 
 def _label_file(path: Path, count: int) -> Floats:
     """A comment, the number of rows, and then a row for each vertex that starts with its number."""
-    lines = [line.strip() for line in decode(path.read_bytes()).splitlines()]
+    lines = [line.strip() for line in decode(path.read_bytes()).rstrip("\0\x1a").splitlines()]
     rows = [line.split() for line in lines if line and not line.startswith("#")]
     try:
         declared, *vertices = (int(row[0]) for row in rows)
@@ -142,6 +137,10 @@ def _label_file(path: Path, count: int) -> Floats:
         raise damaged(path, "a FreeSurfer label", error) from error
     if declared != len(vertices):
         raise damaged(path, "a FreeSurfer label", f"it declares {declared} vertices and lists {len(vertices)}")
+    if vertices and len(rows[-1]) < len(rows[1]):
+        raise damaged(path, "a FreeSurfer label", "its last row is incomplete")
+    if vertices and max(vertices) < 0:
+        raise InputError(f"{path} lists points of a volume, not vertices: map it to the surface first.")
     if max(vertices, default=0) >= count:
         raise InputError(f"{path} names vertex {max(vertices)}, which the surface lacks: it is another subject's.")
     return np.isin(np.arange(count), vertices).astype(float)

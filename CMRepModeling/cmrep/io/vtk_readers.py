@@ -3,14 +3,19 @@
 import codecs
 import importlib
 import re
-import struct
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from vtkmodules.util.numpy_support import vtk_to_numpy
+
+from cmrep.errors import InputError
+from cmrep.io import mesh_checks
 from cmrep.io.files import damaged
+from cmrep.io.mesh_bytes import PADDING, other_format
 from cmrep.io.text import decode
 
 _READERS = {
@@ -20,44 +25,104 @@ _READERS = {
     ".obj": ("vtkIOGeometry", "vtkOBJReader"),
     ".byu": ("vtkIOGeometry", "vtkBYUReader"),
 }
+_CHECKS = {
+    ".vtk": mesh_checks.checked_legacy,
+    ".vtp": mesh_checks.checked_vtp,
+    ".stl": mesh_checks.checked_stl,
+    ".obj": mesh_checks.checked_obj,
+    ".byu": mesh_checks.checked_byu,
+}
 VTK_SUFFIXES = tuple(_READERS)
 _FAILURE_IN_LOG = re.compile("error|unexpected end|mismatch", re.IGNORECASE)
 _BYTE_ORDER_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _SPACE_SEARCH_BYTES = 1024  # at the start of a file, in which SPACE= is looked for
 
-_LEGACY_COUNTS = re.compile(rb"(?:^(?:POINTS|POLYGONS|TRIANGLE_STRIPS|CELLS) )(\d+)", re.MULTILINE)
-_MIN_BYTES_PER_ITEM = 3  # a lower bound for a point or a cell of a legacy file
-
-_STL_COUNT_OFFSET = 80  # a binary file has a comment, a 4-byte count and then the triangles
-_STL_HEADER_BYTES = 84
-_STL_TRIANGLE_BYTES = 50
-_STL_SEARCH_BYTES = 2000  # at each end of a text file, in which its keywords are looked for
+# VTK writes these words to legacy text but cannot read them. Their stand-ins are exact in single precision.
+_NAN_WORD = re.compile(rb"(?<=[\s+-])nan(?!\S)", re.IGNORECASE)
+_INFINITY_WORD = re.compile(rb"(?<=[\s+-])inf(?:inity)?(?!\S)", re.IGNORECASE)
+_NAN_STAND_IN = 2.0**127
+_INFINITY_STAND_IN = 2.0**126
 
 
 def read_with_vtk(path: Path) -> tuple[Any, str | None]:
     """The vtkPolyData, in the file's own coordinates; and "RAS" or "LPS" if the file says which."""
     suffix = path.suffix.lower()
-    description = f"a {path.suffix[1:].upper()} mesh"
+    article = "an" if suffix in (".stl", ".obj") else "a"
+    description = f"{article} {suffix[1:].upper()} mesh"
     original = path.read_bytes()
     content = as_plain_text(original)
-    truncation = _sign_of_truncation(suffix, content)
-    if truncation:
-        raise damaged(path, description, truncation)
+    try:
+        checked = _CHECKS[suffix](content)
+    except mesh_checks.OtherFormat as error:
+        raise other_format(path, description) from error
+    except ValueError as error:
+        raise damaged(path, description, error) from error
 
+    mesh = _run_reader(suffix, path if checked == original else checked)
+    if mesh is None and suffix == ".vtk":
+        mesh = _read_odd_legacy_file(checked)
+    if mesh is None:
+        raise damaged(path, description)
+    if not mesh.IsA("vtkPointSet"):
+        raise InputError(f"{path} holds a grid or a table, not a surface: save it as NIfTI or NRRD, or as polygons.")
+    if not mesh.GetNumberOfPoints():
+        raise InputError(f"{path} has no points, and so no triangles: check the structure, and export it again.")
+    if not _has_sound_cells(mesh):
+        raise damaged(path, description, "a cell names a point that is not there")
+    space = _space_of(mesh, content)
+    return _as_polydata(mesh), space
+
+
+def _run_reader(suffix: str, source: Path | bytes) -> Any:
+    """The data set, or None if the reader complains."""
     reader = _new_reader(suffix)
     with tempfile.TemporaryDirectory() as folder, _captured_log() as log:
-        source = path
-        if content is not original:
-            source = Path(folder, "mesh" + suffix)
-            source.write_bytes(content)
+        if isinstance(source, bytes):
+            copy = Path(folder, "mesh" + suffix)
+            copy.write_bytes(source)
+            source = copy
         reader.SetFileName(str(source))
         reader.Update()
         messages = log.GetOutput() or ""
-    mesh = reader.GetOutput()
-    if _FAILURE_IN_LOG.search(messages) or mesh is None or not mesh.GetNumberOfPoints():
-        raise damaged(path, description)
-    space = _space_of(mesh, content)
-    return _as_polydata(mesh), space
+    return None if _FAILURE_IN_LOG.search(messages.replace(str(source), "")) else reader.GetOutput()
+
+
+def _read_odd_legacy_file(content: bytes) -> Any:
+    """A second try, for padding and for values that are not finite. Sound binary data may look like either."""
+    if not mesh_checks.is_legacy_text(content):
+        unpadded = content.rstrip(PADDING)
+        return _run_reader(".vtk", unpadded) if unpadded != content and unpadded.endswith(b"\n") else None
+    content = _NAN_WORD.sub(repr(_NAN_STAND_IN).encode(), content)
+    content = _INFINITY_WORD.sub(repr(_INFINITY_STAND_IN).encode(), content)
+    mesh = _run_reader(".vtk", content)
+    if mesh is None or not mesh.IsA("vtkPointSet") or not mesh.GetNumberOfPoints():
+        return mesh
+    arrays = [mesh.GetPoints().GetData()]
+    for data in (mesh.GetPointData(), mesh.GetCellData()):
+        arrays += [data.GetArray(index) for index in range(data.GetNumberOfArrays())]
+    for values in (vtk_to_numpy(array) for array in arrays if array is not None):
+        if values.dtype.kind == "f":
+            values[np.abs(values) == _NAN_STAND_IN] = np.nan
+            values[np.abs(values) == _INFINITY_STAND_IN] *= np.inf
+    return mesh
+
+
+def _has_sound_cells(mesh: Any) -> bool:
+    """VTK's filters follow a cell's numbers unchecked, and crash the process on a wrong one."""
+    if mesh.IsA("vtkPolyData"):
+        cell_arrays = [mesh.GetVerts(), mesh.GetLines(), mesh.GetPolys(), mesh.GetStrips()]
+    else:
+        cell_arrays = [mesh.GetCells()] if mesh.IsA("vtkUnstructuredGrid") else []
+    for cells in cell_arrays:
+        if cells is None or not cells.GetNumberOfCells():
+            continue
+        corners = vtk_to_numpy(cells.GetConnectivityArray())
+        offsets = vtk_to_numpy(cells.GetOffsetsArray())
+        if (np.diff(offsets, prepend=0, append=len(corners)) < 0).any():
+            return False
+        if ((corners < 0) | (corners >= mesh.GetNumberOfPoints())).any():
+            return False
+    return True
 
 
 def declared_space(content: bytes) -> str | None:
@@ -68,7 +133,7 @@ def declared_space(content: bytes) -> str | None:
 
 def as_plain_text(content: bytes) -> bytes:
     """As UTF-8 without a byte-order mark, if an editor gave a text format one. Otherwise the very same object."""
-    if content.startswith(_BYTE_ORDER_MARKS) and not _is_binary_stl(content):
+    if content.startswith(_BYTE_ORDER_MARKS) and not mesh_checks.is_whole_binary_stl(content):
         return decode(content).encode()
     return content
 
@@ -94,39 +159,6 @@ def space_in_field_data(mesh: Any, default: str | None = None) -> str | None:
         return default
     space = array.GetVariantValue(0).ToString()
     return space if space in ("RAS", "LPS") else None
-
-
-def _declared_stl_size(content: bytes) -> int:
-    """The number of bytes that the file must have, if it is a binary STL file."""
-    if len(content) < _STL_HEADER_BYTES:
-        return _STL_HEADER_BYTES
-    (triangle_count,) = struct.unpack_from("<I", content, _STL_COUNT_OFFSET)
-    return _STL_HEADER_BYTES + _STL_TRIANGLE_BYTES * triangle_count
-
-
-def _is_binary_stl(content: bytes) -> bool:
-    return len(content) == _declared_stl_size(content)
-
-
-def _is_text_stl(content: bytes) -> bool:
-    """The comment of a binary file may begin with "solid" too."""
-    begins_with_solid = content.lstrip()[:5].lower() == b"solid"
-    return begins_with_solid and b"facet" in content[:_STL_SEARCH_BYTES].lower()
-
-
-def _sign_of_truncation(suffix: str, content: bytes) -> str | None:
-    """Checked first, because the readers allocate whatever a header declares."""
-    if suffix == ".stl" and not _is_binary_stl(content):
-        if _is_text_stl(content):
-            has_last_line = b"endsolid" in content[-_STL_SEARCH_BYTES:].lower()
-            return None if has_last_line else "it has no last line"
-        if _declared_stl_size(content) > len(content):
-            return "it is shorter than it declares"
-    if suffix == ".vtk":
-        for count in _LEGACY_COUNTS.findall(content):
-            if _MIN_BYTES_PER_ITEM * int(count) > len(content):
-                return "it is shorter than it declares"
-    return None
 
 
 @contextmanager
