@@ -104,13 +104,19 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/io/brain_surfaces.py
   cmrep/io/exclusions.py
   cmrep/io/files.py
+  cmrep/io/freesurfer_values.py
+  cmrep/io/gifti.py
   cmrep/io/harmonics.py
   cmrep/io/images.py
   cmrep/io/in_memory.py
   cmrep/io/key_values.py
   cmrep/io/labels.py
   cmrep/io/legacy_vtk.py
+  cmrep/io/mesh_bytes.py
+  cmrep/io/mesh_checks.py
+  cmrep/io/mesh_file.py
   cmrep/io/meshes.py
+  cmrep/io/mni_objects.py
   cmrep/io/model_json.py
   cmrep/io/models.py
   cmrep/io/modes.py
@@ -208,6 +214,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/surfaces/cross_sections.py
   cmrep/surfaces/curvature.py
   cmrep/surfaces/decimation.py
+  cmrep/surfaces/enclosed_solid.py
   cmrep/surfaces/geodesics.py
   cmrep/surfaces/laplacian.py
   cmrep/surfaces/mesh.py

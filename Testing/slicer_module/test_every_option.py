@@ -44,9 +44,9 @@ def fit_tab(host, record, folder):
     panel = open_tab(host, "FitPanel")
     record.set(panel.input, inputSelector="Labels", labelCombo="Several", labelsEdit="1,2")
     record.set(panel, templateCombo="Caudate", presetCombo="Fine", sideCombo="Right", methodCombo="Poisson")
-    record.set(panel, imageTermCombo="Boundary", minDiceSpinBox="0.7", keepPoseBox=True)
+    record.set(panel, imageTermCombo="Boundary", minDiceSpinBox="0.7", keepPoseBox=True, acceptCombo="Holes")
     settings = {"template": "caudate", "preset": "fine", "side": "right", "method": "poisson", "min_dice": 0.7}
-    record.press(panel.status, panel.ui.fitButton, **settings, image_term="distance", keep_pose=True)
+    record.press(panel.status, panel.ui.fitButton, **settings, image_term="distance", keep_pose=True, accept="holes")
     assert panel.status.job._command.inputs[0].name == "Labels 1,2"
     sampling = panel.results.sampling
     record.set(sampling, volumeSelector="Labels", interpolationCombo="Cubic", ontoSelector="caudate", folderEdit=folder)
@@ -56,8 +56,8 @@ def fit_tab(host, record, folder):
 def templates_tab(host, record, folder):
     panel = open_tab(host, "TemplatesPanel")
     record.set(panel.input, inputSelector="Labels")
-    record.set(panel, verticesSpinBox="120", sheetsSpinBox="2", templateSelector="caudate")
-    record.press(panel.status, panel.ui.makeButton, vertices=120, sheets=2)
+    record.set(panel, verticesSpinBox="120", sheetsSpinBox="2", templateSelector="caudate", acceptCombo="Parts and")
+    record.press(panel.status, panel.ui.makeButton, vertices=120, sheets=2, accept="parts,holes")
     tools = panel.tools
     record.set(tools, verticesSpinBox="90", levelSpinBox="1", measureBox=True, minDiceSpinBox="0.6")
     record.set(tools, folderEdit=folder, exportEdit=folder)
@@ -70,7 +70,7 @@ def templates_tab(host, record, folder):
 def skeletons_tab(host, record, folder):
     panel = open_tab(host, "SkeletonsPanel")
     record.set(panel.input, inputSelector="Labels")
-    record.set(panel, contributionSpinBox="5", folderEdit=folder)
+    record.set(panel, contributionSpinBox="5", folderEdit=folder, acceptCombo="A volume")
     record.press(panel.status, panel.ui.computeButton, min_contribution=0.05, output=folder)
     record.set(panel, methodCombo="SPHARM", degreeSpinBox="8", referenceCombo="Caudate", sideCombo="Left")
     record.set(panel, subdivisionsSpinBox="3", minDiceSpinBox="0.6")
@@ -105,10 +105,10 @@ def cohort_steps(host, record, folder, table):
     )
     step = open_step(host, "fitting")
     record.set(step, methodCombo="Poisson", templateCombo="Caudate", presetCombo="Fast", imageTermCombo="Boundary")
-    record.set(step, minDiceSpinBox="0.6", interpolationCombo="Cubic", jobsSpinBox="3")
+    record.set(step, minDiceSpinBox="0.6", interpolationCombo="Cubic", jobsSpinBox="3", acceptCombo="All")
     settings = {"label": "17", "segment": "CA1", "space": "RAS", "encoding": "cp1251", "method": "poisson", "jobs": 3}
     settings |= {"template": "caudate", "preset": "fast", "image_term": "distance", "interpolation": "cubic"}
-    record.press(step.status, step.ui.runButton, **settings, min_dice=0.6)
+    record.press(step.status, step.ui.runButton, **settings, min_dice=0.6, accept="parts,holes,volume")
     record.set(step, methodCombo="SPHARM", degreeSpinBox="9", schedulerEdit="tcp://127.0.0.1:1")
     record.press(step.status, step.ui.runButton, degree=9, scheduler="tcp://127.0.0.1:1", jobs=None)
     record.set(step, methodCombo="Medial curves", groupwiseBox=True)

@@ -1,0 +1,39 @@
+"""A real change to the shape is shown in red, marked in the scene, and can be accepted."""
+
+import numpy as np
+import slicer
+
+from host import user
+from support.scenes import label_map, open_tab, run_job, verdict_of
+from support.shapes import ellipsoid_model, mask_where, slab
+
+
+def slab_and_ball():
+    mask = mask_where(lambda x, y, z: slab(x, 1.4 * y, z, 4) | ((x - 30) ** 2 + y * y + z * z < 10), (36, 12, 9))
+    return label_map(mask.voxels, mask.affine)
+
+
+def test_a_lost_piece_is_marked_and_accepted_under_advanced(host):
+    slab_and_ball()
+    panel = open_tab(host, "SkeletonsPanel")
+    user.choose(panel.input.ui.inputSelector, "Labels")
+    user.choose(panel.ui.methodCombo, "Medial curve")
+    result = run_job(host, panel.status, panel.ui.computeButton)
+    assert not result.good and "or accept this under Advanced" in verdict_of(panel.results)
+    assert np.allclose(slicer.util.arrayFromMarkupsControlPoints(result.part("violations")), [[30, 0, 0]], atol=1)
+    panel.ui.advancedSection.collapsed = False
+    user.choose(panel.ui.acceptCombo, "Parts left out")
+    assert run_job(host, panel.status, panel.ui.computeButton).good
+    assert "Accepted: A separate piece" in verdict_of(panel.results)
+
+
+def test_checking_a_model_again_keeps_what_was_found(logic, tmp_path):
+    import cmrep
+
+    cmrep.save_model(ellipsoid_model(60, level=1, axes=(18.0, 8.0, 3.5)), tmp_path / "template.cmrep")
+    medial = logic.fit(slab_and_ball(), template=tmp_path / "template.cmrep", preset="fast")
+    found = medial.report["findings"]
+    medial.check()
+    assert not medial.good and medial.report["findings"] == found
+    assert "separate piece" in medial.part("violations").GetNthControlPointDescription(0)
+    assert logic.refit(medial, preset="fast", accept="parts").good
