@@ -78,7 +78,7 @@ class ReviewStep(Panel):
         ids = [row["id"] for row in self._rows]
         node = self.node("Subject")
         name = None if node is None else stored(node, "Name", node.GetName())
-        return name if name in ids else ids[0]
+        return str(name) if name in ids else ids[0]
 
     def _row(self) -> Row | None:
         subjectId = self.setting("SubjectId")
