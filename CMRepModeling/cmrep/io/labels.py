@@ -1,41 +1,27 @@
-"""Choosing the object in a label map, a soft mask or a segmentation.
+"""Choosing the object in a label map, a soft mask, a level set or a segmentation.
 
-A soft mask runs from 0 to 1, or from -1 to 1. Throughout, `name` is the image's, for messages.
+Throughout, `name` is the image's, for messages.
 """
 
 import itertools
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import TypeAlias
 
 import numpy as np
+from scipy import ndimage
 
 from cmrep.arrays import Bools
 from cmrep.errors import InputError
+from cmrep.io.scalar_images import Selection, select_object, whole_values
 from cmrep.io.volume import Volume
-from cmrep.words import listed
 
 Label: TypeAlias = int | Sequence[int] | str | None  # a string is "17", "1,2" or "all"
 _ParsedLabel: TypeAlias = tuple[int, ...] | str | None  # the only string is ALL
 
 ALL = "all"
-_LABEL_TOLERANCE = 0.01  # how far a float label may lie from its integer
-_MAX_SOFT_VALUE = 1.2  # cubic resampling takes a soft mask a little beyond 1
-_MAX_LISTED = 120  # labels in a message
-_SLAB_HALF_THICKNESS = 4  # in slices; only a slab is examined for the kind of image
-
-# A grey-level image scaled to the range of a soft mask has too many intermediate values, or noise among them.
-_INTERMEDIATE_HALF_WIDTH = 0.4  # a value is intermediate within this share of the range from the middle
-_MAX_INTERMEDIATE_SHARE = 0.75  # of the slab's voxels
-_MAX_MINIMA_SHARE = 0.02  # of the intermediate voxels that are local minima
-_TOLERATED_MINIMA = 10  # voxels, whatever their share
-
-# A grey-level image of whole numbers has many values, and most of its voxels differ from their neighbours.
-_MIN_DIFFERING_NEIGHBOURS = 3  # of the 4 in its slice, for a voxel to count as isolated
-_MAX_ISOLATED_SHARE = 0.5  # of the foreground voxels
-_TOLERATED_VALUES = 16  # an image with no more distinct values is a label map, however noisy
 
 
 def parse_label(label: Label) -> _ParsedLabel:
@@ -44,14 +30,17 @@ def parse_label(label: Label) -> _ParsedLabel:
         return None
     if isinstance(label, str) and label.strip().lower() == ALL:
         return ALL
-    parts = re.split(r"[,;+\s]+", label.strip()) if isinstance(label, str) else np.ravel(label).tolist()
+    if isinstance(label, str):
+        parts = re.split(r"[,;+\s]+", label.strip().replace("\u2212", "-"))
+    else:
+        parts = np.ravel(np.array(label, dtype=object)).tolist()
     if not parts or not all(_is_whole_number(part) for part in parts):
         raise InputError(f"The label {label!r} is not understood: give whole numbers, as in 17 or 1,2, or 'all'.")
-    return tuple(sorted({int(float(part)) for part in parts}))
+    return tuple(sorted({int(part if isinstance(part, Integral) else str(part).partition(".")[0]) for part in parts}))
 
 
 def _is_whole_number(part: object) -> bool:
-    return isinstance(part, Integral) or bool(re.fullmatch(r"-?\d+(\.0*)?", str(part)))
+    return isinstance(part, Integral) or bool(re.fullmatch(r"-?\d{1,40}(\.0*)?", str(part)))
 
 
 def choose_object(volume: Volume, name: str, label: Label, segment: str | None) -> tuple[Bools, list[str]]:
@@ -73,10 +62,52 @@ def choose_object(volume: Volume, name: str, label: Label, segment: str | None) 
             "save the one that marks the structure as a 3D image."
         )
     else:
-        voxels, notes = _voxels_of_scalar_image(volume.layers[..., 0], name, labels)
+        selection = _select(volume, name, labels)
+        voxels = selection.voxels
+        notes = selection.notes
     if not voxels.any():
         raise InputError(f"The mask in {name} is empty: check that the structure was segmented and saved.")
     return voxels, notes
+
+
+def labels_of_object(
+    volume: Volume, name: str, label: Label, segment: str | None, box: tuple[slice, ...]
+) -> dict[str, Bools]:
+    """The voxels within `box` of each label or segment that the object joins, if it joins several.
+
+    The keys are for messages: "label 44", or "segment 'Horn'". The choice is one that `choose_object` has accepted.
+    """
+    labels = parse_label(label)
+    if segment is not None or labels is None or (labels != ALL and len(labels) == 1):
+        return {}
+    if segments := _segments_in_header(volume.header):
+        cropped = replace(volume, layers=volume.layers[box])
+        parts = _parts_by_segment(cropped, name, _segments_by_label(segments, name, labels))
+    else:
+        parts = _parts_by_label(volume.layers[..., 0][box], _select(volume, name, labels).labels)
+    return parts if len(parts) > 1 else {}
+
+
+def _select(volume: Volume, name: str, labels: _ParsedLabel) -> Selection:
+    wanted = labels if isinstance(labels, tuple) else ()
+    return select_object(volume.layers[..., 0], name, wanted, join_all=labels == ALL)
+
+
+def _parts_by_label(values: np.ndarray, labels: tuple[int, ...]) -> dict[str, Bools]:
+    """`labels` ascend. Each array is written only within its label's bounds, so the rest of it costs no memory."""
+    if not labels:
+        return {}
+    values = whole_values(values)
+    table = np.array(labels, values.dtype)
+    ranks = np.searchsorted(table, values).clip(max=len(labels) - 1).astype(np.int32)
+    numbered = np.where(table[ranks] == values, ranks + 1, 0)
+    parts = {}
+    for label, bounds in zip(labels, ndimage.find_objects(numbered, len(labels)), strict=True):
+        if bounds is not None:
+            voxels = np.zeros(values.shape, bool)
+            voxels[bounds] = values[bounds] == label
+            parts[f"label {label}"] = voxels
+    return parts
 
 
 @dataclass(frozen=True)
@@ -101,7 +132,7 @@ def _segments_in_header(header: Mapping[str, str]) -> list[_Segment]:
             name=name or identifier or "",
             identifier=identifier or "",
             layer=int(layer) if layer.isdecimal() else index,
-            label=int(label) if label.isdecimal() else None,
+            label=int(label) if label.removeprefix("-").isdecimal() else None,
         )
         segments.append(segment)
     return segments
@@ -151,109 +182,13 @@ def _voxels_of_segments(volume: Volume, name: str, segments: list[_Segment]) -> 
     return voxels
 
 
-def _voxels_of_scalar_image(values: np.ndarray, name: str, labels: _ParsedLabel) -> tuple[Bools, list[str]]:
-    """Accepts a binary image, a label map or a soft mask, and refuses a grey-level image."""
-    if values.dtype.kind == "f" and not np.isfinite(values).all():
-        values = np.nan_to_num(values, nan=0, posinf=0, neginf=0)
-    low, high = float(values.min()), float(values.max())
-    if high <= 0:
-        return np.zeros(values.shape, bool), []
-    if low == high:
-        raise InputError(f"Every voxel of {name} has the value {high:g}, so it outlines nothing: check the file.")
-
-    is_binary = not ((values != low) & (values != high)).any()
-    if is_binary:
-        voxels = _voxels_with_labels(values, name, labels) if isinstance(labels, tuple) else values == high
-        return voxels, []
-    slab = _slab_through_object(values)
-    has_whole_values = high > 0.5 and np.abs(slab - np.rint(slab)).max() <= _LABEL_TOLERANCE
-    has_soft_range = low >= -_MAX_SOFT_VALUE and high <= _MAX_SOFT_VALUE
-    if has_whole_values and _is_piecewise_constant(slab):
-        return _voxels_of_label_map(values, name, labels), []
-    if not has_whole_values and has_soft_range and _is_smooth_step(slab):
-        return _voxels_of_soft_mask(values, name, labels, low)
-    raise InputError(
-        f"{name} looks like a grey-level image (values from {low:g} to {high:g}), not a segmentation: "
-        "give its label map, or threshold it first."
-    )
-
-
-def _voxels_of_soft_mask(values: np.ndarray, name: str, labels: _ParsedLabel, low: float) -> tuple[Bools, list[str]]:
-    if labels not in (None, ALL, (1,)):
-        raise InputError(f"{name} is a soft mask, which has no labels: leave the label out.")
-    threshold = (_soft_background(low) + 1) / 2
-    return values > threshold, [f"The image is a soft mask; the object is where it exceeds {threshold:g}."]
-
-
-def _soft_background(lowest_value: float) -> int:
-    return -1 if lowest_value < -0.5 else 0
-
-
-def _voxels_of_label_map(values: np.ndarray, name: str, labels: _ParsedLabel) -> Bools:
-    if isinstance(labels, tuple):
-        return _voxels_with_labels(values, name, labels)
-    if labels is None:
-        present = _labels_present(values)
-        if len(present) > 1:
-            raise InputError(
-                f"{name} has several labels ({_listed(present)}): choose with --label, as in --label {present[0]} or "
-                f"--label {present[0]},{present[1]}, or join them with --label all."
-            )
-    return values > 0.5
-
-
-def _voxels_with_labels(values: np.ndarray, name: str, labels: tuple[int, ...]) -> Bools:
-    voxels = np.zeros_like(values, dtype=bool)
-    for label in labels:
-        has_label = (values > label - 0.5) & (values < label + 0.5)
-        if label == 0 or not has_label.any():
-            problem = f"Label 0 is the background of {name}" if label == 0 else f"{name} has no label {label}"
-            raise InputError(f"{problem}: choose from the labels present ({_listed(_labels_present(values))}).")
-        voxels |= has_label
-    return voxels
-
-
-def _labels_present(values: np.ndarray) -> list[int]:
-    distinct_values = np.unique(values[values > 0.5])
-    return np.unique(np.rint(distinct_values)).astype(int).tolist()
-
-
-def _listed(labels: list[int]) -> str:
-    return listed([str(label) for label in labels], _MAX_LISTED)
-
-
-def _slab_through_object(values: np.ndarray) -> np.ndarray:
-    """A few slices where the values are largest: enough to tell what kind of image it is."""
-    middle = int(values.sum(axis=(0, 1), dtype=float).argmax())
-    first = max(middle - _SLAB_HALF_THICKNESS, 0)
-    last = middle + _SLAB_HALF_THICKNESS
-    return values[:, :, first : last + 1].astype(np.float32)
-
-
-def _with_neighbours(slab: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The voxels off the border of each slice, and their four neighbours in the slice, stacked on a first axis."""
-    return slab[1:-1, 1:-1], np.stack([slab[:-2, 1:-1], slab[2:, 1:-1], slab[1:-1, :-2], slab[1:-1, 2:]])
-
-
-def _is_piecewise_constant(slab: np.ndarray) -> bool:
-    """As a label map is, and a scan is not."""
-    inner, neighbours = _with_neighbours(slab)
-    is_foreground = inner > 0.5
-    differing_neighbours = (np.abs(neighbours - inner) > 0.5).sum(0)
-    is_isolated = is_foreground & (differing_neighbours >= _MIN_DIFFERING_NEIGHBOURS)
-    if is_isolated.sum() <= _MAX_ISOLATED_SHARE * is_foreground.sum():
-        return True
-    return len(np.unique(np.rint(inner))) <= _TOLERATED_VALUES
-
-
-def _is_smooth_step(slab: np.ndarray) -> bool:
-    """From the background to 1, as a soft mask is, and a scan is not."""
-    inner, neighbours = _with_neighbours(slab)
-    if not inner.size:
-        return True
-    background = _soft_background(slab.min())
-    from_0_to_1 = (inner - background) / (1 - background)
-    is_intermediate = np.abs(from_0_to_1 - 0.5) < _INTERMEDIATE_HALF_WIDTH
-    is_minimum = is_intermediate & (inner < neighbours).all(0)
-    max_minima = max(_MAX_MINIMA_SHARE * is_intermediate.sum(), _TOLERATED_MINIMA)
-    return bool(is_intermediate.mean() <= _MAX_INTERMEDIATE_SHARE and is_minimum.sum() <= max_minima)
+def _parts_by_segment(volume: Volume, name: str, segments: list[_Segment]) -> dict[str, Bools]:
+    """An empty segment is no part of the object."""
+    names = [segment.name for segment in segments]
+    parts = {}
+    for segment in segments:
+        voxels = _voxels_of_segments(volume, name, [segment])
+        identifier = f" (ID {segment.identifier})" if names.count(segment.name) > 1 else ""
+        if voxels.any():
+            parts[f"segment '{segment.name}'{identifier}"] = voxels
+    return parts
