@@ -16,6 +16,7 @@ from cmrep.io.labels import Label, choose_object
 from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.models import save_model
 from cmrep.io.nifti import nifti_bytes
+from cmrep.io.scalar_images import labels_to_choose_from
 from cmrep.io.volume import Volume
 from cmrep.medial.model import Model
 from cmrep.numerics.vectors import affine_matrix, transform_points
@@ -127,9 +128,8 @@ def findSegment(node: Any, wanted: str | None) -> str:
 def labelsOf(node: Any) -> list[int]:
     if node.GetImageData() is None:
         return []
-    values = vtk_to_numpy(node.GetImageData().GetPointData().GetScalars()).ravel()
-    changes = values[np.r_[True, values[1:] != values[:-1]]]  # far fewer to sort
-    return np.unique(np.rint(changes[changes > 0.5])).astype(int).tolist()
+    values = slicer.util.arrayFromVolume(node).T
+    return labels_to_choose_from(values) if values.ndim == 3 and values.size else []
 
 
 def _segmentMask(node: Any, segmentId: str) -> Mask | None:
