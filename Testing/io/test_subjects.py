@@ -58,6 +58,7 @@ def test_the_paths_that_exist_reveal_the_code_page(tmp_path):
         ("id,segmentation,side\na,1,both\n", "side 'both'"),
         ("id,segmentation,age,Age\na,1,2,3\n", "more than one column named age"),
         ("id,segmentation\n", "no subjects"),
+        ("id,segmentation\nZoë,äöü.nii\n".encode() + b"Ren\xe9,b.nii\n", "line 3 is not"),
         ("PK\x03\x04", "save its sheet as CSV"),
     ],
 )
@@ -80,6 +81,7 @@ def test_ids_cannot_escape_and_stay_distinct(tmp_path):
         (["1,234", "987"], ";", [1.234, 987]),
         (["1.234,5", "1.300"], ";", [1234.5, 1300]),
         (["1 234,5", "−2"], "\t", [1234.5, -2]),
+        (["６１．５", "7"], ",", [61.5, 7]),
         (["0.125", "1.5e3"], ";", [0.125, 1500]),
     ],
 )

@@ -22,7 +22,9 @@ def read_records(table: Any) -> list[Record]:
     else:
         raise _not_a_table(table)
     records = []
-    for row in rows:
+    for number, row in enumerate(rows, 1):
+        if any(name is None for name, _ in row):  # where csv.DictReader puts the surplus
+            raise InputError(f"Row {number} of the table has more cells than columns: look for a stray delimiter.")
         names = [fold(str(name)) for name, _ in row]
         if repeated := sorted({name for name in names if names.count(name) > 1}):
             raise InputError(f"The table has more than one column named {', '.join(repeated)}: rename or remove one.")
@@ -63,8 +65,8 @@ def _as_mapping(row: Any) -> Mapping[Any, Any]:
 
 def _not_a_table(part: object) -> InputError:
     return InputError(
-        f"The subjects are not a table (found a {type(part).__name__}): give a CSV file, a folder, a pandas DataFrame, "
-        "or a list with a dictionary for each subject."
+        f"The subjects are not a table (found a {type(part).__name__}): give a table's file, a folder, a pandas "
+        "DataFrame, or a list with a dictionary for each subject."
     )
 
 

@@ -16,14 +16,19 @@ from cmrep.io.in_memory import name_of_object
 from cmrep.io.labels import parse_label
 from cmrep.io.meshes import is_mesh_file
 from cmrep.io.records import Record, cell_text, is_text_or_number, read_records
-from cmrep.io.tables import Table, read_table
+from cmrep.io.tables import Table, read_table, with_standard_names
 from cmrep.stats.cells import is_missing
-from cmrep.words import fold
+from cmrep.words import fold, listed
 
 _REQUIRED_COLUMNS = ("id", "segmentation")
+_ALIASES = {"id": "participant_id"}  # as in BIDS
 _OWN_COLUMNS = (*_REQUIRED_COLUMNS, "label", "segment", "image")
 _MAX_ID_BYTES = 80  # escaped, each takes up to three of the 255 that a file name may have
 _MAX_DUPLICATES_NAMED = 20
+_MAX_SKIPPED_NAMED = 20
+_HEADER_SUFFIXES = (".hdr", ".hdr.gz", ".nhdr", ".mhd")
+_VOXEL_SUFFIXES = (".img", ".img.gz", ".raw", ".raw.gz", ".raw.bz2", ".zraw")  # of the files beside such headers
+_SYSTEM_FILES = ("thumbs.db", "desktop.ini")
 _SIDES = {"left": "left", "l": "left", "lh": "left", "right": "right", "r": "right", "rh": "right"}
 _CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gbk", "cp949", "mac_roman", "cp850")
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
@@ -61,7 +66,7 @@ def read_subjects(given: PathLike | Iterable[Any], encoding: str | None = None) 
         return _from_folder(user_path(given))
     path = existing_file(given)
     try:
-        table = read_table(path, _REQUIRED_COLUMNS, encoding)
+        table = read_table(path, _REQUIRED_COLUMNS, encoding, _ALIASES)
     except InputError:
         found = None if encoding else _in_another_code_page(path)
         if found is None:
@@ -77,7 +82,7 @@ def read_subjects(given: PathLike | Iterable[Any], encoding: str | None = None) 
 def _in_another_code_page(path: Path) -> Subjects | None:
     for encoding in _CODE_PAGES:
         try:
-            subjects = _from_table(path, read_table(path, _REQUIRED_COLUMNS, encoding))
+            subjects = _from_table(path, read_table(path, _REQUIRED_COLUMNS, encoding, _ALIASES))
         except InputError:
             continue
         if _accented_paths_exist(subjects) and any(not row.segmentation.isascii() for row in subjects.rows):
@@ -92,15 +97,16 @@ def _accented_paths_exist(subjects: Subjects) -> bool:
 
 def _from_table(path: Path, table: Table) -> Subjects:
     rows = {line: dict(zip(table.header, cells, strict=True)) for line, cells in table.rows}
-    subjects = _from_rows(rows, "line", str(path), path.parent)
+    subjects = _from_rows(rows, table.unit, str(path), path.parent)
     if table.encoding != "cp1252":
-        return Subjects(subjects, table.delimiter)
+        return Subjects(subjects, table.delimiter, table.notes)
     note = "The table is not UTF-8, and was read as Western Windows. If names look wrong, give --encoding."
-    return Subjects(subjects, table.delimiter, (note,))
+    return Subjects(subjects, table.delimiter, (*table.notes, note))
 
 
 def _from_records(records: list[Record]) -> Subjects:
-    columns = list(records[0]) if records else _REQUIRED_COLUMNS
+    columns = with_standard_names(list(records[0]), _ALIASES) if records else _REQUIRED_COLUMNS
+    records = [dict(zip(columns, record.values(), strict=True)) for record in records]
     if not set(_REQUIRED_COLUMNS) <= set(map(fold, columns)):
         raise InputError(f"The table lacks the column id or segmentation (found: {', '.join(columns)}): add it.")
     return Subjects(_from_rows(dict(enumerate(records, 1)), "row", "the table", Path.cwd()))
@@ -140,6 +146,8 @@ def _subject(row: Record, where: str, folder: Path) -> Subject:
     for name in _REQUIRED_COLUMNS:
         if name not in objects and not texts[name]:
             raise InputError(f"{where} has no {name}: fill it in, or remove the row.")
+    if "segmentation" not in objects and is_missing(texts["segmentation"]):
+        raise InputError(f"{where} has no segmentation ({texts['segmentation']}): fill it in, or remove the row.")
     if len(texts["id"].encode()) > _MAX_ID_BYTES:
         raise InputError(f"{where} has an id of over {_MAX_ID_BYTES} bytes, too long to name a folder: shorten it.")
     given = {name: text for name, text in texts.items() if not is_missing(text)}
@@ -177,21 +185,49 @@ def _located(folder: Path, text: str) -> str:
     if not text:
         return ""
     spellings = [text, *(unicodedata.normalize(form, text.replace("\\", "/")) for form in ("NFC", "NFD"))]
+    spellings.append(text.replace("\u00a0", " "))  # pasted text brings non-breaking spaces
     paths = [str(folder.absolute() / (Path.home() / each[2:] if each[:2] == "~/" else each)) for each in spellings]
     return next(filter(os.path.exists, paths), paths[0])
 
 
 def _from_folder(folder: Path) -> Subjects:
+    paths = [path for path in sorted(folder.absolute().iterdir()) if not _is_system_file(path)]
+    headers = {_stem(path).lower() for path in paths if path.name.lower().endswith(_HEADER_SUFFIXES)}
     subjects: dict[str, Subject] = {}
-    for path in sorted(folder.absolute().iterdir()):
-        name = path.name.lower()
-        if not path.is_file() or name.startswith(".") or name.endswith((".img", ".img.gz")):
+    skipped = []
+    for path in paths:
+        identifier = _stem(path)
+        if path.name.lower().endswith(_VOXEL_SUFFIXES) and identifier.lower() in headers:
             continue
-        if name.endswith(IMAGE_SUFFIXES) or is_mesh_file(path):
-            identifier = re.sub(r"(\.seg|\.surf)?\.\w+(\.gz)?$", "", path.name, flags=re.IGNORECASE)
-            if fold(identifier) in subjects:
-                raise InputError(f"{folder} has several files named {identifier}: keep one, or list them in a table.")
+        if not _is_segmentation(path):
+            skipped.append(path.name + ("/" if path.is_dir() else ""))
+        elif fold(identifier) in subjects:
+            raise InputError(f"{folder} has several files named {identifier}: keep one, or list them in a table.")
+        else:
             subjects[fold(identifier)] = Subject(identifier, str(path))
+    names = listed(skipped, _MAX_SKIPPED_NAMED)
     if not subjects:
-        raise InputError(f"{folder} holds no segmentations: choose their folder, or a table that lists them.")
-    return Subjects(list(subjects.values()))
+        found = f" (found: {names})" if skipped else ""
+        raise InputError(f"{folder} holds no segmentations{found}: choose their folder, or a table that lists them.")
+    note = f"Left out of the folder, as subfolders or files of no known format: {names}."
+    return Subjects(list(subjects.values()), notes=(note,) if skipped else ())
+
+
+def _is_system_file(path: Path) -> bool:
+    return path.name.startswith(".") or path.name.lower() in _SYSTEM_FILES
+
+
+def _stem(path: Path) -> str:
+    return re.sub(r"(\.seg|\.surf)?\.\w+(\.gz|\.bz2)?$", "", path.name, flags=re.IGNORECASE)
+
+
+def _is_segmentation(path: Path) -> bool:
+    """A file that cannot be opened, such as a link that DataLad has not filled, counts: its subject fails by name."""
+    if path.is_dir():
+        return False
+    if path.name.lower().endswith(IMAGE_SUFFIXES):
+        return True
+    try:
+        return path.is_file() and is_mesh_file(path)
+    except OSError:
+        return True

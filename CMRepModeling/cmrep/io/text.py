@@ -11,6 +11,8 @@ _BYTE_ORDER_MARKS = (
 )
 _SAMPLE_BYTES = 400  # at the start of a file, in which zeros are counted
 _MIN_UTF16_ZERO_SHARE = 0.25  # in UTF-16, half of the bytes of Latin text are zero
+_MAX_STRAY_SHARE = 0.25  # of the letters beyond ASCII; text in a code page is UTF-8 only here and there, by chance
+_REPLACEMENT = "\ufffd"
 
 
 def detect_encoding(content: bytes) -> str:
@@ -27,6 +29,16 @@ def detect_encoding(content: bytes) -> str:
     except UnicodeDecodeError:
         return "cp1252"
     return "utf-8"
+
+
+def line_of_stray_byte(content: bytes) -> int | None:
+    """The first line that is not UTF-8, in a file of which most letters beyond ASCII are."""
+    text = content.decode("utf-8", errors="replace")
+    strays = text.count(_REPLACEMENT)
+    beyond_ascii = len(text) - len(text.encode("ascii", errors="ignore"))
+    if not strays or strays >= _MAX_STRAY_SHARE * beyond_ascii:
+        return None
+    return len(text[: text.index(_REPLACEMENT) + 1].splitlines())
 
 
 def decode(content: bytes) -> str:

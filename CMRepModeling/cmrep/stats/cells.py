@@ -6,8 +6,11 @@ from collections.abc import Callable, Iterable
 from cmrep.errors import InputError
 from cmrep.words import fold
 
-_MISSING = {"", "na", "n/a", "#n/a", "n.a.", "nan", "null", "-", ".", "?"}
+_MISSING = {"", "na", "n/a", "<na>", "#n/a", "n.a.", "nan", "null", "-", ".", "?"}
 _DECIMAL_OR_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+# Delimiters, each with whether it is a comma or a point that may then be either kind of mark.
+_DOUBTFUL_MARKS = ((";", False), ("\t", True), ("|", True), (" ", True))
+_ASCII_SIGNS = str.maketrans("\u2212\uff0d\uff0e", "--.")  # the minus sign, and the full-width minus and point
 NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")
 
 
@@ -16,7 +19,7 @@ def is_missing(text: str) -> bool:
 
 
 def _without_spaces_or_percent(text: str) -> str:
-    return re.sub(r"(?<=\d)[\s'’](?=\d{3})|\s*%$", "", text.replace("\u2212", "-"))
+    return re.sub(r"(?<=\d)[\s'’](?=\d{3})|\s*%$", "", text.translate(_ASCII_SIGNS))
 
 
 def looks_numeric(text: str) -> bool:
@@ -37,7 +40,7 @@ def number_reader(column: str, texts: Iterable[str], delimiter: str) -> Callable
             marks.add("," if found[0] == "." else ".")
     if len(marks) > 1:
         raise InputError(f"The column {column} has both decimal points and decimal commas: use one kind.")
-    if not marks and doubtful and (delimiter, "," in doubtful) in ((";", False), ("\t", True), ("|", True)):
+    if not marks and doubtful and (delimiter, "," in doubtful) in _DOUBTFUL_MARKS:
         raise InputError(
             f"In the column {column}, {doubtful} could have a decimal mark or a thousands mark: "
             "save the numbers without thousands marks, and with two or four decimals."
