@@ -101,12 +101,15 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/fitting/settings.py
   cmrep/fitting/target.py
   cmrep/io/__init__.py
+  cmrep/io/background.py
   cmrep/io/brain_surfaces.py
+  cmrep/io/delimited.py
   cmrep/io/exclusions.py
   cmrep/io/files.py
   cmrep/io/freesurfer_values.py
   cmrep/io/gifti.py
   cmrep/io/harmonics.py
+  cmrep/io/image_kinds.py
   cmrep/io/images.py
   cmrep/io/in_memory.py
   cmrep/io/key_values.py
@@ -127,6 +130,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/io/references.py
   cmrep/io/result_folders.py
   cmrep/io/results.py
+  cmrep/io/scalar_images.py
   cmrep/io/sources.py
   cmrep/io/study.py
   cmrep/io/subjects.py
@@ -135,6 +139,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/io/vertex_values.py
   cmrep/io/volume.py
   cmrep/io/vtk_readers.py
+  cmrep/io/workbooks.py
   cmrep/medial/__init__.py
   cmrep/medial/atoms.py
   cmrep/medial/biharmonic.py

@@ -196,7 +196,9 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_object_choice(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--label", metavar="N[,N...]", help="the object's label values, or 'all'")
+    parser.add_argument(
+        "--label", metavar="N[,N...]", help="the object's label values, as in 17 or --label=-1,2; or 'all'"
+    )
     parser.add_argument("--segment", metavar="NAME", help="the object's name in a .seg.nrrd file")
     _add_space(parser)
     parser.add_argument(

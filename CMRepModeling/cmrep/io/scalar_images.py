@@ -17,6 +17,7 @@ _FLOAT32_EXACT = 2**24  # larger whole numbers are rounded in single precision
 _FLOAT32_MAX = float(np.finfo(np.float32).max)
 _MIN_PADDING_SHARE = 0.25  # of the edge voxels, for a negative value to mean "outside the scan", as nnU-Net's -1 does
 _ONLY_LABEL = 1  # stands for the object of an image that has no labels
+MAY_BE_INVERTED = "The object lies along most of the image's edges: check that the mask is not inverted."
 
 
 @dataclass(frozen=True)
@@ -119,7 +120,7 @@ def _of_soft_mask(values: np.ndarray, name: str, low: float) -> Selection:
 def _doubt_of_inversion(voxels: Bools) -> list[str]:
     if not holds_most_edges(voxels):
         return []
-    return ["The object lies along most of the image's edges: check that the mask is not inverted."]
+    return [MAY_BE_INVERTED]
 
 
 def _usual_object_and_background(values: np.ndarray) -> tuple[np.number, np.number]:

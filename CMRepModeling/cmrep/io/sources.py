@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from cmrep.choices import SPACES, require_choice
 from cmrep.errors import InputError
 from cmrep.io.files import PathLike, describe_content, describe_input, existing_file, is_path
@@ -18,15 +20,16 @@ from cmrep.io.in_memory import (
     name_of_object,
     volume_of_object,
 )
-from cmrep.io.labels import Label, choose_object, parse_label
+from cmrep.io.labels import Label, choose_object, labels_of_object, parse_label
 from cmrep.io.meshes import MeshFile, is_mesh_file, read_mesh
 from cmrep.io.models import load_model, model_files, model_paths, template_path
 from cmrep.io.results import Result
+from cmrep.io.scalar_images import MAY_BE_INVERTED
 from cmrep.io.volume import Volume
 from cmrep.medial.model import Model
 from cmrep.medial.wellformed import model_defect
 from cmrep.surfaces.repair import repair_surface
-from cmrep.voxels.mask import Mask
+from cmrep.voxels.mask import Mask, box_slices
 from cmrep.voxels.shape import Shape, shape_of_surface
 
 # The objects' own types are not named, as neither nibabel nor SimpleITK is imported before it is needed.
@@ -35,6 +38,7 @@ ModelInput: TypeAlias = PathLike | Model | Result
 Described: TypeAlias = list[dict[str, str]]  # the path and checksum of each file or object
 
 _MODEL_IN_MEMORY = "<model>"
+_MARGIN = 2  # empty voxels round the object, which the clean-up needs
 
 
 @dataclass(frozen=True)
@@ -129,7 +133,13 @@ def read_shape(given: ShapeInput, label: Label = None, segment: str | None = Non
     low, high = mask.bounds()
     if (low == 0).any() or (high == voxels.shape).any():
         notes.append("The object touches the image's border, and was closed there.")
-    return Shape(mask.cropped(), notes=(*volume.notes, *notes), warnings=volume.warnings)
+    parts = labels_of_object(volume, name, label, segment, box_slices(low, high))
+    return Shape(
+        mask.cropped(_MARGIN),
+        notes=(*volume.notes, *(note for note in notes if note != MAY_BE_INVERTED)),
+        warnings=(*volume.warnings, *(note for note in notes if note == MAY_BE_INVERTED)),
+        labels={part: np.pad(voxels, _MARGIN) for part, voxels in parts.items()},
+    )
 
 
 def model_name(given: ModelInput) -> str:
