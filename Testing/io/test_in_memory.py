@@ -71,7 +71,16 @@ def test_a_header_counts_as_it_does_in_a_file(labels, tmp_path):
         nibabel.save(image, tmp_path / "image.nii")
         for other in (read_shape(tmp_path / "image.nii", 17), read_shape(nibabel.load(tmp_path / "image.nii"), 17)):
             assert np.array_equal(from_memory.mask.affine, other.mask.affine) and from_memory.notes == other.notes
+            assert from_memory.warnings == other.warnings
     assert_same_places(read_shape(in_metres, label=17), labels == 17, AFFINE)
+
+
+@pytest.mark.parametrize("kind", [nibabel.AnalyzeImage, nibabel.Spm2AnalyzeImage])
+def test_an_analyze_image_lies_at_its_affine_with_a_warning(kind, labels):
+    shape = read_shape(kind(labels, AFFINE), label=17)
+    assert_same_places(shape, labels == 17, AFFINE)
+    assert "left and right are unknown" in shape.warnings[0]
+    assert read_shape(kind(labels, None), label=17).volume() == pytest.approx((labels == 17).sum())
 
 
 def test_a_segment_is_chosen_by_name_in_a_simpleitk_image(labels):
@@ -123,7 +132,6 @@ CUBE = np.pad(np.ones((4, 4, 4), np.uint8), 1)
         ((CUBE * 1j, AFFINE), "complex"),
         ((CUBE * 0, AFFINE), "is empty"),
         ((np.ones(5), AFFINE), "3D image"),
-        (nibabel.AnalyzeImage(CUBE, AFFINE), "which side is left"),
         (vtk.vtkPolyData(), "no triangles"),
         (vtk.vtkImageData(), "not a known kind"),
         (None, "not a known kind"),

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeAlias, TypeGuard
 
 from cmrep.errors import InputError
+from cmrep.io.dicom import dicom_refusal, is_dicom_folder
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -31,6 +32,8 @@ def user_path(path: PathLike) -> Path:
 def existing_file(path: PathLike) -> Path:
     path = user_path(path)
     if path.is_dir():
+        if is_dicom_folder(path):
+            raise dicom_refusal(path)
         raise InputError(f"{path} is a folder: name a file in it.")
     if not path.is_file():
         raise InputError(f"{path} does not exist: check the path.")
@@ -45,6 +48,12 @@ def damaged(path: object, kind: str, cause: object = "") -> InputError:
     detail = f" ({cause})" if str(cause) else ""
     return InputError(
         f"{path} cannot be read as {kind}{detail}; it may be truncated or damaged: copy or export it again."
+    )
+
+
+def misnamed(path: object, kind: str) -> InputError:
+    return InputError(
+        f"{path} is named as {kind}, but does not begin as that format does: correct its suffix, or export it again."
     )
 
 

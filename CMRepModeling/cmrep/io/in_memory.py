@@ -10,9 +10,11 @@ from vtkmodules.vtkCommonDataModel import vtkPolyData
 from cmrep.errors import InputError
 from cmrep.io.brain_surfaces import surface_of_gifti
 from cmrep.io.files import describe_content
-from cmrep.io.images import require_proper_axes, volume_of_itk
+from cmrep.io.image_geometry import unknown_orientation, with_warning
+from cmrep.io.images import require_proper_axes
+from cmrep.io.itk_images import volume_of_itk
 from cmrep.io.meshes import MeshFile, checked_in_ras
-from cmrep.io.nifti import geometry_of_header
+from cmrep.io.nifti import ANALYZE_DOUBT, geometry_of_header
 from cmrep.io.volume import Volume, as_layers
 from cmrep.io.vtk_readers import space_in_field_data
 from cmrep.surfaces.mesh import Mesh
@@ -122,18 +124,17 @@ def _from_array(values: Any, affine: Any, name: str) -> Volume:
 
 
 def _from_nibabel(image: Any) -> Volume:
-    is_nifti = _is_instance(image, "nibabel.nifti1", "Nifti1Pair")
-    if not is_nifti and _is_instance(image, "nibabel.analyze", "AnalyzeImage"):
-        raise InputError(
-            f"{_NIBABEL} is an Analyze image, which does not say which side is left: give (array, affine)."
-        )
     try:
         values = np.asanyarray(image.dataobj)
     except Exception as error:  # nibabel raises many kinds
         raise InputError(f"The voxels of {_NIBABEL} cannot be read ({error}): load it again.") from error
-    if not is_nifti:
-        return _from_array(values, image.affine, _NIBABEL)
+    if not _is_instance(image, "nibabel.nifti1", "Nifti1Pair"):
+        affine = image.header.get_best_affine() if image.affine is None else image.affine
+        volume = _from_array(values, affine, _NIBABEL)
+        if _is_instance(image, "nibabel.analyze", "AnalyzeImage"):
+            return with_warning(volume, unknown_orientation(ANALYZE_DOUBT, "its affine gives them"))
+        return volume
     # The header that nibabel would save, so that an image and its file agree in units, orientation and notes.
     header = type(image)(image.dataobj, image.affine, image.header).header
-    affine, notes = geometry_of_header(header.binaryblock, _NIBABEL)
-    return replace(_from_array(values, affine, _NIBABEL), notes=notes)
+    affine, notes, warnings = geometry_of_header(header.binaryblock, _NIBABEL)
+    return replace(_from_array(values, affine, _NIBABEL), notes=notes, warnings=warnings)

@@ -9,6 +9,7 @@ import numpy as np
 
 from cmrep.arrays import Floats
 from cmrep.errors import InputError
+from cmrep.io.files import damaged
 
 LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 MAX_IMAGE_BYTES = 4 * 2**30
@@ -24,6 +25,8 @@ class Volume:
 
 
 def require_within_limit(path: Path, sizes: Sequence[int], bytes_per_value: int) -> None:
+    if min(sizes, default=0) < 1:
+        raise damaged(path, "an image", "its dimensions make no sense")
     if math.prod(map(int, sizes)) * bytes_per_value > MAX_IMAGE_BYTES:
         raise InputError(
             f"{path} declares {' x '.join(map(str, sizes))} voxels, over the limit of {MAX_IMAGE_BYTES // 2**30} GiB: "
