@@ -104,14 +104,19 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/io/background.py
   cmrep/io/brain_surfaces.py
   cmrep/io/delimited.py
+  cmrep/io/dicom.py
   cmrep/io/exclusions.py
   cmrep/io/files.py
   cmrep/io/freesurfer_values.py
   cmrep/io/gifti.py
+  cmrep/io/gipl.py
   cmrep/io/harmonics.py
+  cmrep/io/image_containers.py
+  cmrep/io/image_geometry.py
   cmrep/io/image_kinds.py
   cmrep/io/images.py
   cmrep/io/in_memory.py
+  cmrep/io/itk_images.py
   cmrep/io/key_values.py
   cmrep/io/labels.py
   cmrep/io/legacy_vtk.py
@@ -119,12 +124,17 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/io/mesh_checks.py
   cmrep/io/mesh_file.py
   cmrep/io/meshes.py
+  cmrep/io/metaimage.py
+  cmrep/io/mgh.py
+  cmrep/io/minc.py
   cmrep/io/mni_objects.py
   cmrep/io/model_json.py
   cmrep/io/models.py
   cmrep/io/modes.py
   cmrep/io/networks.py
   cmrep/io/nifti.py
+  cmrep/io/nrrd.py
+  cmrep/io/other_images.py
   cmrep/io/ply.py
   cmrep/io/records.py
   cmrep/io/references.py
@@ -138,6 +148,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/io/text.py
   cmrep/io/vertex_values.py
   cmrep/io/volume.py
+  cmrep/io/voxel_data.py
   cmrep/io/vtk_readers.py
   cmrep/io/workbooks.py
   cmrep/medial/__init__.py

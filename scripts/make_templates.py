@@ -10,6 +10,9 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
+import nibabel
+import numpy as np
+
 from cmrep.io.models import TEMPLATE_FOLDER, save_model
 from cmrep.io.sources import read_shape
 from cmrep.reporting.assessment import assess
@@ -33,6 +36,14 @@ LEFT_AND_RIGHT_LABELS = {
 CALLOSA = {"brain_spl_atlas/hncma-atlas.nrrd": "3004", "atlases_mricron/JHU-WhiteMatter-labels-1mm.nii.gz": "3,4,5"}
 
 
+def as_published(path: Path) -> object:
+    """MRIcron's atlases belong at their sform. Their qform, which ITK prefers, is wrong."""
+    if path.parent.name != "atlases_mricron":
+        return path
+    image = nibabel.Nifti1Image.load(path)
+    return np.asanyarray(image.dataobj), image.affine
+
+
 def build(data: Path, name: str) -> None:
     if name == "corpus-callosum":
         sources, credit = [(path, label, False) for path, label in CALLOSA.items()], ATLASES
@@ -40,7 +51,7 @@ def build(data: Path, name: str) -> None:
         left, right = LEFT_AND_RIGHT_LABELS[name]
         paths = [f"brain_synthseg/training_seg_{subject:02}.nii.gz" for subject in range(1, 8)]
         sources, credit = [(path, str(label), label == right) for path in paths for label in (left, right)], SYNTHSEG
-    masks = [clean(read_shape(data / path, label).mask).mask for path, label, _ in sources]
+    masks = [clean(read_shape(as_published(data / path), label).mask).mask for path, label, _ in sources]
     model = replace(make_template(masks, mirrored=[right for *_, right in sources]), credit=credit)
     report = assess(model).report
     if not report["valid"]:

@@ -4,6 +4,7 @@ import argparse
 import json
 from functools import partial
 
+import nibabel
 import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
@@ -48,6 +49,9 @@ def built_in(case):
 def named(case, template):
     name, (relative, labels) = case
     path, scored_on = data(relative), None
+    if path.parent.name == "atlases_mricron":  # their qform is wrong, and the scoring script goes by the sform
+        image = nibabel.load(path)
+        path = save_nifti(RESULTS / path.name, np.asanyarray(image.dataobj), image.affine)
     if path.suffix in (".stl", ".nrrd"):  # the scoring script reads NIfTI and MGZ
         scored_on = RESULTS / f"{name}.nii.gz"
         save_nifti(scored_on, *(_rasterised(path) if path.suffix == ".stl" else _as_label_map(path, labels)))

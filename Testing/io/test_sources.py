@@ -30,7 +30,7 @@ def test_every_image_format_gives_the_same_voxels(tmp_path):
     for name, path, options in formats.images(tmp_path, MASK):
         shape = read_shape(path, **options)
         assert_same_voxels(shape.mask, MASK, name)
-        assert any("disagree" in note for note in shape.notes) == (name == "qform disagrees")
+        assert any("disagree" in warning for warning in shape.warnings) == (name == "qform disagrees")
 
 
 def test_every_surface_format_gives_the_same_solid(tmp_path, capfd):

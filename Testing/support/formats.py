@@ -54,6 +54,7 @@ def _only_qform(image):
 
 def _wrong_qform(image):
     image.header.set_qform(np.diag([*image.header.get_zooms()[:3], 1]), 1)
+    image.header["sform_code"] = 1
 
 
 def images(folder, mask):

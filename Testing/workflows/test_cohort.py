@@ -3,7 +3,6 @@
 import csv
 import os
 import subprocess
-import sys
 import time
 from pathlib import Path
 
@@ -12,6 +11,7 @@ import pytest
 
 import cmrep
 from cmrep.workflows.cohorts.executors import run_tasks
+from host.launcher import INTERPRETER
 from support.process import command, environment, run_cmrep
 from support.studies import write_study
 
@@ -92,7 +92,7 @@ def test_dask_with_a_worker_killed_gives_the_pools_results(tmp_path):
     ]
 
     def start(*arguments):
-        line = [sys.executable, "-m", "dask", *map(str, [*arguments, *shared])]
+        line = [INTERPRETER, "-m", "dask", *map(str, [*arguments, *shared])]
         return subprocess.Popen(line, env=environment(), cwd=tmp_path, stderr=subprocess.DEVNULL)
 
     processes = [

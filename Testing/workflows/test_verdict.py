@@ -10,8 +10,9 @@ import cmrep
 from cmrep.io.sources import read_shape
 from cmrep.reporting.verdict import Criteria, judge
 from cmrep.stats.balance import balance_warnings, groups_of
+from cmrep.surfaces.surface import Surface
 from cmrep.voxels.cleanup import clean
-from cmrep.voxels.synthetic import sample_mask
+from cmrep.voxels.rasterising import rasterise
 from support.process import run_cmrep
 from support.shapes import ellipsoid_model, mask_where, save_nifti, slab
 
@@ -81,7 +82,7 @@ def test_a_hole_is_real_whether_it_is_plugged_or_cut():
     assert "was plugged" in plugged.message and np.linalg.norm(plugged.place - [5, 0, 0]) < 3
 
     def arch(x, y, z):
-        return plate(x, y, z) | ((np.hypot(np.hypot(x, z) - 11, y) < 1.6) & (z > 0))
+        return plate(x, y, z) | ((np.hypot(np.hypot(x, z) - 11, y) < 1.2) & (z > 0))
 
     (cut,) = clean(mask_where(arch, (23, 17, 15))).findings
     assert cut.kind == "holes" and "was cut" in cut.message and np.hypot(*cut.place[::2]) == pytest.approx(11, abs=1.5)
@@ -116,14 +117,12 @@ def test_a_label_that_was_asked_for_is_never_a_speck():
 
 
 def test_a_side_that_contradicts_the_shape_is_a_warning():
-    mask = sample_mask()
-    options = {"degree": 6, "subdivisions": 2}
-    reference = cmrep.fit_spharm((mask.voxels, mask.affine), **options)
-    template = cmrep.template((mask.voxels, mask.affine), vertices=60)
+    left = cmrep.mesh("hippocampus").boundary
+    mask = rasterise(Surface(left.points, left.faces), np.eye(4))
+    shape = mask.voxels, mask.affine
     for side in ("left", "right"):
-        shape = mask.voxels, mask.affine
-        by_harmonics = cmrep.fit_spharm(shape, reference=reference, side=side, **options)
-        for result in (by_harmonics, cmrep.fit(shape, template=template, side=side, preset="fast")):
+        by_harmonics = cmrep.fit_spharm(shape, reference="hippocampus", side=side, degree=6, subdivisions=2)
+        for result in (by_harmonics, cmrep.fit(shape, template="hippocampus", side=side, preset="fast")):
             assert ("clearly the mirror image" in " ".join(result.report["warnings"])) == (side == "right")
 
 

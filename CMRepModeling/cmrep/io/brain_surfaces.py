@@ -123,11 +123,6 @@ def read_gifti_surface(path: Path) -> MeshFile:
     return mesh_of_gifti(load_gifti(path), path)
 
 
-def surface_of_gifti(image: Any, name: object) -> Surface:
-    """As `mesh_of_gifti`, without the notes."""
-    return mesh_of_gifti(image, name).surface
-
-
 def mesh_of_gifti(image: Any, name: object) -> MeshFile:
     """From nibabel's GiftiImage, in the scanner's RAS millimetres."""
     point_arrays = image.get_arrays_from_intent("pointset")

@@ -8,12 +8,14 @@ import numpy as np
 from vtkmodules.vtkCommonDataModel import vtkPolyData
 
 from cmrep.errors import InputError
-from cmrep.io.brain_surfaces import surface_of_gifti
+from cmrep.io.brain_surfaces import mesh_of_gifti
 from cmrep.io.files import describe_content
-from cmrep.io.images import require_proper_axes, volume_of_itk
+from cmrep.io.image_geometry import unknown_orientation, with_warning
+from cmrep.io.images import require_proper_axes
+from cmrep.io.itk_images import volume_of_itk
 from cmrep.io.meshes import MeshFile, checked_in_ras
-from cmrep.io.nifti import geometry_of_header
-from cmrep.io.volume import Volume, as_layers
+from cmrep.io.nifti import ANALYZE_DOUBT, geometry_of_header
+from cmrep.io.volume import LPS_TO_RAS, Volume, as_layers
 from cmrep.io.vtk_readers import space_in_field_data
 from cmrep.surfaces.mesh import Mesh
 from cmrep.surfaces.polydata import point_arrays_of, surface_of
@@ -72,7 +74,7 @@ def volume_of_object(given: Any) -> Volume:
     if name == _NIBABEL:
         volume = _from_nibabel(given)
     elif name == _ITK:
-        volume = volume_of_itk(given, name)
+        volume = _from_itk(given)
     elif name == _ARRAY:
         volume = _from_array(given[0], given[1], name)
     else:
@@ -93,7 +95,7 @@ def mesh_of_object(given: Any, untagged: str) -> MeshFile:
             raise InputError(f"{name} is not a surface: give (n, 3) points and (k, 3) triangles.")
         mesh = MeshFile(Surface(np.array(given.points, float), np.array(given.cells, np.int64)), given.arrays, "RAS")
     elif name == _GIFTI:
-        mesh = MeshFile(surface_of_gifti(given, name), space="RAS")
+        mesh = mesh_of_gifti(given, name)
     else:
         raise InputError(f"{name} is an image: give a surface.")
     if not len(mesh.surface.faces):
@@ -116,6 +118,15 @@ def _is_instance(given: object, module: str, class_name: str) -> bool:
     return module in sys.modules and isinstance(given, getattr(sys.modules[module], class_name))
 
 
+def _from_itk(image: Any) -> Volume:
+    volume = volume_of_itk(image, _ITK)
+    is_analyze = volume.header.get("nifti_type") == "0"
+    never_placed = not volume.header and np.array_equal(volume.affine, LPS_TO_RAS)
+    if not (is_analyze or never_placed):
+        return volume
+    return replace(volume, warnings=(f"{_ITK} was given no orientation, so its left and right are unknown.",))
+
+
 def _from_array(values: Any, affine: Any, name: str) -> Volume:
     values = np.ma.filled(values, 0)
     affine = np.array(affine, float)
@@ -129,18 +140,17 @@ def _from_array(values: Any, affine: Any, name: str) -> Volume:
 
 
 def _from_nibabel(image: Any) -> Volume:
-    is_nifti = _is_instance(image, "nibabel.nifti1", "Nifti1Pair")
-    if not is_nifti and _is_instance(image, "nibabel.analyze", "AnalyzeImage"):
-        raise InputError(
-            f"{_NIBABEL} is an Analyze image, which does not say which side is left: give (array, affine)."
-        )
     try:
         values = np.asanyarray(image.dataobj)
     except Exception as error:  # nibabel raises many kinds
         raise InputError(f"The voxels of {_NIBABEL} cannot be read ({error}): load it again.") from error
-    if not is_nifti:
-        return _from_array(values, image.affine, _NIBABEL)
+    if not _is_instance(image, "nibabel.nifti1", "Nifti1Pair"):
+        affine = image.header.get_best_affine() if image.affine is None else image.affine
+        volume = _from_array(values, affine, _NIBABEL)
+        if _is_instance(image, "nibabel.analyze", "AnalyzeImage"):
+            return with_warning(volume, unknown_orientation(ANALYZE_DOUBT, "its affine gives them"))
+        return volume
     # The header that nibabel would save, so that an image and its file agree in units, orientation and notes.
     header = type(image)(image.dataobj, image.affine, image.header).header
-    affine, notes = geometry_of_header(header.binaryblock, _NIBABEL)
-    return replace(_from_array(values, affine, _NIBABEL), notes=notes)
+    affine, notes, warnings = geometry_of_header(header.binaryblock, _NIBABEL)
+    return replace(_from_array(values, affine, _NIBABEL), notes=notes, warnings=warnings)

@@ -9,7 +9,7 @@ import numpy as np
 from cmrep.choices import SPACES, require_choice
 from cmrep.errors import InputError
 from cmrep.io.files import PathLike, describe_content, describe_input, existing_file, is_path
-from cmrep.io.images import IMAGE_SUFFIXES, data_files, read_volume
+from cmrep.io.images import data_files, read_volume
 from cmrep.io.in_memory import (
     describe_mesh,
     describe_volume,
@@ -120,11 +120,6 @@ def read_shape(given: ShapeInput, label: Label = None, segment: str | None = Non
         mesh, assumptions = read_surface(given, space)
         surface, repairs = repair_surface(mesh.surface, name)
         return replace(shape_of_surface(surface, (*repairs, *assumptions)), warnings=mesh.warnings)
-    if is_path(given) and not name.lower().endswith(IMAGE_SUFFIXES):
-        raise InputError(
-            f"{name} is not a known kind of input: save it as NIfTI, NRRD, MetaImage or MGZ, "
-            "or as a VTK, VTP, STL, PLY, OBJ or GIfTI surface."
-        )
     if space == "LPS" and is_array_and_affine(given):
         raise InputError("The affine of an array must lead to RAS: negate its first two rows, and leave the space out.")
     volume = read_image(given)

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from cmrep.errors import InputError
+from cmrep.io.dicom import dicom_refusal, is_dicom_folder
 from cmrep.io.files import PathLike, existing_file, is_path, user_path
 from cmrep.io.images import IMAGE_SUFFIXES
 from cmrep.io.in_memory import name_of_object
@@ -207,6 +208,8 @@ def _from_folder(folder: Path) -> Subjects:
             subjects[fold(identifier)] = Subject(identifier, str(path))
     names = listed(skipped, _MAX_SKIPPED_NAMED)
     if not subjects:
+        if is_dicom_folder(folder):
+            raise dicom_refusal(folder)
         found = f" (found: {names})" if skipped else ""
         raise InputError(f"{folder} holds no segmentations{found}: choose their folder, or a table that lists them.")
     note = f"Left out of the folder, as subfolders or files of no known format: {names}."

@@ -17,7 +17,9 @@ _MAX_SPECK_SHARE = 0.25  # of the largest piece's voxels; a larger second piece 
 _MAX_CAVITY_SHARE = 0.5  # of the object's voxels; with larger cavities it is a hollow shell
 _MIN_VOXELS = 20  # fewer do not show a shape
 _MAX_BOX_VOXELS = 6_000_000  # in the bounding box; a larger mask is coarsened, to bound time and memory
-_MIN_CUT_VOXELS = 4  # a thinner bridge is a slip of the segmentation, unless it spans a wide hole
+# A bridge of fewer voxels is a slip of the segmentation, unless the voxels are coarse and the hole is wide.
+_MIN_CUT_VOXELS = 4
+_STOUT_BRIDGE = 0.4  # in thicknesses
 _WIDE_HOLE = 2.0  # in thicknesses
 
 
@@ -144,7 +146,9 @@ def _real_holes(before: Mask, after: Mask) -> list[Finding]:
     cuts = before.pieces_of(before.voxels & ~after.voxels)
     for cut, hole in zip(cuts, holes_beside(before, cuts), strict=True):
         width = scale.hole_width(hole)
-        if scale.is_real_hole(hole) and (len(cut) >= _MIN_CUT_VOXELS or width >= _WIDE_HOLE * scale.thickness):
+        stout = scale.hole_width(len(cut)) >= _STOUT_BRIDGE * scale.thickness
+        real_bridge = len(cut) >= _MIN_CUT_VOXELS or (stout and width >= _WIDE_HOLE * scale.thickness)
+        if real_bridge and scale.is_real_hole(hole):
             place = before.middle_of(cut)
             message = f"The loop round a hole about {width:.2g} mm wide was cut {at_place(place)}."
             findings.append(Finding(HOLES, message, remedy, place, -len(cut) * before.voxel_volume))
