@@ -40,7 +40,7 @@ def as_published(path: Path) -> object:
     """MRIcron's atlases belong at their sform. Their qform, which ITK prefers, is wrong."""
     if path.parent.name != "atlases_mricron":
         return path
-    image = nibabel.Nifti1Image.load(path)
+    image = nibabel.Nifti1Image.from_filename(path)
     return np.asanyarray(image.dataobj), image.affine
 
 
