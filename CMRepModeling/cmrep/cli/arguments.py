@@ -25,7 +25,7 @@ from cmrep.choices import (
 )
 from cmrep.version import PRODUCT, __version__
 
-_STATUS = "exit status: 0 good; 2 bad input; 3 finished, but invalid or below the quality floor (the result is kept)"
+_STATUS = "exit status: 0 good; 2 bad input; 3 finished, but invalid or unfaithful to the input (the result is kept)"
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -153,7 +153,7 @@ def _add_study_commands(command: Callable[[str, str], argparse.ArgumentParser]) 
     asymmetry = command("asymmetry", "show the differences in radius between sides, twins or any two subjects")
     for each in (stats, pca, mrep, asymmetry):
         each.add_argument("cohort", metavar="COHORT_DIR", help="a folder that `cmrep cohort` or `cmrep mrep` wrote")
-        each.add_argument("--include-poor", action="store_true", help="keep valid fits below the Dice floor")
+        each.add_argument("--include-poor", action="store_true", help="keep fits that are valid, but not good")
     stats.add_argument("--test", metavar="COLUMN", required=True, help="two groups, or a number")
     stats.add_argument("--covariates", metavar="A,B", help="columns to adjust for")
     stats.add_argument("--feature", metavar="NAME", help="Radius (default), Displacement, Intensity or any point array")

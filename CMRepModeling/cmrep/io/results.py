@@ -67,7 +67,7 @@ class Result:
 
     @property
     def good(self) -> bool:
-        """False if the result is invalid or below the quality floor; `report["problems"]` says why."""
+        """False if the result is invalid or unfaithful to its input; `report["problems"]` says why."""
         return not self.report["problems"]
 
     @cached_property
@@ -120,7 +120,7 @@ class Result:
             "Radius", "Thickness", "Displacement", "Intensity" or any other point array; "boundary:Radius" takes
             it from that mesh. By default "Radius", or "Displacement" for SPHARM.
         include_poor
-            Keep valid fits that are below the Dice floor.
+            Keep fits that are valid, but not good.
 
         Returns
         -------

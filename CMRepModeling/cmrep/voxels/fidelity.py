@@ -15,6 +15,7 @@ MAX_VOLUME_ERROR = 0.05
 # A voxel is missed when it lies farther outside the boundary than both of these.
 _REACH_IN_THICKNESSES = 0.5
 _REACH_IN_VOXELS = 1.5
+_MIN_UNCOVERED_SHARE = 0.01  # of the object; less is a ragged tip, which any smooth model rounds off
 _MIN_LOST_SHARE = 0.5  # of a label's voxels, for it to count as lost
 
 
@@ -24,7 +25,7 @@ def uncovered_parts(boundary: Surface, mask: Mask) -> list[Finding]:
     reach = max(_REACH_IN_THICKNESSES * scale.thickness, _REACH_IN_VOXELS * mask.spacing.max())
     findings = []
     for part in mask.pieces_of(_beyond(boundary, mask, reach)):
-        if not scale.is_real_part(len(part)):
+        if not scale.is_real_part(len(part)) or len(part) < _MIN_UNCOVERED_SHARE * scale.voxel_count:
             break
         place = mask.middle_of(part)
         volume = len(part) * mask.voxel_volume

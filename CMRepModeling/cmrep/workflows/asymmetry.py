@@ -38,7 +38,7 @@ def asymmetry(
     subjects
         Two ids, in place of `pairs`.
     include_poor
-        Keep valid fits that are below the Dice floor.
+        Keep fits that are valid, but not good.
     progress
         Called with a `Progress`; it may raise `Cancelled`.
 

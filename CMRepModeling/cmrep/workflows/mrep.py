@@ -34,7 +34,7 @@ def fit_mreps(
     min_contribution
         Sheets that add less than this share of the volume are pruned.
     include_poor
-        Keep valid fits that are below the Dice floor.
+        Keep fits that are valid, but not good.
     jobs
         The number of processes, as for `cohort`.
     progress

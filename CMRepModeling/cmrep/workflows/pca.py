@@ -47,7 +47,7 @@ def pca(
     modes
         How many to store, each with how far it stays valid.
     include_poor
-        Keep valid fits that are below the Dice floor.
+        Keep fits that are valid, but not good.
     progress
         Called with a `Progress`; it may raise `Cancelled`.
 

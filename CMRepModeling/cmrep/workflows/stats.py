@@ -58,7 +58,7 @@ def compare(
     cluster_p
         The uncorrected p below which vertices form clusters, and count towards the overall p.
     include_poor
-        Keep valid fits that are below the Dice floor.
+        Keep fits that are valid, but not good.
     progress
         Called with a `Progress`; it may raise `Cancelled`.
 
