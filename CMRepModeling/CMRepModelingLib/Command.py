@@ -48,6 +48,8 @@ class Command:
 
         inputs = [_absolute(onDisk(each)) for each in self.inputs]
         flags = [_flag(name, onDisk(value)) for name, value in self.options.items()]
+        shapes = [each for each in (*self.inputs, *self.options.values()) if isinstance(each, InputFile)]
+        flags.append(_flag("label", next((each.label for each in shapes if each.label), None)))
         output = _absolute(self.output or folder / self.temporaryOutput)
         return [self.name, *inputs, f"--output={output}", *filter(None, flags)], names
 

@@ -4,8 +4,8 @@ import numpy as np
 import slicer
 
 from host import user
-from support.scenes import label_map, open_tab, run_job, verdict_of
-from support.shapes import ellipsoid_model, mask_where, slab
+from support.scenes import label_map, open_tab, put_under, run_job, verdict_of
+from support.shapes import ellipsoid_model, mask_where, random_pose, slab
 
 
 def slab_and_ball():
@@ -37,3 +37,15 @@ def test_checking_a_model_again_keeps_what_was_found(logic, tmp_path):
     assert not medial.good and medial.report["findings"] == found
     assert "separate piece" in medial.part("violations").GetNthControlPointDescription(0)
     assert logic.refit(medial, preset="fast", accept="parts").good
+
+
+def test_a_lost_label_is_named_as_it_is_from_a_file(logic):
+    mask = mask_where(lambda x, y, z: slab(x, 1.4 * y, z, 4), (36, 12, 9))
+    values = 43 * mask.voxels.astype(int)
+    values[-3:-1, 5:7, 5:7] = 44
+    labels = label_map(values, mask.affine)
+    put_under(labels, random_pose(2))
+    assert "label 44 was asked for" in logic.medialCurve(labels, label=[43, 44]).report["verdict"]
+    template = logic.makeTemplate(labels, label="all", vertices=60)
+    template.check()
+    assert "label 44 was asked for" in template.report["verdict"]

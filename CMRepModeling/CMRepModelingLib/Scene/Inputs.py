@@ -33,6 +33,7 @@ class InputFile:
     name: str
     suffix: str
     content: bytes
+    label: str | None = None  # that chooses the object, if the file keeps several apart
 
     @classmethod
     def ofMask(cls, name: str, mask: Mask) -> "InputFile":
@@ -62,7 +63,37 @@ def inputFile(node: Any, segmentId: str | None = None, label: Label = None) -> I
         raise InputError(_("No input was given: choose a segmentation, a label map or a model."))
     if node.IsA("vtkMRMLModelNode"):
         return InputFile(node.GetName(), ".vtk", _modelBytes(node))
-    return InputFile.ofMask(*worldMask(node, segmentId, label))
+    name, mask = worldMask(node, segmentId, label)
+    if label is not None and node.IsA("vtkMRMLScalarVolumeNode"):
+        mask = mask.cropped()
+        if (labels := _labelsWithin(node, mask)) is not None:
+            return InputFile(name, ".nii.gz", nifti_bytes(labels, mask.affine), label="all")
+    return InputFile.ofMask(name, mask)
+
+
+def _labelsWithin(node: Any, mask: Mask) -> np.ndarray | None:
+    """On the mask's grid, so that the job can tell when one is lost. None unless it joins several plain labels."""
+    affine = _voxelsToWorld(node)
+    if affine is None:
+        return None
+    indices = np.rint(transform_points(np.linalg.inv(affine), mask.centres())).astype(int)
+    values = np.rint(slicer.util.arrayFromVolume(node).T[tuple(indices.T)].astype(float))
+    if not 0 < values.min() < values.max() <= np.iinfo(np.int32).max:
+        return None
+    labels = np.zeros(mask.voxels.shape, np.int32)
+    labels[mask.voxels] = values
+    return labels
+
+
+def _voxelsToWorld(volume: Any) -> Floats | None:
+    """None under a warp."""
+    parent = volume.GetParentTransformNode()
+    toWorld = vtk.vtkMatrix4x4()
+    if parent is not None and not parent.GetMatrixTransformToWorld(toWorld):
+        return None
+    toLocal = vtk.vtkMatrix4x4()
+    volume.GetIJKToRASMatrix(toLocal)
+    return slicer.util.arrayFromVTKMatrix(toWorld) @ slicer.util.arrayFromVTKMatrix(toLocal)
 
 
 def worldMask(node: Any, segmentId: str | None, label: Label) -> tuple[str, Mask]:
@@ -92,13 +123,9 @@ def imageFile(node: Any, around: Floats) -> InputFile:
     """The part of a volume near some points, in world coordinates."""
     if node is None or not node.IsA("vtkMRMLScalarVolumeNode") or node.GetImageData() is None:
         raise InputError(_("Choose a volume to sample."))
-    parent = node.GetParentTransformNode()
-    toWorld = vtk.vtkMatrix4x4()
-    toLocal = vtk.vtkMatrix4x4()
-    if parent is not None and not parent.GetMatrixTransformToWorld(toWorld):
+    affine = _voxelsToWorld(node)
+    if affine is None:
         raise InputError(_("'{name}' is under a warp: harden that transform first.").format(name=node.GetName()))
-    node.GetIJKToRASMatrix(toLocal)
-    affine = slicer.util.arrayFromVTKMatrix(toWorld) @ slicer.util.arrayFromVTKMatrix(toLocal)
     values = slicer.util.arrayFromVolume(node).T
     indices = transform_points(np.linalg.inv(affine), around)
     if values.ndim != 3:

@@ -60,7 +60,7 @@ class MedialModel:
         name = next(each for each in (name, *(f"{name} {n}" for n in range(2, len(taken) + 3))) if each not in taken)
         node = MedialDisplay.createNodes(name)
         if target is not None:
-            store(node, "Target", [target.name, target.suffix, base64.b64encode(target.content).decode()])
+            store(node, "Target", [target.name, target.suffix, base64.b64encode(target.content).decode(), target.label])
         return cls(node)
 
     @classmethod
@@ -106,7 +106,7 @@ class MedialModel:
     @property
     def target(self) -> InputFile | None:
         values = stored(self.node, "Target")
-        return InputFile(values[0], values[1], base64.b64decode(values[2])) if values else None
+        return InputFile(values[0], values[1], base64.b64decode(values[2]), *values[3:]) if values else None
 
     def asFile(self) -> ModelFile:
         return ModelFile(self.name, self.deliveredModel)
@@ -120,7 +120,7 @@ class MedialModel:
         if (target := self.target) is None:
             return None
         with tempfile.TemporaryDirectory() as folder:
-            return read_shape(target.write(Path(folder)))
+            return read_shape(target.write(Path(folder)), target.label)
 
     def show(
         self, model: Model, report: dict[str, Any], distance: Floats | None = None, level: int | None = None

@@ -1,7 +1,7 @@
 """The one judgement of how faithful a closed boundary is to its input, for every method."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -48,7 +48,14 @@ def judge(boundary: Surface, shape: Shape, cleanup: Cleanup | None, criteria: Cr
     expected_volume = shape.volume() + sum(each.volume_change for each in findings if each.kind in criteria.accept)
     findings += lost_labels(boundary, shape.mask, shape.labels)
     findings += uncovered_parts(boundary, worked_on)
-    findings += volume_error(boundary, expected_volume)
+    wrong_volume = volume_error(boundary, expected_volume)
+    if any(each.volume_change for each in findings) and not volume_error(
+        boundary, shape.volume() + sum(each.volume_change for each in findings)
+    ):
+        wrong_volume = [
+            replace(each, remedy="That follows from the above, so settle it there") for each in wrong_volume
+        ]
+    findings += wrong_volume
 
     problems, warnings = sentences_on(findings, criteria.accept)
     if figures["dice"] < criteria.min_dice:
