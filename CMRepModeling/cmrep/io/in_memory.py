@@ -144,12 +144,12 @@ def _from_nibabel(image: Any) -> Volume:
         values = np.asanyarray(image.dataobj)
     except Exception as error:  # nibabel raises many kinds
         raise InputError(f"The voxels of {_NIBABEL} cannot be read ({error}): load it again.") from error
+    if not _is_instance(image, "nibabel.analyze", "AnalyzeImage"):  # of which NIfTI is a subclass
+        return _from_array(values, image.affine, _NIBABEL)
     if not _is_instance(image, "nibabel.nifti1", "Nifti1Pair"):
         affine = image.header.get_best_affine() if image.affine is None else image.affine
-        volume = _from_array(values, affine, _NIBABEL)
-        if _is_instance(image, "nibabel.analyze", "AnalyzeImage"):
-            return with_warning(volume, unknown_orientation(ANALYZE_DOUBT, "its affine gives them"))
-        return volume
+        doubt = unknown_orientation(ANALYZE_DOUBT, "its affine gives them")
+        return with_warning(_from_array(values, affine, _NIBABEL), doubt)
     # The header that nibabel would save, so that an image and its file agree in units, orientation and notes.
     header = type(image)(image.dataobj, image.affine, image.header).header
     affine, notes, warnings = geometry_of_header(header.binaryblock, _NIBABEL)
