@@ -32,7 +32,7 @@ def folder(tmp_path):
         (["two.nii.gz", "--label", "4"], "no label 4: choose from the labels present (17, 53)"),
         (["two.nii.gz"], "several labels (17, 53)"),
         (["one.nii.gz", "--label", "left"], "not understood"),
-        (["junk.nrrd"], "cannot be read"),
+        (["junk.nrrd"], "does not begin as that format does"),
         (["absent.nii"], "does not exist"),
         (["one.nii.gz", "--template", "hipocampus"], "hippocampus"),
         (["one.nii.gz", "--template", "two.nii.gz"], ".cmrep"),

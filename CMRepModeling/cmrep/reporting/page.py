@@ -68,7 +68,7 @@ def figure(drawings: Iterable[str], caption: str, legend_html: str = "") -> str:
 def page(title: str, report: Mapping[str, Any], sections: Iterable[str]) -> bytes:
     """Every report opens with its verdict and warnings, and closes with its inputs and settings. Sections are HTML."""
     verdict_class = "bad" if report["problems"] else "good"
-    settings = [(key, value) for key, value in report["settings"].items() if value not in (None, (), [])]
+    settings = [(key, value) for key, value in report["settings"].items() if _is_set(value)]
     parts = [
         f'<!DOCTYPE html><html lang="en"><meta charset="utf-8"><title>{escape(title)}</title><style>{_STYLE}</style>',
         f'<h1>{escape(title)}</h1><p class="{verdict_class}">{escape(report["verdict"])}</p>',
@@ -97,3 +97,7 @@ def _inputs_section(report: Mapping[str, Any]) -> str:
     if not rows:
         return ""
     return "<h2>Inputs</h2>" + table(rows, header=("File", "SHA-256 begins"))
+
+
+def _is_set(setting: object) -> bool:
+    return bool(setting) if isinstance(setting, list | tuple) else setting is not None
