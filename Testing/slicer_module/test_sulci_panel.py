@@ -62,12 +62,16 @@ def test_prune_pick_and_reopen(host, tmp_path):
 
 def test_a_missing_reader_is_offered(host, tmp_path, monkeypatch):
     surface, installed = folded_surface()[0], []
-    nibabel.freesurfer.write_geometry(tmp_path / "lh.white", surface.points, surface.faces)
+    arrays = [
+        nibabel.gifti.GiftiDataArray(surface.points.astype(np.float32), "pointset"),
+        nibabel.gifti.GiftiDataArray(surface.faces.astype(np.int32), "triangle"),
+    ]
+    nibabel.save(nibabel.GiftiImage(darrays=arrays), tmp_path / "white.gii")
     monkeypatch.setenv("PYTHONPATH", str(ROOT / "Testing/support/only_slicer"))
     monkeypatch.setattr(slicer.util, "confirmOkCancelDisplay", lambda question: "nibabel" in question)
     monkeypatch.setattr(slicer.util, "pip_install", installed.append)
     panel = open_tab(host, "SulciPanel")
-    user.type_into(panel.ui.surfaceEdit, tmp_path / "lh.white")
+    user.type_into(panel.ui.surfaceEdit, tmp_path / "white.gii")
     user.click(panel.ui.computeButton)
     host.wait(lambda: installed, 30)
     assert installed == ["nibabel"] and "try again" in message_of(panel.status)

@@ -23,7 +23,7 @@ _MIN_COSINE = 0.1  # between an axis and its letter; lower than that of any obli
 
 
 @dataclass(frozen=True)
-class _Header:
+class _MetaImageHeader:
     fields: dict[str, str]
     listed_files: list[str]
     size: int
@@ -48,7 +48,7 @@ def metaimage_data_files(path: Path) -> list[Path]:
     return _data_paths(path, _read_header(path))
 
 
-def _read_header(path: Path) -> _Header:
+def _read_header(path: Path) -> _MetaImageHeader:
     fields = {}
     with open(path, "rb") as stream:
         for line in stream:
@@ -58,13 +58,13 @@ def _read_header(path: Path) -> _Header:
                 size = stream.tell()
                 is_list = fields[_DATA_KEY].split()[:1] == ["LIST"]
                 names = [decode(name).strip() for name in stream if name.strip()] if is_list else []
-                return _Header(fields, names, size)
+                return _MetaImageHeader(fields, names, size)
     if "ObjectType" in fields or "NDims" in fields:
         raise damaged(path, "MetaImage", "it ends within its header")
     raise misnamed(path, "MetaImage")
 
 
-def _data_paths(path: Path, header: _Header) -> list[Path]:
+def _data_paths(path: Path, header: _MetaImageHeader) -> list[Path]:
     named = header.fields[_DATA_KEY]
     if named.upper() == "LOCAL":
         return []
@@ -83,7 +83,9 @@ def _data_paths(path: Path, header: _Header) -> list[Path]:
     return paths
 
 
-def _require_voxels(path: Path, header: _Header, data_paths: list[Path], value_count: int, value_bytes: int) -> None:
+def _require_voxels(
+    path: Path, header: _MetaImageHeader, data_paths: list[Path], value_count: int, value_bytes: int
+) -> None:
     starts = [(each, 0) for each in data_paths] or [(path, header.size)]
     skipped = header.fields.get("HeaderSize", "")  # -1 puts the voxels at the file's end
     if header.fields.get("ElementType", "").endswith(("MET_LONG", "MET_ULONG")):

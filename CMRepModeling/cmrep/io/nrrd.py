@@ -27,7 +27,7 @@ _SPACES_OF_ITK = (  # those that it places in the patient; it takes any other as
 
 
 @dataclass(frozen=True)
-class _Header:
+class _NrrdHeader:
     fields: dict[str, str]  # by their names in lower case without spaces, since both spellings are allowed
     image_lines: list[bytes]  # all but those that say how the voxels are stored
     listed_files: list[str]
@@ -58,7 +58,7 @@ def nrrd_data_files(path: Path) -> list[Path]:
     return _data_paths(path, _read_header(path))
 
 
-def _read_header(path: Path) -> _Header:
+def _read_header(path: Path) -> _NrrdHeader:
     fields: dict[str, str] = {}
     image_lines = []
     listed_files = []
@@ -83,10 +83,10 @@ def _read_header(path: Path) -> _Header:
         else:
             if "datafile" not in fields:
                 raise damaged(path, "NRRD", "it ends within its header")
-        return _Header(fields, image_lines, listed_files, stream.tell())
+        return _NrrdHeader(fields, image_lines, listed_files, stream.tell())
 
 
-def _data_paths(path: Path, header: _Header) -> list[Path]:
+def _data_paths(path: Path, header: _NrrdHeader) -> list[Path]:
     if "datafile" not in header.fields:
         return []
     names: Iterable[str] = header.listed_files or [header.fields["datafile"]]
@@ -102,7 +102,7 @@ def _data_paths(path: Path, header: _Header) -> list[Path]:
     return paths
 
 
-def _checked_storage(path: Path, header: _Header) -> tuple[list[VoxelFile], int, int]:
+def _checked_storage(path: Path, header: _NrrdHeader) -> tuple[list[VoxelFile], int, int]:
     """The files of voxels, and the offset and number of the bytes in each."""
     fields = header.fields
     sizes = [int(size) for size in fields["sizes"].split()]

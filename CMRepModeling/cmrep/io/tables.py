@@ -16,7 +16,7 @@ from cmrep.errors import InputError
 from cmrep.io.delimited import BYTE_ORDER_MARK, Row, clean_cell, split_rows
 from cmrep.io.files import damaged, existing_file
 from cmrep.io.text import detect_encoding, line_of_stray_byte
-from cmrep.io.workbooks import COMPOUND_FILE_MAGIC, ZIP_MAGIC, Sheet, read_sheets
+from cmrep.io.workbooks import COMPOUND_FILE_MAGIC, ZIP_MAGIC, Worksheet, read_sheets
 from cmrep.stats.cells import NUMBER, looks_numeric, number_reader
 from cmrep.words import fold, listed
 
@@ -157,7 +157,7 @@ def _table_of_workbook(path: Path, required: Sequence[str], aliases: Mapping[str
     return Table(names, rows, _WORKBOOK_DELIMITER, "utf-8", (*notes, *more_notes), unit="row")
 
 
-def _rows_of_sheet(sheet: Sheet) -> list[Row]:
+def _rows_of_sheet(sheet: Worksheet) -> list[Row]:
     rows = [Row(number, [cell and clean_cell(cell) for cell in cells]) for number, cells in sorted(sheet.rows.items())]
     return [row for row in rows if any(row.cells)]
 

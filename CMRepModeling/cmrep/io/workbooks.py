@@ -33,7 +33,7 @@ _SECONDS_PER_DAY = 86400
 
 
 @dataclass
-class Sheet:
+class Worksheet:
     name: str
     is_hidden: bool
     rows: dict[int, list[str]] = field(default_factory=dict)  # by their numbers, from 1
@@ -41,7 +41,7 @@ class Sheet:
     uncalculated: list[str] = field(default_factory=list)  # cells, as "B2", whose formulas have no saved value
 
 
-def read_sheets(path: Path) -> list[Sheet]:
+def read_sheets(path: Path) -> list[Worksheet]:
     """In the order of their tabs."""
     with open(path, "rb") as stream:
         if stream.read(len(COMPOUND_FILE_MAGIC)) == COMPOUND_FILE_MAGIC:
@@ -75,13 +75,13 @@ class _Workbook:
         self._strings = self._shared_strings()
         self._formats = self._number_formats()
 
-    def sheets(self) -> list[Sheet]:
+    def sheets(self) -> list[Worksheet]:
         parts = self._targets(self._main, "worksheet")
         sheets = []
         for entry in self._book.iterfind("{*}sheets/{*}sheet"):
             identifier = next((value for key, value in entry.items() if key.endswith("}id")), "")
             if identifier in parts:  # else it is a chart
-                sheet = Sheet(entry.get("name", ""), is_hidden=entry.get("state", "visible") != "visible")
+                sheet = Worksheet(entry.get("name", ""), is_hidden=entry.get("state", "visible") != "visible")
                 self._fill(sheet, parts[identifier])
                 sheets.append(sheet)
         return sheets
@@ -138,7 +138,7 @@ class _Workbook:
                 formats[index] = codes.get(int(style.get("numFmtId", 0)), "")
         return formats
 
-    def _fill(self, sheet: Sheet, part: str) -> None:
+    def _fill(self, sheet: Worksheet, part: str) -> None:
         number = 0
         cell_count = 0
         for element in self._elements(part):
@@ -157,7 +157,7 @@ class _Workbook:
             if cell_count > _MAX_CELLS:
                 raise self._too_large()
 
-    def _cells(self, sheet: Sheet, row: Element, number: int) -> list[str]:
+    def _cells(self, sheet: Worksheet, row: Element, number: int) -> list[str]:
         """Empty cells are not saved, so each is placed by its reference."""
         cells: list[str] = []
         column = -1
@@ -241,7 +241,7 @@ def _put(cells: list[str], column: int, text: str) -> None:
     cells[column] = text
 
 
-def _fill_down(sheet: Sheet, merged: str) -> int:
+def _fill_down(sheet: Worksheet, merged: str) -> int:
     """A merged cell's value is saved in its first row, but holds for all. Returns how many cells this spans."""
     first, _, last = merged.partition(":")
     top, column = _position(first)
