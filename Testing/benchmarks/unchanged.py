@@ -1,24 +1,29 @@
-"""Whether a change to the code leaves every result as it was, bit for bit: ten fits, and each other command.
+"""Whether a change to the code leaves the result of every job as it was.
 
-Run it before the change with --record FILE, and afterwards with --compare FILE. --only picks cases by name.
+Run it before the change with --record DIR, and afterwards with --compare DIR. --only picks cases by name.
+Meshes, models, images and pictures must agree bit for bit. Of reports and tables, it lists the entries that differ.
 """
 
 import argparse
+import csv
 import hashlib
 import json
 import re
 import shlex
+import shutil
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from benchmarks.harness import JOBS
+from cmrep.cli.arguments import build_parser
 from support.data import EXTERNAL, ROOT
 from support.process import run_cmrep
 from support.shapes import mask_where, save_nifti, slab, slab_with_fin, y_shaped
 
 HIPPOCAMPUS = "DATA/hippocampus_msd/labels/hippocampus_003.nii.gz --label all"
+HEART = "DATA/heart_acdc/041ED.nii.gz"
 HEAD = "DATA/brain_synthseg/training_seg_03.nii.gz"
 # The commands of one case run in order, in one folder.
 CASES = {
@@ -38,6 +43,36 @@ CASES = {
         "fit fin.nii.gz --template fin.cmrep -o fit",
         "sample fit/model.cmrep fin.nii.gz -o sample",
     ],
+    "fit_wall": [f"fit {HEART} --label 2 --towards 1 --template myocardium --preset fast -o fit"],
+    "fit_automatic_wall": [f"fit {HEART} --label 2 -o fit", f"mesh fit/model.cmrep --target {HEART} --label 2 -o mesh"],
+    "fit_rough_wall": [f"fit {HEAD} --label 4 --preset fast -o fit"],
+    "fit_fins": ["fit fin.nii.gz -o fit", "fit ring.nii.gz --preset fast -o ring"],
+    "fit_grown": ["fit DATA/hippocampus_ashs/sub01_seg_R.nii.gz --label all -o fit"],
+    "fit_automatic_poisson": [f"fit {HEAD} --label 18 --method poisson -o fit"],
+    "fit_pieces": [
+        f"fit {HEAD} --label 17,53 --piece left --template hippocampus --side right --preset fast -o piece",
+        f"fit {HEAD} --label 4,5 --bridge 6 --template lateral-ventricle --preset fast --accept parts -o bridged",
+    ],
+    "each": [f"fit {HEAD} --each --label 13,52,26 --preset fast -o each"],
+    "change": [
+        "change 0.nii.gz 2.nii.gz --preset fast -o automatic",
+        f"change {HEART} {HEART.replace('ED', 'ES')} --label 2 --towards 1 --template myocardium --preset fast -o wall",
+    ],
+    "refined": [
+        "cohort subjects.csv --template caudate --preset fast --refine --jobs 1 -o refined",
+        "cohort visits.csv --preset fast --within person --jobs 1 -o within",
+        "extract refined --feature Thickness --smooth 3 --meshes -o table",
+        "extract refined/subjects/s0 -o gifti",
+        "carry refined points.csv --source s0 -o carried",
+        "exclude refined s1 --reason Motion",
+    ],
+    "practice": [
+        "demo --study -o study",
+        "norms study/cohort --where group=control --covariates age -o norms",
+        "deviation study/patient.nii.gz --norms norms --set age=60 -o deviation",
+    ],
+    "cohort_regions": ["cohort labelled.csv --label all --template hippocampus --preset fast --jobs 1 -o cohort"],
+    "cohort_sulci": ["cohort cortex.csv --method sulci --jobs 1 -o cohort"],
     "demo": ["demo -o fit", "sample fit/model.cmrep fit/sample.nii.gz --interpolation cubic --onto hippocampus -o s"],
     "ring": ["template ring.nii.gz --sheets 3 --vertices 250 -o ring.cmrep", "sample ring.cmrep ring.nii.gz -o sample"],
     "template": ["template 0.nii.gz 1.nii.gz 3.nii.gz --vertices 80 -o mean.cmrep"],
@@ -79,30 +114,75 @@ def write_inputs(folder):
             f"s{index},{index}.nii.gz,{index}.nii.gz,{'lr'[index % 2]},{index // 2},{'abba'[index]},{index**2}"
         )
     (folder / "subjects.csv").write_text("\n".join(lines))
+    (folder / "visits.csv").write_text("id,segmentation,person\na,0.nii.gz,1\nb,2.nii.gz,1\nc,2.nii.gz,2")
+    (folder / "points.csv").write_text("x,y,z\n10,0,0")
+    labelled = sorted(EXTERNAL.glob("data/hippocampus_msd/labels/*.nii.gz"))[:3]
+    cortex = [EXTERNAL / "data/freesurfer_subject1/surf/lh.white"]
+    for name, paths in (("labelled", labelled), ("cortex", cortex)):
+        rows = [f"s{index},{path}" for index, path in enumerate(paths)]
+        (folder / f"{name}.csv").write_text("\n".join(["id,segmentation", *rows]))
     for name, mask in (("fin", mask_where(slab_with_fin, (26, 18, 15))), ("ring", mask_where(y_shaped, (30, 30, 12)))):
         save_nifti(folder / f"{name}.nii.gz", mask.voxels, mask.affine)
 
 
-def checksum(path, folder):
-    """Reports name their inputs by paths, and by checksums of reports that do. Those are left out."""
-    content = path.read_bytes()
-    if path.suffix in (".json", ".html", ".csv"):
-        text = content.decode().replace(str(folder), "").replace(str(ROOT), "")
-        content = re.sub(r'"sha256": "\w+"|<td>[0-9a-f]{16}</td>', "", text).encode()
-        if path.parent.name == "registered":  # its fingerprint covers the checksum of the curve's report
-            content = re.sub(rb'"fingerprint": "\w+"', b"", content)
-    return hashlib.sha256(content).hexdigest()[:16]
-
-
-def run_case(name):
+def run_case(name, kept):
+    """Keeps the files, without the paths of this run."""
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary).resolve()
         write_inputs(folder)
         for line in CASES[name]:
             done = run_cmrep(*shlex.split(line.replace("DATA", str(EXTERNAL / "data"))), cwd=folder)
             assert done.returncode in (0, 3), f"{line}\n{done.stderr}"
-        paths = sorted(path for path in folder.rglob("*") if path.is_file())
-        return {str(path.relative_to(folder)): checksum(path, folder) for path in paths}
+        for path in folder.rglob("*"):
+            if path.suffix in (".json", ".html", ".csv"):
+                text = path.read_text()
+                for own in (folder, EXTERNAL, ROOT):
+                    text = text.replace(str(own), "")
+                path.write_text(text)
+        shutil.rmtree(kept / name, ignore_errors=True)
+        shutil.copytree(folder, kept / name)
+
+
+def leaves(value, name=""):
+    if isinstance(value, dict):
+        parts = [(f"{name}.{key}", each) for key, each in value.items()]
+    elif isinstance(value, list) and any(isinstance(each, dict) for each in value):
+        parts = [(f"{name}[{index}]", each) for index, each in enumerate(value)]
+    else:
+        return {name: value}
+    return {key: leaf for part, each in parts for key, leaf in leaves(each, part).items()}
+
+
+def entries(path):
+    """What a file holds, by name. Checksums of reports, and fingerprints that cover them, are left out."""
+    if not path.is_file():
+        return {}
+    if path.suffix == ".json":
+        found = leaves(json.loads(path.read_text()))
+        return {name: value for name, value in found.items() if not name.endswith((".sha256", ".fingerprint"))}
+    if path.suffix == ".csv":
+        return leaves(list(csv.DictReader(path.read_text(encoding="utf-8-sig").splitlines())))
+    content = path.read_bytes()
+    if path.suffix == ".html":
+        pictures = b"".join(re.findall(rb'src="data:[^"]*"|<svg.*?</svg>', content, re.DOTALL))
+        return {"pictures": hashlib.sha256(pictures).hexdigest()[:16]}
+    return {"content": hashlib.sha256(content).hexdigest()[:16]}
+
+
+def compare(names, before, after):
+    """Prints the differences. An entry that is new is no change, but a new file is."""
+    files = {path.relative_to(top) for top in (before, after) for name in names for path in (top / name).rglob("*")}
+    files = sorted(file for file in files if not (after / file).is_dir())
+    changed = 0
+    for file in files:
+        old = entries(before / file)
+        new = entries(after / file)
+        differing = [name for name in old or new if name not in old or name not in new or old[name] != new[name]]
+        changed += bool(differing)
+        for name in differing:
+            print(f"{file} {name}: {old.get(name, '(absent)')!r} -> {new.get(name, '(absent)')!r}")
+    print(f"{len(files) - changed} of {len(files)} files are unchanged")
+    return changed
 
 
 def main():
@@ -112,17 +192,13 @@ def main():
     mode.add_argument("--compare", type=Path)
     parser.add_argument("--only", default=",".join(CASES))
     options = parser.parse_args()
+    commands = build_parser()._subparsers._group_actions[0].choices
+    assert {line.split()[0] for lines in CASES.values() for line in lines} == set(commands), "a command has no case"
     names = options.only.split(",")
+    kept = options.record / "before" if options.record else options.compare / "after"
     with ThreadPoolExecutor(JOBS) as pool:
-        found = dict(zip(names, pool.map(run_case, names), strict=True))
-    if options.record:
-        options.record.write_text(json.dumps(found, indent=1))
-        return 0
-    before = json.loads(options.compare.read_text())
-    files = [(name, file) for name in names for file in {**before[name], **found[name]}]
-    changed = [f"{name}: {file}" for name, file in files if before[name].get(file) != found[name].get(file)]
-    print(*changed, f"{len(files) - len(changed)} of {len(files)} files are unchanged", sep="\n")
-    return bool(changed)
+        list(pool.map(run_case, names, [kept] * len(names)))
+    return bool(options.compare and compare(names, options.compare / "before", kept))
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 Run it with a checkout of that release first on the path, and commit the two files that it writes. Its imports are
 those of the last release that it was run on.
 
-    PYTHONPATH=RELEASE/CMRepModeling:RELEASE/Testing python make_examples.py version_1
+    PYTHONPATH=RELEASE/CMRepModeling:RELEASE/Testing python make_examples.py version_2
 """
 
 import hashlib
@@ -26,7 +26,7 @@ from cmrep.io.legacy_vtk import vtk_bytes
 from cmrep.io.meshes import read_mesh
 from cmrep.io.models import built_in_templates, template_path
 from host.application import application
-from support.shapes import ellipsoid_model, folded_surface, mask_where, revolved_y_model, save_nifti, slab
+from support.shapes import ellipsoid_model, folded_surface, mask_where, revolved_y_model, save_nifti, slab, wall_mask
 
 POINT_STRIDE = 20  # of each model's boundary, every twentieth point is kept
 PANEL_SETTINGS = {
@@ -47,6 +47,15 @@ PANEL_SETTINGS = {
     "SkeletonsDegree": "6",
     "SulciBasis": "feature",
     "SulciValues": "sulc",
+    "FitAccept": "parts,holes",
+    "FitImageTerm": "distance",
+    "ChangePreset": "fine",
+    "ChangeSide": "left",
+    "ChangeMinDice": "0.7",
+    "DeviationValues": "age=60",
+    "DeviationAccept": "volume",
+    "PopulationRefine": "True",
+    "PopulationMinDice": "0.75",
 }
 
 
@@ -65,6 +74,24 @@ def write_inputs():
     Path("inputs/folds.vtk").write_bytes(vtk_bytes(cortex.points.round(2), faces=cortex.faces))
 
 
+def write_patients():
+    """Nine controls with two scans of the first person, a dented patient, and a wall beside a blob."""
+
+    def save(name, depth, dent=0.0):
+        mask = mask_where(lambda x, y, z: slab(x, 1.4 * y, z, depth * (1 - dent * np.exp(-x * x / 30))), (22, 12, 9))
+        save_nifti(f"inputs/{name}.nii.gz", mask.voxels, mask.affine)
+
+    lines = ["id,segmentation,person,age"]
+    for index in range(10):
+        save(f"c{index}", 5.2 - index / 10 + 0.1 * np.cos(5 * index))
+        lines.append(f"c{index},c{index}.nii.gz,p{max(index, 1)},{40 + 4 * index}")
+    Path("inputs/controls.csv").write_text("\n".join(lines) + "\n")
+    save("patient", 4.7, dent=0.45)
+    tube = wall_mask("tube", np.eye(3), 2.0)
+    blob = mask_where(lambda x, y, z: (x / 9) ** 2 + (y / 6) ** 2 + ((z - 26) / 4) ** 2 < 1, (32, 32, 32), 2.0)
+    save_nifti("inputs/two.nii.gz", np.where(tube.voxels, 1, 2 * blob.voxels).astype(np.uint8), tube.affine)
+
+
 def write_models():
     small = ellipsoid_model(60, level=1, axes=(18.0, 8.0, 3.5))
     cmrep.save_model(small, "models/biharmonic.cmrep")
@@ -73,6 +100,7 @@ def write_models():
     cmrep.save_model(revolved_y_model(), "models/branching.cmrep")
     cmrep.template("inputs/0.nii.gz", "models/template.cmrep", vertices=60)
     cmrep.remesh("models/biharmonic.cmrep", "models/refined.cmrep", refine=True)
+    cmrep.template("inputs/two.nii.gz", "models/wall.cmrep", label=1, vertices=80)
 
 
 def write_results():
@@ -97,6 +125,16 @@ def write_results():
     cmrep.cohort("inputs/three.csv", "results/cohort_curve", method="curve")
     cmrep.fit_mreps("results/cohort_spharm", "results/mrep", max_distance=0.2)
     cmrep.asymmetry("results/mrep", "results/asymmetry", subjects="s0,s2")
+    cmrep.cohort("inputs/controls.csv", "results/cohort_refined", refine=True, within="person", **template)
+    cmrep.exclude("results/cohort_refined", "c9", reason="Motion")
+    cmrep.norms("results/cohort_refined", "results/norms", covariates="age")
+    cmrep.deviation("inputs/patient.nii.gz", "results/deviation", norms="results/norms", set="age=60", side="left")
+    cmrep.change("inputs/c5.nii.gz", "inputs/patient.nii.gz", "results/change", **template)
+    cmrep.carry("results/cohort", {"tip": (12, 0, 0)}, "results/carry", source="s0")
+    cmrep.extract("results/cohort", "results/extract", feature="Thickness")
+    cmrep.fit("inputs/two.nii.gz", "results/fit_wall", label=1, template="models/wall.cmrep", preset="fast")
+    cmrep.fit("inputs/patient.nii.gz", "results/fit_poor", min_dice=1, **template)
+    cmrep.fit("inputs/two.nii.gz", "results/each", each=True, preset="fast")
 
 
 def write_scene():
@@ -122,7 +160,11 @@ def write_scene():
         "PopulationRadii": logic.loadResult("results/asymmetry").node,
         "SkeletonsResult": logic.loadResult("results/spharm").node,
         "SulciResult": sulci.node,
+        "ChangeResult": logic.loadResult("results/change").node,
+        "DeviationResult": logic.loadResult("results/deviation").node,
     }
+    two = slicer.modules.segmentations.logic().LoadSegmentationFromFile("inputs/two.nii.gz")
+    logic.fit(two, two.GetSegmentation().GetNthSegmentID(0), template="models/wall.cmrep", preset="fast")
     for name, value in PANEL_SETTINGS.items():
         parameters.SetParameter(name, value)
     for role, node in chosen.items():
@@ -192,6 +234,7 @@ def main(stem):
         os.chdir(folder)
         Path("inputs").mkdir()
         write_inputs()
+        write_patients()
         write_models()
         write_results()
         for model in Path("models").glob("*.cmrep"):
