@@ -5,13 +5,11 @@ set(MODULE_PYTHON_SCRIPTS
   CMRepModelingLib/Command.py
   CMRepModelingLib/Compatibility.py
   CMRepModelingLib/Job.py
-  CMRepModelingLib/Logic/Change.py
   CMRepModelingLib/Logic/Fitting.py
   CMRepModelingLib/Logic/Jobs.py
   CMRepModelingLib/Logic/Logic.py
   CMRepModelingLib/Logic/Patient.py
   CMRepModelingLib/Logic/Population.py
-  CMRepModelingLib/Logic/Sampling.py
   CMRepModelingLib/Logic/Skeletons.py
   CMRepModelingLib/Logic/Templates.py
   CMRepModelingLib/Logic/__init__.py
@@ -21,15 +19,14 @@ set(MODULE_PYTHON_SCRIPTS
   CMRepModelingLib/Panels/DeviationPanel.py
   CMRepModelingLib/Panels/FitPanel.py
   CMRepModelingLib/Panels/InputPanel.py
+  CMRepModelingLib/Panels/OptionControls.py
   CMRepModelingLib/Panels/Panel.py
   CMRepModelingLib/Panels/Population/AnalyseStep.py
   CMRepModelingLib/Panels/Population/Analysis.py
   CMRepModelingLib/Panels/Population/CarryPanel.py
   CMRepModelingLib/Panels/Population/ConditionsPanel.py
-  CMRepModelingLib/Panels/Population/DesignControls.py
   CMRepModelingLib/Panels/Population/DifferencesPanel.py
   CMRepModelingLib/Panels/Population/ExtractPanel.py
-  CMRepModelingLib/Panels/Population/FeatureControls.py
   CMRepModelingLib/Panels/Population/FitStep.py
   CMRepModelingLib/Panels/Population/MRepsPanel.py
   CMRepModelingLib/Panels/Population/ModesPanel.py
@@ -37,7 +34,6 @@ set(MODULE_PYTHON_SCRIPTS
   CMRepModelingLib/Panels/Population/PopulationPanel.py
   CMRepModelingLib/Panels/Population/ProfilesPanel.py
   CMRepModelingLib/Panels/Population/ReviewStep.py
-  CMRepModelingLib/Panels/Population/Selection.py
   CMRepModelingLib/Panels/Population/StatisticView.py
   CMRepModelingLib/Panels/Population/StatisticsPanel.py
   CMRepModelingLib/Panels/Population/SubjectsStep.py
@@ -47,11 +43,9 @@ set(MODULE_PYTHON_SCRIPTS
   CMRepModelingLib/Panels/ResultsPanel.py
   CMRepModelingLib/Panels/SamplingPanel.py
   CMRepModelingLib/Panels/SkeletonsPanel.py
-  CMRepModelingLib/Panels/Staleness.py
   CMRepModelingLib/Panels/StatusPanel.py
   CMRepModelingLib/Panels/SulciPanel.py
   CMRepModelingLib/Panels/Tabs.py
-  CMRepModelingLib/Panels/TemplatePicture.py
   CMRepModelingLib/Panels/TemplateTools.py
   CMRepModelingLib/Panels/TemplatesPanel.py
   CMRepModelingLib/Panels/VerdictPanel.py
@@ -59,14 +53,12 @@ set(MODULE_PYTHON_SCRIPTS
   CMRepModelingLib/Panels/__init__.py
   CMRepModelingLib/Process.py
   CMRepModelingLib/Scene/Charts.py
-  CMRepModelingLib/Scene/DeviationMap.py
   CMRepModelingLib/Scene/Editor.py
   CMRepModelingLib/Scene/Fingerprints.py
   CMRepModelingLib/Scene/Focus.py
   CMRepModelingLib/Scene/Inputs.py
   CMRepModelingLib/Scene/Legends.py
   CMRepModelingLib/Scene/LiveFit.py
-  CMRepModelingLib/Scene/Marks.py
   CMRepModelingLib/Scene/MedialDisplay.py
   CMRepModelingLib/Scene/MedialModel.py
   CMRepModelingLib/Scene/Nodes.py
@@ -75,40 +67,31 @@ set(MODULE_PYTHON_SCRIPTS
   CMRepModelingLib/Scene/ResultModel.py
   CMRepModelingLib/Scene/Results.py
   CMRepModelingLib/Scene/Sample.py
-  CMRepModelingLib/Scene/SampledImage.py
-  CMRepModelingLib/Scene/Settings.py
   CMRepModelingLib/Scene/ShapeModes.py
   CMRepModelingLib/Scene/StatisticMap.py
   CMRepModelingLib/Scene/Storage.py
-  CMRepModelingLib/Scene/Structures.py
   CMRepModelingLib/Scene/Subjects.py
   CMRepModelingLib/Scene/SulcalSkeleton.py
-  CMRepModelingLib/Scene/Views.py
-  CMRepModelingLib/Scene/WholeInput.py
   CMRepModelingLib/Scene/__init__.py
-  CMRepModelingLib/Standby.py
   CMRepModelingLib/__init__.py
   cmrep/__init__.py
   cmrep/__main__.py
   cmrep/arrays.py
-  cmrep/choices.py
   cmrep/cli/__init__.py
-  cmrep/cli/arguments.py
   cmrep/cli/displays.py
   cmrep/cli/main.py
   cmrep/cli/standby.py
+  cmrep/commands.py
   cmrep/curves/__init__.py
   cmrep/curves/descent.py
-  cmrep/curves/energy.py
   cmrep/curves/features.py
-  cmrep/curves/from_mask.py
   cmrep/curves/interior.py
   cmrep/curves/profiles.py
   cmrep/curves/spherical.py
+  cmrep/declaration.py
   cmrep/errors.py
   cmrep/fitting/__init__.py
   cmrep/fitting/alignment.py
-  cmrep/fitting/balls.py
   cmrep/fitting/coefficients.py
   cmrep/fitting/constraints.py
   cmrep/fitting/correspondence.py
@@ -118,85 +101,69 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/fitting/optimiser.py
   cmrep/fitting/prior.py
   cmrep/fitting/schedule.py
-  cmrep/fitting/settings.py
   cmrep/fitting/target.py
   cmrep/io/__init__.py
-  cmrep/io/background.py
-  cmrep/io/brain_surfaces.py
-  cmrep/io/delimited.py
-  cmrep/io/dicom.py
-  cmrep/io/exclusions.py
   cmrep/io/files.py
-  cmrep/io/freesurfer_labels.py
-  cmrep/io/freesurfer_values.py
-  cmrep/io/gifti.py
-  cmrep/io/gifti_writer.py
-  cmrep/io/gipl.py
-  cmrep/io/harmonics.py
-  cmrep/io/image_containers.py
-  cmrep/io/image_geometry.py
-  cmrep/io/image_kinds.py
-  cmrep/io/images.py
+  cmrep/io/images/__init__.py
+  cmrep/io/images/freesurfer_labels.py
+  cmrep/io/images/gipl.py
+  cmrep/io/images/image_containers.py
+  cmrep/io/images/image_kinds.py
+  cmrep/io/images/itk_images.py
+  cmrep/io/images/labels.py
+  cmrep/io/images/metaimage.py
+  cmrep/io/images/mgh.py
+  cmrep/io/images/minc.py
+  cmrep/io/images/nifti.py
+  cmrep/io/images/nrrd.py
+  cmrep/io/images/other_images.py
+  cmrep/io/images/reading.py
+  cmrep/io/images/scalar_images.py
+  cmrep/io/images/structures.py
+  cmrep/io/images/volume.py
+  cmrep/io/images/voxel_data.py
   cmrep/io/in_memory.py
-  cmrep/io/itk_images.py
-  cmrep/io/key_values.py
-  cmrep/io/labels.py
   cmrep/io/landmarks.py
-  cmrep/io/legacy_vtk.py
-  cmrep/io/mesh_bytes.py
-  cmrep/io/mesh_checks.py
-  cmrep/io/mesh_file.py
-  cmrep/io/meshes.py
-  cmrep/io/metaimage.py
-  cmrep/io/mgh.py
-  cmrep/io/minc.py
-  cmrep/io/mni_objects.py
-  cmrep/io/model_json.py
+  cmrep/io/meshes/__init__.py
+  cmrep/io/meshes/brain_surfaces.py
+  cmrep/io/meshes/gifti.py
+  cmrep/io/meshes/mesh_checks.py
+  cmrep/io/meshes/mesh_file.py
+  cmrep/io/meshes/mni_objects.py
+  cmrep/io/meshes/own_meshes.py
+  cmrep/io/meshes/ply.py
+  cmrep/io/meshes/reading.py
+  cmrep/io/meshes/vertex_values.py
+  cmrep/io/meshes/vtk_readers.py
   cmrep/io/models.py
-  cmrep/io/modes.py
-  cmrep/io/networks.py
-  cmrep/io/nifti.py
-  cmrep/io/norms.py
-  cmrep/io/nrrd.py
-  cmrep/io/nrrd_writer.py
-  cmrep/io/other_images.py
-  cmrep/io/own_meshes.py
-  cmrep/io/ply.py
-  cmrep/io/records.py
-  cmrep/io/references.py
-  cmrep/io/result_folders.py
-  cmrep/io/results.py
-  cmrep/io/scalar_images.py
+  cmrep/io/results/__init__.py
+  cmrep/io/results/exclusions.py
+  cmrep/io/results/folders.py
+  cmrep/io/results/harmonics.py
+  cmrep/io/results/modes.py
+  cmrep/io/results/networks.py
+  cmrep/io/results/norms.py
+  cmrep/io/results/stored.py
   cmrep/io/sources.py
-  cmrep/io/structures.py
-  cmrep/io/study.py
-  cmrep/io/subject_files.py
-  cmrep/io/subjects.py
-  cmrep/io/tables.py
-  cmrep/io/text.py
-  cmrep/io/vertex_values.py
-  cmrep/io/volume.py
-  cmrep/io/voxel_data.py
-  cmrep/io/vtk_readers.py
-  cmrep/io/workbooks.py
+  cmrep/io/tables/__init__.py
+  cmrep/io/tables/delimited.py
+  cmrep/io/tables/subjects.py
+  cmrep/io/tables/tables.py
+  cmrep/io/tables/workbooks.py
   cmrep/medial/__init__.py
   cmrep/medial/atoms.py
   cmrep/medial/biharmonic.py
   cmrep/medial/boundary.py
   cmrep/medial/coordinates.py
   cmrep/medial/edge_condition.py
-  cmrep/medial/flat_map.py
   cmrep/medial/heart_segments.py
   cmrep/medial/model.py
   cmrep/medial/outputs.py
   cmrep/medial/poisson.py
-  cmrep/medial/poisson_grid.py
   cmrep/medial/reference_schemes.py
   cmrep/medial/rim.py
   cmrep/medial/sampling.py
-  cmrep/medial/seam_angles.py
   cmrep/medial/sheet.py
-  cmrep/medial/spoke_cells.py
   cmrep/medial/uv_charts.py
   cmrep/medial/validity.py
   cmrep/medial/wellformed.py
@@ -206,112 +173,100 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/mrep/population.py
   cmrep/mrep/sampling.py
   cmrep/mrep/topology.py
-  cmrep/mrep/warp.py
   cmrep/numerics/__init__.py
   cmrep/numerics/active_sets.py
   cmrep/numerics/levenberg_marquardt.py
   cmrep/numerics/solvers.py
   cmrep/numerics/stencils.py
   cmrep/numerics/vectors.py
+  cmrep/options.py
   cmrep/process_setup.py
   cmrep/progress.py
+  cmrep/quality/__init__.py
+  cmrep/quality/assessment.py
+  cmrep/quality/fidelity.py
+  cmrep/quality/judgement.py
+  cmrep/quality/other_methods.py
+  cmrep/quality/prepared.py
+  cmrep/quality/report.py
   cmrep/reporting/__init__.py
-  cmrep/reporting/assessment.py
   cmrep/reporting/asymmetry_report.py
-  cmrep/reporting/bulls_eye.py
-  cmrep/reporting/change_report.py
   cmrep/reporting/cohort_report.py
-  cmrep/reporting/colours.py
-  cmrep/reporting/curve_report.py
-  cmrep/reporting/design_report.py
-  cmrep/reporting/deviation_report.py
+  cmrep/reporting/description_reports.py
+  cmrep/reporting/drawing/__init__.py
+  cmrep/reporting/drawing/colours.py
+  cmrep/reporting/drawing/figures.py
+  cmrep/reporting/drawing/page.py
+  cmrep/reporting/drawing/pictures.py
+  cmrep/reporting/drawing/plots.py
+  cmrep/reporting/drawing/slices.py
+  cmrep/reporting/drawing/statistics.py
+  cmrep/reporting/drawing/views.py
   cmrep/reporting/extract_report.py
-  cmrep/reporting/figures.py
-  cmrep/reporting/gallery.py
-  cmrep/reporting/methods_paragraph.py
+  cmrep/reporting/methods_report.py
   cmrep/reporting/model_report.py
   cmrep/reporting/mrep_report.py
-  cmrep/reporting/named_sulci_report.py
-  cmrep/reporting/norms_report.py
-  cmrep/reporting/page.py
+  cmrep/reporting/patient_reports.py
   cmrep/reporting/pca_report.py
-  cmrep/reporting/pictures.py
-  cmrep/reporting/plots.py
-  cmrep/reporting/regions_report.py
-  cmrep/reporting/sample_report.py
-  cmrep/reporting/setting_words.py
-  cmrep/reporting/skeleton_report.py
-  cmrep/reporting/slices.py
-  cmrep/reporting/spharm_report.py
-  cmrep/reporting/statistic_maps.py
   cmrep/reporting/stats_report.py
   cmrep/reporting/structures_report.py
   cmrep/reporting/sulci_report.py
-  cmrep/reporting/value_plots.py
-  cmrep/reporting/verdict.py
-  cmrep/reporting/views.py
   cmrep/spharm/__init__.py
   cmrep/spharm/description.py
   cmrep/spharm/from_mask.py
   cmrep/spharm/harmonics.py
-  cmrep/spharm/self_intersections.py
   cmrep/stats/__init__.py
-  cmrep/stats/balance.py
   cmrep/stats/cells.py
   cmrep/stats/clusters.py
   cmrep/stats/columns.py
   cmrep/stats/components.py
-  cmrep/stats/dates.py
   cmrep/stats/dependence.py
   cmrep/stats/design.py
   cmrep/stats/design_checks.py
-  cmrep/stats/deviation.py
   cmrep/stats/inference.py
   cmrep/stats/linear_model.py
   cmrep/stats/measures.py
-  cmrep/stats/model_quality.py
   cmrep/stats/norm_covariates.py
   cmrep/stats/norms.py
-  cmrep/stats/null_maps.py
-  cmrep/stats/outliers.py
   cmrep/stats/pairs.py
   cmrep/stats/plan.py
   cmrep/stats/procrustes.py
-  cmrep/stats/question.py
-  cmrep/stats/regression.py
   cmrep/stats/sandwich.py
   cmrep/stats/selection.py
   cmrep/stats/shape_space.py
   cmrep/stats/sphere_matching.py
   cmrep/stats/terms.py
   cmrep/stats/vertex_models.py
+  cmrep/study/__init__.py
+  cmrep/study/change.py
+  cmrep/study/comparison.py
+  cmrep/study/executors.py
+  cmrep/study/labelling.py
+  cmrep/study/measurement.py
+  cmrep/study/modes.py
+  cmrep/study/norms.py
+  cmrep/study/outliers.py
+  cmrep/study/passes.py
+  cmrep/study/regions.py
+  cmrep/study/study.py
+  cmrep/study/subject_job.py
+  cmrep/study/summary.py
   cmrep/sulci/__init__.py
   cmrep/sulci/cortex.py
-  cmrep/sulci/depth.py
-  cmrep/sulci/flux.py
   cmrep/sulci/naming.py
   cmrep/sulci/network.py
   cmrep/sulci/pruning.py
   cmrep/sulci/regions.py
-  cmrep/sulci/segmentation.py
   cmrep/sulci/skeleton.py
   cmrep/sulci/thinning.py
   cmrep/surfaces/__init__.py
-  cmrep/surfaces/closest_points.py
-  cmrep/surfaces/cross_sections.py
-  cmrep/surfaces/curvature.py
   cmrep/surfaces/decimation.py
-  cmrep/surfaces/editable.py
-  cmrep/surfaces/enclosed_solid.py
   cmrep/surfaces/geodesics.py
-  cmrep/surfaces/heat_diffusion.py
   cmrep/surfaces/isotropic.py
   cmrep/surfaces/laplacian.py
   cmrep/surfaces/mean_value.py
   cmrep/surfaces/mesh.py
-  cmrep/surfaces/outline.py
   cmrep/surfaces/parameterization/__init__.py
-  cmrep/surfaces/parameterization/cutting.py
   cmrep/surfaces/parameterization/flattening.py
   cmrep/surfaces/parameterization/sphere_energy.py
   cmrep/surfaces/parameterization/sphere_map.py
@@ -324,7 +279,6 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/surfaces/repair.py
   cmrep/surfaces/scan_conversion.py
   cmrep/surfaces/seams.py
-  cmrep/surfaces/self_intersections.py
   cmrep/surfaces/smoothing.py
   cmrep/surfaces/sphere.py
   cmrep/surfaces/strips.py
@@ -332,33 +286,25 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/surfaces/surface.py
   cmrep/surfaces/topology.py
   cmrep/templating/__init__.py
-  cmrep/templating/adaptation.py
-  cmrep/templating/automatic.py
+  cmrep/templating/automatic/__init__.py
+  cmrep/templating/automatic/initial_sheets.py
+  cmrep/templating/automatic/mid_surface.py
+  cmrep/templating/automatic/policy.py
+  cmrep/templating/automatic/sides.py
   cmrep/templating/branching.py
-  cmrep/templating/branching_remesh.py
   cmrep/templating/closed_seam.py
   cmrep/templating/conversion.py
-  cmrep/templating/disc_fallback.py
   cmrep/templating/fins.py
   cmrep/templating/fit_model.py
-  cmrep/templating/initial_sheets.py
-  cmrep/templating/mid_surface.py
   cmrep/templating/model_space.py
-  cmrep/templating/poisson_start.py
   cmrep/templating/population.py
   cmrep/templating/preparation.py
   cmrep/templating/refinement.py
   cmrep/templating/remeshing.py
-  cmrep/templating/sides.py
-  cmrep/templating/visits.py
-  cmrep/templating/walls.py
-  cmrep/threads.py
   cmrep/version.py
   cmrep/voronoi/__init__.py
   cmrep/voronoi/cell_complex.py
-  cmrep/voronoi/coverage.py
   cmrep/voronoi/diagram.py
-  cmrep/voronoi/from_mask.py
   cmrep/voronoi/pruning.py
   cmrep/voronoi/seams.py
   cmrep/voronoi/sheets.py
@@ -367,13 +313,10 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/voxels/boundary_mesh.py
   cmrep/voxels/cleanup.py
   cmrep/voxels/digital_topology.py
-  cmrep/voxels/fidelity.py
   cmrep/voxels/findings.py
   cmrep/voxels/handles.py
   cmrep/voxels/image.py
   cmrep/voxels/mask.py
-  cmrep/voxels/nearest_label.py
-  cmrep/voxels/overlap.py
   cmrep/voxels/pieces.py
   cmrep/voxels/rasterising.py
   cmrep/voxels/shape.py
@@ -387,71 +330,55 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/workflows/change.py
   cmrep/workflows/cohort.py
   cmrep/workflows/cohorts/__init__.py
-  cmrep/workflows/cohorts/agreement.py
   cmrep/workflows/cohorts/curve_method.py
-  cmrep/workflows/cohorts/executors.py
-  cmrep/workflows/cohorts/label_votes.py
-  cmrep/workflows/cohorts/labelling.py
   cmrep/workflows/cohorts/methods.py
-  cmrep/workflows/cohorts/passes.py
-  cmrep/workflows/cohorts/regions.py
-  cmrep/workflows/cohorts/subject_job.py
-  cmrep/workflows/cohorts/subject_sites.py
   cmrep/workflows/cohorts/sulci_method.py
-  cmrep/workflows/curve.py
   cmrep/workflows/demo.py
-  cmrep/workflows/deviation.py
-  cmrep/workflows/exclude.py
-  cmrep/workflows/export.py
+  cmrep/workflows/descriptions.py
   cmrep/workflows/extract.py
   cmrep/workflows/fit.py
   cmrep/workflows/fit_each.py
   cmrep/workflows/fit_source.py
-  cmrep/workflows/measurement.py
+  cmrep/workflows/job.py
   cmrep/workflows/mesh.py
   cmrep/workflows/mrep.py
   cmrep/workflows/norms.py
   cmrep/workflows/pca.py
-  cmrep/workflows/practice_study.py
+  cmrep/workflows/results.py
   cmrep/workflows/sample.py
-  cmrep/workflows/skeleton.py
-  cmrep/workflows/spharm.py
   cmrep/workflows/stats.py
   cmrep/workflows/sulci.py
-  cmrep/workflows/sulcus.py
-  cmrep/workflows/synthesize.py
   cmrep/workflows/template.py
-  cmrep/workflows/whole_structure.py
   )
 
 set(MODULE_PYTHON_RESOURCES
   Resources/Icons/CMRepModeling.png
   Resources/Scripts/cmrep_batch.py
-  Resources/UI/AnalyseStep.ui
-  Resources/UI/CarryPanel.ui
   Resources/UI/ChangePanel.ui
-  Resources/UI/ConditionsPanel.ui
   Resources/UI/DeviationPanel.ui
-  Resources/UI/DifferencesPanel.ui
-  Resources/UI/ExtractPanel.ui
   Resources/UI/FitPanel.ui
-  Resources/UI/FitStep.ui
   Resources/UI/InputPanel.ui
-  Resources/UI/MRepsPanel.ui
-  Resources/UI/ModesPanel.ui
-  Resources/UI/NormsPanel.ui
-  Resources/UI/PopulationPanel.ui
-  Resources/UI/ProfilesPanel.ui
+  Resources/UI/Population/AnalyseStep.ui
+  Resources/UI/Population/CarryPanel.ui
+  Resources/UI/Population/ConditionsPanel.ui
+  Resources/UI/Population/DifferencesPanel.ui
+  Resources/UI/Population/ExtractPanel.ui
+  Resources/UI/Population/FitStep.ui
+  Resources/UI/Population/MRepsPanel.ui
+  Resources/UI/Population/ModesPanel.ui
+  Resources/UI/Population/NormsPanel.ui
+  Resources/UI/Population/PopulationPanel.ui
+  Resources/UI/Population/ProfilesPanel.ui
+  Resources/UI/Population/ReviewStep.ui
+  Resources/UI/Population/StatisticView.ui
+  Resources/UI/Population/StatisticsPanel.ui
+  Resources/UI/Population/SubjectsStep.ui
   Resources/UI/ReadoutPanel.ui
   Resources/UI/ResultView.ui
   Resources/UI/ResultsPanel.ui
-  Resources/UI/ReviewStep.ui
   Resources/UI/SamplingPanel.ui
   Resources/UI/SkeletonsPanel.ui
-  Resources/UI/StatisticView.ui
-  Resources/UI/StatisticsPanel.ui
   Resources/UI/StatusPanel.ui
-  Resources/UI/SubjectsStep.ui
   Resources/UI/SulciPanel.ui
   Resources/UI/TemplateTools.ui
   Resources/UI/TemplatesPanel.ui

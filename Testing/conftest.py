@@ -1,11 +1,11 @@
 import os
 import tarfile
-from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-from cmrep.threads import ONE_THREAD
+from cmrep.process_setup import ONE_THREAD
+from support.data import RELEASES
 
 os.environ.update(ONE_THREAD)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -19,9 +19,7 @@ def demo_result(tmp_path_factory):
     return cmrep.demo(tmp_path_factory.mktemp("demo") / "result")
 
 
-@pytest.fixture(
-    params=sorted(Path(__file__).parent.glob("releases/*.tar.xz")), ids=lambda path: path.name.partition(".")[0]
-)
+@pytest.fixture(params=RELEASES, ids=lambda path: path.name.partition(".")[0])
 def release(request, tmp_path):
     """A folder of what users kept with an earlier release; see releases/make_examples.py."""
     with tarfile.open(request.param) as archive:

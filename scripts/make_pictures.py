@@ -16,9 +16,9 @@ from matplotlib.collections import LineCollection
 import cmrep
 from cmrep.io.models import load_model, template_path
 from cmrep.medial.outputs import evaluate
-from cmrep.reporting.colours import colours_of
-from cmrep.reporting.pictures import BONE, Layer, png_bytes, principal_views, render
-from cmrep.reporting.slices import plane_section
+from cmrep.reporting.drawing.colours import colours_of
+from cmrep.reporting.drawing.pictures import BONE, Layer, png_bytes, principal_views, render
+from cmrep.reporting.drawing.slices import plane_section
 from cmrep.surfaces.surface import Surface
 from host import user
 from host.application import application

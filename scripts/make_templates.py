@@ -17,7 +17,7 @@ from cmrep.io.models import MYOCARDIUM, TEMPLATE_FOLDER, save_model
 from cmrep.io.sources import read_shape
 from cmrep.medial.model import Model
 from cmrep.numerics.vectors import affine_matrix
-from cmrep.reporting.assessment import assess
+from cmrep.quality.assessment import assess
 from cmrep.templating.population import make_template
 from cmrep.voxels.cleanup import clean
 from cmrep.voxels.mask import Mask
@@ -72,10 +72,10 @@ def mean_of_real_shapes(data: Path, name: str) -> Model:
 def build(data: Path, name: str) -> None:
     model = myocardium() if name == MYOCARDIUM else mean_of_real_shapes(data, name)
     report = assess(model).report
-    if not report["valid"]:
-        raise SystemExit(f"{name}: {report['verdict']}")
+    if not report.valid:
+        raise SystemExit(f"{name}: {report.verdict}")
     save_model(model, TEMPLATE_FOLDER / f"{name}.cmrep")
-    print(f"{name}: {len(model.points)} control vertices, {report['volume_mm3']:.0f} mm3")
+    print(f"{name}: {len(model.points)} control vertices, {report.values['volume_mm3']:.0f} mm3")
 
 
 if __name__ == "__main__":

@@ -9,15 +9,15 @@ from pathlib import Path
 from typing import Any
 
 import cmrep
+from cmrep.commands import options_of
+from cmrep.declaration import Option
 from cmrep.io.files import user_path
-from cmrep.stats.selection import conditions_of
-from cmrep.threads import ONE_THREAD
+from cmrep.process_setup import ONE_THREAD
 from cmrep.words import join_list
 from CMRepModelingLib.Scene.Inputs import InputFile, ModelFile
 
 Folder = str | os.PathLike[str]
 _OF_THE_OBJECT = ("label", "piece", "bridge", "towards")  # options that an InputFile carries
-_ON_BY_DEFAULT = ("groupwise",)
 
 
 def commandLine(arguments: list[str], module: str = "cmrep") -> tuple[list[str], dict[str, str]]:
@@ -49,31 +49,31 @@ class Command:
             return path
 
         inputs = [_absolute(onDisk(each)) for each in self.inputs]
-        flags = [flag for name, value in self.options.items() for flag in _flags(name, onDisk(value))]
+        options = {name: onDisk(value) for name, value in inSnakeCase(self.options).items()}
         shapes = [each for each in (*self.inputs, *self.options.values()) if isinstance(each, InputFile)]
         for name in _OF_THE_OBJECT:
-            flags.append(_flag(name, next((getattr(each, name) for each in shapes if getattr(each, name)), None)))
+            options[name] = next((getattr(each, name) for each in shapes if getattr(each, name)), options.get(name))
+        flags = [flag for name, value in options.items() for flag in _flags(self.name, name, value)]
         output = _absolute(self.output or folder / self.temporaryOutput)
-        return [self.name, *inputs, f"--output={output}", *filter(None, flags)], names
+        return [self.name, *inputs, f"--output={output}", *flags], names
 
 
 def _absolute(path: Folder) -> str:
     return str(user_path(path).absolute())
 
 
-def _flags(name: str, value: Any) -> list[str]:
-    values = conditions_of(value) if name == "where" else [value]
-    return [_flag(name, each) for each in values]
+def inSnakeCase(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {re.sub("([A-Z])", r"_\1", name).lower(): value for name, value in options.items()}
 
 
-def _flag(name: str, value: Any) -> str:
-    """Empty for an option that is left at the command's default."""
-    words = re.sub("([A-Z])", r"-\1", name).lower()
+def _flags(command: str, name: str, value: Any) -> list[str]:
+    """Empty for an option that is left at the command's default. The command refuses one that it does not know."""
+    declared = options_of(command).get(name) or Option(name=name, title="", help="")
     if value is None:
-        return ""
-    if name in _ON_BY_DEFAULT:
-        return "" if value else f"--no-{words}"
-    if isinstance(value, bool):
-        return f"--{words}" if value else ""
+        return []
+    if isinstance(value, bool) or declared.default is True:
+        return [declared.flag] if bool(value) != (declared.default is True) else []
+    if declared.repeats == "list":
+        return [f"{declared.flag}={each}" for each in declared.checked(value)]
     text = join_list(value) if isinstance(value, list | tuple) else str(value)
-    return f"--{words}={text}" if text else ""
+    return [f"{declared.flag}={text}"] if text else []

@@ -5,7 +5,7 @@ import logging
 import re
 import shutil
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -13,8 +13,8 @@ import slicer
 from slicer.i18n import tr as _
 
 import cmrep
-from cmrep.io.results import Result
-from CMRepModelingLib.Command import Command, commandLine
+from cmrep.workflows.results import Result
+from CMRepModelingLib.Command import Command, Folder, commandLine
 from CMRepModelingLib.Process import NOT_STARTED, Process
 
 RUNNING = "running"
@@ -179,3 +179,8 @@ def _errorFrom(errorOutput: str) -> Exception:
     causes = re.findall(rf"^[\w.]+(?:Error|Exception)\b.*|^.*{NOT_STARTED}.*", errorOutput, re.MULTILINE)
     cause = causes[-1].strip() if causes else _("it crashed or was killed, perhaps for lack of memory.")
     return RuntimeError(_("The computation stopped unexpectedly: {cause}").format(cause=cause))
+
+
+def folderJob(command: str, inputs: Sequence[Any], folder: Folder, options: Mapping[str, Any]) -> Job:
+    """Its result is the folder that it writes, and nothing is shown."""
+    return Job(Command(command, inputs, options, folder), lambda result: result)

@@ -6,6 +6,7 @@ interpreter's first event gives its process ID. One that is stopped before then 
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import tempfile
@@ -13,6 +14,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Protocol
+
+from cmrep.cli.standby import hand_over
+from CMRepModelingLib.Command import commandLine
 
 NOT_STARTED = "could not be started"
 _KILL = getattr(signal, "SIGKILL", signal.SIGTERM)  # on Windows any signal ends a process at once
@@ -164,3 +168,31 @@ class QtProcess:
         for signature, slot in connections.items():
             self._process.disconnect(signature, slot)
         return bool(connections)
+
+
+class StandbyProcess(QtProcess):
+    """It serves one job, if that would start in the same environment and folder. Any other starts afresh."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._folder = Path(tempfile.mkdtemp(prefix="cmrep-standby-"))
+        line, environment = commandLine([str(self._folder)], module="cmrep.cli.standby")
+        self._conditions = _conditions(line, environment)
+        self._launch(line, environment)
+
+    def start(self, line: list[str], environment: dict[str, str], listener: ProcessListener) -> None:
+        if self.isRunning() and self._conditions == _conditions(line, environment):
+            with suppress(OSError):  # the system has cleared its temporary files
+                hand_over(self._folder, line[line.index("-m") + 2 :])
+                self._listener = listener
+                return
+        self.kill()
+        super().start(line, environment, listener)
+
+    def kill(self) -> None:
+        super().kill()
+        shutil.rmtree(self._folder, ignore_errors=True)
+
+
+def _conditions(line: list[str], environment: dict[str, str]) -> object:
+    return line[0], environment, os.path.abspath(os.curdir) if os.path.exists(os.curdir) else None

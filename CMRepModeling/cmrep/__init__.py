@@ -14,112 +14,53 @@ or invalid result is returned, and is not `good`. The public API is what `__all_
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from cmrep.commands import COMMANDS
 from cmrep.errors import Cancelled, InputError
 from cmrep.progress import Progress
 from cmrep.version import __version__
 
 if TYPE_CHECKING:
-    from cmrep.io.models import load_model, save_model
-    from cmrep.io.results import Result, load_result
-    from cmrep.medial.coordinates import MedialCoordinates
-    from cmrep.medial.model import Model
-    from cmrep.surfaces.mesh import Mesh
-    from cmrep.workflows.asymmetry import asymmetry
-    from cmrep.workflows.carry import carry
-    from cmrep.workflows.change import change
-    from cmrep.workflows.cohort import cohort
-    from cmrep.workflows.curve import medial_curve
-    from cmrep.workflows.demo import demo
-    from cmrep.workflows.deviation import deviation
-    from cmrep.workflows.exclude import exclude
-    from cmrep.workflows.export import export
-    from cmrep.workflows.extract import extract
-    from cmrep.workflows.fit import fit
-    from cmrep.workflows.mesh import mesh
-    from cmrep.workflows.mrep import fit_mreps
-    from cmrep.workflows.norms import norms
-    from cmrep.workflows.pca import pca
-    from cmrep.workflows.sample import sample
-    from cmrep.workflows.skeleton import skeleton
-    from cmrep.workflows.spharm import fit_spharm
-    from cmrep.workflows.stats import compare
-    from cmrep.workflows.sulci import sulcal_skeleton
-    from cmrep.workflows.sulcus import sulcus
-    from cmrep.workflows.synthesize import synthesize
-    from cmrep.workflows.template import remesh, template
+    from cmrep.io.models import load_model as load_model
+    from cmrep.io.models import save_model as save_model
+    from cmrep.medial.coordinates import MedialCoordinates as MedialCoordinates
+    from cmrep.medial.model import Model as Model
+    from cmrep.surfaces.mesh import Mesh as Mesh
+    from cmrep.workflows.asymmetry import asymmetry as asymmetry
+    from cmrep.workflows.carry import carry as carry
+    from cmrep.workflows.change import change as change
+    from cmrep.workflows.cohort import cohort as cohort
+    from cmrep.workflows.cohort import exclude as exclude
+    from cmrep.workflows.demo import demo as demo
+    from cmrep.workflows.descriptions import fit_spharm as fit_spharm
+    from cmrep.workflows.descriptions import medial_curve as medial_curve
+    from cmrep.workflows.descriptions import skeleton as skeleton
+    from cmrep.workflows.extract import extract as extract
+    from cmrep.workflows.fit import fit as fit
+    from cmrep.workflows.mesh import export as export
+    from cmrep.workflows.mesh import mesh as mesh
+    from cmrep.workflows.mrep import fit_mreps as fit_mreps
+    from cmrep.workflows.norms import deviation as deviation
+    from cmrep.workflows.norms import norms as norms
+    from cmrep.workflows.pca import pca as pca
+    from cmrep.workflows.pca import synthesize as synthesize
+    from cmrep.workflows.results import Result as Result
+    from cmrep.workflows.results import load_result as load_result
+    from cmrep.workflows.sample import sample as sample
+    from cmrep.workflows.stats import compare as compare
+    from cmrep.workflows.sulci import sulcal_skeleton as sulcal_skeleton
+    from cmrep.workflows.sulci import sulcus as sulcus
+    from cmrep.workflows.template import remesh as remesh
+    from cmrep.workflows.template import template as template
 
 # Imported on first use, so that the command line can set numpy's threads first and answer --help at once.
-_MODULES = {
-    "MedialCoordinates": "medial.coordinates",
-    "Mesh": "surfaces.mesh",
-    "Model": "medial.model",
-    "Result": "io.results",
-    "asymmetry": "workflows.asymmetry",
-    "carry": "workflows.carry",
-    "change": "workflows.change",
-    "cohort": "workflows.cohort",
-    "compare": "workflows.stats",
-    "demo": "workflows.demo",
-    "deviation": "workflows.deviation",
-    "exclude": "workflows.exclude",
-    "export": "workflows.export",
-    "extract": "workflows.extract",
-    "fit": "workflows.fit",
-    "fit_mreps": "workflows.mrep",
-    "fit_spharm": "workflows.spharm",
-    "load_model": "io.models",
-    "load_result": "io.results",
-    "medial_curve": "workflows.curve",
-    "mesh": "workflows.mesh",
-    "norms": "workflows.norms",
-    "pca": "workflows.pca",
-    "remesh": "workflows.template",
-    "sample": "workflows.sample",
-    "save_model": "io.models",
-    "skeleton": "workflows.skeleton",
-    "sulcal_skeleton": "workflows.sulci",
-    "sulcus": "workflows.sulcus",
-    "synthesize": "workflows.synthesize",
-    "template": "workflows.template",
-}
-
-__all__ = [
-    "Cancelled",
-    "InputError",
-    "MedialCoordinates",
-    "Mesh",
-    "Model",
-    "Progress",
-    "Result",
-    "__version__",
-    "asymmetry",
-    "carry",
-    "change",
-    "cohort",
-    "compare",
-    "demo",
-    "deviation",
-    "exclude",
-    "export",
-    "extract",
-    "fit",
-    "fit_mreps",
-    "fit_spharm",
-    "load_model",
-    "load_result",
-    "medial_curve",
-    "mesh",
-    "norms",
-    "pca",
-    "remesh",
-    "sample",
-    "save_model",
-    "skeleton",
-    "sulcal_skeleton",
-    "sulcus",
-    "synthesize",
-    "template",
-]
+_PLACES = (
+    *("medial.coordinates.MedialCoordinates", "medial.model.Model", "surfaces.mesh.Mesh"),
+    *("io.models.load_model", "io.models.save_model", "workflows.results.Result", "workflows.results.load_result"),
+    *(f"workflows.{each.function}" for each in COMMANDS.values()),
+)
+_MODULES = {place.rpartition(".")[2]: place.rpartition(".")[0] for place in _PLACES}
+__all__ = ["Cancelled", "InputError", "Progress", "__version__"]
+__all__ += _MODULES
 
 
 def __getattr__(name: str) -> Any:

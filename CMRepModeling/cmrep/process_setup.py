@@ -4,6 +4,10 @@ import gc
 import importlib.util
 import sys
 
+# The matrices here are too small to gain from BLAS threads, which only burn CPU time and fight other workers.
+ONE_THREAD = dict.fromkeys(
+    ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
 # scipy copies every public name of numpy, which would import these, and nothing here uses them.
 _UNUSED_PACKAGES = ("numpy.f2py", "numpy.testing")
 _HEAP_BYTES = 30 * 2**20

@@ -1,4 +1,4 @@
 """The product's name and version."""
 
 PRODUCT = "CMRepModeling"
-__version__ = "0.2.0"
+__version__ = "0.3.0"

@@ -13,7 +13,7 @@ from scipy import ndimage
 
 import cmrep
 from benchmarks.harness import JOBS, RESULTS, hippocampi, run_parts
-from cmrep.io.meshes import read_mesh
+from cmrep.io.meshes.reading import read_mesh
 from cmrep.numerics.vectors import transform_points
 from support.data import data
 from support.process import command, environment

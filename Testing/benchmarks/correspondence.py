@@ -14,8 +14,8 @@ import cmrep
 from benchmarks.cohort import stem, whole_cohort
 from benchmarks.harness import JOBS, RESULTS, hippocampi, in_parallel, oasis_table, run_parts
 from cmrep.io.sources import read_shape
+from cmrep.quality.fidelity import dice
 from cmrep.surfaces.surface import Surface
-from cmrep.voxels.overlap import dice
 from support.data import EXTERNAL, data
 from support.shapes import save_nifti
 

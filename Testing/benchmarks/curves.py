@@ -13,9 +13,9 @@ from benchmarks.harness import JOBS, RESULTS, head, measure, oasis_table, run_pa
 from cmrep.curves.features import STATIONS
 from cmrep.curves.profiles import register_profiles
 from cmrep.curves.spherical import RegistrationTarget, register_on_sphere
-from cmrep.io.legacy_vtk import vtk_bytes
-from cmrep.io.meshes import read_mesh
-from cmrep.io.tables import read_numbers
+from cmrep.io.meshes.own_meshes import vtk_bytes
+from cmrep.io.meshes.reading import read_mesh
+from cmrep.io.tables.tables import read_numbers
 from cmrep.numerics.vectors import transform_points
 from cmrep.stats.procrustes import procrustes
 from cmrep.surfaces.paths import resample_polyline

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from benchmarks.harness import RESULTS, fit_and_score, hippocampi, in_parallel, summarise
-from cmrep.io.meshes import read_mesh
+from cmrep.io.meshes.reading import read_mesh
 from cmrep.io.models import load_model, template_path
 from cmrep.medial.outputs import evaluate
 from cmrep.numerics.vectors import transform_points

@@ -15,8 +15,9 @@ import cmrep
 from benchmarks import null_studies
 from benchmarks.cohort import WHOLE, whole_cohort
 from benchmarks.harness import JOBS, RESULTS, in_parallel, measure, oasis_table, run_parts
-from cmrep.io.meshes import read_mesh
-from cmrep.io.results import open_study
+from cmrep.io.meshes.reading import read_mesh
+from cmrep.study import measurement
+from cmrep.study.study import open_study
 from cmrep.surfaces.surface import Surface
 from support.data import data
 from support.studies import cohort_of_values, with_rows_repeated
@@ -36,7 +37,8 @@ def real_radii():
     (model,) = study.models(rows[:1])
     coarse = cmrep.mesh(model, level=model.level - 1).medial
     kept = cKDTree(cmrep.mesh(model).medial.points).query(coarse.points)[1]
-    mean, values = study.measure(study.feature("Radius"), rows)
+    measured = measurement.measure(study, study.feature("Radius"), rows, scale=False, smooth=0)
+    mean, values = measured.aligned.mean, measured.values
     surface = Surface(mean.points[kept], coarse.faces)
     return surface, null_studies.Radii(values[:, kept], np.array([person_of[row["id"]] for row in rows]))
 

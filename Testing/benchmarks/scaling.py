@@ -6,7 +6,7 @@ from scipy import ndimage
 
 import cmrep
 from benchmarks.harness import RESULTS, hippocampi, in_parallel, measure, run_parts, summarise
-from cmrep.io.meshes import read_mesh
+from cmrep.io.meshes.reading import read_mesh
 from cmrep.numerics.vectors import affine_matrix
 from support.shapes import random_pose, save_nifti
 

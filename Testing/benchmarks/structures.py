@@ -10,7 +10,7 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from benchmarks.harness import RESULTS, fit_and_score, head, hippocampi, in_parallel, measure, summarise
-from cmrep.io.meshes import read_mesh
+from cmrep.io.meshes.reading import read_mesh
 from cmrep.io.sources import read_shape
 from support import formats, score_fit
 from support.data import data

@@ -6,9 +6,9 @@ import numpy as np
 
 import cmrep
 from benchmarks.harness import RESULTS, measure, run_parts
-from cmrep.io.legacy_vtk import vtk_bytes
-from cmrep.io.meshes import read_mesh
-from cmrep.io.networks import UNPRUNED_FILE, read_network
+from cmrep.io.meshes.own_meshes import vtk_bytes
+from cmrep.io.meshes.reading import read_mesh
+from cmrep.io.results.networks import UNPRUNED_FILE, read_network
 from cmrep.surfaces.paths import resample_polyline
 from cmrep.surfaces.topology import find_edges
 from support.cortex import ANNOTATION, DESTRIEUX, covered_share, named_share, skeleton_in

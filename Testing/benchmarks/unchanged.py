@@ -17,7 +17,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from benchmarks.harness import JOBS
-from cmrep.cli.arguments import build_parser
+from cmrep.cli.main import build_parser
 from support.data import EXTERNAL, ROOT
 from support.process import run_cmrep
 from support.shapes import mask_where, save_nifti, slab, slab_with_fin, y_shaped

@@ -13,6 +13,7 @@ import cmrep
 from benchmarks.harness import JOBS, RESULTS, fit_and_score, head, in_parallel, measure, run_parts, summarise
 from cmrep.io.sources import read_source
 from cmrep.numerics.vectors import norm, transform_points
+from cmrep.options import ObjectOptions
 from support import score_fit
 from support.data import data
 from support.shapes import WALL_THICKNESS, wall_mask
@@ -89,7 +90,7 @@ def other_shape(case):
     options = [*(["--label", label] if label else []), *(["--piece", piece] if piece else [])]
     row = {"name": name, **measure("fit", path, *options, "-o", RESULTS / "walls" / name)}
     if row["status"] in (0, 3):
-        mask = read_source(path, label, piece=piece).shape.mask
+        mask = read_source(path, ObjectOptions(label=label, piece=piece)).shape.mask
         row |= score_fit.score_folder(mask.voxels, mask.affine, RESULTS / "walls" / name)
     print(
         name,

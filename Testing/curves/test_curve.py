@@ -5,10 +5,10 @@ import pytest
 from scipy.spatial import cKDTree
 
 import cmrep
-from cmrep.curves.energy import SurfaceQuadrature, centring_energy
+from cmrep.curves.descent import SurfaceQuadrature, centring_energy
 from cmrep.curves.features import STATIONS
 from cmrep.curves.profiles import register_profiles, warped_profiles
-from cmrep.io.legacy_vtk import vtk_bytes
+from cmrep.io.meshes.own_meshes import vtk_bytes
 from cmrep.surfaces.paths import resample_polyline
 from cmrep.surfaces.proximity import signed_distance
 from support import score_fit

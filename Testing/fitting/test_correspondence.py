@@ -8,7 +8,7 @@ import pytest
 import cmrep
 from cmrep.fitting import correspondence
 from cmrep.fitting.correspondence import corresponding_mesh
-from cmrep.io.model_json import model_from_json, model_to_json
+from cmrep.io.models import model_from_json, model_to_json
 from cmrep.medial.outputs import evaluate
 from cmrep.numerics.vectors import norm, transform_points
 from cmrep.surfaces.proximity import signed_distance

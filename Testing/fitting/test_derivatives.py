@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import sparse
 
-from cmrep.fitting.balls import match_balls
 from cmrep.fitting.coefficients import CoefficientLayout
 from cmrep.fitting.constraints import (
     BoundaryOrientation,
@@ -17,7 +17,7 @@ from cmrep.fitting.constraints import (
     RadialCurvature,
     SeamAngle,
 )
-from cmrep.fitting.image_terms import ModelToTarget, Overlap, TargetToModel
+from cmrep.fitting.image_terms import ModelToTarget, Overlap, TargetToModel, match_balls
 from cmrep.fitting.objective import Linearisation, Objective
 from cmrep.fitting.prior import Prior, PriorWeights
 from cmrep.fitting.target import make_target
@@ -26,7 +26,7 @@ from cmrep.medial.boundary import build_meshes
 from cmrep.surfaces.laplacian import cotangent_stiffness, squared_lengths
 from cmrep.surfaces.proximity import signed_distance
 from cmrep.templating.conversion import with_refined_inner_ring
-from cmrep.templating.poisson_start import as_poisson
+from cmrep.templating.preparation import as_poisson
 from support.shapes import bent_model, ellipsoid_mask, finned_model
 
 TARGET = make_target(ellipsoid_mask((15.0, 7.0, 3.0)))
@@ -49,7 +49,10 @@ def atoms(request):
 
 def check(atoms, values, rows):
     layout = CoefficientLayout(atoms.model)
-    vector, at_atoms = layout.to_vector(atoms.model), layout.at_atoms(atoms.sheet, layout.full_basis())
+    vector, at_atoms = (
+        layout.to_vector(atoms.model),
+        layout.at_atoms(atoms.sheet, sparse.identity(layout.size, format="csr")),
+    )
     jacobian = rows.by_phi @ atoms.radius_solution.derivative(*at_atoms) + (rows.by_points @ at_atoms[0]).toarray()
     for part in (layout.points, layout.rho, layout.tau):
         direction = np.zeros(layout.size)

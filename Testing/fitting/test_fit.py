@@ -3,25 +3,30 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cmrep.choices import IMAGE_TERMS
 from cmrep.fitting.fit import deform
 from cmrep.fitting.schedule import FINEST
-from cmrep.fitting.settings import FitSettings
 from cmrep.fitting.target import make_target
 from cmrep.io.models import load_model, template_path
 from cmrep.medial.outputs import evaluate
 from cmrep.medial.validity import find_violations
 from cmrep.numerics.vectors import norm, transform_points
+from cmrep.options import FitOptions
+from cmrep.quality.fidelity import dice
+from cmrep.quality.prepared import prepare
 from cmrep.templating.fit_model import fit_model
-from cmrep.voxels.overlap import dice
+from cmrep.voxels.shape import Shape
 from cmrep.voxels.synthetic import sample_mask
 from support.shapes import SEMI_AXES, ellipsoid_mask, ellipsoid_model, ellipsoid_phi, random_pose
 
 
-@pytest.mark.parametrize("image_term", IMAGE_TERMS)
+def fitted(mask, template, settings):
+    return fit_model(prepare(Shape(mask), settings.method, template), template, settings).model
+
+
+@pytest.mark.parametrize("image_term", ["overlap", "distance"])
 def test_the_fit_finds_an_ellipsoids_true_skeleton(image_term):
     template = ellipsoid_model(120, level=2, axes=(10.0, 6.0, 2.0)).transformed(random_pose(1))
-    meshes = evaluate(fit_model(ellipsoid_mask(spacing=0.5), template, FitSettings(image_term=image_term))[0])
+    meshes = evaluate(fitted(ellipsoid_mask(spacing=0.5), template, FitOptions(image_term=image_term)))
     assert not find_violations(meshes)
     assert np.abs(meshes.medial.points[:, 2]).max() < 0.25
     exact = np.sqrt(np.maximum(ellipsoid_phi(meshes.medial.points, *SEMI_AXES), 0))
@@ -29,10 +34,10 @@ def test_the_fit_finds_an_ellipsoids_true_skeleton(image_term):
 
 
 def test_pose_mirroring_and_units_do_not_change_the_fit():
-    template, mask, settings = load_model(template_path("hippocampus")), sample_mask(), FitSettings(preset="fast")
+    template, mask, settings = load_model(template_path("hippocampus")), sample_mask(), FitOptions(preset="fast")
     pose = np.diag([0.02, 0.02, 0.02, 1]) @ random_pose(7, mirror=True)
-    plain, _ = fit_model(mask, template, settings)
-    moved, _ = fit_model(replace(mask, affine=pose @ mask.affine), template, settings)
+    plain = fitted(mask, template, settings)
+    moved = fitted(replace(mask, affine=pose @ mask.affine), template, settings)
     assert moved.mirrored != plain.mirrored
     back = transform_points(np.linalg.inv(pose), evaluate(moved).boundary.points)
     assert norm(back - evaluate(plain).boundary.points).mean() < 0.02

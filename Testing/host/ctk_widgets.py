@@ -30,6 +30,9 @@ class ctkCollapsibleButton(QtWidgets.QWidget):
         layout.addWidget(self.contents)
         self._show(True)
 
+    def layout(self):
+        return self.contents.layout()
+
     def _show(self, expanded):
         self.contents.setVisible(expanded)
         self.header.setArrowType(QtCore.Qt.ArrowType.DownArrow if expanded else QtCore.Qt.ArrowType.RightArrow)

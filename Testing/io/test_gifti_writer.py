@@ -1,8 +1,8 @@
 import nibabel
 import numpy as np
 
-from cmrep.io.gifti_writer import maps_gifti, surface_gifti
-from cmrep.io.meshes import read_mesh
+from cmrep.io.meshes.gifti import maps_gifti, surface_gifti
+from cmrep.io.meshes.reading import read_mesh
 from cmrep.surfaces.sphere import icosphere
 from support.shapes import random_pose
 

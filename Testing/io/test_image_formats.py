@@ -18,9 +18,9 @@ from scipy.spatial.transform import Rotation
 from vtk.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 
 from cmrep import InputError
-from cmrep.io import voxel_data
-from cmrep.io.images import data_files, read_volume
-from cmrep.io.subjects import read_subjects
+from cmrep.io.images import voxel_data
+from cmrep.io.images.reading import data_files, read_volume
+from cmrep.io.tables.subjects import read_subjects
 
 FLIP = np.diag([-1.0, -1, 1, 1])
 VALUES = np.random.default_rng(0).integers(0, 100, (12, 10, 8)).astype(np.uint8)

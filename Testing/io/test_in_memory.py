@@ -11,7 +11,7 @@ from nibabel import gifti
 import cmrep
 from cmrep import InputError
 from cmrep.io.sources import describe, listed_inputs, read_shape
-from cmrep.io.subjects import read_subjects
+from cmrep.io.tables.subjects import read_subjects
 from cmrep.surfaces.polydata import to_polydata
 from support.shapes import ellipsoid_mask, random_pose
 
@@ -160,7 +160,7 @@ def test_a_table_in_memory_is_read_as_its_file(tmp_path, monkeypatch):
     tables = [frame, frame.convert_dtypes(), frame.set_index("ID"), frame.to_dict("records"), sparse, iter(sparse)]
     for table in tables:
         assert read_subjects(table).rows == expected
-    assert read_subjects([{"id": 1, "segmentation": "a", "label": [1, 2]}]).rows[0].label == "1,2"
+    assert read_subjects([{"id": 1, "segmentation": "a", "label": [1, 2]}]).rows[0].choice.label == "1,2"
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,10 @@ from dataclasses import replace
 import pytest
 
 import cmrep
-from cmrep.io.legacy_vtk import vtk_bytes
-from cmrep.io.results import deliver, load_result
+from cmrep.io.meshes.own_meshes import vtk_bytes
+from cmrep.io.results.folders import Contents
+from cmrep.quality.report import Report
+from cmrep.workflows.results import deliver, load_result
 from support.process import environment, run_cmrep
 from support.shapes import ellipsoid_model, folded_surface
 from support.studies import write_study
@@ -22,7 +24,9 @@ KILLER = """
 import os, sys
 from dataclasses import replace
 from cmrep.io.models import load_model, save_model
-from cmrep.io.results import deliver
+from cmrep.io.results.folders import Contents
+from cmrep.quality.report import Report
+from cmrep.workflows.results import deliver
 
 def hook(event, arguments):
     global steps
@@ -64,10 +68,12 @@ def test_a_folder_is_the_old_result_or_the_new(tmp_path, inside):
 
     def prepare():
         shutil.rmtree(folder.parent, ignore_errors=True)
-        deliver(folder, "fit", {"problems": []}, old)
+        deliver(folder, "fit", Contents(Report(), old))
         (folder / "notes").write_bytes(b"mine")
 
-    code = f"os.chdir({str(folder if inside else tmp_path)!r}); deliver({str(folder)!r}, 'fit', {{}}, {new})"
+    code = (
+        f"os.chdir({str(folder if inside else tmp_path)!r}); deliver({str(folder)!r}, 'fit', Contents(Report(), {new}))"
+    )
     for _ in killed_at_every_step(code, prepare):
         if (folder / "report.json").exists():
             assert all((folder / name).exists() for name in json.loads((folder / "report.json").read_text())["files"])
@@ -125,7 +131,7 @@ def short_of_room():
     ids=lambda line: line.split()[0],
 )
 def test_a_full_disk_is_named_and_leaves_the_earlier_result(inputs, tmp_path, line):
-    deliver(tmp_path / "out", line.split()[0], {"problems": []}, {"earlier": b"kept"})
+    deliver(tmp_path / "out", line.split()[0], Contents(Report(), {"earlier": b"kept"}))
     before = contents(tmp_path)
     done = run_cmrep(*line.split(), "-o", tmp_path / "out", cwd=inputs, preexec_fn=short_of_room)
     assert done.returncode == 2 and "free some space" in done.stderr

@@ -7,11 +7,11 @@ import SimpleITK as sitk
 from scipy import ndimage
 
 from cmrep import InputError
-from cmrep.cli.arguments import build_parser
-from cmrep.io.images import read_volume
-from cmrep.io.labels import choose_object, labels_of_object, parse_label
-from cmrep.io.scalar_images import labels_to_choose_from
-from cmrep.io.volume import Volume
+from cmrep.cli.main import build_parser
+from cmrep.io.images.labels import choose_object, labels_of_object, parse_label
+from cmrep.io.images.reading import read_volume
+from cmrep.io.images.scalar_images import labels_to_choose_from
+from cmrep.io.images.volume import Volume
 
 X, Y, Z = np.mgrid[-20:20, -15:15, -12:12] + 0.3
 OBJECT = (X / 14) ** 2 + ((Y - X**2 / 40) / 7) ** 2 + (Z / 5) ** 2 < 1

@@ -8,8 +8,7 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOLegacy import vtkPolyDataReader
 
 from cmrep import InputError, load_model, save_model
-from cmrep.io.key_values import format_key_values, parse_key_values
-from cmrep.io.model_json import model_from_json, model_to_json
+from cmrep.io.models import format_key_values, model_from_json, model_to_json, parse_key_values
 from support.shapes import bent_model
 
 MODEL = replace(bent_model(), mirrored=True, credit="Zoë et al.; 100 % public")

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from cmrep.errors import InputError
-from cmrep.io.legacy_vtk import vtk_bytes
-from cmrep.io.meshes import read_mesh
-from cmrep.io.own_meshes import read_own_mesh
+from cmrep.io.meshes.own_meshes import read_own_mesh, vtk_bytes
+from cmrep.io.meshes.reading import read_mesh
 from cmrep.surfaces.sphere import icosphere
 
 SPHERE = icosphere(1)

@@ -4,11 +4,13 @@ from pathlib import Path
 import pytest
 
 from cmrep import InputError
-from cmrep.io.results import deliver, load_result
+from cmrep.io.results.folders import Contents
+from cmrep.quality.report import Report
+from cmrep.workflows.results import deliver, load_result
 
 
 def write(folder, command="fit", **files):
-    return deliver(folder, command, {"problems": []}, {name: text.encode() for name, text in files.items()})
+    return deliver(folder, command, Contents(Report(), {name: text.encode() for name, text in files.items()}))
 
 
 def contents(folder):

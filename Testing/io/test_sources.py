@@ -9,7 +9,7 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from cmrep import InputError
-from cmrep.io.nifti import nifti_bytes
+from cmrep.io.images.nifti import nifti_bytes
 from cmrep.io.sources import read_shape
 from cmrep.surfaces.topology import is_closed
 from cmrep.voxels.synthetic import sample_mask

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 from cmrep.errors import InputError
-from cmrep.io.freesurfer_labels import NAMES
-from cmrep.io.images import read_volume
-from cmrep.io.nrrd_writer import segmentation_bytes
+from cmrep.io.images.freesurfer_labels import NAMES
+from cmrep.io.images.nrrd import segmentation_bytes
+from cmrep.io.images.reading import read_volume
+from cmrep.io.images.structures import structures_in
+from cmrep.io.images.volume import Volume
 from cmrep.io.sources import read_shape
-from cmrep.io.structures import structures_in
-from cmrep.io.volume import Volume
 from support.data import data
 from support.shapes import random_pose
 

@@ -4,8 +4,8 @@ import io
 import pytest
 
 from cmrep import InputError
-from cmrep.io.subjects import read_subjects
-from cmrep.io.tables import csv_bytes
+from cmrep.io.tables.subjects import read_subjects
+from cmrep.io.tables.tables import csv_bytes
 from cmrep.stats.cells import number_reader
 
 PLAIN = "id,segmentation,side,age\n007,a.nii,left,61.5\nZoë,masks/b.nii,right,7\n"

@@ -16,9 +16,10 @@ from nibabel import freesurfer, gifti
 from scipy.spatial.transform import Rotation
 
 from cmrep import InputError
-from cmrep.io.meshes import MeshFile, read_mesh
+from cmrep.io.meshes.mesh_file import MeshFile
+from cmrep.io.meshes.reading import read_mesh
+from cmrep.io.meshes.vertex_values import read_vertex_values
 from cmrep.io.sources import read_shape
-from cmrep.io.vertex_values import read_vertex_values
 from cmrep.surfaces.polydata import surface_of, to_polydata
 from cmrep.surfaces.surface import Surface
 from cmrep.surfaces.topology import is_closed
@@ -304,7 +305,7 @@ def test_false_sizes_are_refused_in_little_memory(tmp_path):
     script = """
 import pathlib, resource, sys
 from cmrep import InputError
-from cmrep.io.meshes import read_mesh
+from cmrep.io.meshes.reading import read_mesh
 resource.setrlimit(resource.RLIMIT_AS, (2_048_000_000,) * 2)
 for path in sorted(pathlib.Path(sys.argv[1]).iterdir()):
     try:

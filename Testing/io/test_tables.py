@@ -7,7 +7,7 @@ import zipfile
 import pytest
 
 from cmrep import InputError
-from cmrep.io.subjects import read_subjects
+from cmrep.io.tables.subjects import read_subjects
 from cmrep.stats.cells import is_missing
 
 MAIN = 'xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main"'

@@ -11,9 +11,12 @@ import pytest
 
 import cmrep
 from cmrep.cli.displays import JsonDisplay
-from cmrep.io.results import deliver, load_result
+from cmrep.io.results.folders import Contents
+from cmrep.options import RunOptions
 from cmrep.progress import ignore_progress
-from cmrep.workflows.cohorts import executors
+from cmrep.quality.report import Report
+from cmrep.study import executors
+from cmrep.workflows.results import deliver, load_result
 from support.shapes import ellipsoid_model
 from support.studies import write_study
 
@@ -37,7 +40,7 @@ def held_open(monkeypatch):
 
 
 def write(folder, **files):
-    return deliver(folder, "fit", {"problems": []}, {name: text.encode() for name, text in files.items()})
+    return deliver(folder, "fit", Contents(Report(), {name: text.encode() for name, text in files.items()}))
 
 
 def contents(folder):
@@ -121,7 +124,9 @@ def test_a_large_machine_gets_no_more_workers_than_a_pool_takes(monkeypatch):
     monkeypatch.setattr(executors, "sys", type("Windows", (), {"platform": "win32"}))
     monkeypatch.delattr(os, "sched_getaffinity")
     monkeypatch.setattr(os, "cpu_count", lambda: 128)
-    assert executors.Runner.of(None).map(abs, range(-200, 0), ignore_progress, "task") == list(range(200, 0, -1))
+    assert executors.Runner.of(RunOptions()).map(abs, range(-200, 0), ignore_progress, "task") == list(
+        range(200, 0, -1)
+    )
     assert sizes == [61]
 
 

@@ -8,7 +8,7 @@ import cmrep
 from cmrep.errors import DegenerateModel
 from cmrep.medial.atoms import Atoms
 from cmrep.medial.outputs import evaluate
-from cmrep.medial.poisson_grid import cosine_basis
+from cmrep.medial.poisson import cosine_basis
 from cmrep.voxels.synthetic import sample_mask
 from support.exact import poisson_radius_error
 from support.shapes import ellipsoid_model, random_pose, save_nifti

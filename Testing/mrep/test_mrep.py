@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import cmrep
-from cmrep.io.tables import read_numbers
+from cmrep.io.tables.tables import read_numbers
 from cmrep.mrep import deformation
+from cmrep.mrep.deformation import warped
 from cmrep.mrep.model import AtomGraph, MRep
 from cmrep.mrep.topology import SheetPoints
-from cmrep.mrep.warp import warped
 from support import score_fit
 from support.score_fit import score_result
 from support.shapes import mask_where, random_pose, save_nifti, slab

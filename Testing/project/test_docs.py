@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import cmrep
-from cmrep.cli.arguments import build_parser
+from cmrep.cli.main import build_parser
 from cmrep.voxels.synthetic import sample_mask
 from support.data import ROOT
 from support.process import environment, run_cmrep

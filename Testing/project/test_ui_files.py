@@ -9,7 +9,7 @@ import pytest
 from host.api import members
 from support.data import ROOT
 
-UI_FILES = sorted((ROOT / "CMRepModeling" / "Resources" / "UI").glob("*.ui"))
+UI_FILES = sorted((ROOT / "CMRepModeling" / "Resources" / "UI").rglob("*.ui"))
 LIBRARY = ROOT / "CMRepModeling" / "CMRepModelingLib"
 PASSIVE = ("QWidget", "qMRMLWidget", "QLabel", "QGroupBox")
 each_ui_file = pytest.mark.parametrize("path", UI_FILES, ids=lambda path: path.stem)

@@ -21,9 +21,9 @@ import numpy as np
 import slicer
 
 import cmrep
-from cmrep.cli.arguments import build_parser
-from cmrep.io.legacy_vtk import vtk_bytes
-from cmrep.io.meshes import read_mesh
+from cmrep.cli.main import build_parser
+from cmrep.io.meshes.own_meshes import vtk_bytes
+from cmrep.io.meshes.reading import read_mesh
 from cmrep.io.models import built_in_templates, template_path
 from host.application import application
 from support.shapes import ellipsoid_model, folded_surface, mask_where, revolved_y_model, save_nifti, slab, wall_mask

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import cmrep
-from cmrep.cli.arguments import build_parser
+from cmrep.cli.main import build_parser
 from cmrep.io.models import template_path
 from support.signatures import RELEASED_APIS, assert_still_accepted
 

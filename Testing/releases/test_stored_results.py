@@ -7,6 +7,7 @@ import pytest
 
 import cmrep
 from support import score_fit
+from support.data import RELEASES
 
 POINT_STRIDE = 20  # as in make_examples.py
 
@@ -76,11 +77,60 @@ def test_a_stored_cohort_gives_its_subjects_values(release, name, mesh):
     assert np.array_equal(cohort.feature("Radius", include_poor=True), [arrays["Radius"] for arrays in stored])
 
 
-def test_a_stored_cohort_is_resumed_and_can_lose_a_subject(release):
+def test_a_stored_cohort_is_fitted_again_once_and_can_lose_a_subject(release):
     options = {"template": release / "models/biharmonic.cmrep", "preset": "fast"}
     before = cmrep.load_result(release / "results/cohort")
     radius = before.feature()
     again = cmrep.cohort(release / "inputs/subjects.csv", before.folder, **options)
-    assert again.report["redone"] == 0 or again.report["version"] != before.report["version"]
+    assert again.report["redone"] == 4, "fits of another version are not mixed with new ones"
+    assert cmrep.cohort(release / "inputs/subjects.csv", before.folder, **options).report["redone"] == 0
     cmrep.exclude(again, "s1", reason="Motion")
     assert np.isnan(again.feature()[1]).all() and np.allclose(again.feature()[0], radius[0])
+
+
+since_version_2 = pytest.mark.parametrize("release", RELEASES[1:], ids=lambda path: path.name, indirect=True)
+
+
+@since_version_2
+def test_stored_norms_give_a_patient_the_same_findings(release):
+    stored = cmrep.load_result(release / "results/deviation")
+    again = cmrep.deviation(
+        release / "inputs/patient.nii.gz", norms=release / "results/norms", set="age=60", side="left"
+    )
+    assert stored.report["regions"] and len(again.report["regions"]) == len(stored.report["regions"])
+    for new, old in zip(again.report["regions"], stored.report["regions"], strict=True):
+        assert new["direction"] == old["direction"] and new["peak_ras"] == pytest.approx(old["peak_ras"], abs=1e-3)
+    for name, old in stored.report["centiles"].items():
+        assert again.report["centiles"][name] == pytest.approx(old, abs=1e-3)
+    assert again.mesh("deviation").arrays["z"] == pytest.approx(stored.mesh("deviation").arrays["z"], abs=1e-3)
+
+
+@since_version_2
+def test_a_stored_refined_cohort_keeps_its_exclusion_and_gives_the_same_norms(release):
+    cohort = cmrep.load_result(release / "results/cohort_refined")
+    assert list(np.isnan(cohort.feature()).all(1)) == [False] * 9 + [True]
+    stored, again = (
+        json.loads((each / "norms.json").read_text())
+        for each in (release / "results/norms", cmrep.norms(cohort, release / "again", covariates="age").folder)
+    )
+    assert np.allclose(again["thickness"]["coefficients"], stored["thickness"]["coefficients"])
+
+
+@since_version_2
+def test_points_are_carried_through_a_stored_cohort_as_they_were(release):
+    stored = cmrep.load_result(release / "results/carry")
+    again = cmrep.carry(release / "results/cohort", {"tip": (12, 0, 0)}, release / "again", source="s0")
+    tables = [name for name in stored.report["files"] if name.endswith(".csv")]
+    assert tables and all((again.folder / name).read_text() == (stored.folder / name).read_text() for name in tables)
+
+
+@since_version_2
+def test_a_stored_wall_is_still_fitted_as_one(release):
+    again = cmrep.fit(release / "inputs/two.nii.gz", label=1, template=release / "models/wall.cmrep", preset="fast")
+    assert again.good and again.model.wall
+    assert_same_mesh(again.boundary, release / "results/fit_wall/boundary.vtk", ["Radius"])
+
+
+@since_version_2
+def test_a_stored_poor_fit_stays_poor(release):
+    assert not cmrep.load_result(release / "results/fit_poor").good

@@ -11,13 +11,13 @@ from matplotlib.image import imread
 from scipy.spatial.transform import Rotation
 
 import cmrep
-from cmrep.medial.flat_map import flat_map
 from cmrep.medial.outputs import evaluate
+from cmrep.medial.uv_charts import flat_map
 from cmrep.numerics.vectors import affine_matrix
-from cmrep.reporting.pictures import BONE, Layer
-from cmrep.reporting.setting_words import settings_in_words
-from cmrep.reporting.slices import slices_figure
-from cmrep.reporting.views import opposite_views, picture
+from cmrep.reporting.drawing.page import _settings_in_words
+from cmrep.reporting.drawing.pictures import BONE, Layer
+from cmrep.reporting.drawing.slices import slices_figure
+from cmrep.reporting.drawing.views import opposite_views, picture
 from cmrep.surfaces.sphere import icosphere
 from cmrep.surfaces.surface import Surface
 from cmrep.voxels.image import Image
@@ -96,5 +96,5 @@ def test_settings_are_in_words():
         "accept": (),
         "smooth": 2.0,
     }
-    words = [("Label", "31"), ("Adjusted for", "sex, age"), ("Size removed", "no"), ("Smoothing (FWHM, mm)", "2")]
-    assert settings_in_words(settings) == words
+    words = [("Label", "31"), ("Adjust for", "sex, age"), ("Smooth", "2 mm")]
+    assert _settings_in_words(settings) == words

@@ -35,7 +35,7 @@ def test_all_segments_are_fitted_and_compared_and_can_be_read_off(host, panel, l
     assert "Thalamus" in scenes.text_of(panel.ui.structuresLabel)
     left, right = fitted.models
     assert left.node.GetDisplayNode().GetScalarRange() == right.node.GetDisplayNode().GetScalarRange()
-    assert right.assess()[1]["dice"] == pytest.approx(rows[1]["dice"])
+    assert right.assess().report.values["dice"] == pytest.approx(rows[1]["dice"])
 
     readout = panel.results.readout
     assert logic.readAt(left, [-8, 0, 2]).thickness == pytest.approx(8, abs=0.7) and not logic.readAt(left, [22, 0, 0])

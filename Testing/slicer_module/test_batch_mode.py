@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 import cmrep
-from cmrep.io.legacy_vtk import vtk_bytes
+from cmrep.io.meshes.own_meshes import vtk_bytes
 from host.launcher import INTERPRETER
 from support.data import ROOT
 from support.process import environment

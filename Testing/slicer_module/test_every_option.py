@@ -4,7 +4,7 @@ import slicer
 from PySide6 import QtWidgets
 
 import cmrep
-from cmrep.cli.arguments import build_parser
+from cmrep.cli.main import build_parser
 from cmrep.voxels.synthetic import sample_mask
 from host import user
 from host.proxy import real

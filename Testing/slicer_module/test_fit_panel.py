@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 import slicer
 
-from cmrep.io.results import load_result
 from cmrep.voxels.synthetic import sample_mask
+from cmrep.workflows.results import load_result
 from host import user
 from support.scenes import (
     assert_no_process_is_left,
@@ -60,7 +60,7 @@ def test_load_fit_cancel_refit_drag_save_and_reopen(host, panel, tmp_path):
     assert_no_process_is_left(host)
     medial = panel.results.current()
     assert "stopped before it finished" in verdict_of(panel.results) and not medial.good
-    assert medial.assess()[1]["valid"]
+    assert medial.assess().report.valid
 
     user.choose(panel.ui.presetCombo, "Fast")
     assert run_job(host, panel.results.status, results.refitButton).node is medial.node

@@ -5,6 +5,7 @@ import pytest
 from PySide6 import QtWidgets
 
 from cmrep.io.sources import read_source
+from cmrep.options import ObjectOptions
 from host import user
 from host.proxy import real
 from support import scenes
@@ -26,11 +27,15 @@ def test_a_piece_is_fitted_and_judged_alone_and_the_neighbour_is_handed_over(hos
     user.choose(panel.ui.presetCombo, "Fast")
     fitted = scenes.run_job(host, panel.status, panel.ui.fitButton)
     assert fitted.good and scenes.boundary_of(fitted).points.mean(0)[0] == pytest.approx(-12, abs=1.5)
-    direct = read_source((labels.astype("u1"), pair.affine), 1, piece="left", towards=2).shape.towards
+    direct = read_source(
+        (labels.astype("u1"), pair.affine), ObjectOptions(label=1, piece="left", towards=2)
+    ).shape.towards
     assert fitted.model.towards == pytest.approx(direct, abs=1e-3)
 
     scenes.reopen_scene(host, tmp_path)
-    assert panel.results.current().assess()[1]["dice"] == pytest.approx(panel.results.current().report["dice"])
+    assert panel.results.current().assess().report.values["dice"] == pytest.approx(
+        panel.results.current().report["dice"]
+    )
     assert not scenes.staleness_of(panel.results)
     user.choose(panel.input.ui.pieceCombo, "Right")
     assert "not of the input" in scenes.staleness_of(panel.results)

@@ -8,8 +8,8 @@ import pytest
 import slicer
 from PySide6 import QtWidgets
 
-from cmrep.cli.arguments import build_parser
-from cmrep.io.legacy_vtk import vtk_bytes
+from cmrep.cli.main import build_parser
+from cmrep.io.meshes.own_meshes import vtk_bytes
 from cmrep.surfaces.polydata import to_polydata
 from host import user
 from host.proxy import real

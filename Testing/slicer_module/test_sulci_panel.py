@@ -5,7 +5,7 @@ import numpy as np
 import slicer
 
 import cmrep
-from cmrep.io.legacy_vtk import vtk_bytes
+from cmrep.io.meshes.own_meshes import vtk_bytes
 from cmrep.surfaces.polydata import to_polydata
 from host import user
 from support.data import ROOT

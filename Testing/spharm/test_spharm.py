@@ -3,11 +3,11 @@ import pytest
 from scipy import special
 
 import cmrep
-from cmrep.io.harmonics import read_coefficients
-from cmrep.io.legacy_vtk import vtk_bytes
+from cmrep.io.meshes.own_meshes import vtk_bytes
+from cmrep.io.results.harmonics import read_coefficients
 from cmrep.spharm.description import Spharm
+from cmrep.spharm.from_mask import series_without_self_intersections
 from cmrep.spharm.harmonics import analyse, synthesise
-from cmrep.spharm.self_intersections import series_without_self_intersections
 from cmrep.surfaces.parameterization.sphere_map import map_to_sphere
 from cmrep.surfaces.proximity import self_intersecting_faces
 from cmrep.surfaces.sphere import icosphere

@@ -7,7 +7,7 @@ import pytest
 from scipy import ndimage, stats
 
 from cmrep.stats.clusters import enhanced
-from cmrep.stats.null_maps import Resamplings
+from cmrep.stats.vertex_models import Resamplings
 from support.designs import chain, infer, plan_of
 
 GENERATOR = np.random.default_rng(0)

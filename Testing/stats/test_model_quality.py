@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from cmrep.stats.components import principal_components
-from cmrep.stats.model_quality import model_quality
+from cmrep.stats.components import model_quality, principal_components
 
 
 def test_the_three_curves_match_direct_computation():

@@ -64,8 +64,8 @@ COVARIATES = [Covariate("Age", [], [60.0], [40.0, 80.0]), Covariate("sex", ["F",
     "given", ["age=71.5,sex=M", " Sex = male ; AGE = 71,5 ", "age=71,5,sex=m,", {"age": 71.5, "sex": "Male"}]
 )
 def test_a_patient_s_values_are_read_as_people_write_them(given):
-    warnings = []
-    assert patient_row(COVARIATES, patient_values(given), warnings) == pytest.approx([1, 11.5, 0.75]) and not warnings
+    row, warnings = patient_row(COVARIATES, patient_values(given))
+    assert row == pytest.approx([1, 11.5, 0.75]) and not warnings
 
 
 @pytest.mark.parametrize(
@@ -82,10 +82,9 @@ def test_a_patient_s_values_are_read_as_people_write_them(given):
 )
 def test_values_that_cannot_be_used_are_refused(given, cause):
     with pytest.raises(InputError, match=cause):
-        patient_row(COVARIATES, patient_values(given), [])
+        patient_row(COVARIATES, patient_values(given))
 
 
 def test_a_patient_outside_the_range_and_an_unused_value_are_warned_of():
-    warnings = []
-    patient_row(COVARIATES, patient_values("age=91,sex=F,height=2"), warnings)
+    _, warnings = patient_row(COVARIATES, patient_values("age=91,sex=F,height=2"))
     assert "height" in warnings[0] and "91, lies outside the reference's 40 to 80" in warnings[1]

@@ -9,7 +9,7 @@ from scipy.sparse import csgraph
 from cmrep.sulci.cortex import Cortex
 from cmrep.sulci.network import KINDS, Network
 from cmrep.sulci.pruning import with_persistence
-from cmrep.sulci.segmentation import minimum_cut, sulcal_log_likelihood_ratio
+from cmrep.sulci.regions import minimum_cut, sulcal_log_likelihood_ratio
 from cmrep.sulci.skeleton import region_skeleton
 from cmrep.surfaces.smoothing import diffused
 from cmrep.surfaces.surface import Surface

@@ -8,7 +8,7 @@ import pytest
 from scipy import ndimage
 
 import cmrep
-from cmrep.io.legacy_vtk import vtk_bytes
+from cmrep.io.meshes.own_meshes import vtk_bytes
 from cmrep.surfaces.surface import Surface
 from cmrep.surfaces.topology import find_edges
 from support import score_fit

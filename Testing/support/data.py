@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
+RELEASES = sorted(ROOT.glob("Testing/releases/*.tar.xz"))
 EXTERNAL = Path(os.environ.get("CMREP_EXTERNAL", ROOT.parent / "shared"))
 
 

@@ -5,8 +5,7 @@ import numpy as np
 from cmrep.stats.clusters import ClusterMesh
 from cmrep.stats.columns import Columns
 from cmrep.stats.inference import Correction, permutation_tests
-from cmrep.stats.plan import make_plan
-from cmrep.stats.question import Question
+from cmrep.stats.plan import Question, make_plan
 from cmrep.stats.terms import columns_of_term
 
 
@@ -19,7 +18,7 @@ def rows_of(table):
     return [{"id": str(n), "covariates": dict(zip(table, map(str, row), strict=True))} for n, row in enumerate(cells)]
 
 
-def plan_of(table, test, covariates=(), person=None, paired=None, categorical=(), equal=False, warnings=None):
+def plan_of(table, test, covariates=(), person=None, paired=None, categorical=(), equal=False):
     rows = rows_of(table)
     columns = Columns(rows, ",")
     question = Question(
@@ -31,7 +30,7 @@ def plan_of(table, test, covariates=(), person=None, paired=None, categorical=()
         paired_in=paired and columns.find(test),
         equal_variances=equal,
     )
-    return make_plan(question, rows, [] if warnings is None else warnings)
+    return make_plan(question, rows)
 
 
 def infer(values, plan, permutations=9, **correction):

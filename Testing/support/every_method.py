@@ -5,8 +5,8 @@ import tempfile
 from pathlib import Path
 
 import cmrep
-from cmrep.io.legacy_vtk import vtk_bytes
-from cmrep.io.nifti import nifti_bytes
+from cmrep.io.images.nifti import nifti_bytes
+from cmrep.io.meshes.own_meshes import vtk_bytes
 from support.shapes import folded_surface, mask_where, slab, slab_with_fin
 
 

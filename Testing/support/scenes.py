@@ -126,7 +126,7 @@ def open_step(host, name):
 
 def open_analysis(host, name):
     step = open_step(host, "analyse")
-    user.choose(step.ui.analysisCombo, step.analyses[name].title())
+    user.choose(step.ui.analysisCombo, step.analyses[name].title)
     return step.analyses[name]
 
 

@@ -6,8 +6,9 @@ import shutil
 import numpy as np
 
 import cmrep
-from cmrep.io.legacy_vtk import vtk_bytes
-from cmrep.io.result_folders import stamped
+from cmrep.io.meshes.own_meshes import vtk_bytes
+from cmrep.io.results.folders import Contents
+from cmrep.quality.report import Report
 from support.shapes import ellipsoid_model, mask_where, save_nifti
 
 
@@ -68,7 +69,7 @@ def cohort_of_values(folder, surface, radii, **columns):
         content = vtk_bytes(surface.points, faces=surface.faces, point_arrays={"Radius": radius})
         (folder / row["folder"] / "medial.vtk").write_bytes(content)
         rows.append(row)
-    report = {"verdict": "", "problems": [], "subjects": rows, "delimiter": ",", "inputs": []}
-    report |= {"meshes": ["medial.vtk"], "boundary": None, "feature": "Radius", "settings": {"method": "biharmonic"}}
-    (folder / "report.json").write_text(json.dumps(stamped("cohort", report, [])))
+    values = {"subjects": rows, "delimiter": ",", "meshes": ["medial.vtk"], "boundary": None, "feature": "Radius"}
+    report = Report(values=values, settings={"method": "biharmonic"})
+    (folder / "report.json").write_text(json.dumps(Contents(report).stamped("cohort")))
     return folder

@@ -3,8 +3,8 @@ import pytest
 
 import cmrep
 from cmrep.numerics.vectors import norm
-from cmrep.surfaces.closest_points import ClosestPoints
 from cmrep.surfaces.mean_value import mean_value_coordinates
+from cmrep.surfaces.point_location import ClosestPoints
 from cmrep.surfaces.proximity import signed_distance
 from cmrep.surfaces.surface import Surface
 from support.shapes import sphere_surface

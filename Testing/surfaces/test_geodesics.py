@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cmrep.surfaces.curvature import mean_curvature
+from cmrep.sulci.regions import mean_curvature
 from cmrep.surfaces.geodesics import geodesic_distance
 from cmrep.surfaces.surface import Surface
 from cmrep.surfaces.topology import adjacency, find_edges

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial import ConvexHull, Delaunay
 from scipy.special import erf, eval_legendre
 
-from cmrep.surfaces.heat_diffusion import HeatKernel
+from cmrep.surfaces.smoothing import HeatKernel
 from cmrep.surfaces.sphere import icosphere
 from cmrep.surfaces.surface import Surface
 

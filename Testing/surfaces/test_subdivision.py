@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cmrep.io.meshes import read_mesh
+from cmrep.io.meshes.reading import read_mesh
 from cmrep.surfaces.subdivision import subdivide, tangent_stencils
 from cmrep.surfaces.surface import Surface
 from cmrep.surfaces.topology import find_edges, on_free_edge

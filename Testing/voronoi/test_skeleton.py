@@ -3,8 +3,8 @@ import pytest
 from scipy.sparse import csgraph
 
 import cmrep
-from cmrep.io.meshes import read_mesh
-from cmrep.io.vtk_readers import read_with_vtk
+from cmrep.io.meshes.reading import read_mesh
+from cmrep.io.meshes.vtk_readers import read_with_vtk
 from cmrep.surfaces.topology import adjacency, find_edges
 from cmrep.voronoi.skeleton import voronoi_skeleton
 from cmrep.voxels.smoothing import smooth_shape

@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import cmrep
-from cmrep.io.meshes import read_mesh
-from cmrep.io.modes import read_shape_space
+from cmrep.io.meshes.reading import read_mesh
+from cmrep.io.results.modes import read_shape_space
 from support.process import run_cmrep
 from support.shapes import save_nifti
 from support.studies import with_columns, write_study

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import cmrep
-from cmrep.io.meshes import read_mesh
+from cmrep.io.meshes.reading import read_mesh
 from support.data import data
 from support.score_fit import score_result
 from support.shapes import save_nifti

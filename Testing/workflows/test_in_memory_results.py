@@ -78,7 +78,7 @@ def test_a_result_keeps_its_folder_and_takes_numpy_s_numbers(tmp_path, monkeypat
     monkeypatch.chdir(tmp_path)
     cmrep.mesh(TEMPLATE, "mesh", level=np.int64(1), min_dice=np.float32(0.5))
     result = cmrep.load_result("mesh")
-    assert result.report["settings"] == {"level": 1, "min_dice": 0.5}
+    assert result.report["settings"] == {"level": 1, "min_dice": 0.5, "accept": []}
     monkeypatch.chdir(tmp_path.parent)
     result.report["settings"]["mine"] = 1
     assert len(result.medial.points) and len(astuple(result)) == 2

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import cmrep
-from cmrep.io.meshes import read_mesh
+from cmrep.io.meshes.reading import read_mesh
 from cmrep.medial.atoms import Atoms
 from cmrep.medial.outputs import evaluate
 from cmrep.surfaces.proximity import signed_distance

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import cmrep
-from cmrep.io.meshes import read_mesh
+from cmrep.io.meshes.reading import read_mesh
 from cmrep.numerics.vectors import affine_matrix, transform_points
 from support.shapes import ellipsoid_model, random_pose, save_nifti
 

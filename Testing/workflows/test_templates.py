@@ -6,7 +6,7 @@ import pytest
 import cmrep
 from cmrep.io.models import built_in_templates, template_path
 from cmrep.medial.outputs import evaluate
-from cmrep.reporting.assessment import assess
+from cmrep.quality.assessment import assess
 from support.score_fit import score_result
 from support.shapes import ellipsoid_mask, ellipsoid_model, mask_where, random_pose, save_nifti
 
@@ -40,7 +40,7 @@ def test_every_built_in_template_is_valid_and_credited():
     assert built_in_templates() == names.split()
     for name in built_in_templates():
         model = cmrep.load_model(template_path(name))
-        assert assess(model).report["valid"] and ("computed from" in model.credit or name == "myocardium")
+        assert assess(model).report.valid and ("computed from" in model.credit or name == "myocardium")
 
 
 def test_a_population_template_is_the_mean_in_any_order(tmp_path):

@@ -7,17 +7,15 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import cmrep
-from cmrep.io.model_json import model_from_json, model_to_json
+from cmrep.io.models import model_from_json, model_to_json
 from cmrep.medial.heart_segments import heart_segments
 from cmrep.medial.outputs import evaluate
 from cmrep.medial.uv_charts import corner_uv
 from cmrep.numerics.vectors import affine_matrix, transform_points
-from cmrep.reporting.assessment import assess
 from cmrep.surfaces.planar_meshing import signed_areas
 from cmrep.surfaces.topology import free_loops
 from cmrep.voxels.cleanup import clean
 from cmrep.voxels.digital_topology import solid_topology
-from cmrep.voxels.shape import Shape
 from support.data import data
 from support.score_fit import score_result
 from support.shapes import WALL_THICKNESS, mask_where, wall_mask
@@ -80,16 +78,16 @@ def test_a_slice_out_of_line_is_reported():
     tube.voxels[:, :, 3] = np.roll(tube.voxels[:, :, 3], 12, axis=0)
     cleanup = clean(tube, keep_holes=True)
     assert solid_topology(cleanup.mask.voxels) == (1, 0)
-    report = assess(cmrep.mesh("myocardium").model, Shape(tube), cleanup=cleanup).report
+    report = cmrep.mesh("myocardium", target=(tube.voxels, tube.affine)).report
     assert any("12 mm out of line" in warning for warning in report["warnings"])
 
 
 def test_a_lost_hole_and_a_false_one_are_reported():
     ring = wall_mask("ring", np.eye(3))
-    report = assess(cmrep.mesh("putamen").model, Shape(ring), cleanup=clean(ring, keep_holes=True)).report
+    report = cmrep.mesh("putamen", target=(ring.voxels, ring.affine)).report
     assert any("1 hole through it, and the result has none" in problem for problem in report["problems"])
     solid = mask_where(lambda x, y, z: x * x + y * y + z * z < 100, (12, 12, 12))
-    report = assess(cmrep.mesh("myocardium").model, Shape(solid), cleanup=clean(solid, keep_holes=True)).report
+    report = cmrep.mesh("myocardium", target=(solid.voxels, solid.affine)).report
     assert any("1 hole that the shape lacks" in warning for warning in report["warnings"])
 
 
@@ -102,7 +100,10 @@ def test_a_rough_ventricle_is_not_spoilt_by_being_taken_for_a_wall():
 
 
 def test_an_automatic_model_that_misses_the_volume_gets_more_vertices():
-    assert cmrep.fit(data("hippocampus_ashs/sub01_seg_R.nii.gz"), label="all").good
+    result = cmrep.fit(data("hippocampus_ashs/sub01_seg_R.nii.gz"), label="all")
+    fits = [each for each in result.report["attempts"] if each["route"].startswith("Fit of")]
+    vertices = [int(each["route"].split()[-3]) for each in fits]
+    assert result.good and not fits[0]["kept"] and result.report["control_vertices"] > 1.5 * vertices[0]
 
 
 def test_the_segments_lie_as_in_an_anatomical_heart():

@@ -9,31 +9,37 @@ from typing import Any
 import numpy as np
 from slicer.i18n import tr as _
 
-from cmrep.choices import AUTO, DICE_FLOOR, IMAGE_TERMS, METHODS
 from cmrep.errors import InputError
-from cmrep.fitting.settings import FitSettings
-from cmrep.io.files import user_path
-from cmrep.io.labels import Label
+from cmrep.io.files import is_path, user_path
 from cmrep.io.models import load_model, template_path
-from cmrep.io.result_folders import check_destination
-from cmrep.io.results import Result, deliver, load_result
+from cmrep.io.results.folders import check_destination
 from cmrep.medial.model import POISSON
 from cmrep.medial.outputs import evaluate
-from cmrep.reporting.model_report import fit_folder_files
-from cmrep.voxels.findings import accepted_kinds
+from cmrep.options import AUTO, METHODS, FitOptions
 from cmrep.voxels.rasterising import rasterise
 from cmrep.voxels.shape import shape_of_surface
-from CMRepModelingLib.Command import Command, Folder
+from cmrep.workflows.fit_source import fit_contents
+from cmrep.workflows.results import Result, deliver, load_result
+from CMRepModelingLib.Command import Command, inSnakeCase
 from CMRepModelingLib.Job import Job
-from CMRepModelingLib.Logic.Jobs import JobLogic, Watcher
+from CMRepModelingLib.Logic.Jobs import JobLogic, calls
 from CMRepModelingLib.Scene import Sample
 from CMRepModelingLib.Scene.Editor import Editor
-from CMRepModelingLib.Scene.Inputs import InputFile, imageAround, inputFile, neighbourOrLandmarks, scanOf
+from CMRepModelingLib.Scene.Inputs import (
+    InputFile,
+    ModelFile,
+    imageAround,
+    imageFile,
+    inputFile,
+    neighbourOrLandmarks,
+    popObjectChoice,
+    scanOf,
+    wholeInput,
+)
 from CMRepModelingLib.Scene.LiveFit import SCAN, LiveFit
-from CMRepModelingLib.Scene.MedialModel import MedialModel, medialModels
+from CMRepModelingLib.Scene.MedialModel import MedialModel, medialModels, unchecked
 from CMRepModelingLib.Scene.Probe import Reading, readAt
-from CMRepModelingLib.Scene.Structures import FittedStructures
-from CMRepModelingLib.Scene.WholeInput import wholeInput
+from CMRepModelingLib.Scene.Results import FittedStructures, showSampled
 
 
 class FitLogic(JobLogic):
@@ -47,49 +53,60 @@ class FitLogic(JobLogic):
         """Adds the synthetic sample to the scene, and returns its segmentation node."""
         return Sample.loadSample()
 
-    def fit(
-        self,
-        segmentationNode: Any,
-        segmentId: str | None = None,
-        template: Any = AUTO,
-        *,
-        onProgress: Watcher = None,
-        **options: Any,
-    ) -> MedialModel:
-        """Fits a cm-rep and waits for it. Check the result's `good`.
+    def _fit(self, segmentationNode: Any, segmentId: str | None = None, template: Any = AUTO, **options: Any) -> Job:
+        """Fits a cm-rep, which the scene follows. Check the MedialModel's `good`. Bad input raises cmrep.InputError.
 
         The input is a segmentation with a segment's ID or name, a label map with `label`, or a model.
-        The template is a built-in name, "auto", a .cmrep file or a MedialModel. The other options are
-        `preset`, `side`, `method`, `imageTerm`, `minDice`, `keepPose`, `accept`, `piece`, `bridge` and `towards`, which
-        is another label or segment of the input, or a markups node. Bad input raises cmrep.InputError.
+        The template is a built-in name, "auto", a .cmrep file or a MedialModel.
+        `towards` is another label or segment of the input, or a markups node.
         """
-        return self._wait(self._fitJob(segmentationNode, segmentId, template, **options), onProgress)
+        chosen = str(template) if is_path(template) else self._idle(template)
+        neighbour, landmarks = neighbourOrLandmarks(options.pop("towards", None))
+        target = inputFile(segmentationNode, segmentId, *popObjectChoice(options), neighbour)
+        return _fitJob(target, segmentationNode, chosen, None, landmarks=landmarks, **options)
 
-    def startFit(
-        self, segmentationNode: Any, segmentId: str | None = None, template: Any = AUTO, **options: Any
-    ) -> Job:
-        """As `fit`, but returns at once, and the scene follows the fit."""
-        return self._start(self._fitJob(segmentationNode, segmentId, template, **options))
+    def _fitEach(self, node: Any, **options: Any) -> Job:
+        """Fits every segment or label, as `fit --each` does, and gives FittedStructures."""
+        volume, file = wholeInput(node)
+        folder = options.pop("folder", None)
+        command = Command("fit", [file], {**options, "each": True}, folder)
+        return Job(command, partial(FittedStructures.load, file.name, volume), [node])
 
-    def fitEach(self, node: Any, *, onProgress: Watcher = None, **options: Any) -> FittedStructures:
-        """Fits every segment or label, as `fit --each` does with these options. `folder` keeps the result folder."""
-        return self._wait(_eachJob(node, **options), onProgress)
+    def _refit(self, medialModel: Any, **options: Any) -> Job:
+        """Continues from the model as it is now, edits included, on the target that it was fitted to."""
+        medial = self._idle(medialModel)
+        if (target := medial.target) is None:
+            raise InputError(
+                _("'{name}' was not fitted to anything: use it as the template of a fit.").format(name=medial.name)
+            )
+        if self._editor is not None:
+            editor = self._editor
+            self._editor = None
+            editor.close(check=editor.medial.node is not medial.node)
+        options |= {"method": "poisson" if medial.model.scheme == POISSON else METHODS[0], "keepPose": True}
+        return _fitJob(target, None, medial, medial, **options)
 
-    def startFitEach(self, node: Any, **options: Any) -> Job:
-        """As `fitEach`, but returns at once."""
-        return self._start(_eachJob(node, **options))
+    def _sample(self, medialModel: Any, volumeNode: Any, *, onto: Any = None, **options: Any) -> Job:
+        """Gives the "report", and the new nodes: "skeleton", "lattice", "u", "v", "xi" and "depth".
+
+        With `onto`, another model, there is also a "normalized" volume in that model's shape.
+        """
+        medial = self._idle(medialModel)
+        image = imageFile(volumeNode, medial.display.boundaryPoints())
+        if onto is not None:
+            options["onto"] = ModelFile(MedialModel.of(onto).name, MedialModel.of(onto).model)
+        output = check_destination(folder, "sample") if (folder := options.pop("folder", None)) else None
+        command = Command("sample", [ModelFile(medial.name, medial.model), image], options, output)
+        return Job(command, partial(showSampled, image.name, medial), [medial.node])
+
+    fit, startFit = calls(_fit)
+    fitEach, startFitEach = calls(_fitEach)
+    refit, startRefit = calls(_refit)
+    sample, startSample = calls(_sample)
 
     def readAt(self, medialModel: Any, place: Sequence[float]) -> Reading | None:
         """The thickness on the spoke through a place in world coordinates, or None outside the model."""
         return readAt(MedialModel.of(medialModel).node, np.array(place))
-
-    def refit(self, medialModel: Any, *, onProgress: Watcher = None, **options: Any) -> MedialModel:
-        """Continues from the model as it is now, edits included, on the target that it was fitted to."""
-        return self._wait(self._refitJob(MedialModel.of(medialModel), **options), onProgress)
-
-    def startRefit(self, medialModel: Any, **options: Any) -> Job:
-        """As `refit`, but returns at once."""
-        return self._start(self._refitJob(MedialModel.of(medialModel), **options))
 
     def medialModels(self) -> list[MedialModel]:
         """All that are in the scene."""
@@ -104,7 +121,7 @@ class FitLogic(JobLogic):
         model = load_model(path)
         evaluate(model)  # refuses a degenerate model before any node is made
         medial = MedialModel.create(path.stem, None)
-        medial.show(model, medial.report)
+        medial.show(model, unchecked().to_json())
         medial.check()
         return medial
 
@@ -145,12 +162,11 @@ class FitLogic(JobLogic):
         """Writes the result folder of the model as it is now."""
         medial = self._idle(medialModel)
         check_destination(folder, "fit")
-        assessment, report = medial.assess()
-        shape = medial.shape()
-        if shape is not None:
-            shape = replace(shape, image=imageAround(medial.node.GetNodeReference(SCAN), shape.mask.centres()))
-        files = fit_folder_files(medial.name, medial.model, assessment, report, shape)
-        return deliver(folder, "fit", report, files)
+        assessment = medial.assess()
+        if (shape := assessment.shape) is not None:
+            image = imageAround(medial.node.GetNodeReference(SCAN), shape.mask.centres())
+            assessment = replace(assessment, shape=replace(shape, image=image))
+        return deliver(folder, "fit", fit_contents(medial.name, assessment))
 
     def toSegment(self, medialModel: Any, segmentationNode: Any = None) -> tuple[Any, str]:
         """Adds the inside of the boundary as a segment, by default to a new segmentation. Returns node and ID."""
@@ -161,60 +177,19 @@ class FitLogic(JobLogic):
         name = medial.name if medial.good else _("{name} (not a good fit)").format(name=medial.name)
         return Sample.addSegment(mask, name, (1.0, 0.62, 0.35), segmentationNode)
 
-    def _fitJob(self, node: Any, segmentId: str | None, template: Any, label: Label = None, **options: Any) -> Job:
-        chosen = str(template) if isinstance(template, str | PathLike) else self._idle(template)
-        neighbour, landmarks = neighbourOrLandmarks(options.pop("towards", None))
-        target = inputFile(node, segmentId, label, options.pop("piece", None), options.pop("bridge", None), neighbour)
-        return _fitJob(target, node, chosen, None, landmarks=landmarks, **options)
-
-    def _refitJob(self, medial: MedialModel, **options: Any) -> Job:
-        if (target := self._idle(medial).target) is None:
-            raise InputError(
-                _("'{name}' was not fitted to anything: use it as the template of a fit.").format(name=medial.name)
-            )
-        if self._editor is not None:
-            editor = self._editor
-            self._editor = None
-            editor.close(check=editor.medial.node is not medial.node)
-        options |= {"method": "poisson" if medial.model.scheme == POISSON else METHODS[0], "keepPose": True}
-        return _fitJob(target, None, medial, medial, **options)
-
-
-def _eachJob(node: Any, folder: Folder | None = None, **options: Any) -> Job:
-    volume, file = wholeInput(node)
-    command = Command("fit", [file], {**options, "each": True}, folder)
-    return Job(command, partial(FittedStructures.load, file.name, volume), [node])
-
 
 def _fitJob(
     target: InputFile,
     inputNode: Any,
     template: str | MedialModel,
     continued: MedialModel | None,
-    preset: str = "standard",
-    method: str = METHODS[0],
-    imageTerm: str = IMAGE_TERMS[0],
-    minDice: float = DICE_FLOOR,
-    side: str | None = None,
-    keepPose: bool = False,
-    accept: str | Sequence[str] = (),
     landmarks: InputFile | None = None,
+    **options: Any,
 ) -> Job:
     title = template if isinstance(template, str) else f"'{template.name}' in the scene"
-    # Mistakes are refused here, before any node is made.
-    settings = FitSettings(title, method, preset, imageTerm, keepPose, minDice, side, accepted_kinds(accept))
+    settings = FitOptions(template=title, **inSnakeCase(options))  # mistakes are refused before any node is made
     if isinstance(template, str) and not settings.automatic:
         template_path(template)
-    options = {
-        "template": template if isinstance(template, str) else template.asFile(),
-        "method": method,
-        "preset": preset,
-        "imageTerm": imageTerm,
-        "minDice": minDice,
-        "side": side,
-        "keepPose": keepPose,
-        "accept": settings.accept,
-        "towards": landmarks,
-    }
+    options |= {"template": template if isinstance(template, str) else template.asFile(), "towards": landmarks}
     live = LiveFit(target, title, continued, scanOf(inputNode))
     return Job(Command("fit", [target], options), live.finish, [inputNode], live)

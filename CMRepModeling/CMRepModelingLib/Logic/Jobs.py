@@ -1,15 +1,16 @@
 """Keeping track of running jobs."""
 
+import inspect
 from collections.abc import Callable
+from functools import wraps
 from typing import Any
 
 from slicer.i18n import tr as _
 
 from cmrep.errors import InputError
 from CMRepModelingLib.Job import RUNNING, Job
-from CMRepModelingLib.Process import BlockingProcess, QtProcess
+from CMRepModelingLib.Process import BlockingProcess, QtProcess, StandbyProcess
 from CMRepModelingLib.Scene.MedialModel import MedialModel
-from CMRepModelingLib.Standby import StandbyProcess
 
 Watcher = Callable[[Job], None] | None
 
@@ -67,3 +68,21 @@ class JobLogic:
         if any(job.isChanging(medial.node) for job in self._jobs):
             raise InputError(_("'{name}' is still being fitted: wait for it, or cancel.").format(name=medial.name))
         return medial
+
+
+def calls(makeJob: Callable[..., Job]) -> tuple[Callable[..., Any], Callable[..., Job]]:
+    """A method's two public forms: one waits for the job and returns its result, and one returns the job at once."""
+
+    @wraps(makeJob)
+    def wait(logic: JobLogic, *arguments: Any, onProgress: Watcher = None, **options: Any) -> Any:
+        return logic._wait(makeJob(logic, *arguments, **options), onProgress)
+
+    @wraps(makeJob)
+    def start(logic: JobLogic, *arguments: Any, **options: Any) -> Job:
+        return logic._start(makeJob(logic, *arguments, **options))
+
+    own = inspect.signature(makeJob)
+    watcher = inspect.Parameter("onProgress", inspect.Parameter.KEYWORD_ONLY, default=None)
+    parameters = sorted([*own.parameters.values(), watcher], key=lambda each: each.kind)
+    vars(wait)["__signature__"] = own.replace(parameters=parameters, return_annotation=Any)
+    return wait, start

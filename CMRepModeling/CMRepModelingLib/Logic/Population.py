@@ -9,16 +9,17 @@ from slicer.i18n import tr as _
 
 from cmrep.errors import InputError
 from cmrep.io.files import is_path, user_path
-from cmrep.io.results import Result, result_of
+from cmrep.io.results.stored import result_of
 from cmrep.io.sources import read_shape
-from cmrep.io.study import Study
-from cmrep.io.tables import read_numbers
-from cmrep.reporting.curve_report import PROFILES
-from cmrep.workflows.exclude import exclude
-from cmrep.workflows.practice_study import PATIENT
+from cmrep.io.tables.tables import read_numbers
+from cmrep.reporting.description_reports import PROFILES
+from cmrep.study.study import Study
+from cmrep.workflows.cohort import exclude
+from cmrep.workflows.demo import PATIENT
+from cmrep.workflows.results import Result
 from CMRepModelingLib.Command import Command, Folder
-from CMRepModelingLib.Job import Job
-from CMRepModelingLib.Logic.Jobs import JobLogic, Watcher
+from CMRepModelingLib.Job import Job, folderJob
+from CMRepModelingLib.Logic.Jobs import JobLogic, calls
 from CMRepModelingLib.Scene import Nodes
 from CMRepModelingLib.Scene.Charts import addChart
 from CMRepModelingLib.Scene.Inputs import pointsFile
@@ -34,21 +35,68 @@ _MAX_PLOTTED = 30
 
 
 class PopulationLogic(JobLogic):
-    """Options are those of the commands of the same names, in camelCase. Each `start...` returns a Job at once."""
-
-    def cohort(self, subjects: Folder, folder: Folder, *, onProgress: Watcher = None, **options: Any) -> Result:
+    def _cohort(self, subjects: Folder, folder: Folder, **options: Any) -> Job:
         """Fits every subject of a table, or every segmentation in a folder. Run again, it resumes."""
-        return self._wait(_cohortJob(subjects, folder, options), onProgress)
+        return folderJob("cohort", [subjects], folder, options)
 
-    def startCohort(self, subjects: Folder, folder: Folder, **options: Any) -> Job:
-        return self._start(_cohortJob(subjects, folder, options))
-
-    def practiceStudy(self, folder: Folder) -> Result:
+    def _practiceStudy(self, folder: Folder) -> Job:
         """Makes, fits and tests a small synthetic study, as `demo --study` does."""
-        return self._wait(_practiceJob(folder), None)
+        return folderJob("demo", [], folder, {"study": True})
 
-    def startPracticeStudy(self, folder: Folder) -> Job:
-        return self._start(_practiceJob(folder))
+    def _stats(self, cohortFolder: Folder, test: str, folder: Folder | None = None, **options: Any) -> Job:
+        """Tests a column, or an interaction such as "group:age", and shows t or F as a StatisticMap.
+
+        `where` is a condition such as "age>=60", a list of them, or a dictionary.
+        """
+
+        def load(result: Result) -> StatisticMap:
+            name = _("{feature} by {test}").format(**result.report["settings"])
+            if not result.good:
+                name = _("{name} (not valid)").format(name=name)
+            return StatisticMap.load(Nodes.freeName(name), result.folder, result.report)
+
+        return Job(Command("stats", [cohortFolder], {"test": test, **options}, folder), load)
+
+    def _extract(self, resultFolder: Folder, folder: Folder, **options: Any) -> Job:
+        """Writes a cohort's values as a table and as GIfTI, or any other result's meshes and maps as GIfTI."""
+        return folderJob("extract", [resultFolder], folder, options)
+
+    def _pca(self, cohortFolder: Folder, folder: Folder, **options: Any) -> Job:
+        """Writes the principal components to `folder`, and shows the mean model as ShapeModes."""
+        return Job(Command("pca", [cohortFolder], options, folder), partial(ShapeModes.load, _("Modes")))
+
+    def _nearestValid(self, modes: ShapeModes, scores: Sequence[float] | None = None) -> Job:
+        """Replaces the modes' model by the nearest valid one to these scores, by default its present ones."""
+        options = {"scores": list(modes.scores if scores is None else scores), "nearestValid": True}
+        return Job(Command("synthesize", [modes.folder], options), modes.showSynthesized, [modes.node])
+
+    def _synthesize(self, modes: ShapeModes, folder: Folder, **options: Any) -> Job:
+        """Writes the result folder of the modes' shape, by default at its present scores."""
+        return folderJob("synthesize", [modes.folder], folder, {"scores": modes.scores, **options})
+
+    def _mreps(self, cohortFolder: Folder, folder: Folder, **options: Any) -> Job:
+        """Writes the m-reps of a SPHARM cohort to `folder`, and shows that of the mean."""
+        return Job(Command("mrep", [cohortFolder], options, folder), partial(showResult, _("Mean m-rep")))
+
+    def _asymmetry(self, cohortFolder: Folder, folder: Folder | None = None, **options: Any) -> Job:
+        """Shows the differences in radius within `pairs`, or between two `subjects`, as spheres."""
+        load = partial(showResult, _("Difference in radius"))
+        return Job(Command("asymmetry", [cohortFolder], options, folder), load)
+
+    def _carry(self, cohortFolder: Folder, points: Any, folder: Folder, **options: Any) -> Job:
+        """Carries a markups node's points, or a file's, from the `source` subject or model to every subject."""
+        return folderJob("carry", [cohortFolder, points if is_path(points) else pointsFile(points)], folder, options)
+
+    cohort, startCohort = calls(_cohort)
+    practiceStudy, startPracticeStudy = calls(_practiceStudy)
+    stats, startStats = calls(_stats)
+    extract, startExtract = calls(_extract)
+    pca, startPca = calls(_pca)
+    nearestValid, startNearestValid = calls(_nearestValid)
+    synthesize, startSynthesize = calls(_synthesize)
+    mreps, startMReps = calls(_mreps)
+    asymmetry, startAsymmetry = calls(_asymmetry)
+    carry, startCarry = calls(_carry)
 
     def loadPracticePatient(self, folder: Folder) -> Any:
         """Adds that study's further patient to the scene, and returns the segmentation node."""
@@ -64,65 +112,6 @@ class PopulationLogic(JobLogic):
     def exclude(self, cohortFolder: Folder, subjectId: str, reason: str = "", undo: bool = False) -> Result:
         """Leaves a subject out of every later analysis, which reports the reason. `undo` takes it back."""
         return exclude(cohortFolder, subjectId, reason=reason, undo=undo)
-
-    def stats(self, cohortFolder: Folder, test: str, folder: Folder | None = None, **options: Any) -> StatisticMap:
-        """Tests a column, or an interaction such as "group:age", and shows t or F on the mean shape.
-
-        `folder` keeps the result folder. `where` is a condition such as "age>=60", a list of them, or a dictionary.
-        """
-        return self._wait(_statsJob(cohortFolder, test, folder, options), None)
-
-    def startStats(self, cohortFolder: Folder, test: str, folder: Folder | None = None, **options: Any) -> Job:
-        return self._start(_statsJob(cohortFolder, test, folder, options))
-
-    def extract(self, resultFolder: Folder, folder: Folder, **options: Any) -> Result:
-        """Writes a cohort's values as a table and as GIfTI, or any other result's meshes and maps as GIfTI."""
-        return self._wait(_extractJob(resultFolder, folder, options), None)
-
-    def startExtract(self, resultFolder: Folder, folder: Folder, **options: Any) -> Job:
-        return self._start(_extractJob(resultFolder, folder, options))
-
-    def pca(self, cohortFolder: Folder, folder: Folder, **options: Any) -> ShapeModes:
-        """Writes the principal components to `folder`, and shows the mean model."""
-        return self._wait(_pcaJob(cohortFolder, folder, options), None)
-
-    def startPca(self, cohortFolder: Folder, folder: Folder, **options: Any) -> Job:
-        return self._start(_pcaJob(cohortFolder, folder, options))
-
-    def nearestValid(self, modes: ShapeModes, scores: Sequence[float] | None = None) -> MedialModel | ResultModel:
-        """Replaces the modes' model by the nearest valid one to these scores, by default its present ones."""
-        return self._wait(_nearestValidJob(modes, scores), None)
-
-    def startNearestValid(self, modes: ShapeModes, scores: Sequence[float] | None = None) -> Job:
-        return self._start(_nearestValidJob(modes, scores))
-
-    def synthesize(self, modes: ShapeModes, folder: Folder, **options: Any) -> Result:
-        """Writes the result folder of the modes' shape, by default at its present scores."""
-        return self._wait(_synthesizeJob(modes, folder, options), None)
-
-    def startSynthesize(self, modes: ShapeModes, folder: Folder, **options: Any) -> Job:
-        return self._start(_synthesizeJob(modes, folder, options))
-
-    def mreps(self, cohortFolder: Folder, folder: Folder, **options: Any) -> ResultModel:
-        """Writes the m-reps of a SPHARM cohort to `folder`, and shows that of the mean."""
-        return self._wait(_shownJob("mrep", cohortFolder, folder, options), None)
-
-    def startMReps(self, cohortFolder: Folder, folder: Folder, **options: Any) -> Job:
-        return self._start(_shownJob("mrep", cohortFolder, folder, options))
-
-    def asymmetry(self, cohortFolder: Folder, folder: Folder | None = None, **options: Any) -> ResultModel:
-        """Shows the differences in radius within `pairs`, or between two `subjects`, as spheres."""
-        return self._wait(_shownJob("asymmetry", cohortFolder, folder, options), None)
-
-    def startAsymmetry(self, cohortFolder: Folder, folder: Folder | None = None, **options: Any) -> Job:
-        return self._start(_shownJob("asymmetry", cohortFolder, folder, options))
-
-    def carry(self, cohortFolder: Folder, points: Any, folder: Folder, **options: Any) -> Result:
-        """Carries a markups node's points, or a file's, from the `source` subject or model to every subject."""
-        return self._wait(_carryJob(cohortFolder, points, folder, options), None)
-
-    def startCarry(self, cohortFolder: Folder, points: Any, folder: Folder, **options: Any) -> Job:
-        return self._start(_carryJob(cohortFolder, points, folder, options))
 
     def showCarried(self, carried: Result, subjectId: str) -> Any:
         """Adds one subject's points from a result of `carry`, and returns their markups node."""
@@ -157,50 +146,3 @@ class PopulationLogic(JobLogic):
         columns |= dict(zip(ids[:_MAX_PLOTTED], radii.tolist(), strict=False))
         name = _("Profiles after registration") if registered else _("Profiles before registration")
         return addChart(name, Nodes.hierarchy().GetSceneItemID(), columns, _("Radius (mm)"))
-
-
-def _shownJob(command: str, cohortFolder: Folder, folder: Folder | None, options: dict[str, Any]) -> Job:
-    name = _("Mean m-rep") if command == "mrep" else _("Difference in radius")
-    return Job(Command(command, [cohortFolder], options, folder), partial(showResult, name))
-
-
-def _practiceJob(folder: Folder) -> Job:
-    return Job(Command("demo", [], {"study": True}, folder), lambda result: result)
-
-
-def _cohortJob(subjects: Folder, folder: Folder, options: dict[str, Any]) -> Job:
-    return Job(Command("cohort", [subjects], options, folder), lambda result: result)
-
-
-def _statsJob(cohortFolder: Folder, test: str, folder: Folder | None, options: dict[str, Any]) -> Job:
-    def load(result: Result) -> StatisticMap:
-        name = _("{feature} by {test}").format(**result.report["settings"])
-        if not result.good:
-            name = _("{name} (not valid)").format(name=name)
-        return StatisticMap.load(Nodes.freeName(name), result.folder, result.report)
-
-    return Job(Command("stats", [cohortFolder], {"test": test, **options}, folder), load)
-
-
-def _extractJob(resultFolder: Folder, folder: Folder, options: dict[str, Any]) -> Job:
-    return Job(Command("extract", [resultFolder], options, folder), lambda result: result)
-
-
-def _carryJob(cohortFolder: Folder, points: Any, folder: Folder, options: dict[str, Any]) -> Job:
-    source = points if is_path(points) else pointsFile(points)
-    return Job(Command("carry", [cohortFolder, source], options, folder), lambda result: result)
-
-
-def _pcaJob(cohortFolder: Folder, folder: Folder, options: dict[str, Any]) -> Job:
-    return Job(Command("pca", [cohortFolder], options, folder), partial(ShapeModes.load, _("Modes")))
-
-
-def _nearestValidJob(modes: ShapeModes, scores: Sequence[float] | None) -> Job:
-    options = {"scores": list(modes.scores if scores is None else scores), "nearestValid": True}
-    return Job(Command("synthesize", [modes.folder], options), modes.showSynthesized, [modes.node])
-
-
-def _synthesizeJob(modes: ShapeModes, folder: Folder, options: dict[str, Any]) -> Job:
-    return Job(
-        Command("synthesize", [modes.folder], {"scores": modes.scores, **options}, folder), lambda result: result
-    )

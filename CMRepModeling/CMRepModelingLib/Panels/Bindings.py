@@ -2,17 +2,15 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import qt
 from slicer.i18n import tr as _
 
 from cmrep.words import fold, join_list, split_list
+from CMRepModelingLib.Panels.Panel import Binding, Panel
 from CMRepModelingLib.Panels.Widgets import showChoices, showValue
 from CMRepModelingLib.Scene import Nodes
-
-if TYPE_CHECKING:
-    from CMRepModelingLib.Panels.Panel import Panel
 
 _UNCHECKED = 0
 _CHECKED = 2
@@ -25,34 +23,10 @@ _PLAIN_WIDGETS: dict[str, tuple[str, str, Callable[[str], Any]]] = {
 }
 
 
-class Binding:
-    def __init__(self, panel: "Panel", widget: Any, name: str) -> None:
-        self.widget = widget
-        self._panel = panel
-        self._name = name
-        panel.bindings.append(self)
-
-    def load(self) -> None:
-        """Shows what the parameter node holds."""
-        raise NotImplementedError
-
-    def commit(self) -> None:
-        """Before a button acts: takes in what has been typed but not confirmed."""
-
-    def release(self) -> None:
-        """Before the scene or the module closes."""
-
-    def _stored(self) -> str:
-        return self._panel.setting(self._name)
-
-    def _store(self, value: object) -> None:
-        self._panel.setSetting(self._name, value)
-
-
 class Value(Binding):
     """A check box, spin box or line of text. Its value in the .ui file is the default."""
 
-    def __init__(self, panel: "Panel", widget: Any, name: str) -> None:
+    def __init__(self, panel: Panel, widget: Any, name: str) -> None:
         super().__init__(panel, widget, name)
         self._attribute, signal, self._parse = _PLAIN_WIDGETS[widget.className()]
         self._default = getattr(widget, self._attribute)
@@ -79,7 +53,7 @@ class Value(Binding):
 
 
 class PathField(Binding):
-    def __init__(self, panel: "Panel", widget: Any, name: str) -> None:
+    def __init__(self, panel: Panel, widget: Any, name: str) -> None:
         super().__init__(panel, widget, name)
         # The field's own signal is silent for empty text, and for a name that its filters do not match.
         panel.onUser(widget.comboBox(), "editTextChanged(QString)", lambda: self._store(widget.currentPath))
@@ -104,7 +78,7 @@ class Choice(Binding):
 
     def __init__(
         self,
-        panel: "Panel",
+        panel: Panel,
         widget: Any,
         name: str,
         choices: Mapping[str, str] | Callable[[], Mapping[str, str]],
@@ -133,7 +107,7 @@ class Choice(Binding):
 class Ticks(Binding):
     """Any of a list of names, as the check boxes of a table with one column."""
 
-    def __init__(self, panel: "Panel", widget: Any, name: str, names: Callable[[], Sequence[str]]) -> None:
+    def __init__(self, panel: Panel, widget: Any, name: str, names: Callable[[], Sequence[str]]) -> None:
         super().__init__(panel, widget, name)
         self._names = names
         panel.onUser(widget, "cellChanged(int,int)", lambda: self._store(join_list(self.value)))
@@ -165,7 +139,7 @@ class NodeChoice(Binding):
 
     def __init__(
         self,
-        panel: "Panel",
+        panel: Panel,
         widget: Any,
         name: str,
         role: str = "",
@@ -184,6 +158,9 @@ class NodeChoice(Binding):
     @property
     def value(self) -> Any:
         return self._panel.node(self._name)
+
+    def chosenNodes(self) -> list[Any]:
+        return [self.value]
 
     def choose(self, node: Any) -> None:
         if self._onChoice is not None:

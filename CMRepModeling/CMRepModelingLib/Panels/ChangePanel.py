@@ -4,25 +4,20 @@ from typing import Any
 
 from slicer.i18n import tr as _
 
-from cmrep.choices import AUTO
-from CMRepModelingLib.Panels import Choices
-from CMRepModelingLib.Panels.Bindings import Choice, PathField, Value
-from CMRepModelingLib.Panels.Choices import FROM_FILE
+from cmrep.options import AUTO, FitOptions
+from CMRepModelingLib.Panels.Bindings import PathField
 from CMRepModelingLib.Panels.InputPanel import InputPanel
+from CMRepModelingLib.Panels.OptionControls import OptionControls, TemplateChoice
 from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.ResultView import ResultView
-from CMRepModelingLib.Panels.Staleness import Request
-from CMRepModelingLib.Panels.StatusPanel import StatusPanel
+from CMRepModelingLib.Panels.StatusPanel import Request, StatusPanel
 from CMRepModelingLib.Scene import Fingerprints
 from CMRepModelingLib.Scene.ResultModel import ChangeMap
 
 
 class ChangePanel(Panel):
     resultKind = ChangeMap
-
-    @staticmethod
-    def title() -> str:
-        return _("Change")
+    title = _("Change")
 
     def setup(self) -> None:
         ui = self.ui
@@ -33,15 +28,8 @@ class ChangePanel(Panel):
         self.baseline.offersTowards = True
         self.status = self.embed(StatusPanel, ui.statusSlot)
         self.results = self.embed(ResultView, ui.resultsSlot)
-        templates = {AUTO: _("Automatic, from the two scans"), **Choices.templateTitles(), FROM_FILE: _("From a file…")}
-        self._template = Choice(self, ui.templateCombo, "Template", templates)
-        self._templateFile = PathField(self, ui.templatePathEdit, "TemplateFile")
-        self._preset = Choice(self, ui.presetCombo, "Preset", Choices.presetTitles(), "standard")
-        self._side = Choice(self, ui.sideCombo, "Side", Choices.sideTitles())
-        self._method = Choice(self, ui.methodCombo, "Method", Choices.methodTitles())
-        self._imageTerm = Choice(self, ui.imageTermCombo, "ImageTerm", Choices.imageTermTitles())
-        self._accept = Choice(self, ui.acceptCombo, "Accept", Choices.acceptTitles())
-        self._minDice = Value(self, ui.minDiceSpinBox, "MinDice")
+        self._template = TemplateChoice(self, "Template", {AUTO: _("Automatic, from the two scans")})
+        self._controls = OptionControls(self, FitOptions.declared(without=["template", "keep_pose"]))
         self._folder = PathField(self, ui.folderEdit, "Folder")
         self.status.serve(ui.computeButton, self._onCompute)
 
@@ -50,14 +38,12 @@ class ChangePanel(Panel):
         self.results.onShown()
 
     def refresh(self) -> None:
-        fromFile = self._template.value == FROM_FILE
-        self.ui.templatePathEdit.visible = fromFile
-        noTemplate = self._templateFile.obstacle(_("Choose the template's .cmrep file.")) if fromFile else ""
-        self.status.offer(self.ui.computeButton, self._inputObstacle() or noTemplate or self._folder.obstacle())
+        obstacle = self._inputObstacle() or self._template.obstacle() or self._folder.obstacle()
+        self.status.offer(self.ui.computeButton, obstacle)
 
     def request(self) -> Request:
         settings = self._options()
-        if self._template.value == FROM_FILE:
+        if self._template.isFile:
             settings["template"] = Fingerprints.ofFiles(settings["template"])
         return {"input": [self.baseline.fingerprint(), self.followUp.fingerprint()], "settings": settings}
 
@@ -69,15 +55,7 @@ class ChangePanel(Panel):
         return _("Choose two different scans.") if self.baseline.choice() == self.followUp.choice() else ""
 
     def _options(self) -> dict[str, Any]:
-        return {
-            "template": self._templateFile.value if self._template.value == FROM_FILE else self._template.value,
-            "preset": self._preset.value,
-            "side": Choices.orNone(self._side.value),
-            "method": self._method.value,
-            "imageTerm": self._imageTerm.value,
-            "accept": Choices.accepted(self._accept.value),
-            "minDice": self._minDice.value,
-        }
+        return {"template": self._template.nameOrPath, **self._controls.values()}
 
     def _onCompute(self) -> None:
         baseline, segmentId, label = self.baseline.choice()

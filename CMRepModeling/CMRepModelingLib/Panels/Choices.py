@@ -1,13 +1,19 @@
-"""How the options that several panels offer are worded."""
+"""What several panels offer to choose from, in words and pictures."""
 
 from collections.abc import Iterable
+from functools import lru_cache
+from pathlib import Path
 
 from slicer.i18n import tr as _
 
-from cmrep.choices import CHANGES, HOLES, IMAGE_TERMS, INTERPOLATIONS, METHODS, PARTS, PRESET_NAMES, SIDES, VOLUME
-from cmrep.io.models import built_in_templates
-from cmrep.io.subject_files import SEGMENTATION
+from cmrep.io.models import built_in_templates, load_model
+from cmrep.medial.model import Model
+from cmrep.medial.outputs import evaluate
+from cmrep.reporting.drawing import page
+from cmrep.reporting.drawing.figures import skeleton_layers
+from cmrep.reporting.drawing.pictures import principal_views, render_transparent
 from cmrep.stats.columns import ID
+from cmrep.study.study import SEGMENTATION
 
 FROM_FILE = "<file>"
 UNSET = "<either>"  # the choice that leaves an option to the command
@@ -30,41 +36,15 @@ def templateTitles() -> dict[str, str]:
     return {name: name.replace("-", " ").capitalize() for name in built_in_templates()}
 
 
-def presetTitles() -> dict[str, str]:
-    return dict(zip(PRESET_NAMES, (_("Fast"), _("Standard"), _("Fine")), strict=True))
+def pictureOfModel(model: Model) -> str:
+    meshes = evaluate(model)
+    return page.image(render_transparent(skeleton_layers(meshes), principal_views(meshes.boundary.points)[0], 120))
 
 
-def methodTitles() -> dict[str, str]:
-    return dict(zip(METHODS, (_("Biharmonic cm-rep"), _("Poisson cm-rep")), strict=True))
+def pictureOfFile(path: Path) -> str:
+    return _pictureOfVersion(path, path.stat().st_mtime_ns)
 
 
-def imageTermTitles() -> dict[str, str]:
-    return dict(zip(IMAGE_TERMS, (_("Overlap"), _("Boundary distance")), strict=True))
-
-
-def sideTitles() -> dict[str, str]:
-    return {UNSET: _("Decide by shape"), **dict(zip(SIDES, (_("Left"), _("Right")), strict=True))}
-
-
-def acceptTitles() -> dict[str, str]:
-    """By the value of the option `accept`."""
-    return {
-        UNSET: _("No real change"),
-        PARTS: _("Parts left out"),
-        HOLES: _("Holes plugged or cut"),
-        VOLUME: _("A volume over 5 % off"),
-        f"{PARTS},{HOLES}": _("Parts and holes"),
-        ",".join(CHANGES): _("All of these"),
-    }
-
-
-def accepted(choice: str) -> list[str]:
-    return [] if choice == UNSET else choice.split(",")
-
-
-def spaceTitles() -> dict[str, str]:
-    return {UNSET: _("As the file says, or else LPS"), "LPS": _("LPS, unless it says"), "RAS": _("RAS, unless it says")}
-
-
-def interpolationTitles() -> dict[str, str]:
-    return dict(zip(INTERPOLATIONS, (_("Linear"), _("Cubic")), strict=True))
+@lru_cache(maxsize=16)
+def _pictureOfVersion(path: Path, _version: int) -> str:
+    return pictureOfModel(load_model(path))

@@ -8,30 +8,27 @@ from typing import Any
 from slicer.i18n import tr as _
 
 from cmrep.errors import InputError
-from cmrep.io.norms import NORMS, Reference, read_reference
-from cmrep.io.results import PAGE, result_of
+from cmrep.io.results.norms import NORMS, Reference, read_reference
+from cmrep.io.results.stored import PAGE, result_of
+from cmrep.options import SidedOptions
 from cmrep.stats.norm_covariates import patient_row, patient_values
-from cmrep.workflows.deviation import values_with_side
-from CMRepModelingLib.Panels import Choices
-from CMRepModelingLib.Panels.Bindings import Choice, PathField, Value
+from cmrep.workflows.norms import values_with_side
+from CMRepModelingLib.Panels.Bindings import PathField, Value
 from CMRepModelingLib.Panels.InputPanel import InputPanel
+from CMRepModelingLib.Panels.OptionControls import OptionControls
 from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.ReadoutPanel import ReadoutPanel
 from CMRepModelingLib.Panels.ResultView import ResultView
-from CMRepModelingLib.Panels.Staleness import Request
-from CMRepModelingLib.Panels.StatusPanel import StatusPanel
+from CMRepModelingLib.Panels.StatusPanel import Request, StatusPanel
 from CMRepModelingLib.Panels.Widgets import setVisible, showMessage, showValue
 from CMRepModelingLib.Scene import Fingerprints
-from CMRepModelingLib.Scene.DeviationMap import DeviationMap
+from CMRepModelingLib.Scene.Results import DeviationMap
 from CMRepModelingLib.Scene.Storage import stored
 
 
 class DeviationPanel(Panel):
     resultKind = DeviationMap
-
-    @staticmethod
-    def title() -> str:
-        return _("Patient")
+    title = _("Patient")
 
     def setup(self) -> None:
         ui = self.ui
@@ -43,9 +40,7 @@ class DeviationPanel(Panel):
         self.readout = self.embed(ReadoutPanel, ui.readoutSlot)
         self._norms = PathField(self, ui.normsEdit, "Norms")
         self._values = Value(self, ui.valuesEdit, "Values")
-        self._side = Choice(self, ui.sideCombo, "Side", Choices.sideTitles())
-        self._accept = Choice(self, ui.acceptCombo, "Accept", Choices.acceptTitles())
-        self._minDice = Value(self, ui.minDiceSpinBox, "MinDice")
+        self._controls = OptionControls(self, SidedOptions.declared())
         self._folder = PathField(self, ui.folderEdit, "Folder")
         self._reference: Reference | None = None
         self._whyNoReference = ""
@@ -97,7 +92,7 @@ class DeviationPanel(Panel):
         options = self._options()
         try:
             values, _side = values_with_side(patient_values(options["set"]), options["side"], self._reference)
-            patient_row(self._reference.covariates, values, [])
+            patient_row(self._reference.covariates, values)
         except InputError as error:
             if not options["set"]:
                 return _("Type the patient's values, as in {example}.").format(example=self._example())
@@ -105,12 +100,8 @@ class DeviationPanel(Panel):
         return ""
 
     def _options(self) -> dict[str, Any]:
-        return {
-            "set": self._values.value if self._reference and self._reference.covariates else None,
-            "side": Choices.orNone(self._side.value),
-            "accept": Choices.accepted(self._accept.value),
-            "minDice": self._minDice.value,
-        }
+        hasCovariates = self._reference and self._reference.covariates
+        return {"set": self._values.value if hasCovariates else None, **self._controls.values()}
 
     def _onCompute(self) -> None:
         node, segmentId, label = self.input.choice()

@@ -5,33 +5,29 @@ from typing import Any
 import numpy as np
 from slicer.i18n import tr as _
 
-from cmrep.choices import AUTO, IMAGE_TERMS, METHODS
 from cmrep.errors import InputError
 from cmrep.io.models import template_path
+from cmrep.options import AUTO, FitOptions
 from CMRepModelingLib.Job import RUNNING, Job
-from CMRepModelingLib.Panels import Choices
-from CMRepModelingLib.Panels.Bindings import Choice, NodeChoice, PathField, Value
-from CMRepModelingLib.Panels.Choices import FROM_FILE
+from CMRepModelingLib.Panels.Bindings import NodeChoice, Value
+from CMRepModelingLib.Panels.Choices import FROM_FILE, pictureOfFile, pictureOfModel
 from CMRepModelingLib.Panels.InputPanel import InputPanel
+from CMRepModelingLib.Panels.OptionControls import OptionControls, TemplateChoice
 from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.ResultsPanel import ResultsPanel
-from CMRepModelingLib.Panels.Staleness import Request, remember
-from CMRepModelingLib.Panels.StatusPanel import StatusPanel
-from CMRepModelingLib.Panels.TemplatePicture import pictureOfFile, pictureOfModel
-from CMRepModelingLib.Panels.Widgets import BAD, CAUTION, NEUTRAL, showTable, showValue
+from CMRepModelingLib.Panels.StatusPanel import Request, StatusPanel, remember
+from CMRepModelingLib.Panels.Widgets import showTable, showValue
 from CMRepModelingLib.Scene import Fingerprints
+from CMRepModelingLib.Scene.Focus import lookAt
 from CMRepModelingLib.Scene.MedialDisplay import SKELETON
 from CMRepModelingLib.Scene.MedialModel import MedialModel
-from CMRepModelingLib.Scene.Structures import FittedStructures
-from CMRepModelingLib.Scene.Views import lookAt
+from CMRepModelingLib.Scene.Results import FittedStructures
 
 _FROM_SCENE = "<scene>"
 
 
 class FitPanel(Panel):
-    @staticmethod
-    def title() -> str:
-        return _("Fit")
+    title = _("Fit")
 
     def setup(self) -> None:
         ui = self.ui
@@ -42,18 +38,10 @@ class FitPanel(Panel):
         self._scenePicture = "", ""  # the model's fingerprint, and its picture
         self._lookedAt: Job | None = None
 
-        templates = {AUTO: _("Automatic, from the input itself"), **Choices.templateTitles()}
-        templates |= {FROM_FILE: _("From a file…"), _FROM_SCENE: _("A medial model in the scene…")}
-        self._templateChoice = Choice(self, ui.templateCombo, "Template", templates, AUTO)
-        self._templateFile = PathField(self, ui.templatePathEdit, "TemplateFile")
+        first = {AUTO: _("Automatic, from the input itself")}
+        self._templateChoice = TemplateChoice(self, "Template", first, {_FROM_SCENE: _("A medial model in the scene…")})
         self._templateModel = NodeChoice(self, ui.templateSelector, "TemplateModel", SKELETON)
-        self._method = Choice(self, ui.methodCombo, "Method", Choices.methodTitles(), METHODS[0])
-        self._preset = Choice(self, ui.presetCombo, "Preset", Choices.presetTitles(), "standard")
-        self._imageTerm = Choice(self, ui.imageTermCombo, "ImageTerm", Choices.imageTermTitles(), IMAGE_TERMS[0])
-        self._side = Choice(self, ui.sideCombo, "Side", Choices.sideTitles())
-        self._minDice = Value(self, ui.minDiceSpinBox, "MinDice")
-        self._accept = Choice(self, ui.acceptCombo, "Accept", Choices.acceptTitles())
-        self._keepPose = Value(self, ui.keepPoseBox, "KeepPose")
+        self._controls = OptionControls(self, FitOptions.declared(without=["template"]), prominent=["preset"])
         self.offerRho = Value(self, ui.rhoBox, "OfferRho")
         self.status.serve(ui.sampleButton, self._onSample)
         self.status.serve(ui.fitButton, self._onFit)
@@ -61,9 +49,8 @@ class FitPanel(Panel):
 
     def refresh(self) -> None:
         choice = self._templateChoice.value
-        self.ui.templatePathEdit.visible = choice == FROM_FILE
         self.ui.templateSelector.visible = choice == _FROM_SCENE
-        self.ui.keepPoseBox.visible = choice != AUTO
+        self._controls.hide(["keep_pose"] if choice == AUTO else [])
         try:
             picture = self._picture()
             templateObstacle = ""
@@ -83,34 +70,23 @@ class FitPanel(Panel):
         if choice == _FROM_SCENE and self._templateModel.value is not None:
             choice = Fingerprints.ofMedialModel(self._templateModel.value)
         elif choice == FROM_FILE:
-            choice = " ".join(Fingerprints.ofFiles(self._templateFile.value))
+            choice = " ".join(Fingerprints.ofFiles(self._templateChoice.nameOrPath))
         return {"input": self.input.fingerprint(), "settings": {"template": choice, **self._options()}}
 
     def refitOptions(self) -> dict[str, Any]:
-        return {
-            "preset": self._preset.value,
-            "imageTerm": self._imageTerm.value,
-            "minDice": self._minDice.value,
-            "accept": Choices.accepted(self._accept.value),
-        }
+        return self._controls.values(without=["method", "side", "keep_pose"])
 
     def _options(self) -> dict[str, Any]:
-        return {
-            **self.refitOptions(),
-            "method": self._method.value,
-            "side": Choices.orNone(self._side.value),
-            "keepPose": self._keepPose.value and self._templateChoice.value != AUTO,
-        }
+        return {"keepPose": False, **self._controls.values()}
 
     def _template(self) -> Any:
-        choice = self._templateChoice.value
-        if choice == _FROM_SCENE:
+        if self._templateChoice.value == _FROM_SCENE:
             if self._templateModel.value is None:
                 raise InputError(_("Choose the medial model to use as the template."))
             return MedialModel(self._templateModel.value)
-        if choice == FROM_FILE and (obstacle := self._templateFile.obstacle(_("Choose the template's .cmrep file."))):
+        if obstacle := self._templateChoice.obstacle():
             raise InputError(obstacle)
-        return self._templateFile.value if choice == FROM_FILE else choice
+        return self._templateChoice.nameOrPath
 
     def _picture(self) -> str:
         template = self._template()
@@ -144,13 +120,12 @@ class FitPanel(Panel):
             self.setNode("Structures", fitted.table)
             self.results.select(fitted.models[0].node)
             lookAt(np.concatenate([medial.model.points for medial in fitted.models]))
-            report = fitted.report
-            tone = BAD if report["problems"] else CAUTION if report["warnings"] else NEUTRAL
-            passedOver = [_("Passed over: {labels}.").format(labels=", ".join(report["passed_over"]))]
-            lines = [report["verdict"], *report["warnings"], *(passedOver if report["passed_over"] else [])]
-            self.status.say("\n".join(lines), tone)
+            passedOver = fitted.report["passed_over"]
+            self.status.sayVerdict(
+                fitted.report, _("Passed over: {labels}.").format(labels=", ".join(passedOver)) if passedOver else ""
+            )
 
-        job = self.logic.startFitEach(self.input.source.value, method=self._method.value, **self.refitOptions())
+        job = self.logic.startFitEach(self.input.source.value, **self._controls.values(without=["side", "keep_pose"]))
         self.status.follow(job, finished)
 
     def _onProgress(self, job: Job) -> None:

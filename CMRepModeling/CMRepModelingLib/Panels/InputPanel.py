@@ -5,7 +5,7 @@ from typing import Any
 import slicer
 from slicer.i18n import tr as _
 
-from cmrep.io.labels import ALL
+from cmrep.io.images.labels import ALL
 from cmrep.words import cubic_millimetres, split_list
 from CMRepModelingLib.Panels.Bindings import Choice, NodeChoice, Value
 from CMRepModelingLib.Panels.Choices import UNSET, orNone

@@ -2,18 +2,57 @@
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, ClassVar, Protocol, TypeVar
 
 import slicer
 from slicer.i18n import tr as _
 
-from CMRepModelingLib.Panels.Bindings import Binding, NodeChoice
-
-if TYPE_CHECKING:
-    from CMRepModelingLib.Panels.Tabs import Tabs
-
 RESOURCES = Path(__file__).resolve().parents[2] / "Resources"
 Child = TypeVar("Child", bound="Panel")
+
+
+class PanelHost(Protocol):
+    """What a panel needs of the tabs that hold it."""
+
+    logic: Any
+    parameters: Any
+    panels: dict[str, "Panel"]
+
+    @property
+    def listening(self) -> bool: ...
+
+    def update(self) -> None: ...
+
+    def updateSoon(self) -> None: ...
+
+
+class Binding:
+    """A control whose state is kept in the parameter node."""
+
+    def __init__(self, panel: "Panel", widget: Any, name: str) -> None:
+        self.widget = widget
+        self._panel = panel
+        self._name = name
+        panel.bindings.append(self)
+
+    def load(self) -> None:
+        """Shows what the parameter node holds."""
+        raise NotImplementedError
+
+    def chosenNodes(self) -> list[Any]:
+        return []
+
+    def commit(self) -> None:
+        """Before a button acts: takes in what has been typed but not confirmed."""
+
+    def release(self) -> None:
+        """Before the scene or the module closes."""
+
+    def _stored(self) -> str:
+        return self._panel.setting(self._name)
+
+    def _store(self, value: object) -> None:
+        self._panel.setSetting(self._name, value)
 
 
 class Panel:
@@ -22,12 +61,14 @@ class Panel:
     A tab is a panel without an owner. The panels within it share its settings, and run one job at a time.
     """
 
-    def __init__(self, tabs: "Tabs", owner: "Panel | None" = None) -> None:
+    title: ClassVar[str]  # of a tab, a step or an analysis
+
+    def __init__(self, tabs: PanelHost, owner: "Panel | None" = None) -> None:
         self.tabs = tabs
         self.logic = tabs.logic
         self.owner = owner
         self.tab: Any = owner.tab if owner else self
-        self.widget = slicer.util.loadUI(str(RESOURCES / "UI" / f"{type(self).__name__}.ui"))
+        self.widget = slicer.util.loadUI(str(next(RESOURCES.glob(f"UI/**/{type(self).__name__}.ui"))))
         self.ui = slicer.util.childWidgetVariables(self.widget)
         self.widget.setMRMLScene(slicer.mrmlScene)
         self.slot = self.widget  # what to hide, to hide the panel
@@ -38,11 +79,6 @@ class Panel:
         if owner is not None:
             owner.children.append(self)
         self.setup()
-
-    @staticmethod
-    def title() -> str:
-        """Of a tab, a step or an analysis."""
-        raise NotImplementedError
 
     def setup(self) -> None:
         raise NotImplementedError
@@ -80,7 +116,7 @@ class Panel:
 
     def chosenNodes(self) -> list[Any]:
         """Those in this panel's lists, and in the lists of the panels within it."""
-        return [each.value for panel in self.family() for each in panel.bindings if isinstance(each, NodeChoice)]
+        return [node for panel in self.family() for each in panel.bindings for node in each.chosenNodes()]
 
     def load(self) -> None:
         for binding in self.bindings:
@@ -120,11 +156,12 @@ class Panel:
 
         widget.connect(signal, slot)
 
-    def allow(self, widget: Any, obstacle: str) -> None:
-        """Enables the widget unless there is an obstacle, which then becomes its tooltip."""
+    def allow(self, widget: Any, obstacle: str) -> str:
+        """Enables the widget unless there is an obstacle, which then becomes its tooltip, and is returned."""
         usual = self._toolTips.setdefault(widget.objectName, widget.toolTip)
         widget.enabled = not obstacle
         widget.toolTip = obstacle or usual
+        return obstacle
 
-    def allowWhenIdle(self, widget: Any, obstacle: str = "") -> None:
-        self.allow(widget, _("Wait for the running job, or cancel it.") if self.tab.running else obstacle)
+    def allowWhenIdle(self, widget: Any, obstacle: str = "") -> str:
+        return self.allow(widget, _("Wait for the running job, or cancel it.") if self.tab.running else obstacle)

@@ -6,11 +6,11 @@ import numpy as np
 import slicer
 from slicer.i18n import tr as _
 
-from cmrep.io.model_json import model_from_json
-from cmrep.medial.flat_map import flat_map
-from cmrep.reporting import page
-from cmrep.reporting.figures import flat_map_pixels
-from cmrep.reporting.views import letters_of
+from cmrep.io.models import model_from_json
+from cmrep.medial.uv_charts import flat_map
+from cmrep.reporting.drawing import page
+from cmrep.reporting.drawing.figures import flat_map_pixels
+from cmrep.reporting.drawing.views import letters_of
 from CMRepModelingLib.Panels.Bindings import Value
 from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.Widgets import showValue

@@ -5,8 +5,7 @@ from typing import Any
 from CMRepModelingLib.Job import Job
 from CMRepModelingLib.Panels.Bindings import NodeChoice
 from CMRepModelingLib.Panels.Panel import Panel
-from CMRepModelingLib.Panels.Staleness import remember, staleness
-from CMRepModelingLib.Panels.StatusPanel import StatusPanel
+from CMRepModelingLib.Panels.StatusPanel import StatusPanel, remember, staleness
 from CMRepModelingLib.Panels.VerdictPanel import VerdictPanel
 from CMRepModelingLib.Panels.Widgets import setVisible, showChoices
 from CMRepModelingLib.Scene import Focus

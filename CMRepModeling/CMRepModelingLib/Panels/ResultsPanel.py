@@ -8,8 +8,7 @@ from CMRepModelingLib.Panels.Bindings import NodeChoice, PathField
 from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.ReadoutPanel import ReadoutPanel
 from CMRepModelingLib.Panels.SamplingPanel import SamplingPanel
-from CMRepModelingLib.Panels.Staleness import remember, requestOf, staleness
-from CMRepModelingLib.Panels.StatusPanel import StatusPanel
+from CMRepModelingLib.Panels.StatusPanel import StatusPanel, remember, requestOf, staleness
 from CMRepModelingLib.Panels.VerdictPanel import VerdictPanel
 from CMRepModelingLib.Panels.Widgets import showChoices, showNumber, showValue
 from CMRepModelingLib.Scene import Focus

@@ -4,11 +4,10 @@ from typing import Any
 
 from slicer.i18n import tr as _
 
+from cmrep.commands import options_of
 from CMRepModelingLib.Panels.Bindings import Choice, NodeChoice, PathField
-from CMRepModelingLib.Panels.Choices import interpolationTitles
 from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.StatusPanel import StatusPanel
-from CMRepModelingLib.Panels.Widgets import BAD, NEUTRAL
 from CMRepModelingLib.Scene.MedialDisplay import SKELETON
 
 
@@ -17,7 +16,9 @@ class SamplingPanel(Panel):
         self.status = self.embed(StatusPanel, self.ui.statusSlot)
         self._volume = NodeChoice(self, self.ui.volumeSelector, "Volume")
         self._onto = NodeChoice(self, self.ui.ontoSelector, "Onto", SKELETON)
-        self._interpolation = Choice(self, self.ui.interpolationCombo, "Interpolation", interpolationTitles())
+        self._interpolation = Choice(
+            self, self.ui.interpolationCombo, "Interpolation", options_of()["interpolation"].choices
+        )
         self._folder = PathField(self, self.ui.folderEdit, "SampleFolder")
         self.status.serve(self.ui.sampleButton, self._onSample)
 
@@ -31,5 +32,4 @@ class SamplingPanel(Panel):
         self.status.follow(job, self._onResult)
 
     def _onResult(self, sampled: dict[str, Any]) -> None:
-        report = sampled["report"]
-        self.status.say("\n".join([report["verdict"], *report["warnings"]]), BAD if report["problems"] else NEUTRAL)
+        self.status.sayVerdict(sampled["report"])

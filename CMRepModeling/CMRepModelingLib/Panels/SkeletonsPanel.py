@@ -4,14 +4,14 @@ from typing import Any
 
 from slicer.i18n import tr as _
 
-from CMRepModelingLib.Panels import Choices
+from cmrep.options import SpharmOptions
 from CMRepModelingLib.Panels.Bindings import Choice, PathField, Value
-from CMRepModelingLib.Panels.Choices import FROM_FILE, UNSET
+from CMRepModelingLib.Panels.Choices import UNSET, orNone
 from CMRepModelingLib.Panels.InputPanel import InputPanel
+from CMRepModelingLib.Panels.OptionControls import OptionControls, TemplateChoice
 from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.ResultView import ResultView
-from CMRepModelingLib.Panels.Staleness import Request
-from CMRepModelingLib.Panels.StatusPanel import StatusPanel
+from CMRepModelingLib.Panels.StatusPanel import Request, StatusPanel
 from CMRepModelingLib.Panels.Widgets import setVisible
 from CMRepModelingLib.Scene import Fingerprints
 from CMRepModelingLib.Scene.ResultModel import ResultModel
@@ -19,10 +19,7 @@ from CMRepModelingLib.Scene.ResultModel import ResultModel
 
 class SkeletonsPanel(Panel):
     resultKind = ResultModel
-
-    @staticmethod
-    def title() -> str:
-        return _("Skeletons")
+    title = _("Skeletons")
 
     def setup(self) -> None:
         ui = self.ui
@@ -30,16 +27,10 @@ class SkeletonsPanel(Panel):
         self.status = self.embed(StatusPanel, ui.statusSlot)
         self.results = self.embed(ResultView, ui.resultsSlot)
         methods = {"voronoi": _("Voronoi skeleton"), "spharm": _("SPHARM"), "curve": _("Medial curve")}
-        references = {UNSET: _("Nothing"), **Choices.templateTitles(), FROM_FILE: _("From a file…")}
         self._method = Choice(self, ui.methodCombo, "Method", methods)
         self._contribution = Value(self, ui.contributionSpinBox, "Contribution")
-        self._degree = Value(self, ui.degreeSpinBox, "Degree")
-        self._reference = Choice(self, ui.referenceCombo, "Reference", references)
-        self._referenceFile = PathField(self, ui.referencePathEdit, "ReferenceFile")
-        self._side = Choice(self, ui.sideCombo, "Side", Choices.sideTitles())
-        self._subdivisions = Value(self, ui.subdivisionsSpinBox, "Subdivisions")
-        self._minDice = Value(self, ui.minDiceSpinBox, "MinDice")
-        self._accept = Choice(self, ui.acceptCombo, "Accept", Choices.acceptTitles())
+        self._reference = TemplateChoice(self, "Reference", {UNSET: _("Nothing")})
+        self._controls = OptionControls(self, SpharmOptions.declared(without=["reference"]), prominent=["degree"])
         self._folder = PathField(self, ui.folderEdit, "Folder")
         self.status.serve(ui.computeButton, self._onCompute)
         self.status.serve(ui.sampleButton, self.input.loadSample)
@@ -47,14 +38,14 @@ class SkeletonsPanel(Panel):
     def refresh(self) -> None:
         ui = self.ui
         spharm = self._method.value == "spharm"
-        fromFile = spharm and self._reference.value == FROM_FILE
         setVisible(self._method.value == "voronoi", ui.contributionLabel, ui.contributionSpinBox)
-        setVisible(spharm, ui.degreeLabel, ui.degreeSpinBox, ui.referenceLabel, ui.referenceCombo)
-        setVisible(spharm, ui.sideLabel, ui.sideCombo, ui.subdivisionsLabel, ui.subdivisionsSpinBox)
-        setVisible(spharm, ui.minDiceLabel, ui.minDiceSpinBox)
-        ui.referencePathEdit.visible = fromFile
+        setVisible(spharm, ui.referenceLabel, ui.referenceCombo)
+        ui.referencePathEdit.visible = spharm and self._reference.isFile
+        self._controls.hide([] if spharm else [each.name for each in SpharmOptions.declared(without=["accept"])])
         noReference = (
-            self._referenceFile.obstacle(_("Under Advanced, choose the file to correspond to.")) if fromFile else ""
+            _("Under Advanced, choose the full path of the file to correspond to.")
+            if spharm and self._reference.obstacle()
+            else ""
         )
         self.allowWhenIdle(ui.sampleButton)
         self.status.offer(ui.computeButton, self.input.obstacle() or noReference or self._folder.obstacle())
@@ -66,21 +57,11 @@ class SkeletonsPanel(Panel):
         return {"input": self.input.fingerprint(), "settings": settings}
 
     def _options(self) -> dict[str, Any]:
-        return {**self._methodOptions(), "accept": Choices.accepted(self._accept.value)}
-
-    def _methodOptions(self) -> dict[str, Any]:
-        if self._method.value == "voronoi":
-            return {"minContribution": self._contribution.value / 100}
-        if self._method.value == "curve":
-            return {}
-        reference = self._reference.value
-        return {
-            "degree": self._degree.value,
-            "reference": self._referenceFile.value if reference == FROM_FILE else Choices.orNone(reference),
-            "side": Choices.orNone(self._side.value),
-            "subdivisions": self._subdivisions.value,
-            "minDice": self._minDice.value,
+        own = {
+            "voronoi": {"minContribution": self._contribution.value / 100},
+            "spharm": {"reference": orNone(self._reference.nameOrPath)},
         }
+        return {**own.get(self._method.value, {}), **self._controls.values()}
 
     def _onCompute(self) -> None:
         node, segmentId, label = self.input.choice()

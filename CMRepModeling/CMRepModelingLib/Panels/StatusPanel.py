@@ -1,8 +1,13 @@
-"""Under a row of buttons: why they cannot be pressed, the progress of their job, and how it ended."""
+"""Under a row of buttons: why they cannot be pressed, the progress of their job, and how it ended.
 
+A result is stale when it is no longer the answer to what its panel shows.
+A request is what a panel would run: its "input" and its "settings". A result keeps the one that made it.
+"""
+
+import json
 import logging
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -10,12 +15,15 @@ import slicer
 from slicer.i18n import tr as _
 
 from cmrep.errors import InputError
+from cmrep.quality.report import Report
 from CMRepModelingLib.Job import FAILED, FINISHED, RUNNING, Job
 from CMRepModelingLib.Panels.Panel import Panel
-from CMRepModelingLib.Panels.Widgets import BAD, NEUTRAL, showMessage
+from CMRepModelingLib.Panels.Widgets import BAD, CAUTION, NEUTRAL, showMessage
 from CMRepModelingLib.Scene import Nodes
+from CMRepModelingLib.Scene.Storage import store, stored
 
 _MISSING = re.compile(r"needs the Python package (nibabel|distributed):")
+Request = dict[str, Any]
 
 
 class StatusPanel(Panel):
@@ -64,13 +72,21 @@ class StatusPanel(Panel):
 
     def offer(self, button: Any, obstacle: str = "") -> None:
         """Enables the row's main button, or else says why not."""
-        self.owner.allowWhenIdle(button, obstacle)
-        self._hint = "" if button.enabled or self.running else button.toolTip
+        obstacle = self.owner.allowWhenIdle(button, obstacle)
+        self._hint = "" if self.running else obstacle
         self.refresh()
 
     def say(self, text: str, tone: str = NEUTRAL) -> None:
         self.message = text
         self._tone = tone
+
+    def sayVerdict(self, stored: Mapping[str, Any], closing: str = "") -> None:
+        """Of a result that no panel shows."""
+        report = Report.from_json(stored)
+        lines = [report.verdict, *report.further_problems(), *report.all_warnings, closing]
+        self.say(
+            "\n".join(filter(None, lines)), BAD if report.problems else CAUTION if report.all_warnings else NEUTRAL
+        )
 
     @contextmanager
     def reportingErrors(self) -> Iterator[None]:
@@ -127,3 +143,26 @@ class StatusPanel(Panel):
     def _onCancel(self) -> None:
         if self.job is not None:
             self.job.cancel()
+
+
+def remember(panel: Panel, node: Any, request: Request) -> None:
+    store(node, f"{panel.prefix}Request", request)
+
+
+def requestOf(panel: Panel, node: Any) -> Request | None:
+    """None for a result that a script or another tab made, or that was opened from a file."""
+    return stored(node, f"{panel.prefix}Request")
+
+
+def staleness(node: Any, status: StatusPanel, present: Callable[[], Request], otherInput: str = "") -> str:
+    """A sentence to show above the result, or nothing. `otherInput` replaces the one for a changed input."""
+    if node is None:
+        return ""
+    if status.failedAfter(node):
+        return _("The last run failed. This is an earlier result.")
+    if (earlier := requestOf(status, node)) is None:
+        return ""
+    now = json.loads(json.dumps(present()))
+    if earlier["input"] != now["input"]:
+        return otherInput or _("This result is not of the input above, as it is now.")
+    return "" if earlier["settings"] == now["settings"] else _("This result was made with other settings.")

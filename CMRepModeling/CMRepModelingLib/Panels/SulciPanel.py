@@ -5,14 +5,14 @@ from typing import Any
 import qt
 from slicer.i18n import tr as _
 
-from cmrep.choices import MIN_BRANCH, REGIONS, SIGNS
-from cmrep.reporting import page
+from cmrep.commands import options_of
+from cmrep.options import SulciOptions
+from cmrep.reporting.drawing import page
 from CMRepModelingLib.Panels.Bindings import Choice, NodeChoice, PathField, Value
-from CMRepModelingLib.Panels.Choices import orNone, spaceTitles
+from CMRepModelingLib.Panels.OptionControls import OptionControls
 from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.ResultView import ResultView
-from CMRepModelingLib.Panels.Staleness import Request
-from CMRepModelingLib.Panels.StatusPanel import StatusPanel
+from CMRepModelingLib.Panels.StatusPanel import Request, StatusPanel
 from CMRepModelingLib.Panels.Widgets import GOOD, setVisible, showNumber, showValue
 from CMRepModelingLib.Scene import Fingerprints
 from CMRepModelingLib.Scene.Picking import TwoClicks
@@ -21,10 +21,7 @@ from CMRepModelingLib.Scene.SulcalSkeleton import SulcalSkeleton
 
 class SulciPanel(Panel):
     resultKind = SulcalSkeleton
-
-    @staticmethod
-    def title() -> str:
-        return _("Sulci")
+    title = _("Sulci")
 
     def setup(self) -> None:
         ui = self.ui
@@ -32,18 +29,17 @@ class SulciPanel(Panel):
         self.pickStatus = self.embed(StatusPanel, ui.pickStatusSlot)
         self.results = self.embed(ResultView, ui.resultsSlot)
         bases = {"curvature": _("Mean curvature"), "feature": _("A feature, such as sulc"), "mask": _("A mask")}
-        signs = _("Found from the curvature"), _("Negative"), _("Positive")
+        declared = options_of("sulci")
         self._source = Choice(self, ui.sourceCombo, "Source", {"file": _("A file"), "model": _("A model in the scene")})
         self._basis = Choice(self, ui.basisCombo, "Basis", bases)
-        self._region = Choice(self, ui.regionCombo, "Region", dict(zip(REGIONS, (_("Sulci"), _("Gyri")), strict=True)))
-        self._sign = Choice(self, ui.signCombo, "Sign", dict(zip(SIGNS, signs, strict=True)))
-        self._space = Choice(self, ui.spaceCombo, "Space", spaceTitles())
+        self._region = Choice(self, ui.regionCombo, "Region", declared["region"].choices)
+        self._sign = Choice(self, ui.signCombo, "Sign", declared["sign"].choices)
+        self._controls = OptionControls(self, [declared["smoothness"], declared["space"]])
         self._model = NodeChoice(self, ui.modelSelector, "Model")
         self._file = PathField(self, ui.surfaceEdit, "Surface")
         self._values = PathField(self, ui.valuesEdit, "Values")
         self._labels = Value(self, ui.labelsEdit, "Labels")
         self._annotation = PathField(self, ui.annotationEdit, "Annotation")
-        self._smoothness = Value(self, ui.smoothnessSpinBox, "Smoothness")
         self._folder = PathField(self, ui.folderEdit, "Folder")
         self._name = Value(self, ui.nameEdit, "Name")
         self.status.serve(ui.computeButton, self._onCompute)
@@ -62,7 +58,8 @@ class SulciPanel(Panel):
         ui = self.ui
         basis = self._basis.value
         result = self.results.current()
-        setVisible(self._fromFile, ui.surfaceEdit, ui.spaceLabel, ui.spaceCombo)
+        ui.surfaceEdit.visible = self._fromFile
+        self._controls.hide([] if self._fromFile else ["space"])
         ui.modelSelector.visible = not self._fromFile
         setVisible(basis != "curvature", ui.valuesLabel, ui.valuesEdit)
         setVisible(basis == "feature", ui.signLabel, ui.signCombo)
@@ -70,7 +67,10 @@ class SulciPanel(Panel):
         setVisible(basis != "mask", ui.regionLabel, ui.regionCombo)
         setVisible(self._canName, ui.annotationLabel, ui.annotationEdit)
         self.status.offer(ui.computeButton, self._obstacle())
-        showNumber(ui.pruningSlider, result.minLength if result else float(self.setting("MinLength") or MIN_BRANCH))
+        showNumber(
+            ui.pruningSlider,
+            result.minLength if result else float(self.setting("MinLength") or SulciOptions.min_length),
+        )
         showValue(ui.namedLabel, "text", _namedTable(result))
         ui.namedLabel.visible = bool(ui.namedLabel.text)
         ui.pickGroup.visible = ui.pickButton.enabled = result is not None
@@ -87,7 +87,7 @@ class SulciPanel(Panel):
 
     @property
     def _canName(self) -> bool:
-        return self._basis.value != "mask" and self._region.value == REGIONS[0]
+        return self._basis.value != "mask" and self._region.value == "sulcal"
 
     @property
     def _fromFile(self) -> bool:
@@ -112,8 +112,7 @@ class SulciPanel(Panel):
         }[self._basis.value]
         if self._canName and self._annotation.value:
             options["annotation"] = self._annotation.value
-        space = orNone(self._space.value) if self._fromFile else None
-        return {**options, "smoothness": self._smoothness.value, "space": space}
+        return {**options, "space": None, **self._controls.values()}
 
     def _onCompute(self) -> None:
         surface = self._file.value if self._fromFile else self._model.value

@@ -15,8 +15,7 @@ from CMRepModelingLib.Panels.SulciPanel import SulciPanel
 from CMRepModelingLib.Panels.TemplatesPanel import TemplatesPanel
 from CMRepModelingLib.Panels.Widgets import BAD, showMessage
 from CMRepModelingLib.Scene import Legends
-from CMRepModelingLib.Scene.Settings import Settings
-from CMRepModelingLib.Scene.Storage import SCENE_VERSION
+from CMRepModelingLib.Scene.Storage import SCENE_VERSION, Settings
 
 PANELS = (FitPanel, DeviationPanel, TemplatesPanel, PopulationPanel, ChangePanel, SkeletonsPanel, SulciPanel)
 
@@ -104,7 +103,7 @@ class Tabs:
         layout.addWidget(self.faultLabel)
         layout.addWidget(self.tabWidget)
         for panel in self.panels.values():
-            self.tabWidget.addTab(panel.widget, panel.title())
+            self.tabWidget.addTab(panel.widget, panel.title)
         self.tabWidget.connect("currentChanged(int)", self.enter)
 
     def _attach(self, *_event: Any) -> None:

@@ -67,7 +67,7 @@ class TemplateTools(Panel):
         if self._measure.value:
             node, segmentId, label = self.tab.input.choice()
             options |= {"target": node, "segmentId": segmentId, "label": label, "minDice": self._minDice.value}
-            options |= {"accept": self.tab.accepted(), **self.tab.input.pieceOptions()}
+            options |= {"accept": self.tab.controls.values()["accept"], **self.tab.input.pieceOptions()}
         self.checkStatus.follow(self.logic.startMesh(self.tab.current(), **options), self.tab.select)
 
     def _onExport(self) -> None:

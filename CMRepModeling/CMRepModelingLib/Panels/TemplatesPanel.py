@@ -4,13 +4,13 @@ from typing import Any
 
 from slicer.i18n import tr as _
 
-from CMRepModelingLib.Panels import Choices
+from cmrep.options import QualityOptions, TemplateOptions
 from CMRepModelingLib.Panels.Bindings import Choice, NodeChoice, PathField, Value
 from CMRepModelingLib.Panels.Choices import templateTitles
 from CMRepModelingLib.Panels.InputPanel import InputPanel
+from CMRepModelingLib.Panels.OptionControls import OptionControls
 from CMRepModelingLib.Panels.Panel import Panel
-from CMRepModelingLib.Panels.Staleness import Request, remember, staleness
-from CMRepModelingLib.Panels.StatusPanel import StatusPanel
+from CMRepModelingLib.Panels.StatusPanel import Request, StatusPanel, remember, staleness
 from CMRepModelingLib.Panels.TemplateTools import TemplateTools
 from CMRepModelingLib.Panels.VerdictPanel import VerdictPanel
 from CMRepModelingLib.Scene import Fingerprints, Focus, Legends
@@ -21,9 +21,7 @@ _FIGURES = ("dice", "max_distance_mm", "volume_mm3", "mean_thickness_mm", "contr
 
 
 class TemplatesPanel(Panel):
-    @staticmethod
-    def title() -> str:
-        return _("Templates")
+    title = _("Templates")
 
     def setup(self) -> None:
         ui = self.ui
@@ -34,9 +32,9 @@ class TemplatesPanel(Panel):
         self.verdict = self.embed(VerdictPanel, ui.verdictSlot)
         self.tools = self.embed(TemplateTools, ui.toolsSlot)
         self._template = NodeChoice(self, ui.templateSelector, "Template", SKELETON, self._onChoice)
-        self._vertices = Value(self, ui.verticesSpinBox, "Vertices")
-        self._sheets = Value(self, ui.sheetsSpinBox, "Sheets")
-        self._accept = Choice(self, ui.acceptCombo, "Accept", Choices.acceptTitles())
+        self.controls = OptionControls(
+            self, QualityOptions.declared("accept") + TemplateOptions.declared("vertices", "sheets")
+        )
         self._allSegments = Value(self, ui.allSegmentsBox, "AllSegments")
         self._builtIn = Choice(self, ui.builtInCombo, "BuiltIn", templateTitles(), "hippocampus")
         self._file = PathField(self, ui.openEdit, "File")
@@ -47,9 +45,6 @@ class TemplatesPanel(Panel):
 
     def current(self) -> MedialModel | None:
         return None if self._template.value is None else MedialModel(self._template.value)
-
-    def accepted(self) -> list[str]:
-        return Choices.accepted(self._accept.value)
 
     def select(self, medial: MedialModel) -> None:
         self._template.choose(medial.node)
@@ -74,15 +69,12 @@ class TemplatesPanel(Panel):
         node, segmentId, _label = self.input.choice()
         return list(node.GetSegmentation().GetSegmentIDs()) if segmentId and self._allSegments.value else [segmentId]
 
-    def _options(self) -> dict[str, Any]:
-        return {"vertices": self._vertices.value, "sheets": self._sheets.value, "accept": self.accepted()}
-
     def _request(self) -> Request:
         node, _segmentId, label = self.input.choice()
         shapes = (
             [] if self.input.obstacle() else [Fingerprints.ofShape(node, each, label) for each in self._segmentIds()]
         )
-        return {"input": [*shapes, *self.input.optionsFingerprint()], "settings": self._options()}
+        return {"input": [*shapes, *self.input.optionsFingerprint()], "settings": self.controls.values()}
 
     def _onChoice(self, before: Any, node: Any) -> None:
         if node is not None:
@@ -98,5 +90,6 @@ class TemplatesPanel(Panel):
 
         inputs = [(node, each) for each in self._segmentIds()]
         self.status.follow(
-            self.logic.startMakeTemplate(inputs, label=label, **self.input.options(), **self._options()), finished
+            self.logic.startMakeTemplate(inputs, label=label, **self.input.options(), **self.controls.values()),
+            finished,
         )

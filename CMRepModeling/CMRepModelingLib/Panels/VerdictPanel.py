@@ -1,17 +1,16 @@
 """A report in plain words: its verdict and warnings, its figures, and the details behind a toggle."""
 
 import html
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 from slicer.i18n import tr as _
 
-from cmrep.reporting.assessment import NOT_VALID, figure_rows
+from cmrep.quality.assessment import NOT_VALID
+from cmrep.quality.report import FIGURE_NAMES, Problem, Report
 from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.Widgets import BAD, CAUTION, GOOD, NEUTRAL, showMessage, showValue
-
-_ACCEPT_FLAG = re.compile(r"\(--accept \w+\)")
 
 
 class VerdictPanel(Panel):
@@ -20,10 +19,10 @@ class VerdictPanel(Panel):
 
     def show(
         self,
-        report: Mapping[str, Any] | None,
+        report: Report | Mapping[str, Any] | None,
         stale: str = "",
         remedy: str = "",
-        figures: Sequence[str] | None = None,
+        figures: Collection[str] = FIGURE_NAMES,
         judged: bool = True,
     ) -> None:
         """`remedy` says what to do about an invalid model here, and `figures` picks some by their keys.
@@ -35,37 +34,30 @@ class VerdictPanel(Panel):
         if report is None:
             showMessage(self.ui.verdictLabel, "")
             return
-        remarks = [*report.get("warnings", ()), *report.get("cleanup", ())]
-        headline = _ACCEPT_FLAG.sub(_("under Advanced"), _headline(report, remedy))
-        showMessage(self.ui.verdictLabel, "\n".join([headline, *remarks]), _tone(report, stale, judged))
+        if not isinstance(report, Report):
+            report = Report.from_json(report)
+        if report.violations:
+            invalid = Problem(_("The model is not valid at the red points, so do not use its measurements."), remedy)
+            others = [each for each in report.problems if NOT_VALID not in each.message]
+            report = replace(report, problems=[invalid, *others])
+        lines = [report.verdict, *report.all_warnings, *report.cleanup]
+        showMessage(self.ui.verdictLabel, "\n".join(lines), _tone(report, stale, judged))
 
-        violations = [each["message"] for each in report.get("violations", ())]
-        details = [*(f"{text[0].upper()}{text[1:]}." for text in violations), *report.get("notes", ())]
+        details = [*report.further_problems(), *report.notes]
         opened = self.ui.detailsButton.checked
         self.ui.detailsButton.visible = bool(details)
         self.ui.detailsButton.text = _("Hide details") if opened else _("Show details")
         showMessage(self.ui.detailsLabel, "\n".join(details) if opened else "")
 
-        rows = figure_rows({key: value for key, value in report.items() if figures is None or key in figures})
+        rows = report.figure_rows(figures)
         cells = (f"<tr><td>{html.escape(name)}&nbsp;&nbsp;</td><td>{value}</td></tr>" for name, value in rows)
         showValue(self.ui.figuresLabel, "text", f"<table>{''.join(cells)}</table>")
         self.ui.figuresLabel.visible = bool(rows)
 
 
-def _headline(report: Mapping[str, Any], remedy: str) -> str:
-    """Worded here, because a saved scene may hold a report with a sentence for every violation."""
-    if not report.get("violations"):
-        return report["verdict"]
-    invalid = _("The model is not valid at the red points, so do not use its measurements.")
-    others = [problem for problem in report["problems"] if not problem.startswith(NOT_VALID)]
-    return " ".join(filter(None, [invalid, remedy, *others]))
-
-
-def _tone(report: Mapping[str, Any], stale: str, judged: bool) -> str:
-    if report.get("valid", True) is None:
-        return NEUTRAL
-    if report["problems"]:
+def _tone(report: Report, stale: str, judged: bool) -> str:
+    if report.checked and report.problems:
         return BAD
-    if not judged or stale:
+    if not report.checked or not judged or stale:
         return NEUTRAL
-    return CAUTION if report.get("warnings") else GOOD
+    return CAUTION if report.all_warnings else GOOD

@@ -7,11 +7,14 @@ from typing import Any
 
 import qt
 
+from cmrep.commands import COMMANDS
+
 # Translucent, and set in the text: a style sheet would keep the text colour of the theme that was in use.
 GOOD = "#463caa50"
 BAD = "#46e63c32"
 CAUTION = "#55f0aa1e"
 NEUTRAL = "#2d808080"
+_FLAG = re.compile(r"(?<![^\s(])(--[a-z]+(?:-[a-z]+)*)( \w+)?")
 _UNBROKEN_RUN = re.compile(r"([^\s/]{28})(?=[^\s/])")  # about half a panel's width
 
 
@@ -74,10 +77,20 @@ def showTable(label: Any, node: Any) -> None:
 
 def asRichText(text: str) -> str:
     """Long names get places to break, or they would widen the whole panel."""
-    breakable = _UNBROKEN_RUN.sub("\\1\u200b", text)
+    breakable = _UNBROKEN_RUN.sub("\\1\u200b", _FLAG.sub(_asControl, text))
     return "<span>" + html.escape(breakable, quote=False).replace("\n", "<br>") + "</span>"
 
 
 def setVisible(visible: bool, *widgets: Any) -> None:
     for widget in widgets:
         widget.visible = visible
+
+
+def _asControl(found: re.Match[str]) -> str:
+    """A message names an option by its flag, perhaps with a value. Here that is a control's title."""
+    declared = [each for command in COMMANDS.values() for each in command.options if each.flag == found[1]]
+    following = found[2] or ""
+    for each in declared:
+        if following.strip() in each.choices:
+            return f"“{each.title}: {each.choices[following.strip()]}”"
+    return f"“{declared[0].title}”{following}" if declared else found[0]

@@ -5,7 +5,7 @@ from typing import Any
 
 import slicer
 
-from cmrep.reporting.colours import CATEGORIES, rgb
+from cmrep.reporting.drawing.colours import CATEGORIES, rgb
 from CMRepModelingLib.Scene import Nodes
 
 

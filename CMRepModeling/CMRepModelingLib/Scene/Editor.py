@@ -9,7 +9,7 @@ from slicer.i18n import tr as _
 
 from cmrep.errors import InputError
 from CMRepModelingLib.Scene import Nodes
-from CMRepModelingLib.Scene.MedialModel import MedialModel
+from CMRepModelingLib.Scene.MedialModel import MedialModel, unchecked
 
 
 class Editor:
@@ -49,8 +49,7 @@ class Editor:
         if np.allclose(positions, self._model.points, rtol=0, atol=1e-9):
             return
         edited = replace(self._model, points=positions)
-        unfinished = bool(self.medial.report.get("unfinished"))
-        report = self.medial.provisionalReport(_("Edited, and not checked yet."), edited=True, unfinished=unfinished)
+        report = self.medial.history() + unchecked(_("Edited, and not checked yet."), edited=True)
         try:
             self.medial.preview(edited, report)
         except InputError:  # no solution with the point just here; the last model stays

@@ -1,18 +1,19 @@
-"""Showing one result in place of others, whatever their kinds."""
+"""Showing one result in place of others, whatever their kinds, and pointing the views at it."""
 
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+import slicer
 
+from cmrep.arrays import Floats
 from cmrep.surfaces.polydata import surface_of
 from CMRepModelingLib.Scene import Legends, Nodes
-from CMRepModelingLib.Scene.DeviationMap import DEVIATION, DeviationMap
 from CMRepModelingLib.Scene.MedialDisplay import PARTS, SKELETON, MedialDisplay
 from CMRepModelingLib.Scene.ResultModel import CHANGE, RESULT, ChangeMap, ResultModel
+from CMRepModelingLib.Scene.Results import DEVIATION, DeviationMap
 from CMRepModelingLib.Scene.StatisticMap import STATISTIC
 from CMRepModelingLib.Scene.SulcalSkeleton import SULCI, SulcalSkeleton
-from CMRepModelingLib.Scene.Views import lookAt
 
 _KINDS = {RESULT: ResultModel, CHANGE: ChangeMap, DEVIATION: DeviationMap, SULCI: SulcalSkeleton}
 _MAPS = (SKELETON, RESULT, CHANGE, DEVIATION, STATISTIC)
@@ -77,3 +78,23 @@ def _setVisible(node: Any, visible: bool) -> None:
         _KINDS[role](node).setAllVisible(visible)
     else:
         node.GetDisplayNode().SetVisibility(visible)
+
+
+def lookAt(points: Floats) -> None:
+    """Centres and zooms every view on the points, without turning it."""
+    centre = points.mean(0)
+    radius = float(np.linalg.norm(np.ptp(points, axis=0))) / 2
+    nearest = points[np.argmin(np.linalg.norm(points - centre, axis=1))]
+    for sliceNode in slicer.util.getNodesByClass("vtkMRMLSliceNode"):
+        width, height, depth = sliceNode.GetFieldOfView()
+        zoom = 2.2 * radius / min(width, height)
+        sliceNode.SetFieldOfView(zoom * width, zoom * height, depth)
+        sliceNode.JumpSliceByCentering(*nearest.tolist())
+    for node in slicer.util.getNodesByClass("vtkMRMLCameraNode"):
+        camera = node.GetCamera()
+        distance = 1.1 * radius / np.sin(np.radians(camera.GetViewAngle() / 2))
+        position = centre - distance * np.array(camera.GetDirectionOfProjection())
+        camera.SetFocalPoint(*centre.tolist())
+        camera.SetPosition(*position.tolist())
+        camera.SetParallelScale(1.1 * radius)
+        node.ResetClippingRange()

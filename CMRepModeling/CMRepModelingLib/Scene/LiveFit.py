@@ -1,14 +1,16 @@
 """A fit, shown in the scene as it goes."""
 
+from dataclasses import replace
 from typing import Any
 
 import slicer
 from slicer.i18n import tr as _
 
-from cmrep.io.model_json import model_from_json
-from cmrep.io.results import Result
+from cmrep.io.models import model_from_json
+from cmrep.quality.report import Report
+from cmrep.workflows.results import Result
 from CMRepModelingLib.Scene.Inputs import InputFile
-from CMRepModelingLib.Scene.MedialModel import MedialModel
+from CMRepModelingLib.Scene.MedialModel import MedialModel, unchecked
 from CMRepModelingLib.Scene.Storage import store
 
 SCAN = "CMRepModelingScan"  # the reference to the volume that the target was segmented on
@@ -43,10 +45,13 @@ class LiveFit:
         if not self._previewed:  # the first is the start, at the level that will be delivered
             store(self._medial.node, "Level", previews[0]["model"]["level"])
         self._previewed = True
-        self._showUnfinished(previews[-1], _("The fit has not finished."), None)
+        self._showUnfinished(previews[-1], _("The fit has not finished."), checked=False)
 
     def finish(self, result: Result) -> MedialModel:
         result.report["settings"]["template"] = self._templateTitle
+        if self._before is not None and self._before[1].get("pose_doubtful"):  # a continued fit keeps that pose
+            doubts = Report(warnings=Report.from_json(self._before[1]).warnings, values={"pose_doubtful": True})
+            result.report.update((Report.from_json(result.report) + doubts).to_json())
         return self._medial.showFolder(result)
 
     def abandon(self) -> MedialModel | None:
@@ -54,7 +59,7 @@ class LiveFit:
             return None
         if self._lastValid is not None:
             verdict = _("The fit was stopped before it finished. This is its last valid model.")
-            self._showUnfinished(self._lastValid, verdict, True)
+            self._showUnfinished(self._lastValid, verdict, checked=True)
         elif self._before is None:
             self._medial.remove()
             return None
@@ -62,6 +67,7 @@ class LiveFit:
             self._medial.show(*self._before)
         return self._medial
 
-    def _showUnfinished(self, preview: dict[str, Any], verdict: str, valid: bool | None) -> None:
-        report = self._medial.provisionalReport(verdict, valid, dice=preview["dice"], unfinished=True)
-        self._medial.show(model_from_json(preview["model"]), report)
+    def _showUnfinished(self, preview: dict[str, Any], verdict: str, checked: bool) -> None:
+        report = self._medial.history() + unchecked(verdict, dice=preview["dice"], unfinished=True)
+        report = replace(report, checked=checked, valid=preview["valid"])
+        self._medial.show(model_from_json(preview["model"]), report.to_json())

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from slicer.i18n import tr as _
 
-from cmrep.choices import require_choice, require_range
+from cmrep.declaration import require_choice, require_range
 from cmrep.surfaces.mesh import Mesh
 from cmrep.surfaces.polydata import point_arrays_of, surface_of, to_polydata
 from CMRepModelingLib.Scene import Legends, Nodes

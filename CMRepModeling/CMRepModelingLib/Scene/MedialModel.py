@@ -10,27 +10,31 @@ import slicer
 from slicer.i18n import tr as _
 
 from cmrep.arrays import Floats
-from cmrep.choices import DICE_FLOOR, require_choice
+from cmrep.declaration import require_choice
 from cmrep.errors import InputError
-from cmrep.io.meshes import read_mesh
-from cmrep.io.model_json import model_from_json, model_to_json
-from cmrep.io.models import load_model
-from cmrep.io.results import Result
+from cmrep.io.meshes.reading import read_mesh
+from cmrep.io.models import load_model, model_from_json, model_to_json
 from cmrep.io.sources import read_source
 from cmrep.medial.model import Model
 from cmrep.medial.outputs import evaluate, output_meshes
-from cmrep.reporting.assessment import FIGURE_NAMES, Assessment, assess
-from cmrep.reporting.verdict import Criteria
-from cmrep.templating.preparation import takes_walls
-from cmrep.voxels.cleanup import clean
+from cmrep.options import ObjectOptions, QualityOptions
+from cmrep.quality.assessment import Assessment, assess
+from cmrep.quality.prepared import prepare_for_comparison
+from cmrep.quality.report import FIGURE_NAMES, Problem, Report
 from cmrep.voxels.shape import Shape
+from cmrep.workflows.results import Result
 from CMRepModelingLib.Scene import Nodes
 from CMRepModelingLib.Scene.Inputs import InputFile, ModelFile
-from CMRepModelingLib.Scene.Marks import addMarks
 from CMRepModelingLib.Scene.MedialDisplay import PARTS, SKELETON, MedialDisplay
-from CMRepModelingLib.Scene.Storage import store, stored
+from CMRepModelingLib.Scene.Nodes import addMarks
+from CMRepModelingLib.Scene.Storage import Handle, store, stored
 
-_PROVENANCE = ("inputs", "settings", "notes", "cleanup", "mirrored")
+_HISTORY = ("mirrored", "pose_doubtful", "kept_holes", "edited", "unfinished")  # values that outlast an assessment
+
+
+def unchecked(verdict: str = "", **values: Any) -> Report:
+    """For a shape that is not the outcome of a finished job, and so is not called good."""
+    return Report(problems=[Problem(verdict or _("Not checked yet."))], checked=False, values=values)
 
 
 def medialModels() -> list["MedialModel"]:
@@ -38,11 +42,8 @@ def medialModels() -> list["MedialModel"]:
     return [MedialModel(node) for node in nodes if node.GetAttribute(Nodes.ROLE) == SKELETON]
 
 
-class MedialModel:
-    """A handle: any number of them may stand for the same nodes.
-
-    Public: `node`, `name`, `model`, `report`, `good` and `part`.
-    """
+class MedialModel(Handle):
+    """Public: `node`, `name`, `model`, `report`, `good` and `part`."""
 
     def __init__(self, node: Any) -> None:
         if node is None or node.GetAttribute(Nodes.ROLE) != SKELETON:
@@ -94,12 +95,7 @@ class MedialModel:
     @property
     def report(self) -> dict[str, Any]:
         """As in report.json. `valid` is None while the model is being fitted or edited."""
-        unchecked = _("Not checked yet.")
-        return stored(self.node, "Report", {"valid": None, "verdict": unchecked, "problems": [unchecked]})
-
-    @property
-    def good(self) -> bool:
-        return not self.report["problems"]
+        return stored(self.node, "Report") or unchecked().to_json()
 
     @property
     def hasTarget(self) -> bool:
@@ -123,7 +119,9 @@ class MedialModel:
             return None
         with tempfile.TemporaryDirectory() as folder:
             path = target.write(Path(folder))
-            shape = read_source(path, target.label, piece=target.piece, bridge=target.bridge).shape
+            shape = read_source(
+                path, ObjectOptions(label=target.label, piece=target.piece, bridge=target.bridge or 0.0)
+            ).shape
         return replace(shape, towards=self.model.towards) if self.report.get("settings", {}).get("towards") else shape
 
     def show(
@@ -143,44 +141,46 @@ class MedialModel:
         self.show(model, result.report, distance)
         return self
 
-    def preview(self, model: Model, report: dict[str, Any]) -> None:
+    def preview(self, model: Model, report: Report) -> None:
         """As `show`, but drawn one level coarser, which is quick enough to follow the mouse."""
-        self.show(model, report, level=max(model.level - 1, min(model.level, 1)))
+        self.show(model, report.to_json(), level=max(model.level - 1, min(model.level, 1)))
 
-    def provisionalReport(self, verdict: str, valid: bool | None = None, **known: Any) -> dict[str, Any]:
-        """For a model that is not the outcome of a finished fit, and so is not called good."""
-        return {**self._provenance(), "valid": valid, "verdict": verdict, "problems": [verdict], **known}
+    def history(self) -> Report:
+        """All of its report that the model and its target do not show by themselves."""
+        report = Report.from_json(self.report)
+        values = {key: value for key, value in report.values.items() if key in _HISTORY}
+        return Report(
+            warnings=report.warnings,
+            notes=report.notes,
+            attempts=report.attempts,
+            values=values,
+            inputs=report.inputs,
+            settings=report.settings,
+        )
 
-    def assess(self) -> tuple[Assessment, dict[str, Any]]:
-        """Measures the model as it is now, against the target as it was when the fit began."""
-        earlier = self.report
-        settings = earlier.get("settings", {})
-        criteria = Criteria(settings.get("min_dice", DICE_FLOOR), tuple(settings.get("accept", ())))
+    def assess(self) -> Assessment:
+        """Measures the model as it is now, against the target as its fit prepared that."""
+        history = self.history()
         shape = self.shape()
-        # Done again, so that an edit cannot turn a plugged hole or a lost piece green.
-        cleanup = clean(shape.mask, takes_walls(self.model)) if shape and earlier.get("cleanup") else None
-        assessment = assess(self.model, shape, criteria, cleanup)
-        report = {"inputs": [], "settings": {}, **self._provenance(), **assessment.report}
-        if earlier.get("unfinished"):
-            problem = _("The fit was stopped before it finished.")
-            report.update(problems=[problem, *report["problems"]], unfinished=True)
-            report["verdict"] = f"{problem} {report['verdict']}"
-        if earlier.get("edited"):
-            report.update(warnings=[*report["warnings"], _("The model was edited by hand.")], edited=True)
-        return assessment, report
+        prepared = prepare_for_comparison(shape, history.values.get("kept_holes", True)) if shape else None
+        assessment = assess(self.model, prepared, QualityOptions.among(history.settings))
+        if history.values.get("edited"):
+            history += Report(model_warnings=[_("The model was edited by hand.")])
+        if history.values.get("unfinished"):
+            history += Report(
+                problems=[Problem(_("The fit was stopped before it finished."), _("Press Continue fit."))]
+            )
+        return replace(assessment, report=history + assessment.report)
 
     def check(self) -> None:
-        assessment, report = self.assess()
-        self.show(self.model, report, assessment.distance)
+        assessment = self.assess()
+        self.show(self.model, assessment.report.to_json(), assessment.distance)
 
     def remove(self) -> None:
         folder = Nodes.folderOf(self.node)
         for name in ("table", "violations", "seams", *reversed(PARTS)):
             Nodes.removeNode(self.part(name))
         Nodes.removeFolderIfEmpty(folder)
-
-    def _provenance(self) -> dict[str, Any]:
-        return {key: value for key, value in self.report.items() if key in _PROVENANCE}
 
     def _showReport(self, report: dict[str, Any]) -> None:
         if (table := self.part("table")) is not None:

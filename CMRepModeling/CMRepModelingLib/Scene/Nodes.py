@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import slicer
 import vtk
+from slicer.i18n import tr as _
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
-from cmrep.reporting.colours import CATEGORIES, DIVERGING, SEQUENTIAL, colours_of, rgb
+from cmrep.reporting.drawing.colours import CATEGORIES, DIVERGING, SEQUENTIAL, colours_of, rgb
 from cmrep.surfaces.polydata import point_arrays_of
 
 ROLE = "CMRepModeling.Role"
@@ -18,6 +19,7 @@ _COLOUR_MAPS = {
     "diverging": DIVERGING,
     "magnitude": (DIVERGING[len(DIVERGING) // 2], *reversed(SEQUENTIAL)),  # sequential, from the same grey at zero
 }
+_MAX_VIOLATION_MARKS = 150  # more would slow the views down
 
 
 def hierarchy() -> Any:
@@ -183,3 +185,20 @@ def ownModels() -> list[Any]:
     results = [node for node in models if node.GetAttribute(ROLE)]
     parts = {node.GetNodeReferenceID(f"CMRepModeling{part}") for node in results for part in _MODEL_PARTS}
     return [node for node in models if node.GetAttribute(ROLE) or node.GetID() in parts]
+
+
+def addMarks(name: str, folder: int, report: dict[str, Any]) -> Any:
+    """Each point has its message as its description. None if there is nothing to mark."""
+    violations = [(each["message"], place) for each in report.get("violations", ()) for place in each["places_ras"]]
+    findings = [(each["message"], each["place_ras"]) for each in report.get("findings", ()) if each["place_ras"]]
+    marks = [*findings, *violations[:: len(violations) // _MAX_VIOLATION_MARKS + 1]]
+    if not marks:
+        return None
+    title = _("{name} violations") if violations else _("{name} places to check")
+    node = addPoints(title.format(name=name), folder, (1, 0, 0), 2.0)
+    with slicer.util.NodeModify(node):
+        slicer.util.updateMarkupsControlPointsFromArray(node, np.array([place for _message, place in marks]))
+        for index, (message, _place) in enumerate(marks):
+            node.SetNthControlPointDescription(index, message)
+        node.SetLocked(True)
+    return node

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 from slicer.i18n import tr as _
 
-from cmrep.choices import require_choice
-from cmrep.errors import InputError
+from cmrep.declaration import require_choice
 from cmrep.surfaces.polydata import point_arrays_of
 from CMRepModelingLib.Scene import Legends, Nodes
 from CMRepModelingLib.Scene.Charts import removeChart
-from CMRepModelingLib.Scene.Marks import addMarks
-from CMRepModelingLib.Scene.Storage import store, stored
+from CMRepModelingLib.Scene.Nodes import addMarks
+from CMRepModelingLib.Scene.Storage import Handle, store, stored
 
 RESULT = "result"
 CHANGE = "change"
@@ -42,15 +41,10 @@ def arrayTitles() -> dict[str, str]:
     }
 
 
-class ResultModel:
+class ResultModel(Handle):
     """Public: `node`, `report`, `good`, `colourings`, `setColorBy` and `part`."""
 
     role = RESULT
-
-    def __init__(self, node: Any) -> None:
-        if node is None or node.GetAttribute(Nodes.ROLE) != self.role:
-            raise InputError(_("That node does not hold this kind of result: compute one first."))
-        self.node = node
 
     @classmethod
     def addNode(cls, name: str, mesh: Any, report: dict[str, Any], colourings: Sequence[str]) -> Any:
@@ -66,14 +60,6 @@ class ResultModel:
             cls(node).setColorBy(colourings[0])
         Legends.focusOn(node)
         return node
-
-    @property
-    def report(self) -> dict[str, Any]:
-        return stored(self.node, "Report")
-
-    @property
-    def good(self) -> bool:
-        return not self.report["problems"]
 
     @property
     def colourings(self) -> list[str]:

@@ -1,27 +1,67 @@
 """What each command's folder becomes in the scene."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import slicer
 from slicer.i18n import tr as _
 
 from cmrep.errors import InputError
-from cmrep.io.meshes import read_mesh
-from cmrep.io.results import Result
-from cmrep.io.tables import read_numbers
-from cmrep.io.vtk_readers import read_with_vtk
-from cmrep.reporting.change_report import PERCENT_CHANGE, SCANS, THICKNESS_CHANGE
-from cmrep.reporting.figures import spheres
+from cmrep.io.files import PathLike
+from cmrep.io.images.reading import read_volume
+from cmrep.io.images.volume import Volume
+from cmrep.io.meshes.reading import read_mesh
+from cmrep.io.meshes.vtk_readers import read_with_vtk
+from cmrep.io.models import load_model, model_to_json
+from cmrep.io.sources import shape_of_volume
+from cmrep.io.tables.tables import read_numbers
+from cmrep.reporting.drawing.figures import spheres
+from cmrep.reporting.patient_reports import FIT_FOLDER, Z_RANGE
+from cmrep.reporting.structures_report import comparison_rows
+from cmrep.study.change import PERCENT_CHANGE, SCANS, THICKNESS_CHANGE
+from cmrep.study.study import FAILED
 from cmrep.surfaces.polydata import point_arrays_of, surface_of, to_polydata
-from CMRepModelingLib.Scene import Nodes
+from cmrep.workflows.results import Result, load_result
+from CMRepModelingLib.Scene import Legends, Nodes
 from CMRepModelingLib.Scene.Charts import addChart
-from CMRepModelingLib.Scene.DeviationMap import DeviationMap
+from CMRepModelingLib.Scene.Inputs import InputFile
+from CMRepModelingLib.Scene.MedialModel import MedialModel
 from CMRepModelingLib.Scene.ResultModel import ChangeMap, ResultModel
+from CMRepModelingLib.Scene.Storage import store
 from CMRepModelingLib.Scene.SulcalSkeleton import SulcalSkeleton
 
+DEVIATION = "deviation"
+_OF_Z = ("z", "Unusual")
 _ORANGE = 1.0, 0.62, 0.35
+
+
+class DeviationMap(ResultModel):
+    role = DEVIATION
+
+    @classmethod
+    def load(cls, name: str, result: Result) -> "DeviationMap":
+        skeleton = read_mesh(result.folder / "deviation.vtk")
+        boundary = read_mesh(result.folder / FIT_FOLDER / "boundary.vtk")
+        model = load_model(result.folder / FIT_FOLDER / "model.cmrep")
+        arrays = dict(skeleton.point_arrays)
+        arrays["Unusual"] = np.where(arrays["Region"] > 0, arrays["z"], 0.0)
+        if not result.good:  # it gives no finding
+            arrays = {"Thickness": arrays["Thickness"]}
+        colourings = [each for each in (*_OF_Z, "Difference", "Thickness") if each in arrays]
+        mesh = to_polydata(skeleton.surface.points, skeleton.surface.faces, arrays, normals=True)
+        shown = cls(cls.addNode(name, mesh, result.report, colourings))
+        store(shown.node, "Model", model_to_json(model))
+        tips = to_polydata(boundary.surface.points, boundary.surface.faces, boundary.point_arrays, normals=True)
+        shown.addPart("boundary", tips, (0.87, 0.87, 0.87), 0.2)
+        return shown
+
+    def setColorBy(self, array: str) -> None:
+        super().setColorBy(array)
+        if array in _OF_Z:
+            Nodes.colourBy(self.node, array, (-Z_RANGE, Z_RANGE), "diverging")
 
 
 def showResult(name: str, result: Result) -> ResultModel:
@@ -102,3 +142,64 @@ _LOADERS: dict[str, Callable[[str, Result], ResultModel]] = {
     "deviation": DeviationMap.load,
     "sulci": SulcalSkeleton.load,
 }
+
+
+def showSampled(imageName: str, medial: MedialModel, result: Result) -> dict[str, Any]:
+    name = _("{image} in {model}").format(image=imageName, model=medial.name)
+    folder = Nodes.addFolder(name)
+    mesh = read_mesh(result.folder / "medial.vtk")
+    sheet = Nodes.addModel(name, folder, "sampled", (0.9, 0.9, 0.9))
+    sheet.SetAndObservePolyData(to_polydata(mesh.surface.points, mesh.surface.faces, mesh.point_arrays, True))
+    values = mesh.point_arrays["Intensity"]
+    Nodes.colourBy(sheet, "Intensity", (float(np.nanmin(values)), float(np.nanmax(values))))
+    for part in ("skeleton", "mesh"):  # they lie in the same place
+        medial.display.setVisible(part, False)
+    Legends.setTitle(sheet, _("Mean along the spokes"))
+    Legends.focusOn(sheet)
+    nodes = {"skeleton": sheet}
+    for path in sorted(result.folder.glob("*.nii.gz")):
+        key = path.name.removesuffix(".nii.gz")
+        nodes[key] = addImage(path, f"{name}: {key}", folder)
+    return {**nodes, "report": result.report}
+
+
+def addImage(path: PathLike, name: str, folder: int) -> Any:
+    volume = read_volume(path)
+    values = np.nan_to_num(volume.layers[..., 0].T)  # NaN upsets Slicer's window and level
+    node = slicer.util.addVolumeFromArray(values.astype(values.dtype.newbyteorder("=")), volume.affine, name)
+    Nodes.putInFolder(node, folder)
+    return node
+
+
+@dataclass(frozen=True)
+class FittedStructures:
+    """Public: `models`, `table`, `report` and `good`."""
+
+    models: list[MedialModel]
+    table: Any
+    report: dict[str, Any]
+
+    @property
+    def good(self) -> bool:
+        return not self.report["problems"]
+
+    @classmethod
+    def load(cls, name: str, volume: Volume, result: Result) -> "FittedStructures":
+        """`volume` is the input as it was when the fits began."""
+        report = result.report
+        rows = [row for row in report["structures"] if row["status"] != FAILED]
+        models = []
+        for row in rows:
+            own = load_result(result.folder / row["folder"])
+            settings = own.report["settings"]
+            mask = shape_of_volume(volume, name, settings["label"], settings["segment"]).mask
+            target = InputFile.ofMask(row["name"], mask)
+            target = replace(target, piece=settings.get("piece"), bridge=settings.get("bridge", 0.0))
+            own.report["inputs"] = report["inputs"]  # named as in the scene
+            models.append(MedialModel.load(_("{name} cm-rep").format(name=row["name"]), own, target))
+            models[-1].display.shareScale(max(each["max_thickness_mm"] for each in rows))
+        header, cells = comparison_rows(report["structures"], report["pairs"])
+        title = Nodes.freeName(_("{name} structures").format(name=name))
+        table = Nodes.addNode("vtkMRMLTableNode", title, Nodes.hierarchy().GetSceneItemID())
+        Nodes.fillTable(table, dict(zip(header, zip(*cells, strict=True), strict=True)))
+        return cls(models, table, report)

@@ -9,8 +9,8 @@ from slicer.i18n import tr as _
 from cmrep.voxels.mask import Mask
 from cmrep.voxels.synthetic import SAMPLE_NOTE, sample_image, sample_mask
 from CMRepModelingLib.Scene import Nodes
+from CMRepModelingLib.Scene.Focus import lookAt
 from CMRepModelingLib.Scene.Inputs import orientedImage
-from CMRepModelingLib.Scene.Views import lookAt
 
 
 def addSegment(mask: Mask, name: str, colour: tuple[float, float, float], node: Any = None) -> tuple[Any, str]:

@@ -8,18 +8,18 @@ import numpy as np
 from slicer.i18n import tr as _
 
 from cmrep.errors import InputError
-from cmrep.io.model_json import model_from_json, model_to_json
-from cmrep.io.modes import modes_in, read_shape_space
-from cmrep.io.results import Result
+from cmrep.io.models import model_from_json, model_to_json
+from cmrep.io.results.modes import modes_in, read_shape_space
 from cmrep.medial.outputs import unsolvable_as_input_error
-from cmrep.reporting.assessment import assess_surface
+from cmrep.quality.other_methods import assess_surface
 from cmrep.stats.shape_space import SurfaceSpace
 from cmrep.surfaces.polydata import point_arrays_of, surface_of, to_polydata
 from cmrep.surfaces.surface import Surface
 from cmrep.templating.model_space import ModelSpace
+from cmrep.workflows.results import Result
 from CMRepModelingLib.Scene import Nodes
 from CMRepModelingLib.Scene.Charts import addChart
-from CMRepModelingLib.Scene.MedialModel import MedialModel
+from CMRepModelingLib.Scene.MedialModel import MedialModel, unchecked
 from CMRepModelingLib.Scene.ResultModel import RESULT, ResultModel
 from CMRepModelingLib.Scene.Storage import store, stored
 
@@ -86,18 +86,17 @@ class ShapeModes:
 
     def setScores(self, scores: Sequence[float], check: bool = True) -> None:
         """In standard deviations, from the first mode on. Without `check` the shape is only previewed."""
-        unchecked = _("Not checked yet.")
         if medial := self.medialModel:
             values = stored(self.node, "Space")
             with unsolvable_as_input_error(_("The model at these scores")):
                 model = ModelSpace(model_from_json(values["mean"]), np.array(values["modes"])).model_at(scores)
-            medial.preview(model, medial.provisionalReport(unchecked))
+            medial.preview(model, unchecked())
         else:
             arrays = point_arrays_of(self.node.GetPolyData())
             faces = surface_of(self.node.GetPolyData()).faces
             space = SurfaceSpace(Surface(arrays["Mean"], faces), modes_in(arrays))
             self.node.SetAndObservePolyData(_withModes(space.surface_at(scores), space))
-            store(self.node, "Report", {"valid": None, "verdict": unchecked, "problems": [unchecked]})
+            store(self.node, "Report", unchecked().to_json())
         store(self.node, "Scores", [float(score) for score in scores])
         if check:
             self.check()
@@ -106,7 +105,7 @@ class ShapeModes:
         if self.medialModel:
             self.medialModel.check()
         else:
-            store(self.node, "Report", assess_surface(surface_of(self.node.GetPolyData())))
+            store(self.node, "Report", assess_surface(surface_of(self.node.GetPolyData())).to_json())
 
     def showSynthesized(self, result: Result) -> MedialModel | ResultModel:
         if self.medialModel:

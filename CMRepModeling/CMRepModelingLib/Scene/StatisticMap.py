@@ -2,20 +2,19 @@
 
 import os
 from collections.abc import Sequence
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from slicer.i18n import tr as _
 
-from cmrep.choices import require_choice, require_range
+from cmrep.declaration import require_choice, require_range
 from cmrep.errors import InputError
-from cmrep.io.meshes import read_mesh
-from cmrep.io.results import PAGE
+from cmrep.io.meshes.reading import read_mesh
+from cmrep.io.results.stored import PAGE
 from cmrep.surfaces.polydata import point_arrays_of, surface_of, to_polydata
 from CMRepModelingLib.Scene import Legends, Nodes
-from CMRepModelingLib.Scene.Storage import store, stored
+from CMRepModelingLib.Scene.Storage import Handle, store, stored
 
 STATISTIC = "statistic"
 _SIGNED = ("t", "effect", "d", "r")
@@ -23,16 +22,13 @@ _UNSIGNED = ("F", "eta_squared")
 _P_VALUES = ("p_fwe", "p_tfce", "p_cluster", "q", "p", "p_permuted")
 
 
-class StatisticMap:
+class StatisticMap(Handle):
     """Public: `node`, `report`, `good`, `contrasts` and `show`.
 
     The node also holds each pairwise contrast's arrays, as in "contrast_1_t", so that a saved scene needs no folder.
     """
 
-    def __init__(self, node: Any) -> None:
-        if node is None or node.GetAttribute(Nodes.ROLE) != STATISTIC:
-            raise InputError(_("That is not a statistic map: run a test first."))
-        self.node = node
+    role = STATISTIC
 
     @classmethod
     def load(cls, name: str, folder: Path, report: dict[str, Any]) -> "StatisticMap":
@@ -45,17 +41,8 @@ class StatisticMap:
         node.SetAndObservePolyData(to_polydata(mesh.surface.points, mesh.surface.faces, arrays))
         store(node, "Report", report)
         store(node, "Folder", str(folder))
-        loaded = cls(node)
-        loaded.show()
-        return loaded
-
-    @cached_property
-    def report(self) -> dict[str, Any]:
-        return stored(self.node, "Report")
-
-    @property
-    def good(self) -> bool:
-        return not self.report["problems"]
+        cls(node).show()
+        return cls(node)
 
     @property
     def contrasts(self) -> list[str]:

@@ -8,27 +8,25 @@ from typing import Any
 import slicer
 from slicer.i18n import tr as _
 
-from cmrep.choices import METHODS
 from cmrep.errors import InputError
-from cmrep.io.results import Result, load_result
 from cmrep.io.sources import read_source
-from cmrep.io.study import FAILED, SAMPLED, Study
+from cmrep.options import METHODS, ObjectOptions
 from cmrep.stats.columns import Row
+from cmrep.study.study import FAILED, SAMPLED, Study
 from cmrep.voxels.mask import Mask
+from cmrep.workflows.results import Result, load_result
 from CMRepModelingLib.Scene import Fingerprints, Focus, Nodes
 from CMRepModelingLib.Scene.Inputs import InputFile
 from CMRepModelingLib.Scene.MedialModel import MedialModel
 from CMRepModelingLib.Scene.ResultModel import RESULT, ResultModel
-from CMRepModelingLib.Scene.Results import showResult
+from CMRepModelingLib.Scene.Results import addImage, showResult
 from CMRepModelingLib.Scene.Sample import addSegment
-from CMRepModelingLib.Scene.SampledImage import addImage
 from CMRepModelingLib.Scene.Storage import store, stored
 from CMRepModelingLib.Scene.SulcalSkeleton import SULCI, SulcalSkeleton
 
 _SEGMENTATION = "CMRepModelingSegmentation"
 _IMAGE = "CMRepModelingImage"
 _AS_LOADED = "AsLoaded"
-_OF_THE_OBJECT = ("label", "segment", "space", "piece", "bridge")
 
 
 def showSubject(study: Study, subjectId: str, onImage: bool) -> MedialModel | ResultModel:
@@ -104,12 +102,11 @@ def _fittedMask(folder: Path, remarks: list[str]) -> Mask | None:
         report = load_result(folder).report
         if not report["inputs"]:
             return None
-        choice = {key: value for key, value in report["settings"].items() if key in _OF_THE_OBJECT}
-        source = read_source(report["inputs"][0]["path"], **choice)
+        source = read_source(report["inputs"][0]["path"], ObjectOptions.among(report["settings"] | {"towards": None}))
     except InputError as error:
         remarks.append(_("The segmentation is not shown: {error}").format(error=error))
         return None
-    if source.inputs[0]["sha256"] != report["inputs"][0]["sha256"]:
+    if source.report.inputs[0]["sha256"] != report["inputs"][0]["sha256"]:
         remarks.append(_("The segmentation has changed since this fit: fit the subjects again."))
     return source.shape.mask
 

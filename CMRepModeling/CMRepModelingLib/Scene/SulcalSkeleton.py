@@ -1,6 +1,7 @@
 """A surface with its skeleton, which can be pruned afresh and picked from."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -8,16 +9,17 @@ import numpy as np
 import slicer
 import vtk
 
-from cmrep.choices import require_range
-from cmrep.io.meshes import read_mesh
-from cmrep.io.networks import UNPRUNED_FILE, network_from_json, network_to_json, read_network
-from cmrep.io.results import Result
-from cmrep.io.vtk_readers import read_with_vtk
-from cmrep.reporting.named_sulci_report import NAMED, sulcus_colours
-from cmrep.reporting.sulci_report import network_report
+from cmrep.io.meshes.reading import read_mesh
+from cmrep.io.meshes.vtk_readers import read_with_vtk
+from cmrep.io.results.networks import UNPRUNED_FILE, network_from_json, network_to_json, read_network
+from cmrep.options import SulciOptions
+from cmrep.quality.other_methods import assess_network
+from cmrep.quality.report import Report
+from cmrep.reporting.sulci_report import NAMED, sulcus_colours
 from cmrep.sulci.network import Network
 from cmrep.surfaces.paths import resample_polyline
 from cmrep.surfaces.polydata import to_polydata
+from cmrep.workflows.results import Result
 from CMRepModelingLib.Scene import Nodes
 from CMRepModelingLib.Scene.ResultModel import NAMED_CURVES, ResultModel
 from CMRepModelingLib.Scene.Storage import packed, store, unpack
@@ -60,13 +62,12 @@ class SulcalSkeleton(ResultModel):
         return self.report["settings"]["min_length"]
 
     def setMinLength(self, millimetres: float) -> None:
-        require_range("least length", millimetres, 0, 100_000)
+        millimetres = SulciOptions(min_length=float(millimetres)).min_length
         network = _network(packed(self.node, "Network")).pruned(millimetres)
-        report = self.report
         if (skeleton := self.part("skeleton")) is not None:
             skeleton.SetAndObservePolyData(_tubes(network))
-        report["settings"]["min_length"] = float(millimetres)
-        store(self.node, "Report", report | network_report(network, millimetres))
+        unpruned = replace(Report.from_json(self.report), summary="", problems=[])
+        store(self.node, "Report", (unpruned + assess_network(network, millimetres)).to_json())
 
     def pick(self, start: Sequence[float], end: Sequence[float], name: str) -> Any:
         """A markups curve along the skeleton, between its points nearest to two places in world coordinates."""

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from cmrep.progress import Progress
 
 if TYPE_CHECKING:
-    from cmrep.io.results import Result
+    from cmrep.workflows.results import Result
 
 _BAR_FORMAT = "{desc:<22}{percentage:3.0f}% |{bar:30}| {elapsed}"
 
@@ -32,28 +32,28 @@ class TerminalDisplay:
             self._bar.set_description_str(step.stage)
 
     def finished(self, result: "Result") -> None:
-        from cmrep.reporting.assessment import figure_rows
+        from cmrep.quality.report import Report
 
         self._close_bar()
-        report = result.report
-        print(report["verdict"], file=sys.stdout if result.good else sys.stderr)
-        for violation in report.get("violations", ()):
-            print(f"  - {violation['message']}", file=sys.stderr)
-        rows: list[Sequence[str]] = [*figure_rows(report)]
-        if "structures" in report:
+        report = Report.from_json(result.report)
+        print(report.verdict, file=sys.stdout if report.good else sys.stderr)
+        for line in report.further_problems():
+            print(f"  - {line}", file=sys.stderr)
+        rows: list[Sequence[str]] = [*report.figure_rows()]
+        if "structures" in report.values:
             from cmrep.reporting.structures_report import comparison_rows
 
-            header, cells = comparison_rows(report["structures"], report["pairs"])
+            header, cells = comparison_rows(report.values["structures"], report.values["pairs"])
             rows = [header, *cells]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         for row in rows:
             print("".join(f"  {cell:<{width}}" for cell, width in zip(row, widths, strict=True)).rstrip())
-        for warning in report.get("warnings", ()):
+        for warning in report.all_warnings:
             print(f"Warning: {warning}", file=sys.stderr)
-        for note in (*report.get("cleanup", ()), *report.get("notes", ())):
+        for note in (*report.cleanup, *report.notes):
             print(note)
-        main_file = "report.html" if "report.html" in report["files"] else report["files"][0]
-        print(f"See {result.folder / main_file}")
+        files = report.values["files"]
+        print(f"See {result.folder / ('report.html' if 'report.html' in files else files[0])}")
 
     def failed(self, message: str) -> None:
         self._close_bar()
@@ -74,7 +74,7 @@ class JsonDisplay:
     def progress(self, step: Progress) -> None:
         event: dict[str, Any] = {"event": "progress", "stage": step.stage, "fraction": step.fraction}
         if step.preview and self._previews:
-            from cmrep.io.model_json import model_to_json
+            from cmrep.io.models import model_to_json
 
             preview = step.preview()
             event["preview"] = {"model": model_to_json(preview.model), "dice": preview.dice, "valid": preview.valid}

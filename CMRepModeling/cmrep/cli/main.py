@@ -1,29 +1,75 @@
-"""The `cmrep` program."""
+"""The `cmrep` program, whose grammar follows from the declarations of the commands and their options."""
 
+import argparse
 import gc
 import os
 import signal
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 import cmrep
-from cmrep.cli.arguments import build_parser
 from cmrep.cli.displays import JsonDisplay, TerminalDisplay
+from cmrep.commands import COMMANDS
+from cmrep.declaration import REQUIRED, Option
 from cmrep.errors import InputError
-from cmrep.process_setup import prepare_process
-from cmrep.threads import ONE_THREAD
+from cmrep.process_setup import ONE_THREAD, prepare_process
+from cmrep.version import PRODUCT, __version__
 
+_STATUS = "exit status: 0 good; 2 bad input; 3 finished, but invalid or unfaithful to the input (the result is kept)"
+_PROGRESS = "A bar on a terminal (default), nothing, a JSON object a line, or that with previews."
 GOOD = 0
 BAD_INPUT = 2
 POOR_RESULT = 3
 INTERRUPTED = 130
-_FUNCTIONS = {  # these commands share their names with subpackages
-    "stats": "compare",
-    "spharm": "fit_spharm",
-    "mrep": "fit_mreps",
-    "curve": "medial_curve",
-    "sulci": "sulcal_skeleton",
-}
+
+
+class _Joined(argparse.Action):
+    """A list that may also be given in parts."""
+
+    def __call__(self, parser: Any, namespace: argparse.Namespace, values: Any, option_string: Any = None) -> None:
+        setattr(namespace, self.dest, ",".join(filter(None, [getattr(namespace, self.dest, ""), values])))
+
+
+def build_parser() -> argparse.ArgumentParser:
+    shared: dict[str, Any] = {"epilog": _STATUS, "allow_abbrev": False}
+    parser = argparse.ArgumentParser(prog="cmrep", description="Medial shape models of segmented structures.", **shared)
+    parser.add_argument("--version", action="version", version=f"{PRODUCT} {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    shared["argument_default"] = argparse.SUPPRESS  # an option that is left out is not passed on
+    for name, command in COMMANDS.items():
+        own = commands.add_parser(name, help=command.summary, description=command.summary, **shared)
+        for each in command.arguments:
+            own.add_argument(
+                each.name, metavar=each.metavar, help=each.help, nargs="+" if each.name == "inputs" else None
+            )
+        if command.output:
+            own.add_argument("-o", "--output", metavar=command.output, required=name != "demo", help="Where to write.")
+        for declared in command.options:
+            own.add_argument(declared.flag, dest=declared.name, **_grammar_of(declared))
+        own.add_argument("--progress", choices=("bar", "none", "json", "live"), default="bar", help=_PROGRESS)
+    return parser
+
+
+def _grammar_of(declared: Option) -> dict[str, Any]:
+    text = declared.help.replace("%", "%%")
+    if declared.default is True:
+        return {"action": "store_false", "help": f"Do not {text[0].lower()}{text[1:]}"}
+    if declared.default is False:
+        return {"action": "store_true", "help": text}
+    required = declared.default is REQUIRED
+    if declared.default and not required:
+        text += f" (default: {declared.default})"
+    grammar = {"help": text, "metavar": declared.metavar or declared.unit.upper() or None, "required": required}
+    if declared.repeats:
+        return grammar | {
+            "action": "append" if declared.repeats == "list" else _Joined,
+            "help": f"{text} May be repeated.",
+        }
+    if declared.choices and not declared.parse:
+        spellings = {each.lower(): each for each in declared.choices}
+        return grammar | {"choices": list(declared.choices), "type": lambda given: spellings.get(given.lower(), given)}
+    return grammar | {"type": declared.number}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -51,7 +97,7 @@ def run(arguments: Sequence[str] | None, own_process: bool = False) -> int:
     style = options.pop("progress")
     display = JsonDisplay(style == "live") if style in ("json", "live") else TerminalDisplay(style == "bar")
     try:
-        result = getattr(cmrep, _FUNCTIONS.get(command, command))(**options, progress=display.progress)
+        result = getattr(cmrep, COMMANDS[command].function.partition(".")[2])(**options, progress=display.progress)
     except InputError as error:
         display.failed(str(error))
         return BAD_INPUT

@@ -15,7 +15,7 @@ from pathlib import Path
 ARGUMENTS = "arguments.json"
 _POLL_SECONDS = 0.01
 _POLLS_PER_HEARTBEAT = 100
-_PRELOADED = ("cmrep.workflows.fit", "cmrep.io.model_json")
+_PRELOADED = ("cmrep.workflows.fit",)
 
 
 def hand_over(folder: Path, arguments: Sequence[str]) -> None:

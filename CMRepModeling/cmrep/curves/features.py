@@ -10,8 +10,13 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from cmrep.arrays import Floats
+from cmrep.curves.descent import find_curve
+from cmrep.curves.interior import Interior
+from cmrep.progress import Listener
 from cmrep.surfaces.paths import arc_lengths, resample_polyline
 from cmrep.surfaces.surface import Surface
+from cmrep.voxels.boundary_mesh import boundary_mesh, projected_onto
+from cmrep.voxels.mask import Mask
 
 STATIONS = np.linspace(0, 1, 101)  # the values of the GOF at which profiles are given
 
@@ -20,6 +25,8 @@ _TREE_LEAF_SIZE = 64  # points in a leaf of that search's k-d tree
 _PROFILE_SAMPLES = 20_000  # random points on the surface
 _PROFILE_SMOOTHING = 0.7  # standard deviation in stations
 _RADIUS_QUANTILE = 0.9  # by area: the radius that counts for the elongation
+_BOUNDARY_VERTICES = 2500
+_PROJECTION_REACH = 0.6  # voxels: a mask's boundary lies within half of one of the surface that it was made from
 
 
 @dataclass(frozen=True)
@@ -71,3 +78,18 @@ def _gof_and_radius(curve: Floats, points: Floats) -> tuple[Floats, Floats]:
     dense = resample_polyline(curve, _CURVE_POINTS)
     distance, index = cKDTree(dense, leafsize=_TREE_LEAF_SIZE).query(points)
     return index / (len(dense) - 1), distance
+
+
+def tube_of(mask: Mask, surface: Surface | None, listener: Listener, *, spherical: bool) -> Tube:
+    """From a clean mask, and any surface that it was made from. The curve starts at the stouter end.
+
+    A given surface keeps its vertices, unless the result must have `spherical` topology.
+    """
+    if surface is None:
+        surface = boundary_mesh(mask, _BOUNDARY_VERTICES)
+    elif spherical:
+        reach = _PROJECTION_REACH * mask.spacing.max()
+        surface = projected_onto(boundary_mesh(mask, _BOUNDARY_VERTICES), surface, reach)
+    tube = Tube.of(surface, find_curve(surface, Interior(mask), listener))
+    stouter_at_end = (tube.gof - 0.5) @ (surface.vertex_areas() * tube.radius) > 0
+    return tube.reversed() if stouter_at_end else tube

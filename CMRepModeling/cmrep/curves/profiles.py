@@ -103,3 +103,9 @@ def _values_and_slopes(profiles: Floats, warps: Floats) -> tuple[Floats, Floats]
     low = np.take_along_axis(profiles, below, axis=1)
     high = np.take_along_axis(profiles, below + 1, axis=1)
     return low + (positions - below) * (high - low), (high - low) * intervals
+
+
+def variance_reduction(before: Floats, after: Floats) -> tuple[list[float], float]:
+    """The mean variances of (subjects, stations) profiles before and after registration, and the share removed."""
+    variances = [float(profiles.var(0).mean()) for profiles in (before, after)]
+    return variances, 1 - variances[1] / variances[0] if variances[0] else 0.0

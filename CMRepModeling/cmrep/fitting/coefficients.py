@@ -12,7 +12,7 @@ from scipy import linalg, sparse
 
 from cmrep.arrays import Floats, Sparse
 from cmrep.medial.model import Model
-from cmrep.medial.poisson_grid import cosine_basis
+from cmrep.medial.poisson import cosine_basis
 from cmrep.medial.sheet import Sheet
 from cmrep.numerics.stencils import dense, point_jacobian
 from cmrep.surfaces.laplacian import graph_eigenfunctions
@@ -63,9 +63,6 @@ class CoefficientLayout:
         tau = np.full(len(self._model.points), vector[self.tau].mean() if len(self.edge_vertices) else 0.0)
         tau[self.edge_vertices] = vector[self.tau]
         return replace(self._model, points=vector[self.points].reshape(-1, 3), rho=vector[self.rho], tau=tau)
-
-    def full_basis(self) -> Sparse:
-        return sparse.identity(self.size, format="csr")
 
     def local_basis(self) -> Sparse:
         """Every coefficient that changes the shape. Inner vertices move along their normals, and follow the edge.

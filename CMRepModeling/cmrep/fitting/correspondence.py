@@ -25,10 +25,10 @@ from cmrep.medial.boundary import Meshes, build_meshes
 from cmrep.medial.model import UNSOLVABLE, Model
 from cmrep.numerics.solvers import factorise_positive_definite, reverse_cuthill_mckee_order
 from cmrep.numerics.vectors import TINY, dot, norm, unit
-from cmrep.surfaces.closest_points import ClosestPoints, SurfacePoints
-from cmrep.surfaces.heat_diffusion import diffusion_stiffness
 from cmrep.surfaces.mesh import Mesh
+from cmrep.surfaces.point_location import ClosestPoints, SurfacePoints
 from cmrep.surfaces.proximity import self_intersecting_faces
+from cmrep.surfaces.smoothing import diffusion_stiffness
 from cmrep.surfaces.surface import Surface
 from cmrep.surfaces.topology import adjacency, half_edges
 

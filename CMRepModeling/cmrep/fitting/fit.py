@@ -34,10 +34,9 @@ from cmrep.fitting.target import Target, samples_of
 from cmrep.medial.atoms import Atoms
 from cmrep.medial.boundary import build_meshes
 from cmrep.medial.model import POISSON, Model
-from cmrep.medial.poisson_grid import ORDERS
+from cmrep.medial.poisson import ORDERS
 from cmrep.medial.validity import meshes_and_violations
 from cmrep.progress import Listener, Progress, ignore_progress
-from cmrep.surfaces.seams import has_hole
 from cmrep.words import counted
 
 # The weights of the mean squared distances, where they are the whole image term.
@@ -78,7 +77,7 @@ def place_template(template: Model, target: Target, mirror: bool | None = None) 
         placement = find_pose_towards(samples, target.samples, (template.towards, target.towards), mirror)
         return template.transformed(placement.matrix), PoseDoubts(placement.doubtful)
     placement = find_pose(samples, target.samples, mirror)
-    if (template.screening or has_hole(template.faces)) and can_spin(samples, target.samples, placement):
+    if template.is_wall and can_spin(samples, target.samples, placement):
         return template.transformed(placement.matrix), PoseDoubts(ambiguous=True, can_spin=True)
     wrong_side = mirror is not None and is_clearly_other_handed(samples, target.samples, mirror, placement)
     return template.transformed(placement.matrix), PoseDoubts(placement.doubtful, wrong_side)

@@ -1,20 +1,37 @@
-"""Opening users' files, and replacing them safely."""
+"""Opening users' files, decoding their text, and replacing them safely."""
 
+import codecs
 import glob
 import hashlib
 import os
 import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any, TypeAlias, TypeGuard
 
 from cmrep.errors import InputError
-from cmrep.io.dicom import dicom_refusal, is_dicom_folder
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
 GZIP_MAGIC = b"\x1f\x8b"
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before that of UTF-16, with which it begins
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SAMPLE_BYTES = 400  # at the start of a file, in which zeros are counted
+_MIN_UTF16_ZERO_SHARE = 0.25  # in UTF-16, half of the bytes of Latin text are zero
+_MAX_STRAY_SHARE = 0.25  # of the letters beyond ASCII; text in a code page is UTF-8 only here and there, by chance
+_REPLACEMENT = "\ufffd"
+_SUFFIXES = (".dcm", ".dicom", ".ima")
+_MAGIC = b"DICM"
+_MAGIC_OFFSET = 128
+_MAX_FOLDERS = 20  # enough to reach a series below patient and study, and few enough to be quick on any folder
+_MAX_FILES_PER_FOLDER = 20
 
 
 def user_path(path: PathLike) -> Path:
@@ -122,3 +139,60 @@ def finish_pair(first: Path, second: Path) -> None:
         if not partial_name(first, left.name.rpartition("-")[2]).exists():
             with suppress(OSError):
                 left.replace(second)
+
+
+def detect_encoding(content: bytes) -> str:
+    """By the byte-order mark; else UTF-16 if many bytes are zero; else UTF-8 if that decodes; else Windows-1252."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return encoding
+    sample = content[:_SAMPLE_BYTES]
+    if sample.count(0) > _MIN_UTF16_ZERO_SHARE * len(sample):
+        zeros_come_second = content[1::2].count(0) > content[::2].count(0)
+        return "utf-16-le" if zeros_come_second else "utf-16-be"
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def line_of_stray_byte(content: bytes) -> int | None:
+    """The first line that is not UTF-8, in a file of which most letters beyond ASCII are."""
+    text = content.decode("utf-8", errors="replace")
+    strays = text.count(_REPLACEMENT)
+    beyond_ascii = len(text) - len(text.encode("ascii", errors="ignore"))
+    if not strays or strays >= _MAX_STRAY_SHARE * beyond_ascii:
+        return None
+    return len(text[: text.index(_REPLACEMENT) + 1].splitlines())
+
+
+def decode(content: bytes) -> str:
+    return content.decode(detect_encoding(content), errors="replace")
+
+
+def is_dicom_file(path: Path) -> bool:
+    if not os.path.isfile(path):  # opening a pipe would wait for ever
+        return False
+    try:
+        with open(path, "rb") as stream:
+            stream.seek(_MAGIC_OFFSET)
+            return stream.read(len(_MAGIC)) == _MAGIC or path.suffix.lower() in _SUFFIXES
+    except OSError:
+        return False
+
+
+def is_dicom_folder(path: Path) -> bool:
+    for folder, _, names in islice(os.walk(path), _MAX_FOLDERS):
+        if any(is_dicom_file(Path(folder, name)) for name in names[:_MAX_FILES_PER_FOLDER]):
+            return True
+    return False
+
+
+def dicom_refusal(path: Path) -> InputError:
+    """DICOM is left to Slicer: a series has to be sorted, and a segmentation tied to its series."""
+    what = "is a folder with DICOM files" if path.is_dir() else "is a DICOM file"
+    return InputError(
+        f"{path} {what}: import it in Slicer with Add DICOM Data and load it, "
+        "then choose the segmentation in the scene, or save that as .seg.nrrd or NIfTI."
+    )

@@ -8,15 +8,15 @@ import numpy as np
 from vtkmodules.vtkCommonDataModel import vtkPolyData
 
 from cmrep.errors import InputError
-from cmrep.io.brain_surfaces import mesh_of_gifti
 from cmrep.io.files import describe_content
-from cmrep.io.image_geometry import unknown_orientation, with_warning
-from cmrep.io.images import require_proper_axes
-from cmrep.io.itk_images import volume_of_itk
-from cmrep.io.meshes import MeshFile, checked_in_ras
-from cmrep.io.nifti import ANALYZE_DOUBT, geometry_of_header
-from cmrep.io.volume import LPS_TO_RAS, Volume, as_layers
-from cmrep.io.vtk_readers import space_in_field_data
+from cmrep.io.images.itk_images import volume_of_itk
+from cmrep.io.images.nifti import ANALYZE_DOUBT, geometry_of_header
+from cmrep.io.images.reading import require_proper_axes
+from cmrep.io.images.volume import LPS_TO_RAS, Volume, as_layers, unknown_orientation, with_warning
+from cmrep.io.meshes.brain_surfaces import mesh_of_gifti
+from cmrep.io.meshes.mesh_file import MeshFile
+from cmrep.io.meshes.reading import checked_in_ras
+from cmrep.io.meshes.vtk_readers import space_in_field_data
 from cmrep.surfaces.mesh import Mesh
 from cmrep.surfaces.polydata import point_arrays_of, surface_of
 from cmrep.surfaces.surface import Surface

@@ -10,11 +10,9 @@ from typing import Any
 import numpy as np
 
 from cmrep.arrays import Floats
-from cmrep.choices import SPACES, require_choice
 from cmrep.errors import InputError
-from cmrep.io.files import damaged, describe_content, describe_input, existing_file, is_path
-from cmrep.io.tables import read_table
-from cmrep.io.text import decode
+from cmrep.io.files import damaged, decode, describe_content, describe_input, existing_file, is_path
+from cmrep.io.tables.tables import read_table
 from cmrep.stats.cells import looks_numeric, number_reader
 from cmrep.words import counted, fold
 
@@ -40,7 +38,6 @@ class Landmarks:
 
 def read_landmarks(given: Any, space: str | None, subject: str) -> Landmarks:
     """From a file, (k, 3) numbers, or a dictionary of them by name. A table with ids gives the `subject`'s rows."""
-    require_choice("space", space or SPACES[0], SPACES)
     notes: list[str] = []
     rows: Any
     declared: str | None

@@ -1,19 +1,20 @@
-"""Models on disk: a .cmrep file and the control mesh beside it."""
+"""Stored models: a .cmrep file with its control mesh beside it, or JSON values for previews and Slicer scenes."""
 
 import os
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
+from urllib.parse import quote, unquote
 
 import numpy as np
 
 from cmrep.arrays import Floats
 from cmrep.errors import InputError
-from cmrep.io.files import PathLike, existing_file, finish_pair, user_path, write_together
-from cmrep.io.key_values import format_key_values, parse_key_values
-from cmrep.io.legacy_vtk import vtk_bytes
-from cmrep.io.meshes import read_mesh
-from cmrep.io.text import decode
+from cmrep.io.files import PathLike, decode, existing_file, finish_pair, user_path, write_together
+from cmrep.io.meshes.own_meshes import vtk_bytes
+from cmrep.io.meshes.reading import read_mesh
 from cmrep.medial.model import BRUTE_FORCE, COLLOCATION, MIXED_FEM, POISSON, Model
 from cmrep.medial.wellformed import model_defect
 from cmrep.surfaces.topology import find_edges, on_free_edge
@@ -27,8 +28,12 @@ _MAX_TEXT_BYTES = 2**26
 _LEVEL = "Grid.Model.Atom.SubdivisionLevel"
 _SOLVER = "Grid.Model.SolverType"
 _COEFFICIENT = "Grid.Model.Coefficient"
+_WALL = f"{PRODUCT}.Wall"  # without it, a screened model is a wall
 _TEMPLATE_MIRRORED = f"{PRODUCT}.TemplateMirrored"
 _TEMPLATE_ARRAYS = ("TemplateR", "TemplateA", "TemplateS", "TemplateRho", "TemplateRadius")
+_ARRAY_FIELDS = ("points", "faces", "rho", "tau")
+_SCALAR_FIELDS = ("level", "mirrored", "scheme", "credit")
+_DOS_END_OF_FILE = "\x1a"
 
 
 def built_in_templates() -> list[str]:
@@ -61,6 +66,8 @@ def model_files(model: Model, stem: str) -> dict[str, bytes]:
         entries[f"{PRODUCT}.Credit"] = model.credit
     if model.screening:
         entries[f"{PRODUCT}.Screening"] = repr(float(model.screening))
+    if model.wall != bool(model.screening):
+        entries[_WALL] = int(model.wall)
     if model.towards is not None:
         entries[f"{PRODUCT}.Towards"] = " ".join(map(repr, model.towards.ravel().tolist()))
     arrays = {"Radius": model.tau, "Rho": model.rho}
@@ -153,6 +160,7 @@ def load_model(path: PathLike) -> Model:
         credit=keys.text(f"{PRODUCT}.Credit", ""),
         screening=keys.number(f"{PRODUCT}.Screening", 0),
         towards=keys.points(f"{PRODUCT}.Towards"),
+        wall=bool(keys.number(_WALL, keys.number(f"{PRODUCT}.Screening", 0))),
     )
     if all(name in mesh.point_arrays and mesh.point_arrays[name].ndim == 1 for name in _TEMPLATE_ARRAYS):
         *coordinates, rho, tau = (mesh.point_arrays[name].astype(float) for name in _TEMPLATE_ARRAYS)
@@ -220,3 +228,65 @@ class _Keys:
         except OSError:  # a name that no file can have
             pass
         raise InputError(f"{self._path} needs its control mesh {name}, which is missing: keep the two together.")
+
+
+def model_to_json(model: Model) -> dict[str, Any]:
+    """The model's fields in their own units, with arrays as nested lists."""
+    arrays = {name: getattr(model, name).tolist() for name in _ARRAY_FIELDS}
+    scalars = {name: getattr(model, name) for name in _SCALAR_FIELDS}
+    values = {"format_version": 1, **arrays, **scalars}
+    if model.screening:
+        values |= {"format_version": FORMAT_VERSION, "screening": model.screening}
+    if model.wall != bool(model.screening):
+        values["wall"] = model.wall
+    if model.towards is not None:
+        values["towards"] = model.towards.tolist()
+    if template := model.own_template():
+        values["template"] = model_to_json(template)
+    return values
+
+
+def model_from_json(values: dict[str, Any]) -> Model:
+    if values["format_version"] > FORMAT_VERSION:
+        raise InputError(f"The model was stored by a newer version of {PRODUCT}: upgrade to use it.")
+    scalars = {name: values[name] for name in _SCALAR_FIELDS}
+    return Model(
+        points=np.array(values["points"], float),
+        faces=np.array(values["faces"], np.int64),
+        rho=np.array(values["rho"], float),
+        tau=np.array(values["tau"], float),
+        template=model_from_json(values["template"]) if "template" in values else None,
+        screening=values.get("screening", 0.0),
+        wall=bool(values.get("wall", values.get("screening"))),
+        towards=np.array(values["towards"], float) if "towards" in values else None,
+        **scalars,
+    )
+
+
+def parse_key_values(text: str, name: str) -> dict[str, str]:
+    """A repeated key keeps its last value. `name` is the file's, for messages."""
+    entries = {}
+    lines = text.replace(_DOS_END_OF_FILE, "").splitlines()
+    for number, line in enumerate(lines, start=1):
+        line = line.strip()
+        if not line or line.startswith("#"):
+            continue
+        key, equals, value = line.partition("=")
+        if not equals or not key:
+            raise InputError(f"Line {number} of {name} is not of the form 'key = value': is it a .cmrep file?")
+        entries[unquote(key.strip())] = unquote(value.strip())
+    return entries
+
+
+def format_key_values(entries: Mapping[str, object]) -> str:
+    lines = []
+    for key, value in entries.items():
+        encoded_key = quote(key, safe="[]")
+        encoded_value = quote(str(value), safe="/,():;")
+        lines.append(f"{encoded_key} = {encoded_value}\n")
+    return "".join(lines)
+
+
+def is_myocardium(model: Model) -> bool:
+    """Whether it lies on the mesh of the built-in template."""
+    return model.wall and np.array_equal(model.faces, load_model(template_path(MYOCARDIUM)).faces)

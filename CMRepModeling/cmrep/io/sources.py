@@ -7,10 +7,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from cmrep.choices import MAX_BRIDGE, SPACES, require_choice, require_range
 from cmrep.errors import InputError
 from cmrep.io.files import PathLike, describe_content, describe_input, existing_file, is_path
-from cmrep.io.images import data_files, read_volume
+from cmrep.io.images.labels import choose_object, labels_of_object, named_labels, parse_label
+from cmrep.io.images.reading import data_files, read_volume
+from cmrep.io.images.scalar_images import MAY_BE_INVERTED
+from cmrep.io.images.volume import Volume
 from cmrep.io.in_memory import (
     describe_mesh,
     describe_volume,
@@ -21,29 +23,28 @@ from cmrep.io.in_memory import (
     name_of_object,
     volume_of_object,
 )
-from cmrep.io.labels import Label, choose_object, labels_of_object, named_labels, parse_label
 from cmrep.io.landmarks import LANDMARK_SUFFIXES, read_landmarks
-from cmrep.io.meshes import MeshFile, is_mesh_file, read_mesh
+from cmrep.io.meshes.mesh_file import MeshFile
+from cmrep.io.meshes.reading import is_mesh_file, read_mesh
 from cmrep.io.models import load_model, model_files, model_paths, template_path
-from cmrep.io.results import Result
-from cmrep.io.scalar_images import MAY_BE_INVERTED
-from cmrep.io.volume import Volume
+from cmrep.io.results.stored import StoredResult
 from cmrep.medial.model import Model
 from cmrep.medial.wellformed import model_defect
+from cmrep.options import FitOptions, Label, ObjectOptions
+from cmrep.quality.report import Described, Report
 from cmrep.surfaces.repair import repair_surface
 from cmrep.voxels.image import Image
 from cmrep.voxels.mask import Mask, box_slices
-from cmrep.voxels.pieces import Piece, facing_place, parse_piece, with_pieces
+from cmrep.voxels.pieces import facing_place, with_pieces
 from cmrep.voxels.shape import Shape, shape_of_surface
 from cmrep.words import at_place, join_list, split_list
 
 # The objects' own types are not named, as neither nibabel nor SimpleITK is imported before it is needed.
 ShapeInput: TypeAlias = PathLike | object
-ModelInput: TypeAlias = PathLike | Model | Result
-Towards: TypeAlias = Any  # a label, a segment's name, a file of landmarks, or points
-Described: TypeAlias = list[dict[str, str]]  # the path and checksum of each file or object
+ModelInput: TypeAlias = PathLike | Model | StoredResult
 
 _MODEL_IN_MEMORY = "<model>"
+_WHOLE_INPUT = ObjectOptions()
 _IMAGE_PROBE_STEP = 97  # voxels
 _MARGIN = 2  # empty voxels round the object, which the clean-up needs
 
@@ -51,8 +52,7 @@ _MARGIN = 2  # empty voxels round the object, which the clean-up needs
 @dataclass(frozen=True)
 class ShapeSource:
     shape: Shape
-    inputs: Described
-    settings: dict[str, Any]  # the choices that picked the object
+    report: Report  # its inputs, and the options that chose the object
 
 
 @dataclass(frozen=True)
@@ -121,14 +121,7 @@ def with_image(source: ShapeSource, background: Background | None) -> ShapeSourc
         shape = replace(
             shape, warnings=(*shape.warnings, "The image does not reach the object: check that it is its own.")
         )
-    return replace(source, shape=shape, inputs=[*source.inputs, *background.inputs])
-
-
-def with_piece(source: ShapeSource, piece: Piece, bridge: float) -> ShapeSource:
-    piece = parse_piece(piece)
-    require_range("gap to bridge", bridge, 0, MAX_BRIDGE)
-    chosen = {name: value for name, value in (("piece", piece), ("bridge", bridge)) if value}
-    return ShapeSource(with_pieces(source.shape, piece, bridge), source.inputs, source.settings | chosen)
+    return ShapeSource(shape, source.report + Report(inputs=background.inputs))
 
 
 def is_surface_input(given: ShapeInput) -> bool:
@@ -151,44 +144,45 @@ def read_surface(given: ShapeInput, space: str | None) -> tuple[MeshFile, list[s
     notes = list(mesh.notes)
     if mesh.space is None and space is None:
         notes.append(note)
+    elif space and mesh.space not in (None, space):
+        notes.append(f"--space has no effect on this surface, which declares {mesh.space}.")
     return mesh, notes
 
 
-def read_source(
-    given: ShapeInput,
-    label: Label = None,
-    segment: str | None = None,
-    space: str | None = None,
-    piece: Piece = None,
-    bridge: float = 0.0,
-    towards: Towards = None,
-) -> ShapeSource:
-    whole = read_shape(given, label, segment, space)
-    chosen = {"label": parse_label(label), "segment": segment, "space": space}
-    source = with_piece(ShapeSource(whole, describe(given), chosen), piece, bridge)
-    if towards is None:
+def read_source(given: ShapeInput, choice: ObjectOptions = _WHOLE_INPUT) -> ShapeSource:
+    source = source_of(read_shape(given, choice.label, choice.segment, choice.space), describe(given), choice)
+    if choice.towards is None:
         return source
-    shape = source.shape
-    settings = source.settings
-    if names_points(towards):
-        landmarks = read_landmarks(towards, None, "")
-        shape = replace(shape, towards=landmarks.points, notes=(*shape.notes, *landmarks.notes))
-        return ShapeSource(
-            shape, [*source.inputs, *landmarks.inputs], {**settings, "towards": landmarks.inputs[0]["path"]}
-        )
-    place = facing_place(shape.mask, _neighbour(given, towards, space).mask)
-    shape = replace(shape, towards=place[None], notes=(*shape.notes, f"Its neighbour faces it {at_place(place)}."))
-    return ShapeSource(shape, source.inputs, {**settings, "towards": join_list(split_list(towards))})
+    if names_points(choice.towards):
+        landmarks = read_landmarks(choice.towards, None, "")
+        points, notes = landmarks.points, landmarks.notes
+        report = Report(inputs=landmarks.inputs, settings={"towards": landmarks.inputs[0]["path"]})
+    else:
+        place = facing_place(source.shape.mask, _neighbour(given, choice.towards, choice.space).mask)
+        points, notes = place[None], [f"Its neighbour faces it {at_place(place)}."]
+        report = Report(settings={"towards": join_list(split_list(choice.towards))})
+    return ShapeSource(
+        replace(source.shape, towards=points, notes=(*source.shape.notes, *notes)), source.report + report
+    )
 
 
-def names_points(towards: Towards) -> bool:
+def source_of(whole: Shape, inputs: Described, choice: ObjectOptions) -> ShapeSource:
+    """Of the chosen piece."""
+    settings = choice.settings(without=["towards"]) | {"label": parse_label(choice.label)}
+    notes = [] if whole.given_surface else choice.without_effect(["space"], "on an image, which has its own axes")
+    return ShapeSource(
+        with_pieces(whole, choice.piece, choice.bridge), Report(notes=notes, inputs=inputs, settings=settings)
+    )
+
+
+def names_points(towards: Any) -> bool:
     """A file of landmarks, or points in memory; and not a label or a segment."""
     if is_path(towards):
         return str(towards).lower().endswith(LANDMARK_SUFFIXES)
     return isinstance(towards, Mapping) or np.ndim(np.array(towards, object)) == 2
 
 
-def _neighbour(given: ShapeInput, towards: Towards, space: str | None) -> Shape:
+def _neighbour(given: ShapeInput, towards: Any, space: str | None) -> Shape:
     try:
         label, segment = parse_label(towards), None
     except InputError:
@@ -205,7 +199,6 @@ def _neighbour(given: ShapeInput, towards: Towards, space: str | None) -> Shape:
 def read_shape(given: ShapeInput, label: Label = None, segment: str | None = None, space: str | None = None) -> Shape:
     """`space` is that of a surface that does not declare one."""
     name = input_name(given)
-    require_choice("space", space or SPACES[0], SPACES)
     if is_surface_input(given):
         if label is not None or segment is not None:
             raise InputError(f"{name} is a surface, which has no labels or segments: leave that option out.")
@@ -242,7 +235,7 @@ def read_model(given: ModelInput) -> ModelSource:
     if is_path(given):
         paths = model_paths(template_path(given))
         return ModelSource(load_model(paths[0]), str(paths[0]), [describe_input(path) for path in paths])
-    model = given.model if isinstance(given, Result) else given
+    model = given.model if isinstance(given, StoredResult) else given
     if not isinstance(model, Model):
         raise InputError(
             f"A {type(given).__name__} is not a model: give a template's name, a .cmrep file, a Model or a Result."
@@ -251,3 +244,7 @@ def read_model(given: ModelInput) -> ModelSource:
         raise InputError(f"The model is not usable: {defect}.")
     described = describe_content(_MODEL_IN_MEMORY, *model_files(model, "model").values())
     return ModelSource(model, _MODEL_IN_MEMORY, [described])
+
+
+def read_template(settings: FitOptions) -> ModelSource | None:
+    return None if settings.automatic else read_model(settings.template)

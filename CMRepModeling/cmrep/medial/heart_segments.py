@@ -4,11 +4,16 @@ The wall is cut into thirds along its long axis, and round it from the middle of
 apex beyond the cavity, is no part of a tube.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from cmrep.arrays import Floats, Ints
+from cmrep.medial.boundary import Meshes
+from cmrep.medial.model import Model
 from cmrep.numerics.vectors import unit
 from cmrep.surfaces.surface import Surface
+from cmrep.surfaces.topology import free_loops
 
 _RING = ("anterior", "anteroseptal", "inferoseptal", "inferior", "inferolateral", "anterolateral")
 _APICAL_RING = ("anterior", "septal", "inferior", "lateral")
@@ -44,3 +49,22 @@ def heart_segments(skeleton: Surface, base: Ints, apex: Ints, septum: Floats) ->
     angles = np.degrees(np.arctan2(offsets @ up, offsets @ np.cross(up, axis)))
     first, count, start = np.array(RINGS)[np.clip(3 * heights, 0, 2).astype(int)].T
     return first + ((angles - start) % 360 * count / 360).astype(int) % count
+
+
+@dataclass(frozen=True)
+class WallSegments:
+    numbers: Ints  # (skeleton's vertices,)
+    thickness: Floats  # (16,) mm
+
+    def by_name(self) -> dict[str, float]:
+        return dict(zip(SEGMENT_NAMES, self.thickness.tolist(), strict=True))
+
+
+def wall_segments(model: Model, meshes: Meshes) -> WallSegments | None:
+    """None if the fit is so distorted that a segment is empty."""
+    assert model.towards is not None
+    apex, base = sorted(free_loops(meshes.medial.faces), key=len)
+    numbers = heart_segments(meshes.medial, base, apex, model.towards[0])
+    areas = meshes.medial.vertex_areas()
+    totals, volumes = (np.bincount(numbers - 1, each, len(SEGMENT_NAMES)) for each in (areas, areas * meshes.radius))
+    return WallSegments(numbers, 2 * volumes / totals) if totals.all() else None

@@ -7,6 +7,7 @@ import numpy as np
 from cmrep.arrays import Floats, Ints
 from cmrep.errors import DegenerateModel
 from cmrep.numerics.vectors import transform_points
+from cmrep.surfaces.seams import has_hole
 
 MIRROR = np.diag([-1.0, 1, 1, 1])  # the affine map that swaps left and right
 
@@ -33,10 +34,14 @@ class Model:
     scheme: str = MIXED_FEM
     credit: str = ""  # for the data that its template was made from
     template: "Model | None" = None  # that it was fitted from, in any pose; its boundary sets the corresponding points
-    screening: float = (
-        0.0  # the sheet's area over the square of the length that a change of rho reaches; 0 for no limit
-    )
+    screening: float = 0.0  # the sheet's area over the square of the length that rho reaches; 0 for no limit
     towards: Floats | None = None  # (k, 3) RAS millimetres: neighbours or landmarks, which settle a round shape's pose
+    wall: bool = False  # whether its sheet was made as a wall's, as that of a cup without a hole is
+
+    @property
+    def is_wall(self) -> bool:
+        """Its masks then keep their holes, and are interpolated between thick slices."""
+        return self.wall or has_hole(self.faces)
 
     def own_template(self) -> "Model | None":
         """The `template`, at this model's level. None also if the model has since been given another mesh or scheme."""

@@ -1,19 +1,36 @@
-"""(u, v) charts of the skeleton, by Tutte's embedding of the control mesh. Each sheet gets a unit square of its own."""
+"""(u, v) charts of the skeleton, by Tutte's embedding of the control mesh. Each sheet gets a unit square of its own.
+
+A flat map lays the whole skeleton out in a plane.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csgraph
 
 from cmrep.arrays import Floats, Ints
 from cmrep.medial.model import POISSON, Model
-from cmrep.medial.poisson_grid import grid_uv
-from cmrep.surfaces.parameterization.cutting import cut_to_disc
-from cmrep.surfaces.parameterization.square_map import square_map
+from cmrep.medial.poisson import grid_uv
+from cmrep.medial.sheet import sheet_of
+from cmrep.numerics.vectors import norm, unit
+from cmrep.surfaces.parameterization.flattening import flatten
+from cmrep.surfaces.parameterization.square_map import cut_to_disc, square_map
 from cmrep.surfaces.paths import shortest_path
-from cmrep.surfaces.seams import cut_along_seams, euler_characteristic, sheet_numbers, split_vertex_fans
+from cmrep.surfaces.seams import (
+    cut_along_seams,
+    euler_characteristic,
+    has_hole,
+    has_seams,
+    sheet_numbers,
+    split_vertex_fans,
+)
 from cmrep.surfaces.subdivision import CHILD_CORNERS
+from cmrep.surfaces.surface import Surface
 from cmrep.surfaces.topology import adjacency, find_edges, free_loops
 
 _CUT_ROUNDING = 0.01  # a cut zigzags, so some triangles lie wholly on it
+_GAP = 0.05  # between sheets, in the size of the largest
+_MIN_STRAIGHTNESS = 0.6  # of the sheet along an axis of the map, for that to have one anatomical direction
 
 
 def corner_uv(model: Model) -> Floats:
@@ -81,3 +98,51 @@ def _fin_corners(outline: Ints, junctions: Ints) -> Ints:
     # The sides u = 0 and u = 1 each take a quarter of the rest.
     side_edges = max((len(outline) - base_edges) // 4, 1)
     return np.roll(outline, -start)[[-side_edges, 0, base_edges, base_edges + side_edges]]
+
+
+@dataclass(frozen=True)
+class FlatMap:
+    surface: Surface  # in the plane z = 0, in millimetres
+    atoms: Ints  # (its points,): the skeleton's vertex at each
+    is_to_scale: bool  # a sheet that had to be cut open fills a rectangle instead
+    directions: Floats  # (2, 3) RAS, of x and y; zero where the sheet curls too much to have one
+
+
+def flat_map(model: Model) -> FlatMap:
+    """A disc is laid flat as rigidly as possible. Other sheets are cut open, and stand side by side."""
+    sheet = sheet_of(model)
+    skeleton = Surface(sheet.subdivision @ model.points, sheet.faces)
+    is_disc = not has_hole(model.faces) and not has_seams(model.faces)
+    if is_disc:
+        flat = sheet.subdivision @ flatten(Surface(model.points, model.faces), iterations=10)
+        flat -= flat.mean(0)
+        corners = (flat @ np.linalg.svd(flat, full_matrices=False)[2].T)[sheet.faces]
+    else:
+        corners = _side_by_side(corner_uv(model), skeleton, sheet.sheet_index[sheet.faces[:, 0]])
+    directions = np.average(unit(_tangents(corners, skeleton)), axis=0, weights=skeleton.face_areas())
+    signs = np.sign(directions[[0, 1], np.abs(directions).argmax(1)])  # so that right and up are R, A or S
+    corners = corners * np.where(signs, signs, 1)
+    directions = signs[:, None] * unit(directions) * (norm(directions) > _MIN_STRAIGHTNESS)[:, None]
+    points = np.c_[corners.reshape(-1, 2), np.zeros(sheet.faces.size)]
+    return FlatMap(Surface(points, np.arange(len(points)).reshape(-1, 3)), sheet.faces.ravel(), is_disc, directions)
+
+
+def _tangents(corners: Floats, skeleton: Surface) -> Floats:
+    """(triangles, 2, 3): the step in space for a unit step along x and along y, from (triangles, 3, 2) corners."""
+    in_space = skeleton.points[skeleton.faces]
+    (a, b), (c, d) = (corners[:, 1:] - corners[:, :1]).transpose(1, 2, 0)
+    inverses = np.array([[d, -b], [-c, a]]) / np.where(a * d == b * c, np.inf, a * d - b * c)
+    return inverses.transpose(2, 0, 1) @ (in_space[:, 1:] - in_space[:, :1])
+
+
+def _side_by_side(corners: Floats, skeleton: Surface, sheets: Ints) -> Floats:
+    """Each sheet's unit square becomes a rectangle of about its true sides, with the longer one along x."""
+    lengths = norm(_tangents(corners, skeleton))
+    laid_out = np.empty_like(corners)
+    left = 0.0
+    for number in np.unique(sheets):
+        own = sheets == number
+        sides = np.median(lengths[own], axis=0)
+        laid_out[own] = (corners[own] * sides)[..., np.argsort(-sides)] + [left, 0]
+        left += (1 + _GAP) * sides.max()
+    return laid_out

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from cmrep.medial.model import MIXED_FEM, POISSON, Model
-from cmrep.medial.poisson_grid import grid_faces
+from cmrep.medial.poisson import grid_faces
 from cmrep.medial.sheet import sheet_of
 from cmrep.surfaces.seams import has_seams, skeleton_defect
 from cmrep.surfaces.surface import Surface

@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
+from scipy.interpolate import RBFInterpolator
 from scipy.spatial import cKDTree
 
 from cmrep.arrays import Floats
 from cmrep.mrep.model import AtomGraph, MRep
-from cmrep.mrep.warp import warped
 from cmrep.numerics.levenberg_marquardt import AcceptedStep, DampingSchedule, TrialPoint, levenberg_marquardt
 from cmrep.numerics.vectors import dot, norm, unit
 from cmrep.surfaces.proximity import nearest_balls, signed_distance
@@ -49,6 +49,8 @@ _MAX_LOG_RADIUS_STEP = 1.0  # a longer step is scaled down
 _DAMPING = DampingSchedule(initial=0.003, rejection_factor=5, max_trials=5, after_step=lambda step: step.damping / 3)
 
 _DISTANCE_SAMPLES = 3000  # points on each surface, for the mean absolute distance
+_LANDMARKS = 642  # the first points of a subdivided icosahedron are spread evenly
+_SMOOTHING = 1e-3  # of the source's extent; for landmarks that nearly coincide where a shape is thin
 
 
 def warped_mrep(model: MRep, mean: Surface, goal: Surface) -> MRep:
@@ -247,3 +249,11 @@ def mean_absolute_distance(one: Surface, other: Surface) -> float:
     to_one = np.abs(signed_distance(one, other.random_points(_DISTANCE_SAMPLES))).mean()
     to_other = np.abs(signed_distance(other, one.random_points(_DISTANCE_SAMPLES))).mean()
     return float(np.mean([to_one, to_other]))
+
+
+def warped(points: Floats, source: Floats, goal: Floats) -> Floats:
+    """The (k, 3) `points` under the spline that takes the (n, 3) `source` to the (n, 3) `goal`."""
+    smoothing = _SMOOTHING * float(np.ptp(source))
+    # In three dimensions the least bending energy has the kernel |x|.
+    spline = RBFInterpolator(source[:_LANDMARKS], goal[:_LANDMARKS], kernel="linear", degree=1, smoothing=smoothing)
+    return spline(points)

@@ -13,10 +13,12 @@ from cmrep.mrep.model import MRep
 from cmrep.mrep.sampling import GridSampler, GridSearch, atom_count, share_outside
 from cmrep.mrep.topology import SheetPoints, common_sheets, member_sheets, mixed_shapes, modes_needed, shape_set
 from cmrep.progress import Listener, Progress, part_of
+from cmrep.quality.report import Problem, Report
 from cmrep.stats.components import principal_components
 from cmrep.stats.shape_space import SurfaceSpace
 from cmrep.surfaces.surface import Surface
 from cmrep.surfaces.topology import connected_pieces, half_edges
+from cmrep.words import counted
 
 # Calls a function on each task, perhaps in other processes. The text names a task in the progress.
 ParallelMap: TypeAlias = Callable[[Callable[[Any], Any], Sequence[Any], Listener, str], list[Any]]
@@ -47,6 +49,23 @@ class SubjectMRep:
     def normalised_distance(self) -> float:
         return self.distance / self.model.mean_radius()
 
+    def report(self, max_distance: float) -> Report:
+        distance = self.normalised_distance
+        remedy = "Check its SPHARM boundary, or exclude it."
+        problems = [] if self.connected else [Problem("The implied boundary is in several pieces.", remedy)]
+        if distance > max_distance:
+            problems.append(Problem(f"The mean distance is {distance:.3f} radii, above {max_distance:g}.", remedy))
+        values = {"normalised_distance": distance, "mean_distance_mm": self.distance}
+        values |= {"volume_mm3": self.boundary.volume(), "mean_thickness_mm": 2 * self.model.mean_radius()}
+        summary = f"The m-rep lies {distance:.3f} mean radii from the SPHARM boundary."
+        return Report(
+            summary=summary,
+            valid=self.connected,
+            problems=problems,
+            values=values,
+            settings={"max_distance": max_distance},
+        )
+
 
 @dataclass(frozen=True)
 class PopulationMRep:
@@ -56,6 +75,26 @@ class PopulationMRep:
     modes: int
     shape_set: list[ShapeSetMember]
     subjects: list[SubjectMRep]
+
+    def report(self, tally: str) -> Report:
+        graph = self.common.graph
+        grids = " and ".join(f"{along} x {across}" for along, across in graph.grids)
+        ridges = (
+            f"Left out as ridges, which the other sheets take in: {counted(self.ridges, 'sheet')} of the shape set."
+        )
+        values = {
+            "sheets": len(self.sheets),
+            "grids": graph.grids,
+            "links": graph.links.tolist(),
+            "normalised_distance": max(subject.normalised_distance for subject in self.subjects),
+            "modes": self.modes,
+            "shape_set": [
+                {"mode": each.mode + 1, "sd": each.score, "sheets": each.sheets, "ball_overlap": each.ball_overlap}
+                for each in self.shape_set
+            ],
+        }
+        summary = f"The m-rep has {counted(len(self.sheets), 'sheet')}, of {grids} atoms. {tally}"
+        return Report(summary=summary, notes=[ridges] if self.ridges else [], values=values)
 
 
 def population_mrep(

@@ -12,15 +12,14 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from cmrep.arrays import Floats
-from cmrep.mrep.deformation import fit_mrep, warped_mrep
+from cmrep.mrep.deformation import fit_mrep, warped, warped_mrep
 from cmrep.mrep.model import AtomGraph, Grid, MRep, grid_weights, links_between
 from cmrep.mrep.topology import SheetPoints
-from cmrep.mrep.warp import warped
 from cmrep.numerics.vectors import norm
-from cmrep.surfaces.cross_sections import cross_sections
+from cmrep.surfaces.paths import cross_sections
 from cmrep.surfaces.proximity import signed_distance
 from cmrep.surfaces.surface import Surface
-from cmrep.voronoi.coverage import share_in_balls
+from cmrep.voronoi.pruning import share_in_balls
 
 Grids = tuple[Grid, ...]  # one for each sheet
 

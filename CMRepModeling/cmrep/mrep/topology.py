@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cmrep.arrays import Floats
-from cmrep.mrep.warp import warped
+from cmrep.mrep.deformation import warped
 from cmrep.stats.components import PrincipalComponents
 from cmrep.stats.shape_space import SurfaceSpace
 from cmrep.surfaces.surface import Surface

@@ -1,21 +1,19 @@
 """The result of `asymmetry`."""
 
-from typing import Any
-
 import numpy as np
 
 from cmrep.arrays import Floats, Ints
-from cmrep.io.legacy_vtk import vtk_bytes
-from cmrep.io.results import Contents
-from cmrep.io.study import Study
-from cmrep.io.tables import csv_bytes
+from cmrep.io.meshes.own_meshes import vtk_bytes
+from cmrep.io.results.folders import Contents
+from cmrep.io.tables.tables import csv_bytes
 from cmrep.numerics.vectors import norm
-from cmrep.reporting import page
-from cmrep.reporting.colours import DIVERGING, colours_of
-from cmrep.reporting.figures import spheres
-from cmrep.reporting.pictures import BONE, Layer
-from cmrep.reporting.plots import Line, line_plot
-from cmrep.reporting.views import pictures
+from cmrep.quality.report import Report
+from cmrep.reporting.drawing import page
+from cmrep.reporting.drawing.colours import DIVERGING, colours_of
+from cmrep.reporting.drawing.figures import spheres
+from cmrep.reporting.drawing.pictures import BONE, Layer
+from cmrep.reporting.drawing.plots import Line, line_plot
+from cmrep.reporting.drawing.views import pictures
 from cmrep.stats.pairs import PairedRadii
 from cmrep.surfaces.surface import Surface
 from cmrep.words import counted
@@ -24,27 +22,23 @@ _MAX_SPHERES = 240  # more would hide each other
 _SPHERES_ACROSS_PICTURE = 25  # radii of the largest
 
 
-def asymmetry_contents(study: Study, paired: PairedRadii, warnings: list[str], settings: dict[str, Any]) -> Contents:
+def asymmetry_contents(paired: PairedRadii, report: Report) -> Contents:
     names = ("Left", "Right") if paired.pairs.by_side else ("First", "Second")
     contrast = f"{names[1]} minus {names[0].lower()}"
     difference = paired.differences.mean(0)
     stations, averages = paired.stations()
-    report = {
-        "verdict": (
-            f"{contrast}, in {counted(len(paired.radii), 'pair')}: the radius differs by {difference.mean():+.2f} mm "
-            f"on average, and most by {difference[np.abs(difference).argmax()]:+.2f} mm."
-        ),
-        "problems": [],
-        "warnings": warnings,
+    summary = (
+        f"{contrast}, in {counted(len(paired.radii), 'pair')}: the radius differs by {difference.mean():+.2f} mm "
+        f"on average, and most by {difference[np.abs(difference).argmax()]:+.2f} mm."
+    )
+    values = {
         "contrast": contrast.lower(),
         "mean_difference_mm": float(difference.mean()),
         "mean_absolute_difference_mm": float(np.abs(paired.differences).mean()),
         "subjects": [row["id"] for row in paired.pairs.rows],
-        "excluded": study.excluded,
         "profile": {"along": stations.tolist(), "difference_mm": (averages @ difference).tolist()},
-        "inputs": study.inputs(),
-        "settings": settings,
     }
+    report += Report(summary=summary, values=values)
     shape = paired.mean_shape
     spheres_file, spheres_figure = _spheres(shape, difference, contrast)
     profile_file, profile_figure = _profile(stations, paired.radii @ averages.T, names, contrast)
@@ -55,9 +49,8 @@ def asymmetry_contents(study: Study, paired: PairedRadii, warnings: list[str], s
         "spheres.vtk": spheres_file,
         "profile.csv": profile_file,
         "pairs.csv": _pairs_csv(paired),
-        "report.html": page.page(title, report, [spheres_figure, profile_figure]),
     }
-    return Contents(report, files)
+    return page.with_page(title, Contents(report, files), [spheres_figure, profile_figure])
 
 
 def _spheres(shape: Surface, difference: Floats, contrast: str) -> tuple[bytes, str]:

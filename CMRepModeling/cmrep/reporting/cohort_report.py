@@ -1,141 +1,118 @@
-"""A cohort's quality control: outliers, the summary table and the verdict."""
+"""A cohort's page: a card for each subject, worst first and all drawn alike, and its regions."""
 
-from collections import defaultdict
-from typing import Any
+import re
+from collections.abc import Callable, Mapping, Sequence
+from html import escape
+from pathlib import Path
 
 import numpy as np
 
-from cmrep.io.study import FAILED, GOOD, INVALID, POOR
-from cmrep.io.tables import csv_bytes
-from cmrep.reporting.assessment import FIGURE_NAMES
-from cmrep.stats.columns import Columns
-from cmrep.stats.outliers import MIN_SUBJECTS, offsets_and_limit
-from cmrep.words import counted, fold, listed
+from cmrep.arrays import Ints
+from cmrep.errors import InputError
+from cmrep.io.meshes.own_meshes import vtk_bytes
+from cmrep.reporting.drawing import page
+from cmrep.reporting.drawing.colours import CATEGORIES, rgb
+from cmrep.reporting.drawing.figures import surface_figure
+from cmrep.reporting.drawing.pictures import Layer
+from cmrep.reporting.drawing.views import broad_views, opposite_views, picture, pictures, scale_to_fit
+from cmrep.stats.columns import Row
+from cmrep.study.regions import CohortRegion, Parcellation
+from cmrep.study.study import CORRESPONDING, FAILED, GOOD, REGION, regions_file
+from cmrep.study.summary import worst_first
+from cmrep.surfaces.surface import Surface
+from cmrep.words import counted
 
-_NEGLIGIBLE = 0.005  # a share of the value, so that nearly equal subjects are not flagged
-# For each figure, the directions in which a subject is flagged.
-_WATCHED = {
-    "dice": (-1,),
-    "max_distance_mm": (1,),
-    "volume_mm3": (-1, 1),
-    "mean_thickness_mm": (-1, 1),
-    "length_mm": (-1, 1),
-}
+_TITLE = "<h2>Subjects, worst first</h2>"
+_PICTURE_SIZE = 135  # pixels
+_TYPICAL_SUBJECTS = 9  # the best fits, which set the view and the scale
 
 
-def flag_outliers(rows: list[dict[str, Any]]) -> None:
-    """Gives each row its `flags`. They call for a look, and exclude no one."""
+def thickness_range(rows: list[Row]) -> tuple[float, float]:
+    return 0.0, max((row["max_thickness_mm"] for row in rows if row["valid"]), default=1.0)
+
+
+def gallery(rows: list[Row], layers_of: Callable[[Row], list[Layer]], key: str = "") -> list[str]:
+    """`key` is HTML that explains the colours. A shape too large for the common scale has a scale bar of its own."""
+
+    def readable_layers(row: Row) -> list[Layer]:
+        try:
+            return [] if row["status"] == FAILED else layers_of(row)
+        except InputError:  # analyses will name the damaged file
+            return []
+
+    rows = worst_first(rows)
+    typical = [layers[0].surface.points for layers in map(readable_layers, rows[-_TYPICAL_SUBJECTS:]) if layers]
+    views = broad_views(typical[-1])[:1] if typical else []
+    cards = []
     for row in rows:
-        row["flags"] = ["pose in doubt"] if row.get("pose_doubtful") else []
-    fitted = [row for row in rows if row["status"] != FAILED]
-    for key, directions in _WATCHED.items():
-        if len(fitted) < MIN_SUBJECTS or key not in fitted[0]:
-            continue
-        offsets, limit = offsets_and_limit(np.array([row[key] for row in fitted]))
-        for row, offset in zip(fitted, offsets, strict=True):
-            if abs(offset) > limit + _NEGLIGIBLE * abs(row[key]) and np.sign(offset) in directions:
-                row["flags"].append(f"{FIGURE_NAMES[key][0].lower()} unusually {'high' if offset > 0 else 'low'}")
+        layers = readable_layers(row) if typical else []
+        shapes = [*typical, *(layer.surface.points for layer in layers[:1])]
+        drawing = picture(layers, views[0], scale_to_fit(shapes, views, _PICTURE_SIZE)) if layers else ""
+        cards.append(_card(row, drawing))
+    return [_excluded_section(rows) + _TITLE, key, *cards]
 
 
-def worst_first(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    order = (FAILED, INVALID, POOR, GOOD)
-    return sorted(
-        rows,
-        key=lambda row: (
-            order.index(row["status"]),
-            row.get("dice", -row.get("normalised_distance", 0)),
-            not row["flags"],
-        ),
-    )
+def page_with_exclusions(html: str, rows: list[Row]) -> str:
+    """A cohort's page, with its list of excluded subjects brought up to date."""
+    place = f'(<section id="excluded">.*?</section>)?{_TITLE}'
+    return re.sub(place, lambda _: _excluded_section(rows) + _TITLE, html, flags=re.DOTALL)
 
 
-def summary_csv(rows: list[dict[str, Any]]) -> bytes:
-    covariates = list(rows[0]["covariates"])
-    figures = [key for key in FIGURE_NAMES if any(key in row for row in rows)]
-    columns = ["id", "status", "valid", *figures, "mirrored", "flags", "message"]
-    # Last, and only when needed, so that the other columns keep their places.
-    trailing = [key for key in ("warnings", "cleanup", "excluded") if any(row.get(key) for row in rows)]
-    regional = _regional_columns(rows)
-    agreement = [key for key in ("distance_from_mean_mm",) if any(key in row for row in rows)]
-    segments = {f"mean_thickness_mm ({name})": name for row in rows for name in row.get("segments", ())}
-    own_titles = {fold(title) for title in (*columns, *trailing, *regional, *agreement, *segments)}
-    titles = [f"{name} (input)" if fold(name) in own_titles else name for name in covariates]
+def _card(row: Row, drawing: str) -> str:
+    name = f"<b>{escape(row['id'])}</b>"
+    if row["status"] != FAILED:
+        name = f"<b>{page.link(row['folder'] + '/report.html', row['id'])}</b>"
+        name += f", Dice {row['dice']:.3f}" if "dice" in row else ""
+    brief = escape("; ".join(filter(None, [row["status"], *row["flags"], row["message"]])))
+    if further := [*row.get("warnings", ()), *row.get("cleanup", ())]:
+        brief += f"<details><summary>{counted(len(further), 'remark')}</summary>{escape(' '.join(further))}</details>"
+    return f'<div class="card {_card_style(row)}">{drawing}{name}<br>{brief}</div>'
+
+
+def _card_style(row: Row) -> str:
+    if row["status"] != GOOD or row["message"]:
+        return "bad"
+    return "flagged" if row["flags"] or row.get("warnings") else "plain"
+
+
+def _excluded_section(rows: list[Row]) -> str:
+    excluded = [f"{row['id']}: {row['excluded']}" for row in rows if row.get("excluded")]
+    return f'<section id="excluded">{page.bullet_section("Excluded from analyses", excluded)}</section>'
+
+
+def regions_contents(
+    parcellation: Parcellation, means: Mapping[str, Surface], rows: Sequence[Row]
+) -> tuple[dict[str, bytes], list[str]]:
+    """The files and sections that a cohort gains. `means` are by mesh, and `rows` are the good subjects."""
+    sections = ["<h2>Regions</h2>", _table(parcellation.regions, rows)]
+    files = {}
+    for mesh, mean in means.items():
+        stem = Path(mesh).stem
+        indices = parcellation.indices[stem]
+        agreement = parcellation.agreement[stem]
+        arrays = {REGION: indices + 1, "Agreement": agreement}
+        files[regions_file(mesh)] = vtk_bytes(mean.points, faces=mean.faces, point_arrays=arrays)
+        if stem == "boundary" and CORRESPONDING in means:
+            continue  # that shows the same, more sharply
+        part = "skeleton" if stem == "medial" else "boundary"
+        sections.append(_figure(mean, indices, parcellation.regions, f"The regions on the mean {part}:"))
+        sections.append(surface_figure(mean, 100 * agreement, "Subjects that agree with the majority:", "%"))
+    return files, sections
+
+
+def _table(regions: Sequence[CohortRegion], rows: Sequence[Row]) -> str:
+    def mean(region: CohortRegion, key: str, digits: int) -> str:
+        values = [row["regions"][region.name].get(key) for row in rows]
+        return "" if None in values else f"{np.mean(values):,.{digits}f}"
+
     cells = [
-        [
-            *("; ".join(row[key]) if key == "flags" else row.get(key) for key in columns),
-            *row["covariates"].values(),
-            *(row[key] if key == "excluded" else " ".join(row.get(key, ())) for key in trailing),
-            *(row.get("regions", {}).get(name, {}).get(key) for name, key in regional.values()),
-            *(row.get(key) for key in agreement),
-            *(row.get("segments", {}).get(name) for name in segments.values()),
-        ]
-        for row in rows
+        (region.name, f"{region.agreement:.0%}", mean(region, "volume_mm3", 1), mean(region, "mean_thickness_mm", 2))
+        for region in regions
     ]
-    return csv_bytes([*columns, *titles, *trailing, *regional, *agreement, *segments], cells)
+    return page.table(cells, ("Region", "Agreement", "Mean volume, mm³", "Mean thickness, mm"))
 
 
-def _regional_columns(rows: list[dict[str, Any]]) -> dict[str, tuple[str, str]]:
-    """The region and the figure, by the column's title."""
-    regions: dict[str, Any] = next((row["regions"] for row in rows if row.get("regions")), {})
-    return {f"{key} ({name})": (name, key) for name, figures in regions.items() for key in figures}
-
-
-def remarks_on(row: dict[str, Any]) -> list[str]:
-    """All that a reviewer should know of a subject. A cohort of an earlier version has no warnings or clean-up."""
-    remarks = [row["status"], *row["flags"], row["message"], *row.get("warnings", ()), *row.get("cleanup", ())]
-    return [remark for remark in remarks if remark]
-
-
-def subject_remarks(rows: list[dict[str, Any]], key: str) -> list[str]:
-    """Each of the subjects' "warnings" or "cleanup" once, after the ids of all that have it."""
-    ids_by_remark = defaultdict(list)
-    for row in rows:
-        for remark in row.get(key, ()):
-            ids_by_remark[remark].append(row["id"])
-    return [f"{', '.join(ids)}: {remark}" for remark, ids in ids_by_remark.items()]
-
-
-def summary_row(fitted: dict[str, Any], sampled: dict[str, Any] | None) -> dict[str, Any]:
-    """From the reports of a subject's fit and of its sampled image."""
-    return {
-        "status": status_of(fitted),
-        **{
-            key: fitted[key]
-            for key in ("valid", *FIGURE_NAMES, "mirrored", "pose_doubtful", "segments", "regions")
-            if key in fitted
-        },
-        "sampled": sampled is not None and not sampled["problems"],
-        "message": " ".join([*fitted["problems"], *(sampled["problems"] if sampled else ())]),
-        "warnings": [*fitted.get("warnings", ()), *(sampled.get("warnings", ()) if sampled else ())],
-        "cleanup": fitted.get("cleanup", []),
-    }
-
-
-def status_of(fitted: dict[str, Any]) -> str:
-    if not fitted["valid"]:
-        return INVALID
-    return POOR if fitted["problems"] else GOOD
-
-
-def verdict_of(rows: list[dict[str, Any]], delimiter: str) -> dict[str, Any]:
-    groups = {
-        "failed": [row for row in rows if row["status"] == FAILED],
-        "not valid": [row for row in rows if row["status"] == INVALID],
-        "poor": [row for row in rows if row["status"] == POOR],
-        "fitted, but not sampled": [row for row in rows if row["status"] == GOOD and row["message"]],
-    }
-    problems = [
-        f"{len(group)} {what}: {listed([row['id'] for row in group])}. The first: {group[0]['message']}"
-        for what, group in groups.items()
-        if group
-    ]
-    good = sum(row["status"] == GOOD for row in rows)
-    warnings = []
-    if flagged := [row["id"] for row in rows if row["flags"]]:
-        warnings.append(f"Flagged for a look: {listed(flagged)}.")
-    warnings += subject_remarks(rows, "warnings")
-    for column in Columns(rows, delimiter).covariates:
-        if lacking := [row["id"] for row in rows if column.is_missing(row)]:
-            warnings.append(f"No {column.name} is given for {listed(lacking)}.")
-    verdict = " ".join([f"{good} of {counted(len(rows), 'subject')} fitted well.", *problems])
-    return {"verdict": verdict, "problems": problems, "warnings": warnings}
+def _figure(mean: Surface, indices: Ints, regions: Sequence[CohortRegion], caption: str) -> str:
+    colours = tuple(CATEGORIES[index % len(CATEGORIES)] for index in range(len(regions)))
+    views = pictures([Layer(mean, rgb(colours)[indices])], opposite_views(mean.points))
+    return page.figure(views, caption, page.colour_key(colours, [region.name for region in regions]))

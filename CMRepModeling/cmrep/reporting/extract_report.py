@@ -1,23 +1,24 @@
 """The result of `extract`."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from cmrep.arrays import Bools, Floats
 from cmrep.errors import InputError
-from cmrep.io.gifti_writer import maps_gifti, surface_gifti
-from cmrep.io.legacy_vtk import vtk_bytes
-from cmrep.io.results import PAGE, Contents, Result, describe_file, name_of
-from cmrep.io.study import DISPLACEMENT, REGION, Feature, Study
-from cmrep.io.tables import csv_bytes, matrix_csv_bytes
+from cmrep.io.meshes.gifti import maps_gifti, surface_gifti
+from cmrep.io.meshes.own_meshes import vtk_bytes
+from cmrep.io.results.folders import Contents
+from cmrep.io.results.stored import StoredResult, describe_file, name_of
+from cmrep.io.tables.tables import csv_bytes, matrix_csv_bytes
 from cmrep.progress import Listener, Progress
-from cmrep.reporting import page
-from cmrep.reporting.figures import surface_figure
-from cmrep.reporting.pictures import BONE, Layer
-from cmrep.reporting.views import broad_views, pictures
+from cmrep.quality.report import Report
+from cmrep.reporting.drawing import page
+from cmrep.reporting.drawing.figures import surface_figure
+from cmrep.reporting.drawing.pictures import BONE, Layer
+from cmrep.reporting.drawing.views import broad_views, pictures
 from cmrep.stats.columns import Row
+from cmrep.study.study import DISPLACEMENT, REGION, Feature, Study
 from cmrep.surfaces.mesh import Mesh
 from cmrep.surfaces.surface import Surface
 from cmrep.words import counted, listed
@@ -43,13 +44,7 @@ class CohortValues:
 
 
 def values_contents(
-    study: Study,
-    found: CohortValues,
-    own_meshes: dict[str, bytes],
-    warnings: list[str],
-    notes: list[str],
-    settings: dict[str, Any],
-    listener: Listener,
+    study: Study, found: CohortValues, own_meshes: dict[str, bytes], report: Report, listener: Listener
 ) -> Contents:
     """Of a cohort. `own_meshes` are the subjects' files, if they were asked for."""
     ids = [row["id"] for row in found.rows]
@@ -58,22 +53,14 @@ def values_contents(
     known = ~np.isnan(found.values)
     counts = known.sum(0)
     mean_values = found.values.sum(0, where=known) / np.where(counts, counts, np.nan)
-    if gaps := [subject for subject, row in zip(ids, known, strict=True) if not row.all()]:
-        warnings.append(f"Some vertices have no value in {listed(gaps)}.")
-    report = {
-        "verdict": (
-            f"Extracted {found.feature.name} of {counted(len(ids), 'subject')} "
-            f"at {counted(len(mean.points), 'vertex', 'vertices')}."
-        ),
-        "problems": [],
-        "warnings": warnings,
-        "notes": [*notes, *_cohort_notes(study, found)],
-        "subjects": ids,
-        "vertices": len(mean.points),
-        "regions": list(regions),
-        "inputs": study.inputs(),
-        "settings": settings,
-    }
+    gaps = [subject for subject, row in zip(ids, known, strict=True) if not row.all()]
+    vertices = counted(len(mean.points), "vertex", "vertices")
+    report += Report(
+        summary=f"Extracted {found.feature.name} of {counted(len(ids), 'subject')} at {vertices}.",
+        warnings=[f"Some vertices have no value in {listed(gaps)}."] if gaps else [],
+        notes=_cohort_notes(study, found),
+        values={"subjects": ids, "vertices": len(mean.points), "regions": list(regions)},
+    )
 
     columns = [f"v{index}" for index in range(len(mean.points))]
     covariates = list(found.rows[0]["covariates"])
@@ -99,8 +86,8 @@ def values_contents(
     meanings = [(name, meaning) for name, meaning in _MEANINGS.items() if name in files]
     if own_meshes:
         meanings.append(("meshes/ID.surf.gii", "each subject's own mesh, where it lies on its scan"))
-    files[PAGE] = page.page("Extracted values", report, [page.table(meanings, ("File", "Holds")), *sections])
-    return Contents(report, files | own_meshes)
+    sections.insert(0, page.table(meanings, ("File", "Holds")))
+    return page.with_page("Extracted values", Contents(report, files | own_meshes), sections)
 
 
 def _cohort_notes(study: Study, found: CohortValues) -> list[str]:
@@ -126,9 +113,9 @@ def _vertices_csv(columns: list[str], mean: Surface, regions: dict[str, Bools]) 
     return csv_bytes(header, rows)
 
 
-def converted_contents(source: Result) -> Contents:
+def converted_contents(source: StoredResult) -> Contents:
     """Of any result but a cohort. The source's problems and warnings are carried over."""
-    command = source.report["command"]
+    stored = Report.from_json(source.report)
     notes = [_SINGLE_PRECISION]
     meshes = _triangle_meshes(source, notes)
     files = {}
@@ -141,24 +128,21 @@ def converted_contents(source: Result) -> Contents:
         notes += _conversion_notes(name, mesh)
         views = pictures([Layer(surface, BONE)], broad_views(surface.points)[:1])
         sections.append(page.figure(views, f"{name}.surf.gii. Maps: {', '.join(mesh.arrays) or 'none'}."))
-    problems = [f"The result of '{command}' is not good: {problem}" for problem in source.report["problems"]]
-    report = {
-        "verdict": " ".join([f"Wrote {listed(list(meshes))} as GIfTI.", *problems]),
-        "problems": problems,
-        "warnings": source.report.get("warnings", []),
-        "notes": notes,
-        "inputs": [describe_file(source, name) for name in _vtk_files(source)],
-        "settings": {},
-    }
-    files[PAGE] = page.page("Meshes as GIfTI", report, sections)
-    return Contents(report, files)
+    report = Report(
+        summary=f"Wrote {listed(list(meshes))} as GIfTI.",
+        problems=[each.of(f"The result of '{source.report['command']}' is not good") for each in stored.problems],
+        warnings=stored.all_warnings,
+        notes=notes,
+        inputs=[describe_file(source, name) for name in _vtk_files(source)],
+    )
+    return page.with_page("Meshes as GIfTI", Contents(report, files), sections)
 
 
-def _vtk_files(source: Result) -> list[str]:
+def _vtk_files(source: StoredResult) -> list[str]:
     return [name for name in source.report["files"] if name.endswith(".vtk")]
 
 
-def _triangle_meshes(source: Result, notes: list[str]) -> dict[str, Mesh]:
+def _triangle_meshes(source: StoredResult, notes: list[str]) -> dict[str, Mesh]:
     stems = [name.removesuffix(".vtk") for name in _vtk_files(source)]
     models = [name.rpartition(".")[0] for name in source.report["files"] if name.lower().endswith(".cmrep")]
     names = [stem for stem in stems if stem not in models]

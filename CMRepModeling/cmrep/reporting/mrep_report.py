@@ -1,111 +1,41 @@
 """The result of `mrep`."""
 
-from typing import Any
-
 import numpy as np
 from scipy.spatial import cKDTree
 
-from cmrep.io.legacy_vtk import vtk_bytes
-from cmrep.io.results import Contents
-from cmrep.io.study import THUMBNAIL, Study
-from cmrep.io.tables import csv_bytes
+from cmrep.io.meshes.own_meshes import vtk_bytes
+from cmrep.io.results.folders import Contents
+from cmrep.io.tables.tables import csv_bytes
 from cmrep.mrep.model import MRep
-from cmrep.mrep.population import PopulationMRep, SubjectMRep
-from cmrep.mrep.topology import SheetPoints
-from cmrep.reporting import page
-from cmrep.reporting.cohort_report import flag_outliers, summary_csv, summary_row, verdict_of
-from cmrep.reporting.colours import CATEGORIES, rgb
-from cmrep.reporting.figures import spheres, thumbnail
-from cmrep.reporting.gallery import gallery
-from cmrep.reporting.pictures import BONE, Layer
-from cmrep.reporting.views import pictures
-from cmrep.stats.columns import Row
+from cmrep.mrep.population import PopulationMRep
+from cmrep.quality.report import Report
+from cmrep.reporting.cohort_report import gallery
+from cmrep.reporting.drawing import page
+from cmrep.reporting.drawing.colours import CATEGORIES, rgb
+from cmrep.reporting.drawing.figures import spheres, thumbnail
+from cmrep.reporting.drawing.pictures import BONE, Layer
+from cmrep.reporting.drawing.views import pictures
+from cmrep.study.study import THUMBNAIL
+from cmrep.study.summary import summary_csv
 from cmrep.surfaces.paths import arc_lengths
 from cmrep.surfaces.surface import Surface
-from cmrep.words import counted
-
-_KEPT_FROM_COHORT = ("id", "folder", "covariates", "image", "mirrored", "pose_doubtful", "warnings", "cleanup")
 
 
-def mrep_contents(
-    study: Study, rows: list[Row], population: PopulationMRep, warnings: list[str], settings: dict[str, Any]
-) -> Contents:
-    """`rows` are the subjects that were fitted, from the SPHARM cohort `study`."""
+def mrep_contents(population: PopulationMRep, subjects: list[Report], report: Report) -> Contents:
+    """`subjects` are their own reports, in the order of the rows of `report`."""
     common = population.common
+    rows = report.values["subjects"]
     files: dict[str, bytes] = {}
-    summary = []
-    for row, subject in zip(rows, population.subjects, strict=True):
-        own = _subject_contents(subject, common, settings["max_distance"])
-        files |= {f"{row['folder']}/{name}": content for name, content in own.files.items()}
-        summary.append({**summary_row(own.report, None), **{key: row[key] for key in _KEPT_FROM_COHORT if key in row}})
-    flag_outliers(summary)
-    verdict = verdict_of(summary, study.report["delimiter"])
-    grids = " and ".join(f"{along} x {across}" for along, across in common.graph.grids)
-    report = {
-        **verdict,
-        "verdict": f"The m-rep has {counted(len(population.sheets), 'sheet')}, of {grids} atoms. {verdict['verdict']}",
-        "warnings": warnings + verdict["warnings"],
-        "notes": _notes(population),
-        "sheets": len(population.sheets),
-        "grids": common.graph.grids,
-        "links": common.graph.links.tolist(),
-        "normalised_distance": max(subject.normalised_distance for subject in population.subjects),
-        "modes": population.modes,
-        "shape_set": [
-            {"mode": member.mode + 1, "sd": member.score, "sheets": member.sheets, "ball_overlap": member.ball_overlap}
-            for member in population.shape_set
-        ],
-        "meshes": ["medial.vtk"],
-        "boundary": None,
-        "feature": "Radius",
-        "delimiter": study.report["delimiter"],
-        "subjects": summary,
-        "excluded": study.excluded,
-        "source_fits": study.fit_checksums(),
-        "inputs": study.inputs(),
-        "settings": settings,
-    }
+    layers = {}
+    for row, subject, own in zip(rows, population.subjects, subjects, strict=True):
+        layers[row["id"]] = shown = _layers(subject.model, subject.boundary)
+        contents = Contents(own, {**_model_files(subject.model, common, subject.boundary), THUMBNAIL: thumbnail(shown)})
+        contents = page.with_page("m-rep", contents, [_figure(shown, "The atoms.")])
+        files |= {f"{row['folder']}/{name}": content for name, content in contents.files.items()}
     boundary = common.boundary()
-    by_id = {row["id"]: subject for row, subject in zip(rows, population.subjects, strict=True)}
-    cards = gallery(summary, lambda row: _layers(by_id[row["id"]].model, by_id[row["id"]].boundary))
-    sections = [*_sections(common, boundary, population.sheets, report), *cards]
-    files |= _model_files(common, common, boundary)
-    files["summary.csv"] = summary_csv(summary)
-    files["report.html"] = page.page("Population m-rep", report, sections)
-    return Contents(report, files)
-
-
-def _notes(population: PopulationMRep) -> list[str]:
-    if not population.ridges:
-        return []
-    return [
-        f"Left out as ridges, which the other sheets take in: {counted(population.ridges, 'sheet')} of the shape set."
-    ]
-
-
-def _subject_contents(subject: SubjectMRep, common: MRep, max_distance: float) -> Contents:
-    distance = subject.normalised_distance
-    problems = []
-    if not subject.connected:
-        problems.append("The implied boundary is in several pieces.")
-    if distance > max_distance:
-        problems.append(f"The mean distance is {distance:.3f} radii, above {max_distance:g}.")
-    report = {
-        "valid": subject.connected,
-        "verdict": " ".join(problems) or f"The m-rep lies {distance:.3f} mean radii from the SPHARM boundary.",
-        "problems": problems,
-        "normalised_distance": distance,
-        "mean_distance_mm": subject.distance,
-        "volume_mm3": subject.boundary.volume(),
-        "mean_thickness_mm": 2 * subject.model.mean_radius(),
-        "inputs": [],
-        "settings": {"max_distance": max_distance},
-    }
-    layers = _layers(subject.model, subject.boundary)
-    files = _model_files(subject.model, common, subject.boundary)
-    files[THUMBNAIL] = thumbnail(layers)
-    files["report.html"] = page.page("m-rep", report, [_figure(layers, "The atoms.")])
-    return Contents(report, files)
+    sections = [*_sections(population, boundary), *gallery(rows, lambda row: layers[row["id"]])]
+    files |= {**_model_files(common, common, boundary), "summary.csv": summary_csv(rows)}
+    return page.with_page("Population m-rep", Contents(report, files), sections)
 
 
 def _figure(layers: list[Layer], caption: str) -> str:
@@ -149,11 +79,13 @@ def _layers(model: MRep, boundary: Surface) -> list[Layer]:
     ]
 
 
-def _sections(model: MRep, boundary: Surface, sheets: list[SheetPoints], report: dict[str, Any]) -> list[str]:
+def _sections(population: PopulationMRep, boundary: Surface) -> list[str]:
+    model = population.common
+    sheets = population.sheets
     points = np.concatenate([sheet.points[::3] for sheet in sheets])
     dots, owner = spheres(points, np.full(len(points), model.mean_radius() / 10), 0)
     colours = rgb(CATEGORIES)[owner * len(sheets) // len(points) % len(CATEGORIES)]
-    members = [(m["mode"], f"{m['sd']:g}", m["sheets"], f"{m['ball_overlap']:.1%}") for m in report["shape_set"]]
+    members = [(m.mode + 1, f"{m.score:g}", m.sheets, f"{m.ball_overlap:.1%}") for m in population.shape_set]
     return [
         _figure([Layer(boundary, BONE, 0.45), Layer(dots, colours)], "The common sheets, in the mean shape."),
         _figure(_layers(model, boundary), "The m-rep of the mean shape, and its implied boundary."),

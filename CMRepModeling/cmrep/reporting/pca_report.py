@@ -1,31 +1,23 @@
 """The results of `pca` and `synthesize`."""
 
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
 
-from cmrep.arrays import Floats
-from cmrep.io.legacy_vtk import vtk_bytes
-from cmrep.io.modes import shape_space_files
-from cmrep.io.nifti import nifti_bytes
-from cmrep.io.results import Contents
-from cmrep.io.study import Study
-from cmrep.io.tables import csv_bytes
-from cmrep.medial.model import Model
+from cmrep.io.images.nifti import nifti_bytes
+from cmrep.io.meshes.own_meshes import vtk_bytes
+from cmrep.io.results.folders import Contents
+from cmrep.io.results.modes import shape_space_files
+from cmrep.io.tables.tables import csv_bytes
 from cmrep.medial.outputs import evaluate
 from cmrep.medial.sampling import LATTICE, LATTICE_AFFINE
-from cmrep.reporting import page
-from cmrep.reporting.assessment import assess, assess_surface, credits_of
-from cmrep.reporting.figures import lattice_figure, skeleton_layers
-from cmrep.reporting.model_report import model_folder_files
-from cmrep.reporting.pictures import BONE, Layer
-from cmrep.reporting.plots import Axis, Line, line_plot, scatter_plot
-from cmrep.reporting.views import broad_views, picture, pictures, scale_to_fit
-from cmrep.stats.components import PrincipalComponents
-from cmrep.stats.model_quality import ModelQuality
+from cmrep.quality.report import Report
+from cmrep.reporting.drawing import page
+from cmrep.reporting.drawing.figures import lattice_figure, skeleton_layers
+from cmrep.reporting.drawing.pictures import BONE, Layer
+from cmrep.reporting.drawing.plots import Axis, Line, line_plot, scatter_plot
+from cmrep.reporting.drawing.views import broad_views, picture, pictures, scale_to_fit
+from cmrep.stats.components import ModelQuality, PrincipalComponents
 from cmrep.stats.shape_space import MAX_CHECKED_SD, SurfaceSpace
-from cmrep.surfaces.proximity import signed_distance
+from cmrep.study.modes import ModeAnalysis
 from cmrep.surfaces.surface import Surface
 from cmrep.templating.model_space import ModelSpace
 from cmrep.words import counted
@@ -34,38 +26,9 @@ _PICTURED_MODES = 3
 _PICTURED_SCORE = 2  # standard deviations each way
 _CHARTED_MODES = 20
 _MODE_PICTURE_SIZE = 250  # pixels
-_SYNTHESIZED_TITLE = "A shape of the shape space"
 
 
-@dataclass(frozen=True)
-class ModeAnalysis:
-    ids: list[str]
-    components: PrincipalComponents
-    space: ModelSpace | SurfaceSpace
-    boundary_space: SurfaceSpace  # the same modes, on the corresponding surface
-    quality: ModelQuality  # of the corresponding surfaces' own modes
-    mean_report: dict[str, Any]
-    valid_scores: list[list[float]]  # for each stored mode, the lowest and highest, in standard deviations
-    appearance: Floats | None  # (subjects, lattice points)
-
-
-def assess_mean(space: ModelSpace | SurfaceSpace) -> dict[str, Any]:
-    if isinstance(space, SurfaceSpace):
-        return assess_surface(space.mean)
-    return {**assess(space.mean).report, "notes": credits_of(space.mean)}
-
-
-def repaired_mean_warning(plain: Surface, valid: Surface) -> str:
-    gaps = np.abs(signed_distance(plain, valid.points))
-    return (
-        f"The plain mean was not valid, so its surface was moved by {gaps.mean():.2g} mm on average and "
-        f"{gaps.max():.2g} mm at most. Scores and variances are not affected."
-    )
-
-
-def pca_contents(
-    study: Study, analysis: ModeAnalysis, warnings: list[str], notes: list[str], settings: dict[str, Any]
-) -> Contents:
+def pca_contents(analysis: ModeAnalysis, report: Report) -> Contents:
     components = analysis.components
     stored = len(analysis.valid_scores)
     share = components.explained[:stored].sum()
@@ -75,20 +38,9 @@ def pca_contents(
         "generalisation_mm": analysis.quality.generalisation.tolist(),
         "specificity_mm": analysis.quality.specificity.tolist(),
     }
-    report = {
-        **analysis.mean_report,
-        "verdict": " ".join([summary, *(f"Mean: {problem}" for problem in analysis.mean_report["problems"])]),
-        "warnings": warnings,
-        "notes": notes,
-        "subjects": analysis.ids,
-        "excluded": study.excluded,
-        "variances": components.variances.tolist(),
-        "explained": components.explained.tolist(),
-        "valid_sd": analysis.valid_scores,
-        "quality": quality,
-        "inputs": study.inputs(),
-        "settings": settings,
-    }
+    variances = {"variances": components.variances.tolist(), "explained": components.explained.tolist()}
+    values = {"subjects": analysis.ids, **variances, "valid_sd": analysis.valid_scores, "quality": quality}
+    report += Report(summary=summary, values=values)
     files = shape_space_files(analysis.space, analysis.boundary_space) | _tables(analysis.ids, components)
     curves = [[count, *row] for count, row in enumerate(zip(*quality.values(), strict=True), 1)]
     files["quality.csv"] = csv_bytes(["modes", *quality], curves)
@@ -101,8 +53,7 @@ def pca_contents(
         sections.append(lattice_figure(mean, "The mean appearance, in standard deviations of each image:"))
         for number, mode in enumerate(modes[:_PICTURED_MODES], 1):
             sections.append(lattice_figure(mode, f"Appearance along mode {number}:", signed=True))
-    files["report.html"] = page.page("Principal components", report, sections)
-    return Contents(report, files)
+    return page.with_page("Principal components", Contents(report, files), sections)
 
 
 def _tables(ids: list[str], components: PrincipalComponents) -> dict[str, bytes]:
@@ -174,33 +125,6 @@ def _quality_sections(quality: ModelQuality) -> list[str]:
     return [page.heading("How well the points correspond"), page.figure(plots, caption)]
 
 
-def synthesized_model_contents(model: Model, wanted: Model, provenance: dict[str, Any]) -> Contents:
-    """`wanted` is the model at the scores, which `model` may stand in for."""
-    assessment = assess(model)
-    report = {**assessment.report, "notes": credits_of(model), **provenance}
-    _warn_unless_valid_as_wanted(report, model.points - wanted.points)
-    return Contents(report, model_folder_files(_SYNTHESIZED_TITLE, model, assessment, report, None))
-
-
-def synthesized_surface_contents(
-    surface: Surface, wanted: Surface, scores: list[float], provenance: dict[str, Any]
-) -> Contents:
-    report = {**assess_surface(surface), "scores": scores, **provenance}
-    _warn_unless_valid_as_wanted(report, surface.points - wanted.points)
-    files = {
-        "boundary.vtk": vtk_bytes(surface.points, faces=surface.faces),
-        "report.html": page.page(
-            _SYNTHESIZED_TITLE, report, [page.figure(pictures([Layer(surface, BONE)]), "The boundary.")]
-        ),
-    }
-    return Contents(report, files)
-
-
-def _warn_unless_valid_as_wanted(report: dict[str, Any], shifts: Floats) -> None:
-    mean_shift = np.linalg.norm(shifts, axis=1).mean()
-    if mean_shift:
-        report["warnings"].append(
-            f"The shape at these scores is not valid. This one is {mean_shift:.2g} mm from it on average."
-        )
-    elif not report["valid"]:
-        report["warnings"].append("These scores lie beyond the valid shapes: --nearest-valid gives one that is.")
+def surface_contents(title: str, surface: Surface, report: Report) -> Contents:
+    contents = Contents(report, {"boundary.vtk": vtk_bytes(surface.points, faces=surface.faces)})
+    return page.with_page(title, contents, [page.figure(pictures([Layer(surface, BONE)]), "The boundary.")])

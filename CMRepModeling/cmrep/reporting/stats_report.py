@@ -1,47 +1,29 @@
 """The result of `stats`."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from cmrep.arrays import Floats
-from cmrep.io.gifti_writer import maps_gifti, surface_gifti
-from cmrep.io.legacy_vtk import vtk_bytes
-from cmrep.io.results import Contents
-from cmrep.io.study import Feature, Study
-from cmrep.io.tables import csv_bytes
-from cmrep.reporting import page
-from cmrep.reporting.design_report import design_section, design_summary
-from cmrep.reporting.methods_paragraph import methods_paragraph
-from cmrep.reporting.statistic_maps import ALPHA, cdf_figure, cdf_table, cluster_table, map_figures, map_summary
-from cmrep.reporting.value_plots import value_plot
-from cmrep.stats.design_checks import Dependence
-from cmrep.stats.inference import Inference
+from cmrep.io.meshes.gifti import maps_gifti, surface_gifti
+from cmrep.io.meshes.own_meshes import vtk_bytes
+from cmrep.io.results.folders import Contents
+from cmrep.io.tables.tables import csv_bytes
+from cmrep.quality.report import Report
+from cmrep.reporting.drawing import page
+from cmrep.reporting.drawing.statistics import cdf_figure, cluster_table, map_figures, value_plot
+from cmrep.reporting.methods_report import design_section, design_summary, methods_paragraph
+from cmrep.stats.inference import ALPHA, cdf_table, map_summary
 from cmrep.stats.measures import Measure, area_means
 from cmrep.stats.plan import Plan
-from cmrep.surfaces.surface import Surface
+from cmrep.study.comparison import Comparison
+from cmrep.study.study import Study
 from cmrep.words import counted
 
 _PLOTTED_MEASURES = ("Volume", "Mean thickness")
 
 
-@dataclass(frozen=True)
-class Comparison:
-    plan: Plan
-    feature: Feature
-    mean_shape: Surface
-    values: Floats  # (subjects, vertices) that were tested
-    found: Inference
-    contrasts: dict[str, Inference]  # of a test of several degrees of freedom
-    measures: list[Measure]
-    measure_tests: list[dict[str, Any]]
-    dependence: Dependence
-
-
-def stats_contents(
-    study: Study, comparison: Comparison, warnings: list[str], notes: list[str], settings: dict[str, Any]
-) -> Contents:
+def stats_contents(study: Study, comparison: Comparison, report: Report) -> Contents:
+    settings = dict(report.settings)
     plan = comparison.plan
     found = comparison.found
     shape = comparison.mean_shape
@@ -51,17 +33,11 @@ def stats_contents(
         {"contrast": words, "mesh": f"contrast_{number}", **map_summary(each, shape)}
         for number, (words, each) in enumerate(comparison.contrasts.items(), 1)
     ]
-    report = {
-        "verdict": " ".join(comparison.dependence.problems) or _finding(comparison, summary),
-        "problems": comparison.dependence.problems,
-        "dependent_column": comparison.dependence.column,
-        "warnings": warnings,
-        "notes": notes,
+    values = {
         "contrast": plan.contrast,
         "statistic": found.statistic_name,
         "standardised_effect": _meaning_of_d(plan),
         "subjects": [row["id"] for row in plan.rows],
-        "excluded": study.excluded,
         "degrees_of_freedom": regression.residual_freedom,
         "tested_degrees_of_freedom": regression.tested_count,
         "effective_degrees_of_freedom": found.degrees_of_freedom,
@@ -70,9 +46,8 @@ def stats_contents(
         "measures": comparison.measure_tests,
         "design": design_summary(plan),
         "methods": methods_paragraph(study, plan, found, settings),
-        "inputs": study.inputs(),
-        "settings": settings,
     }
+    report += Report(summary=_finding(comparison, summary), values=values)
     clusters = _cluster_values(comparison, len(summary["clusters"]))
     plots = _plots(comparison, clusters, summary["clusters"])
     files = {
@@ -83,8 +58,7 @@ def stats_contents(
         **{f"plots/{name.lower().replace(' ', '_')}.svg": plot.encode() for name, plot in plots.items()},
     }
     title = f"{settings['feature']} by {settings['test']}"
-    files["report.html"] = page.page(title, report, _sections(comparison, report, plots), judged=False)
-    return Contents(report, files)
+    return page.with_page(title, Contents(report, files), _sections(comparison, values, plots), judged=False)
 
 
 def _finding(comparison: Comparison, summary: dict[str, Any]) -> str:
@@ -204,13 +178,13 @@ def _measures_table(tests: list[dict[str, Any]], contrast: str) -> str:
     return page.table(rows, ("Measure", *estimates, "Error df", "p", "Corrected p"))
 
 
-def _sections(comparison: Comparison, report: dict[str, Any], plots: dict[str, str]) -> list[str]:
+def _sections(comparison: Comparison, values: dict[str, Any], plots: dict[str, str]) -> list[str]:
     shape = comparison.mean_shape
     unit = comparison.feature.unit
     sections = [
-        *map_figures(comparison.found, shape, report["contrast"], unit),
+        *map_figures(comparison.found, shape, values["contrast"], unit),
         cdf_figure(comparison.found, shape),
-        cluster_table(report["clusters"], report["statistic"]),
+        cluster_table(values["clusters"], values["statistic"]),
     ]
     if of_clusters := [plot for name, plot in plots.items() if name not in _PLOTTED_MEASURES]:
         caption = (
@@ -218,16 +192,16 @@ def _sections(comparison: Comparison, report: dict[str, Any], plots: dict[str, s
             "this overstates the effect, and is no further test."
         )
         sections.append(page.figure(of_clusters, caption))
-    sections += [page.heading("The whole structure"), _measures_table(report["measures"], report["contrast"])]
+    sections += [page.heading("The whole structure"), _measures_table(values["measures"], values["contrast"])]
     if of_measures := [plot for name, plot in plots.items() if name in _PLOTTED_MEASURES]:
         sections.append(page.figure(of_measures, "Each subject, not adjusted for covariates."))
-    for summary, found in zip(report["contrasts"], comparison.contrasts.values(), strict=True):
+    for summary, found in zip(values["contrasts"], comparison.contrasts.values(), strict=True):
         sections += [
             page.heading(f"Contrast: {summary['contrast']}"),
             page.paragraph(f"Corrected over all contrasts, the smallest family-wise p is {summary['min_p_fwe']:.3g}."),
             *map_figures(found, shape, summary["contrast"], unit, brief=True),
             cluster_table(summary["clusters"], "t"),
-            _measures_table(report["measures"], summary["contrast"]),
+            _measures_table(values["measures"], summary["contrast"]),
         ]
-    design = design_section(comparison.plan, report["design"])
-    return [*sections, design, page.heading("Methods"), page.paragraph(report["methods"])]
+    design = design_section(comparison.plan, values["design"])
+    return [*sections, design, page.heading("Methods"), page.paragraph(values["methods"])]

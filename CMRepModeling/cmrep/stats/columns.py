@@ -10,8 +10,7 @@ import numpy as np
 
 from cmrep.arrays import Floats
 from cmrep.errors import InputError
-from cmrep.stats.cells import is_missing, looks_numeric, number_reader
-from cmrep.stats.dates import DAYS_PER_YEAR, holds_dates, read_dates
+from cmrep.stats.cells import DAYS_PER_YEAR, holds_dates, is_missing, looks_numeric, number_reader, read_dates
 from cmrep.words import fold, listed
 
 Row = dict[str, Any]  # one subject of a cohort's report

@@ -1,12 +1,15 @@
 """What is doubtful in a design, in words that name the column and the remedy."""
 
 import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, compress
 
 import numpy as np
 
-from cmrep.stats.columns import GROUPS, NUMBERS, Column, Columns
+from cmrep.errors import InputError
+from cmrep.stats.cells import date_of
+from cmrep.stats.columns import DATES, GROUPS, NUMBERS, Column, Columns, Row
 from cmrep.stats.dependence import is_named_for_people, names_a_setting, person_columns, rows_taken_apart
 from cmrep.stats.plan import MAX_CONTRASTS, Plan
 from cmrep.stats.terms import Factor
@@ -18,6 +21,10 @@ _MIN_WORD = 5  # letters, for a difference in one of them to be a slip
 _MAX_INFLATION = 10  # of a coefficient's variance by the other terms; the usual rule
 _MIN_GROUP = 5  # independent units, for a variance of their own to mean much
 _MIN_FLIPPED_UNITS = 6  # with fewer, the observed signs and their opposite are over 5 % of all
+_ALPHA = 0.05  # of Fisher's exact test
+# Small groups cannot reach that, so a plain difference counts too, if more than one subject makes it.
+_MAX_SHARE_DIFFERENCE = 0.25
+_MIN_AFFECTED = 2
 
 
 @dataclass(frozen=True)
@@ -25,7 +32,7 @@ class Dependence:
     """That the design ignores. With a `column`, the test is not valid."""
 
     column: str | None
-    problems: list[str]
+    finding: str
     warnings: list[str]
 
 
@@ -34,7 +41,7 @@ def ignored_dependence(plan: Plan, columns: Columns, files: Column, contents: Co
     units = plan.units_of_rows()
     suspects = person_columns(columns, plan.rows)
     if any(_is_paired_by_coding(each, plan) for each in suspects):
-        return Dependence(None, [], [])
+        return Dependence(None, "", [])
     warnings: list[str] = []
     for column in (*suspects, files):
         if not (ids := rows_taken_apart(column, plan.rows, units)):
@@ -43,11 +50,7 @@ def ignored_dependence(plan: Plan, columns: Columns, files: Column, contents: Co
         finding = f"Rows such as {' and '.join(ids)} share a {shared}, but are counted as independent"
         is_certain = column is files or is_named_for_people(column)
         if person is None or (is_certain and person is not columns.ids):
-            problem = (
-                f"This test is not valid, so do not use its p-values. {finding}. Give --person {column.name}; or, if "
-                "every row is of a different person, --person id."
-            )
-            return Dependence(column.name, [problem], warnings)
+            return Dependence(column.name, finding, warnings)
         warnings.append(f"{finding}, as --person {person.name} asks.")
     if not warnings and (ids := rows_taken_apart(contents, plan.rows, units)):
         warnings.append(f"The files of {' and '.join(ids)} are identical. If they are of one person, give --person.")
@@ -57,7 +60,7 @@ def ignored_dependence(plan: Plan, columns: Columns, files: Column, contents: Co
             "Left and right rows are counted as independent. If some are of one person, add a column that names "
             "each person, and give it as --person."
         )
-    return Dependence(None, [], warnings)
+    return Dependence(None, "", warnings)
 
 
 def _is_paired_by_coding(column: Column, plan: Plan) -> bool:
@@ -184,3 +187,52 @@ def _size_warnings(plan: Plan) -> list[str]:
     if smallest < _MIN_GROUP and not plan.design.equal_variances:
         return [f"A group has only {counted(int(smallest), 'person', 'people')}, so its variance is poorly known."]
     return []
+
+
+def groups_of(rows: list[Row], column: Column, chosen: Sequence[str] = ()) -> dict[str, list[Row]]:
+    """By the `chosen` values, or else by all that the column has. Numbers and dates are parted at their median."""
+    known = [row for row in rows if not column.is_missing(row)]
+    levels = chosen or column.levels(known)
+    if chosen or len(levels) <= 2 or column.kind(known) == GROUPS:
+        return {level: [row for row in known if column.key(row) == column.key_of(level)] for level in levels}
+    try:
+        values = column.values(known)
+    except InputError:  # in a row that the analysis does not use
+        return {}
+    median = np.median(values)
+    middle = date_of(median) if column.kind(known) == DATES else f"{median:g}"
+    return {
+        f"{column.name} up to {middle}": list(compress(known, values <= median)),
+        f"{column.name} above {middle}": list(compress(known, values > median)),
+    }
+
+
+def uneven(groups: dict[str, list[Row]], happened: Callable[[Row], bool]) -> str:
+    """The counts in words if they differ between some two groups, and else nothing."""
+    counts = {name: (sum(map(happened, rows)), len(rows)) for name, rows in groups.items() if rows}
+    pairs = list(combinations(counts.values(), 2))
+    if not any(_differ(*first, *second, _ALPHA / len(pairs)) for first, second in pairs):
+        return ""
+    return " and ".join(f"{count} of {size} in '{name}'" for name, (count, size) in counts.items())
+
+
+def _differ(first: int, first_size: int, second: int, second_size: int, alpha: float) -> bool:
+    if not first and not second:
+        return False
+    if abs(first / first_size - second / second_size) >= _MAX_SHARE_DIFFERENCE and max(first, second) >= _MIN_AFFECTED:
+        return True
+    from scipy.stats import fisher_exact  # late, as it takes long to import
+
+    return bool(fisher_exact([[first, first_size - first], [second, second_size - second]]).pvalue < alpha)
+
+
+def balance_warnings(groups: dict[str, list[Row]], used: list[Row]) -> list[str]:
+    """`groups` hold the whole cohort's rows, and `used` those that are analysed."""
+    used_ids = {row["id"] for row in used}
+    warnings = []
+    if counts := uneven(groups, lambda row: row["id"] not in used_ids):
+        warnings.append(f"Subjects were left out unevenly: {counts}. Those that remain may not be typical.")
+    analysed = {name: [row for row in rows if row["id"] in used_ids] for name, rows in groups.items()}
+    if counts := uneven(analysed, lambda row: bool(row.get("cleanup"))):
+        warnings.append(f"Masks were cleaned up unevenly: {counts}. A difference may come from the segmentations.")
+    return warnings

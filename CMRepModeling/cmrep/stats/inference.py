@@ -6,6 +6,7 @@ height, cluster mass or TFCE, or the suprathreshold area (Thompson 2004, as used
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,9 +15,13 @@ from cmrep.stats.clusters import ClusterMesh, enhanced, find_clusters
 from cmrep.stats.design import Design
 from cmrep.stats.linear_model import LinearModel
 from cmrep.stats.vertex_models import VertexModels
+from cmrep.surfaces.surface import Surface
 
 _TIE_FACTOR = 1 - 1e-9  # on observed statistics, so that a permutation that repeats one reaches it despite rounding
 _VALUES_PER_TFCE = 200_000  # at a time; more would leave the processor's cache
+ALPHA = 0.05
+_MAX_CLUSTERS = 20  # that are listed
+P_LEVELS = np.r_[np.arange(100) / 1000, np.arange(10, 101) / 100]  # finer below 0.1, where it matters
 
 
 @dataclass(frozen=True)
@@ -197,3 +202,42 @@ def _permutation_p(null: Floats, observed: Floats) -> Floats:
     """The share of the permutations that reach each observed value. The observed labelling is one, so no p is 0."""
     smaller = np.searchsorted(np.sort(null), observed * _TIE_FACTOR)
     return (1 + len(null) - smaller) / (1 + len(null))
+
+
+def map_summary(found: Inference, shape: Surface) -> dict[str, Any]:
+    """For report.json."""
+    areas = shape.vertex_areas()
+    summary = {
+        "min_p_fwe": float(found.p_fwe.min()),
+        "min_q": float(found.q.min()),
+        "p_overall": found.p_overall,
+        "share_beyond_threshold": found.suprathreshold_share,
+        "significant_share": float(areas[found.p_fwe < ALPHA].sum() / areas.sum()),
+        "clusters": [_cluster(found, shape, n + 1) for n in range(min(int(found.cluster.max()), _MAX_CLUSTERS))],
+    }
+    if found.p_tfce is not None:
+        summary["min_p_tfce"] = float(found.p_tfce.min())
+    return summary
+
+
+def _cluster(found: Inference, shape: Surface, number: int) -> dict[str, Any]:
+    members = found.cluster == number
+    peak = int(np.argmax(np.abs(found.statistic) * members))
+    at_peak = {
+        found.statistic_name: found.statistic,
+        "effect": found.effects.get("effect"),
+        "p_fwe": found.p_fwe,
+        "p_tfce": found.p_tfce,
+    }
+    return {
+        "area_mm2": float(shape.vertex_areas()[members].sum()),
+        "p_cluster": float(found.p_cluster[peak]),
+        **{f"peak_{name}": float(values[peak]) for name, values in at_peak.items() if values is not None},
+        "peak_vertex": peak,
+        "peak_ras": shape.points[peak].tolist(),
+    }
+
+
+def cdf_table(found: Inference, shape: Surface) -> Floats:
+    """(levels, 2): an uncorrected p, and the share of the surface at or below it."""
+    return np.c_[P_LEVELS, (P_LEVELS[:, None] >= found.p) @ shape.vertex_areas() / shape.area()]

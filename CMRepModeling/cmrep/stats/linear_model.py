@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from cmrep.arrays import Floats
-from cmrep.stats.regression import Regression
+from cmrep.stats.design import Regression
 from cmrep.stats.sandwich import Sandwich
 
 _MIN_RELATIVE_VARIATION = 1e-20  # of a vertex's sum of squares; with smaller residuals it is constant, and t is 0

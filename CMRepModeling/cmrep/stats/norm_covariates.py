@@ -79,8 +79,9 @@ def patient_values(given: PatientValues) -> dict[str, str]:
     return values
 
 
-def patient_row(covariates: Sequence[Covariate], values: Mapping[str, str], warnings: list[str]) -> Floats:
-    """(columns,): as a row of the reference's design."""
+def patient_row(covariates: Sequence[Covariate], values: Mapping[str, str]) -> tuple[Floats, list[str]]:
+    """(columns,) as a row of the reference's design; and warnings."""
+    warnings = []
     given = {fold(name): value for name, value in values.items() if not is_missing(value) or value == "-"}
     if missing := [each for each in covariates if fold(each.name) not in given]:
         needed = " and ".join(f"{each.name} ({each.choices()})" for each in missing)
@@ -88,4 +89,4 @@ def patient_row(covariates: Sequence[Covariate], values: Mapping[str, str], warn
         raise InputError(f"The reference needs the patient's {needed}: give --set {example}")
     if unused := [name for name in values if fold(name) not in (fold(each.name) for each in covariates)]:
         warnings.append(f"The reference does not allow for {listed(unused)}, so that was not used.")
-    return np.concatenate([[1.0], *(each.coded(given[fold(each.name)], warnings) for each in covariates)])
+    return np.concatenate([[1.0], *(each.coded(given[fold(each.name)], warnings) for each in covariates)]), warnings

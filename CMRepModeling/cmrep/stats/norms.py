@@ -18,10 +18,15 @@ import numpy as np
 from scipy import special
 
 from cmrep.arrays import Floats, Ints
+from cmrep.stats.inference import ALPHA
+from cmrep.surfaces.seams import edges_across_seams
+from cmrep.surfaces.surface import Surface
+from cmrep.surfaces.topology import connected_pieces
 
 _POWERS = (0.0, 0.5, 1.0)
 _MIN_SPREAD = 1e-9  # of a measure that is the same in everyone
 _MIN_TAIL = 1e-300
+UNUSUAL_CENTILE = 1.0  # at either end, for each measure of the whole structure
 
 
 @dataclass(frozen=True)
@@ -148,3 +153,23 @@ class _Sums:
         variance = (self.squares - (coefficients * self.products).sum(0)) / freedom
         spread = np.sqrt(np.maximum(variance, _MIN_SPREAD**2))
         return NormativeModel(self.power, coefficients, spread, self.spread_slopes, covariance, freedom)
+
+
+@dataclass(frozen=True)
+class UnusualRegions:
+    numbers: Ints  # (vertices,) from 1, by falling |z| at the peak; 0 elsewhere
+    peaks: Ints  # (regions,) vertices
+
+
+def unusual_regions(skeleton: Surface, z: Floats, p_fwe: Floats) -> UnusualRegions:
+    """Connected vertices that are significant, and on one side of what is expected."""
+    direction = np.sign(z) * (p_fwe < ALPHA)
+    ends = edges_across_seams(skeleton)
+    pieces = connected_pieces(ends[direction[ends[:, 0]] == direction[ends[:, 1]]], len(z))
+    numbers = np.zeros(len(z), int)
+    peaks: list[int] = []
+    for vertex in np.argsort(-np.abs(z))[: np.count_nonzero(direction)]:
+        if not numbers[vertex]:
+            peaks.append(vertex)
+            numbers[pieces == pieces[vertex]] = len(peaks)
+    return UnusualRegions(numbers, np.array(peaks, int))

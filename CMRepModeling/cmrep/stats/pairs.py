@@ -1,7 +1,8 @@
 """Pairs of subjects, such as two sides or twins, and their differences in radius."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +21,7 @@ class Pairs:
     names: list[str]
     rows: list[Row]  # the first and the second of each pair in turn
     by_side: bool  # each pair is a left and then a right
+    warnings: Sequence[str] = ()
 
     @classmethod
     def of(cls, members: dict[str, list[Row]]) -> "Pairs":
@@ -35,11 +37,12 @@ class Pairs:
         return cls.of({" to ".join(ids): [known[each] for each in ids]})
 
     @classmethod
-    def by_column(cls, rows: list[Row], column: Column, warnings: list[str]) -> "Pairs":
+    def by_column(cls, rows: list[Row], column: Column) -> "Pairs":
+        warnings: list[str] = []
         pairs = paired_rows(rows, column, warnings)
         if not pairs:
             raise InputError(f"No two usable subjects share a {column.name}: choose a column that names pairs.")
-        return cls.of({column.text(pair[0]): pair for pair in pairs})
+        return replace(cls.of({column.text(pair[0]): pair for pair in pairs}), warnings=warnings)
 
 
 @dataclass(frozen=True)

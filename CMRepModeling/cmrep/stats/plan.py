@@ -1,5 +1,6 @@
 """From a question and a cohort's rows to the linear model that answers it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,10 +8,9 @@ from scipy import sparse
 
 from cmrep.arrays import Floats, Ints, Sparse
 from cmrep.errors import InputError
-from cmrep.stats.columns import GROUPS, Column, Row
-from cmrep.stats.design import Design
-from cmrep.stats.question import Question
-from cmrep.stats.regression import RANK_TOLERANCE
+from cmrep.stats.columns import GROUPS, Column, Row, leave_out
+from cmrep.stats.design import RANK_TOLERANCE, Design
+from cmrep.stats.pairs import paired_rows
 from cmrep.stats.sandwich import Sandwich
 from cmrep.stats.terms import Factor, Term, person_means, with_lower_orders
 from cmrep.words import counted, listed
@@ -18,6 +18,63 @@ from cmrep.words import counted, listed
 MIN_SHARE_WITHIN = 0.1  # of a column's variance, to be tested within people. Age at a few yearly scans has less.
 MAX_CONTRASTS = 28  # those of eight groups
 _MAX_TESTED_COLUMNS = 7  # under unequal variances, whose work grows with the cube
+
+
+@dataclass(frozen=True)
+class Question:
+    test: tuple[Column, ...]  # several for an interaction
+    covariates: Sequence[tuple[Column, ...]] = ()
+    categorical: Sequence[Column] = ()
+    groups: Sequence[str] = ()  # of the first tested column that has them; the reference first
+    person: Column | None = None
+    pair: Column | None = None
+    paired_in: Column | None = None  # the column in which a pair's two rows differ
+    equal_variances: bool = False
+
+    @property
+    def columns(self) -> list[Column]:
+        """Those that are coded, once each."""
+        return list({column.name: column for term in (self.test, *self.covariates) for column in term}.values())
+
+    @property
+    def tests_pairs(self) -> bool:
+        """The tested column is that in which the pairs differ."""
+        return self.paired_in in self.test
+
+    def grouped_column(self, rows: list[Row]) -> Column | None:
+        """The column that `groups` are of."""
+        if not self.groups:
+            return None
+        for column in self.test:
+            keys = {column.key_of(group) for group in self.groups}
+            if len(keys) == len(self.groups) > 1 and keys <= {column.key(row) for row in rows}:
+                return column
+        column = next((each for each in self.test if self.names_groups(each, rows)), self.test[0])
+        raise InputError(f"Give two or more groups of the column {column.name}, from {listed(column.levels(rows))}.")
+
+    def names_groups(self, column: Column, rows: list[Row]) -> bool:
+        return column in self.categorical or column.kind(rows) == GROUPS
+
+    def answering_rows(self, rows: list[Row], warnings: list[str]) -> list[Row]:
+        """Those that have all that is needed. Pairs follow each other. The others are named in `warnings`."""
+        structure = [column for column in (self.person, self.pair, self.paired_in) if column is not None]
+        for column in (*self.columns, *structure):
+            complete = [row for row in rows if not column.is_missing(row)]
+            leave_out(rows, complete, f"with no {column.name}", warnings)
+            rows = complete
+        if grouped := self.grouped_column(rows) if rows else None:
+            keys = {grouped.key_of(group) for group in self.groups}
+            kept = [row for row in rows if grouped.key(row) in keys]
+            leave_out(rows, kept, "in other groups", warnings)
+            rows = kept
+        for column in self.columns:
+            if rows and column is not grouped and not self.names_groups(column, rows):
+                rows = column.without_sentinels(rows, warnings)
+        if self.pair is not None:
+            rows = [row for pair in paired_rows(rows, self.pair, warnings, self.paired_in) for row in pair]
+        if not rows:
+            raise InputError(f"No subject is left to analyse. {' '.join(warnings)}")
+        return rows
 
 
 @dataclass(frozen=True)
@@ -29,6 +86,7 @@ class Plan:
     nuisance: list[Term]
     averaged: list[str]  # the covariates that enter as each person's mean
     design: Design
+    warnings: list[str]
 
     @property
     def contrast(self) -> str:
@@ -61,7 +119,8 @@ class Plan:
         return f"{words}, between people" if self.question.person is not None and not self.design.tests_mean else words
 
 
-def make_plan(question: Question, rows: list[Row], warnings: list[str]) -> Plan:
+def make_plan(question: Question, rows: list[Row]) -> Plan:
+    warnings: list[str] = []
     rows = question.answering_rows(rows, warnings)
     factors = _factors(question, rows)
     names = [tuple(column.name for column in term) for term in (question.test, *question.covariates)]
@@ -87,7 +146,9 @@ def make_plan(question: Question, rows: list[Row], warnings: list[str]) -> Plan:
         design, persons=persons[first_rows], variance_groups=cells[first_rows], within_people=within_people
     )
     _require_estimable(design, tested, nuisance, question)
-    return Plan(question, rows, factors, tested, nuisance, averaged, _with_variances(design, tested, warnings))
+    return Plan(
+        question, rows, factors, tested, nuisance, averaged, _with_variances(design, tested, warnings), warnings
+    )
 
 
 def _factors(question: Question, rows: list[Row]) -> dict[str, Factor]:

@@ -10,7 +10,7 @@ This is the estimator CR2 (Bell and McCaffrey 2002). For units of one observatio
 import numpy as np
 
 from cmrep.arrays import Floats
-from cmrep.stats.regression import Regression
+from cmrep.stats.design import Regression
 
 _MIN_RESIDUAL_SHARE = 1e-8  # 1 - leverage; with less, the model fits the unit exactly
 _MIN_RELATIVE_VARIANCE = 1e-12  # of a group, so that a constant one divides by no zero

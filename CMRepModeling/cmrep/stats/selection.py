@@ -3,36 +3,23 @@
 import operator
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, TypeAlias
 
 from cmrep.errors import InputError
-from cmrep.stats.cells import looks_numeric
+from cmrep.stats.cells import holds_dates, looks_numeric
 from cmrep.stats.columns import DATES, GROUPS, Column, Columns, Row
-from cmrep.stats.dates import holds_dates
-from cmrep.words import counted, join_list, listed, split_list
-
-Where: TypeAlias = str | Sequence[str] | Mapping[str, Any]
+from cmrep.words import counted, listed, split_list
 
 _RELATION = re.compile("!=|<=|>=|==|[=<>]")
 _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
-def conditions_of(where: Where | None) -> list[str]:
-    """As the command line writes them."""
-    if isinstance(where, Mapping):
-        return [
-            f"{name}={value if isinstance(value, str) else join_list(split_list(value))}"
-            for name, value in where.items()
-        ]
-    return [where] if isinstance(where, str) and where else list(where or ())
-
-
-def select_rows(rows: list[Row], conditions: Sequence[str], delimiter: str, notes: list[str]) -> list[Row]:
-    """Those of all the cohort's rows that meet every condition. Several values for one column are alternatives."""
+def select_rows(rows: list[Row], conditions: Sequence[str], delimiter: str) -> tuple[list[Row], list[str]]:
+    """The rows that meet every condition, and notes on that. Several values for one column are alternatives."""
+    notes: list[str] = []
     if not conditions:
-        return rows
+        return rows, notes
     columns = Columns(rows, delimiter)
     alternatives: dict[str, set[str]] = defaultdict(set)
     required = []
@@ -49,7 +36,7 @@ def select_rows(rows: list[Row], conditions: Sequence[str], delimiter: str, note
     if not chosen:
         raise InputError(f"No row has {' and '.join(conditions)}: change the conditions.")
     notes.append(f"Took {len(chosen)} of {counted(len(rows), 'row')}, with {'; '.join(conditions)}.")
-    return [row for row in rows if row["id"] in chosen]
+    return [row for row in rows if row["id"] in chosen], notes
 
 
 def column_of_condition(condition: str, columns: Columns) -> Column:

@@ -2,23 +2,26 @@
 
 A curve joins the two points of the skeleton that lie farthest apart in the label. It takes the cheapest way, which is
 the skeleton wherever there is one, and the most concave ground where a buried gyrus interrupts that.
+
+Depth is the straight distance to the outer hull, which a ball reaches when it rolls over the surface.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse import csgraph
+from scipy.spatial import cKDTree
 
 from cmrep.arrays import Bools, Floats, Ints, Sparse
-from cmrep.choices import MIN_BRANCH
 from cmrep.errors import InputError
-from cmrep.numerics.vectors import TINY, norm
+from cmrep.numerics.vectors import TINY, norm, unit
+from cmrep.options import SulciOptions
 from cmrep.sulci.cortex import Cortex
-from cmrep.sulci.depth import OuterHull
 from cmrep.sulci.network import Network
 from cmrep.surfaces.paths import arc_lengths, length_graph, resample_polyline, shortest_path
+from cmrep.surfaces.surface import Surface
 from cmrep.surfaces.topology import connected_pieces
 
 _UPWARDS = (0, 0, 1)
@@ -51,6 +54,13 @@ _CONVEX_COST = 6.0
 _OUTSIDE_FACTOR = 3.0  # beyond the label
 _SPACING = 0.5  # mm between the points of a curve
 _SMOOTHING = 1.5  # mm, a standard deviation; removes the zigzag of the mesh's edges, which would add to the length
+_RIBBON_STATIONS = 40
+_RIBBON_HEIGHT = 4.0  # mm; the same everywhere, so that a mean by area is a mean by length
+BALL_RADIUS = 15.0  # mm; too large to enter a sulcus of the white surface
+_MAX_CONTACTS = 60_000  # vertices on which the ball is set down; a millimetre or two apart on a hemisphere
+_TOLERANCE = 0.3  # mm by which a ball may cut into the surface, whose normals are noisy
+_ROLLING_STEPS = (3, 3, 2, 2, 1, 1, 0.5, 0.25)  # mm
+_BANKS = 2
 
 
 @dataclass(frozen=True)
@@ -87,7 +97,7 @@ def named_sulci(cortex: Cortex, skeleton: Network, curvature: Floats, labels: Ma
     on_skeleton = np.zeros(len(curvature), bool)
     on_skeleton[skeleton.vertices] = True
     may_end = np.zeros(len(curvature), bool)
-    may_end[skeleton.pruned(MIN_BRANCH).vertices] = True
+    may_end[skeleton.pruned(SulciOptions.min_length).vertices] = True
     cost = np.interp(curvature, np.percentile(curvature[cortex.used], [5, 50]), [_CONCAVE_COST, _CONVEX_COST])
     cost[on_skeleton] = 1
     sulci = []
@@ -142,3 +152,47 @@ def _smoothed(way: Floats) -> Floats:
     periodic = np.r_[even - chord, (chord - even)[-2:0:-1]]
     smooth = ndimage.gaussian_filter1d(periodic, _SMOOTHING / _SPACING, axis=0, mode="wrap")[:count]
     return resample_polyline(chord + smooth, count)
+
+
+def ribbons_of(sulci: Sequence[Sulcus]) -> tuple[Surface, Floats]:
+    """A strip that stands on each curve, with its vertices at even shares of the length; and the depth at them."""
+    points = []
+    depths = []
+    for sulcus in sulci:
+        values = np.c_[sulcus.points, sulcus.outwards, sulcus.depth]
+        places = np.linspace(0, len(values) - 1, _RIBBON_STATIONS)
+        stations = np.stack([np.interp(places, np.arange(len(values)), column) for column in values.T], axis=1)
+        outwards = unit(ndimage.gaussian_filter1d(stations[:, 3:6], _RIBBON_STATIONS / 10, axis=0, mode="nearest"))
+        points += [stations[:, :3], stations[:, :3] + _RIBBON_HEIGHT * outwards]
+        depths += [stations[:, 6]] * 2
+    strip = np.arange(_RIBBON_STATIONS - 1)[:, None, None] + np.array(
+        [[0, 1, _RIBBON_STATIONS], [1, _RIBBON_STATIONS + 1, _RIBBON_STATIONS]]
+    )
+    faces: Ints = 2 * _RIBBON_STATIONS * np.arange(len(sulci))[:, None, None, None] + strip
+    return Surface(np.concatenate(points), faces.reshape(-1, 3)), np.concatenate(depths)
+
+
+def sulcus_numbers(ribbons: Surface) -> Ints:
+    """(vertices,) from 0."""
+    return np.arange(len(ribbons.points)) // (2 * _RIBBON_STATIONS)
+
+
+class OuterHull:
+    def __init__(self, cortex: Cortex) -> None:
+        contacts = np.random.default_rng(0).permutation(np.flatnonzero(cortex.used))[:_MAX_CONTACTS]
+        points = cortex.surface.points[contacts]
+        centres = points + BALL_RADIUS * cortex.surface.vertex_normals()[contacts]
+        self._surface = cKDTree(points)
+        clearance, _ = self._surface.query(centres, distance_upper_bound=BALL_RADIUS - _TOLERANCE)
+        self._centres = cKDTree(centres[np.isinf(clearance)])
+
+    def depth(self, points: Floats) -> tuple[Floats, Floats]:
+        """Of (k, 3) points: the (k,) depths in mm, and the (k, 3) directions towards the hull."""
+        centres = self._centres.data[self._centres.query(points)[1]]
+        # The nearest ball touches one bank. It rolls towards the point until it rests on both.
+        for step in _ROLLING_STEPS:
+            centres = centres + step * unit(points - centres)
+            for _ in range(_BANKS):
+                contacts = self._surface.data[self._surface.query(centres)[1]]
+                centres = contacts + BALL_RADIUS * unit(centres - contacts)
+        return np.maximum(norm(centres - points) - BALL_RADIUS, 0), unit(centres - points)

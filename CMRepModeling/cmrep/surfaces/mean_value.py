@@ -8,7 +8,7 @@ import numpy as np
 
 from cmrep.arrays import Floats
 from cmrep.numerics.vectors import dot, norm, unit
-from cmrep.surfaces.closest_points import ClosestPoints
+from cmrep.surfaces.point_location import ClosestPoints
 from cmrep.surfaces.surface import Surface
 
 _ON_SURFACE = 1e-6  # of the mesh's extent

@@ -1,4 +1,4 @@
-"""Distances to a surface, and a surface's intersections with itself."""
+"""Distances to a surface, and a surface's intersections with itself: finding them, and removing them."""
 
 from functools import lru_cache
 
@@ -9,7 +9,7 @@ from cmrep.arrays import Bools, Floats, Ints
 from cmrep.numerics.vectors import TINY, cross, dot, norm, rows_at, unit
 from cmrep.surfaces.polydata import to_polydata
 from cmrep.surfaces.surface import Surface
-from cmrep.surfaces.topology import free_loops
+from cmrep.surfaces.topology import adjacency, free_loops, half_edges
 
 _PAIR_BATCH = 200_000  # pairs of triangles tested at once; bounds the memory
 _SIZE_CLASS_RATIO = 1.5  # between the bounding radii of one class of triangles and the next
@@ -17,6 +17,9 @@ _FULL_TURN_TOLERANCE = 1e-9  # radians of rounding in the sum of the angles roun
 _COPLANAR_TOLERANCE = 1e-12  # relative; a smaller triple product has its sign from rounding alone
 _BALL_TREE_LEAF_SIZE = 64
 _NO_VERTEX = -1
+_MAX_ROUNDS = 60  # after so many, the surface is returned as it was
+_ROUNDS_PER_RING = 10  # after so many without success, the patch that may move grows by a ring of vertices
+_INFLATION = 0.02  # of the mean edge, each round: smoothing alone cannot part two walls that have met
 
 
 class DistanceField:
@@ -209,3 +212,24 @@ def _pierces(surface: Surface, one: Ints, other: Ints) -> Bools:
     pierces = np.zeros(len(one), bool)
     pierces[pair[passes_through]] = True
     return pierces
+
+
+def without_self_intersections(surface: Surface) -> Surface:
+    """Smoothed and slightly inflated round each self-intersection. The same object if there is none, or that fails."""
+    edges = half_edges(surface.faces)
+    links = (adjacency(edges, len(surface.points)) > 0).astype(float)
+    valence = np.asarray(links.sum(1))
+    edge_lengths = np.linalg.norm(np.diff(surface.points[edges], axis=1), axis=2)
+    inflation = _INFLATION * edge_lengths.mean()
+    current = surface
+    for attempt in range(_MAX_ROUNDS):
+        intersecting = self_intersecting_faces(current)
+        if not len(intersecting):
+            return current
+        patch = np.isin(np.arange(len(surface.points)), surface.faces[intersecting])
+        for _ in range(1 + attempt // _ROUNDS_PER_RING):
+            patch = links @ patch > 0
+        smoothed = (current.points + links @ current.points / valence) / 2
+        inflated = smoothed + inflation * current.vertex_normals()
+        current = Surface(np.where(patch[:, None], inflated, current.points), surface.faces)
+    return surface

@@ -1,4 +1,4 @@
-"""An initial branching model, built on the pruned Voronoi skeleton. Lengths are in the target's units."""
+"""Branching models: a first one on the pruned Voronoi skeleton, and a new mesh for one. Lengths are in target units."""
 
 from dataclasses import replace
 
@@ -8,14 +8,18 @@ from scipy.spatial import cKDTree
 from cmrep.arrays import Floats, Ints
 from cmrep.errors import DegenerateModel, InputError
 from cmrep.fitting.target import Target
+from cmrep.medial.atoms import Atoms
 from cmrep.medial.model import UNSOLVABLE, Model
 from cmrep.medial.sheet import sheet_of
 from cmrep.medial.validity import count_folds_and_crossings
 from cmrep.medial.wellformed import model_defect
-from cmrep.surfaces.surface import Surface
+from cmrep.surfaces.paths import along_longest_path
+from cmrep.surfaces.seams import has_hole, sheet_numbers
+from cmrep.surfaces.surface import Surface, without_unused_points
+from cmrep.surfaces.topology import connected_pieces, find_edges, free_loops
+from cmrep.templating.automatic.initial_sheets import coarse_sheet
 from cmrep.templating.closed_seam import mesh_around_seam
 from cmrep.templating.fins import attach_fin
-from cmrep.templating.initial_sheets import coarse_sheet
 from cmrep.templating.remeshing import least_squares_model, model_on_sheet, subdivision_level
 from cmrep.voronoi.seams import Seam, seam_between
 from cmrep.voronoi.skeleton import Skeleton, voronoi_skeleton
@@ -113,3 +117,46 @@ def _with_skeleton_radius(model: Model, skeleton: Skeleton) -> Model:
     atom_points = sheet_of(coarse).subdivision @ coarse.points
     _, nearest = cKDTree(skeleton.surface.points).query(atom_points)
     return least_squares_model(coarse, atom_points, skeleton.radius[nearest])
+
+
+def remesh_branching(model: Model, vertices: int, target: Target) -> Model:
+    """`target` is the model's own shape. The result is in RAS millimetres, and should be fitted again before use."""
+    atoms = Atoms(replace(model.transformed(np.linalg.inv(target.to_world)), level=max(model.level, 1)))
+    welded = Surface(atoms.points, atoms.sheet.welded[atoms.sheet.faces])
+    sheet_of_face = sheet_numbers(atoms.sheet.faces)[atoms.sheet.faces[:, 0]]
+    sheets = [Surface(welded.points, welded.faces[sheet_of_face == each]) for each in np.unique(sheet_of_face)]
+    edges = find_edges(welded.faces)
+    seam_edges = edges.ends[edges.face_count == 3]
+    seam_count = len(np.unique(connected_pieces(seam_edges, len(welded.points))[seam_edges]))
+    if not len(atoms.sheet.junctions) and seam_count == 1 and len(sheets) == 3:
+        seam = next(loop for loop in free_loops(sheets[0].faces) if loop[0] in seam_edges)
+        mesh = mesh_with_closed_seam(welded, welded.points[seam], smooth_shape(target.mask, blur=0.0), vertices)
+    elif len(atoms.sheet.junctions) == 2 * seam_count == 2 * len(sheets) - 2 and not has_hole(model.faces):
+        mesh = _with_fins(sheets, seam_edges, atoms.radius, vertices)
+    else:
+        raise DegenerateModel(
+            "only a disc with fins, or three sheets round one seam, can be remeshed; refine it instead"
+        )
+    coarse = replace(mesh, level=1)
+    points = sheet_of(coarse).subdivision @ coarse.points
+    new = least_squares_model(coarse, points, atoms.radius[cKDTree(atoms.points).query(points)[1]])
+    new = replace(new, level=subdivision_level(vertices)).transformed(target.to_world)
+    return replace(new, mirrored=model.mirrored, credit=model.credit, towards=model.towards)
+
+
+def _with_fins(sheets: list[Surface], seam_edges: Ints, radius: Floats, vertices: int) -> Model:
+    """The main sheet is the one that holds every seam within it."""
+    main_first = sorted(sheets, key=lambda sheet: np.isin(seam_edges, np.concatenate(free_loops(sheet.faces))).any())
+    counts = sheet_vertex_counts(np.array([sheet.area() for sheet in main_first]), vertices)
+    models = []
+    for sheet, count in zip(main_first, counts, strict=True):
+        own, kept = without_unused_points(sheet)
+        models.append(model_on_sheet(own, radius[kept], int(count)))
+    model = models[0]
+    for sheet, fin in zip(main_first[1:], models[1:], strict=True):
+        on_seam, along = along_longest_path(sheet.points, seam_edges[np.isin(seam_edges, sheet.faces).all(1)])
+        joined = with_fin(model, len(models[0].points), fin, sheet.points[on_seam[np.argsort(along)]])
+        if joined is None:
+            raise DegenerateModel("a fin finds no room on the new mesh; ask for more vertices")
+        model = joined
+    return model

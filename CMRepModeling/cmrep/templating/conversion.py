@@ -16,7 +16,7 @@ from cmrep.progress import Listener, ignore_progress, without_previews
 from cmrep.surfaces.seams import has_seams
 from cmrep.surfaces.subdivision import subdivide
 from cmrep.surfaces.topology import find_edges, free_loops, half_edges
-from cmrep.templating.branching_remesh import remesh_branching
+from cmrep.templating.branching import remesh_branching
 from cmrep.templating.remeshing import least_squares_model, remesh, require_one_sheet
 from cmrep.voxels.cleanup import largest_piece
 from cmrep.voxels.shape import shape_of_surface
@@ -79,7 +79,9 @@ def under_collocation(model: Model, listener: Listener = ignore_progress) -> Mod
     _require_exportable(model)
     template = with_refined_inner_ring(as_template(model))
     atoms = Atoms(replace(template, level=1))
-    start = least_squares_model(replace(atoms.model, scheme=COLLOCATION, screening=0.0), atoms.points, atoms.radius)
+    start = least_squares_model(
+        replace(atoms.model, scheme=COLLOCATION, screening=0.0, wall=False), atoms.points, atoms.radius
+    )
     return refitted(replace(start, level=template.level), model, CLOSE_FIT_STAGES, listener)
 
 

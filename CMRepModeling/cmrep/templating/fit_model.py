@@ -1,50 +1,95 @@
 """A whole fit, from the choice of its start to its last stage."""
 
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cmrep.arrays import Floats
 from cmrep.fitting.fit import PoseDoubts, deform, place_template
-from cmrep.fitting.schedule import AFFINE, PRESETS, unanchored
-from cmrep.fitting.settings import FitSettings
+from cmrep.fitting.schedule import AFFINE, PRESETS
 from cmrep.fitting.target import Target, make_target
 from cmrep.medial.model import Model
+from cmrep.medial.validity import meshes_and_violations
+from cmrep.options import FitOptions
 from cmrep.progress import Listener, Progress, ignore_progress, part_of
-from cmrep.templating.adaptation import deform_and_adapt
-from cmrep.templating.automatic import automatic_template, disc_template
-from cmrep.templating.disc_fallback import wall_or_disc
-from cmrep.templating.poisson_start import as_poisson
+from cmrep.quality.fidelity import dice
+from cmrep.quality.judgement import WRONG_SIDE
+from cmrep.quality.prepared import PreparedShape
+from cmrep.quality.report import Attempt, Report
+from cmrep.templating.automatic.policy import Search
 from cmrep.voxels.mask import Mask
 
-_AUTOMATIC_TEMPLATE_PROGRESS = 0.4  # share of the progress bar for making a template
-_POSE_PROGRESS = 0.08  # share of the progress bar for placing a given one
+_POSE_PROGRESS = 0.08  # share of the progress bar for placing the template
+_CAN_SPIN = (
+    "The shape is round, and nothing says how it is turned, so its points may not match other fits'. "
+    "Name a neighbour or landmarks with --towards."
+)
+_AMBIGUOUS = "The template fits almost as well turned or mirrored, so its points may not match other fits'."
+
+
+@dataclass(frozen=True)
+class FittedModel:
+    model: Model
+    dice: float  # with the clean mask
+    valid: bool
+    doubts: PoseDoubts = PoseDoubts()
+    warnings: tuple[str, ...] = ()
+    attempts: tuple[Attempt, ...] = ()
+
+    @classmethod
+    def measured(cls, model: Model, mask: Mask) -> "FittedModel":
+        meshes, violations = meshes_and_violations(model)
+        return cls(model, dice(meshes.boundary, mask), not violations)
+
+    def warned(self, warning: str) -> "FittedModel":
+        return replace(self, warnings=(*self.warnings, warning))
+
+    def after(self, attempt: Attempt, refit: "FittedModel | None" = None) -> "FittedModel":
+        """With one more attempt, whose `refit` takes its place if that is kept."""
+        if refit is None or not attempt.kept:
+            return replace(self, attempts=(*self.attempts, attempt))
+        earlier = [
+            replace(each, kept=False, reason=f"'{attempt.route}' followed it.") if each.kept else each
+            for each in self.attempts
+        ]
+        return replace(refit, doubts=self.doubts, warnings=self.warnings, attempts=(*earlier, attempt))
+
+    def report(self, side: str | None) -> Report:
+        """What the model itself does not show. `side` is the one that was given."""
+        if self.doubts.wrong_side:
+            of_the_pose = [WRONG_SIDE.format(side=side)]
+        elif self.doubts.can_spin:
+            of_the_pose = [_CAN_SPIN]
+        else:
+            of_the_pose = (
+                [_AMBIGUOUS + ("" if side else " Giving the side may settle it.")] if self.doubts.ambiguous else []
+            )
+        return Report(
+            warnings=[*of_the_pose, *self.warnings], attempts=self.attempts, values={"pose_doubtful": bool(of_the_pose)}
+        )
 
 
 def fit_model(
-    mask: Mask,
-    template: Model | None,
-    settings: FitSettings,
-    listener: Listener = ignore_progress,
-    towards: Floats | None = None,
-) -> tuple[Model, PoseDoubts]:
-    """From a clean mask to a model, both in RAS millimetres; and the doubts about its pose.
-
-    Without a template, one is made from the mask. A start that already lies on the mask skips the coarsest stage.
-    """
+    prepared: PreparedShape, template: Model | None, settings: FitOptions, listener: Listener = ignore_progress
+) -> FittedModel:
+    """In RAS millimetres. Without a template, one is made from the shape."""
+    towards = prepared.shape.towards
+    doubts = PoseDoubts()
     if template is None:
-        model, doubts = _fit_automatic(mask, settings, listener), PoseDoubts()
+        model, attempts = Search(prepared.mask, settings).run(listener)
     else:
-        model, doubts = _fit_template(template, make_target(mask, towards), settings, listener)
+        model, doubts = _fit_template(template, make_target(prepared.mask, towards), settings, listener)
     if towards is not None:
         model = replace(model, towards=towards)
-    return model.fitted_from(template or model), doubts
+    fitted = FittedModel.measured(model.fitted_from(template or model), prepared.mask)
+    if template is not None:
+        attempts = [Attempt("Fit of the template", fitted.dice, True, "The template was given.")]
+    return replace(fitted, doubts=doubts, attempts=tuple(attempts))
 
 
 def _fit_template(
-    template: Model, target: Target, settings: FitSettings, listener: Listener
+    template: Model, target: Target, settings: FitOptions, listener: Listener
 ) -> tuple[Model, PoseDoubts]:
+    """A start that already lies on the mask skips the coarsest stage."""
     stages = PRESETS[settings.preset]
     if settings.keep_pose:
         progress_so_far = 0.0
@@ -58,35 +103,3 @@ def _fit_template(
         stages = (AFFINE, *stages)
     model = deform(start, target, stages, settings.image_term, part_of(listener, progress_so_far, 1.0))
     return model.transformed(target.to_world), doubts
-
-
-def _fit_automatic(mask: Mask, settings: FitSettings, listener: Listener) -> Model:
-    def fit_disc(solid: Mask) -> Model:
-        at_the_end = part_of(listener, 1.0, 1.0)
-        solid_target = make_target(solid)
-        return _deform_automatic(disc_template(solid_target, listener=at_the_end), solid_target, settings, at_the_end)
-
-    target = make_target(mask)
-    drafting = part_of(listener, 0.0, _AUTOMATIC_TEMPLATE_PROGRESS)
-    if settings.method == "poisson":
-        start = as_poisson(disc_template(target, listener=drafting))
-    else:
-        start = automatic_template(target, listener=drafting)
-    fit = partial(_deform_automatic, start, target, settings, part_of(listener, _AUTOMATIC_TEMPLATE_PROGRESS, 1.0))
-    return wall_or_disc(start.transformed(target.to_world), mask, fit, fit_disc) if start.screening else fit()
-
-
-def _deform_automatic(start: Model, target: Target, settings: FitSettings, listener: Listener) -> Model:
-    """From a start in the target's units to a model in RAS millimetres."""
-    stages = PRESETS[settings.preset]
-    if settings.method == "poisson":
-        stages = tuple(map(unanchored, stages))  # the start is only roughly the same, so it needs every stage
-    elif start.screening:
-        stages = stages[2:]  # a mid-surface already has the shape's detail, which the stiff middle stage would take out
-    else:
-        stages = tuple(map(unanchored, stages[1:]))
-    if settings.method == "poisson" or settings.preset == "fast":
-        model = deform(start, target, stages, settings.image_term, listener)
-    else:
-        model = deform_and_adapt(start, target, stages, settings, listener)
-    return model.transformed(target.to_world)

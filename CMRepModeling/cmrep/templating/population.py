@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import zip_longest
 from statistics import mode
 
@@ -16,20 +15,12 @@ from cmrep.fitting.schedule import AFFINE, COARSE, ROUNDING_STAGE, TEMPLATE_STAG
 from cmrep.fitting.target import Target, make_target
 from cmrep.medial.atoms import Atoms
 from cmrep.medial.model import MIRROR, Model
-from cmrep.numerics.vectors import affine_matrix, norm, transform_points
+from cmrep.numerics.vectors import affine_matrix, norm
 from cmrep.progress import Listener, Progress, ignore_progress, part_of, without_previews
 from cmrep.stats.procrustes import generalised_procrustes, rms_radius
-from cmrep.templating.automatic import (
-    VERTICES_PER_FIN,
-    automatic_template,
-    branching_template,
-    default_vertex_count,
-    disc_template,
-)
+from cmrep.templating.automatic.policy import Search, default_vertex_count, looks_like_a_wall
 from cmrep.templating.conversion import refitted
-from cmrep.templating.disc_fallback import wall_or_disc
 from cmrep.templating.remeshing import least_squares_model, remesh
-from cmrep.templating.walls import is_wall
 from cmrep.voxels.cleanup import largest_piece
 from cmrep.voxels.digital_topology import solid_topology
 from cmrep.voxels.mask import Mask
@@ -55,10 +46,11 @@ def make_template(
     Mirror images count as the same shape. They are detected, unless `mirrored` marks them.
     The averaged masks give a first template; the mean of its fits to every shape gives the result.
     """
-    targets = [make_target(mask, points) for mask, points in zip_longest(masks, towards)]
+    shapes = list(zip_longest(masks, towards))
     listener = without_previews(listener)
-    if len(targets) == 1:
-        return _template_of_one_shape(targets[0], vertices, sheets, listener)
+    if len(shapes) == 1:
+        return _template_of_one_shape(*shapes[0], vertices, sheets, listener)
+    targets = [make_target(*shape) for shape in shapes]
 
     listener(Progress("Averaging the shapes", 0.0))
     topologies = [solid_topology(target.mask.voxels) for target in targets]
@@ -66,10 +58,10 @@ def make_template(
     typical = usual[_most_typical([targets[index] for index in usual])]
     needs_mirroring = [each != mirrored[typical] for each in mirrored] if mirrored else [None] * len(targets)
     # Thin walls do not overlap enough to be averaged, and round shapes cannot be aligned without their landmarks.
-    average = targets[typical]
-    if average.towards is None and (sheets > 1 or not is_wall(average.mask)):
-        average = make_target(_average_mask(targets[typical], targets, needs_mirroring))
-    first_template = _template_of_one_shape(average, vertices, sheets, part_of(listener, 0.05, 0.2))
+    average, landmarks = shapes[typical]
+    if landmarks is None and (sheets > 1 or not looks_like_a_wall(targets[typical].mask)):
+        average = _average_mask(targets[typical], targets, needs_mirroring)
+    first_template = _template_of_one_shape(average, landmarks, vertices, sheets, part_of(listener, 0.05, 0.2))
 
     fits = []
     for index, (target, mirror) in enumerate(zip(targets, needs_mirroring, strict=True)):
@@ -81,35 +73,15 @@ def make_template(
 
     # Notches and fins that the shapes happen to share would hinder the fit to any shape that lacks them.
     rounded = refitted(mean, mean, (ROUNDING_STAGE,), part_of(listener, 0.9, 0.95))
-    start = rounded if sheets > 1 else remesh(rounded, vertices or default_vertex_count(average))
+    start = rounded if sheets > 1 else remesh(rounded, vertices or default_vertex_count(make_target(average)))
     return refitted(start, rounded, TEMPLATE_STAGES[1:], part_of(listener, 0.95, 1.0))
 
 
-def _template_of_one_shape(target: Target, vertices: int | None, sheets: int, listener: Listener) -> Model:
-    draft_listener = part_of(listener, 0.0, 0.6)
-    if sheets > 1:
-        default_vertices = default_vertex_count(target) + VERTICES_PER_FIN * (sheets - 1)
-        draft = branching_template(target, sheets, vertices or default_vertices, draft_listener)
-    else:
-        draft = automatic_template(target, vertices, draft_listener)
-    fit_draft = partial(_fitted, draft, target, part_of(listener, 0.6, 1.0))
-    if draft.screening:
-        mask = replace(target.mask, affine=target.to_world @ target.mask.affine)
-        fit_disc = partial(_fitted_disc, vertices, part_of(listener, 1.0, 1.0))
-        fit = wall_or_disc(draft.transformed(target.to_world), mask, fit_draft, fit_disc)
-    else:
-        fit = fit_draft()
-    return replace(fit, towards=None if target.towards is None else transform_points(target.to_world, target.towards))
-
-
-def _fitted(draft: Model, target: Target, listener: Listener) -> Model:
-    """In RAS millimetres."""
-    return deform(draft, target, TEMPLATE_STAGES, image_term="distance", listener=listener).transformed(target.to_world)
-
-
-def _fitted_disc(vertices: int | None, listener: Listener, mask: Mask) -> Model:
-    target = make_target(mask)
-    return _fitted(disc_template(target, vertices, listener), target, listener)
+def _template_of_one_shape(
+    mask: Mask, towards: Floats | None, vertices: int | None, sheets: int, listener: Listener
+) -> Model:
+    model, _ = Search(mask, vertices=vertices).run(listener, sheets)
+    return replace(model, towards=towards)
 
 
 def _most_typical(targets: Sequence[Target]) -> int:

@@ -9,22 +9,24 @@ from scipy.spatial import cKDTree
 
 from cmrep.arrays import Floats, Ints, Sparse
 from cmrep.errors import DegenerateModel, InputError
+from cmrep.fitting.target import Target
 from cmrep.medial.atoms import Atoms
 from cmrep.medial.model import MIXED_FEM, Model
 from cmrep.medial.sheet import sheet_of
 from cmrep.medial.validity import count_folds_and_crossings
 from cmrep.numerics.solvers import factorise_general
 from cmrep.numerics.stencils import gather_matrix
-from cmrep.numerics.vectors import dot
+from cmrep.numerics.vectors import dot, norm
 from cmrep.surfaces.isotropic import SheetProjector, even_mesh
 from cmrep.surfaces.laplacian import hinge_matrix
-from cmrep.surfaces.outline import smooth_outline
 from cmrep.surfaces.parameterization.flattening import flatten
-from cmrep.surfaces.planar_meshing import mesh_polygon, signed_areas
+from cmrep.surfaces.planar_meshing import mesh_polygon, signed_areas, smooth_outline
 from cmrep.surfaces.point_location import locate
+from cmrep.surfaces.proximity import nearest_balls
 from cmrep.surfaces.seams import has_hole, has_seams, skeleton_defect
+from cmrep.surfaces.smoothing import diffused
 from cmrep.surfaces.surface import Surface
-from cmrep.surfaces.topology import edge_differences, find_edges, free_loops
+from cmrep.surfaces.topology import adjacency, edge_differences, find_edges, free_loops
 
 _MAX_VERTICES_AT_LEVEL_2 = 600  # a larger control mesh is subdivided only once, which bounds the number of atoms
 _OUTLINE_SMOOTHINGS = np.array([1, 1.5, 2.5, 5])  # in vertex spacings; tried in turn until the outline can be meshed
@@ -39,6 +41,8 @@ _TAU_SMOOTHING = 0.05  # weight of tau's squared differences along edges; also f
 _MIN_TAU_FACTOR = 0.5  # on the smallest wanted radius at a free edge or seam; keeps tau positive
 _RHO_SMOOTHING = 1e-4  # weight of the squared differences of rho's change along edges, made dimensionless
 _RHO_RIDGE = 0.1  # weight of the size of rho's change, relative to that of its differences
+_MAX_DENSITY = 4.0  # of the vertices where the error is greatest, against where there is none
+_ERROR_SMOOTHING = 25  # passes over the atoms, which reach about one control edge
 
 
 def remesh(model: Model, vertices: int) -> Model:
@@ -63,7 +67,7 @@ def remesh_freely(model: Model, vertices: int, density: Floats | None = None) ->
         return np.sqrt(np.maximum(phi, atoms.radius.min() ** 2))
 
     remeshed = screened_model(even_mesh(sheet, vertices, density), SheetProjector(sheet), radius_at)
-    return replace(remeshed, mirrored=model.mirrored, credit=model.credit, towards=model.towards)
+    return replace(remeshed, mirrored=model.mirrored, credit=model.credit, towards=model.towards, wall=model.wall)
 
 
 def screened_model(mesh: Surface, sheet: SheetProjector, radius_at: Callable[[Floats], Floats]) -> Model:
@@ -172,3 +176,14 @@ def with_radius(model: Model, radius: Floats) -> Model:
 def _penalised_least_squares(matrix: Sparse, values: Floats, penalty: Sparse) -> Floats:
     """The x that minimises  |matrix x - values|^2 + x' penalty x."""
     return factorise_general(matrix.T @ matrix + penalty).solve(matrix.T @ values)
+
+
+def error_density(model: Model, target: Target) -> Floats:
+    """(atoms,): where more vertices are needed, from the distance of the target's surface to the balls of each."""
+    atoms = Atoms(model)
+    samples = target.samples
+    nearest = nearest_balls(samples.points, atoms.points, atoms.radius)
+    errors = np.abs(norm(samples.points - atoms.points[nearest]) - atoms.radius[nearest])
+    at_atoms = np.bincount(nearest, samples.weights * errors, atoms.sheet.count)
+    smooth = diffused(at_atoms, adjacency(atoms.sheet.edges.ends, atoms.sheet.count), _ERROR_SMOOTHING)
+    return np.minimum(1 + smooth / smooth.mean(), _MAX_DENSITY)

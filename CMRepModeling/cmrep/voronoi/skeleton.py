@@ -11,15 +11,15 @@ import numpy as np
 from cmrep.arrays import Floats, Ints
 from cmrep.errors import InputError
 from cmrep.numerics.vectors import transform_points
-from cmrep.progress import Listener, Progress, ignore_progress
+from cmrep.progress import Listener, Progress, ignore_progress, part_of
 from cmrep.surfaces.surface import Surface
 from cmrep.surfaces.topology import orient_consistently
 from cmrep.voronoi.cell_complex import CellComplex
-from cmrep.voronoi.coverage import BallCoverage, share_in_balls
 from cmrep.voronoi.diagram import inner_voronoi_diagram, poisson_disk_points
-from cmrep.voronoi.pruning import prune_sheets, sheet_contributions
+from cmrep.voronoi.pruning import BallCoverage, prune_sheets, share_in_balls, sheet_contributions
 from cmrep.voronoi.sheets import group_faces, merge_sheets
-from cmrep.voxels.smoothing import SmoothShape
+from cmrep.voxels.mask import Mask
+from cmrep.voxels.smoothing import SmoothShape, smooth_shape
 
 MIN_OVERLAP = 0.98  # the share of the shape that the pruned skeleton's balls must cover
 _OVERLAP_MARGIN = 0.004  # added to it while pruning, for the sampling error of the probes
@@ -31,6 +31,10 @@ _MAX_SITES = 20_000
 
 _PROBE_COUNT = 24_000  # random points in the shape, by which volumes are estimated
 _PROBE_LEVEL = -0.15  # of the shape's values: probes are drawn from voxels above it, to include those partly inside
+_BLUR = 0.5  # in volume-to-area ratios, so that it follows the shape's thickness
+# A second try, for balls that fill too little of the shape, prunes less and samples more densely.
+_RETRY_OVERLAP = MIN_OVERLAP + 0.005
+_RETRY_DENSITY = 2.0
 
 
 @dataclass(frozen=True)
@@ -120,3 +124,12 @@ def _triangulated_skeleton(
         contributions=sheet_contributions(covered)[largest_first] / coverage.probe_count,
         unpruned_sheets=int(unpruned_sheet_of_face.max()) + 1,
     )
+
+
+def skeleton_of_mask(mask: Mask, min_contribution: float, listener: Listener) -> tuple[Skeleton, Surface]:
+    """Also the smoothed surface whose skeleton it is. Both are in RAS millimetres."""
+    smooth = smooth_shape(mask, _BLUR * mask.volume() / mask.surface().area())
+    found = voronoi_skeleton(smooth, min_contribution, listener=part_of(listener, 0.1, 0.9))
+    if found.overlap < MIN_OVERLAP:
+        found = voronoi_skeleton(smooth, min_contribution, _RETRY_OVERLAP, _RETRY_DENSITY, part_of(listener, 0.9, 0.99))
+    return found, smooth.surface()

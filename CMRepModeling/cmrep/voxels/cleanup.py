@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 from scipy import ndimage
 
-from cmrep.choices import HOLES, PARTS
 from cmrep.errors import InputError
+from cmrep.options import HOLES, PARTS
 from cmrep.voxels.digital_topology import FULL_NEIGHBOURHOOD
 from cmrep.voxels.findings import Finding, ObjectScale
 from cmrep.voxels.handles import holes_beside, remove_handles, smallest_cut_position
@@ -101,7 +101,7 @@ def _without_specks(mask: Mask) -> Cleanup:
         if scale.is_real_part(len(piece)):
             place = mask.middle_of(piece)
             volume = len(piece) * mask.voxel_volume
-            message = f"A separate piece of {cubic_millimetres(volume)} {at_place(place)} was left out."
+            message = f"A separate piece of {cubic_millimetres(volume)} was left out."
             findings.append(
                 Finding(PARTS, message, "Join it with --bridge, or leave it out with --piece largest", place, -volume)
             )
@@ -127,7 +127,7 @@ def _without_cavities(mask: Mask) -> Cleanup:
         if scale.is_real_cavity(len(cavity)):
             place = mask.middle_of(cavity)
             volume = len(cavity) * mask.voxel_volume
-            message = f"A cavity of {cubic_millimetres(volume)} {at_place(place)} was filled."
+            message = f"A cavity of {cubic_millimetres(volume)} was filled."
             findings.append(Finding(HOLES, message, "Include its label if it belongs to the structure", place, volume))
     change = f"Filled {counted(count - 1, 'cavity', 'cavities')} ({counted(filled, 'voxel')})."
     return Cleanup(replace(mask, voxels=solid), [change], findings)
@@ -172,13 +172,13 @@ def _real_holes(before: Mask, after: Mask) -> list[Finding]:
     for plug in before.pieces_of(after.voxels & ~before.voxels):
         if scale.is_real_hole(len(plug)):
             place = before.middle_of(plug)
-            message = f"A hole about {scale.hole_width(len(plug)):.2g} mm wide {at_place(place)} was plugged."
+            message = f"A hole about {scale.hole_width(len(plug)):.2g} mm wide was plugged."
             findings.append(Finding(HOLES, message, remedy, place, len(plug) * before.voxel_volume))
     cuts = before.pieces_of(before.voxels & ~after.voxels)
     for cut, hole in zip(cuts, holes_beside(before, cuts), strict=True):
         if scale.is_real_loop(len(cut), hole):
             width = scale.hole_width(hole)
             place = before.middle_of(cut)
-            message = f"The loop round a hole about {width:.2g} mm wide was cut {at_place(place)}."
+            message = f"The loop round a hole about {width:.2g} mm wide was cut."
             findings.append(Finding(HOLES, message, remedy, place, -len(cut) * before.voxel_volume))
     return findings

@@ -4,13 +4,15 @@ Size is judged against the object's own thickness, twice its volume over its are
 spans only a few of those is noise of the segmentation, however thin the object.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from cmrep.arrays import Floats
-from cmrep.choices import CHANGES, require_choice
 from cmrep.voxels.mask import Mask
-from cmrep.words import split_list
+from cmrep.words import at_place
 
 _MIN_PART_VOXELS = 20  # fewer do not show a shape
 _MIN_PART_SHARE = 0.02  # of the volume; so large a part is real even in an object that is thicker than it
@@ -24,19 +26,27 @@ _WIDE_HOLE = 2.0  # in thicknesses
 
 @dataclass(frozen=True)
 class Finding:
-    kind: str  # one of choices.CHANGES
-    message: str  # what happened, and where
+    kind: str  # one of options.CHANGES
+    message: str  # one sentence, without the place
     remedy: str
     place: Floats | None = None  # (3,) RAS millimetres
     volume_change: float = 0.0  # mm^3 that it added to the object
+    accepted: bool = False
 
+    def __str__(self) -> str:
+        return self.message if self.place is None else f"{self.message.removesuffix('.')}, {at_place(self.place)}."
 
-def accepted_kinds(accept: str | Sequence[str]) -> tuple[str, ...]:
-    """From the option `accept`, in a fixed order."""
-    given = [kind.lower() for kind in split_list(accept)]
-    for kind in given:
-        require_choice("change to accept", kind, CHANGES)
-    return tuple(kind for kind in CHANGES if kind in given)
+    def to_json(self) -> dict[str, Any]:
+        place = None if self.place is None else self.place.round(2).tolist()
+        named = {"kind": self.kind, "message": self.message, "remedy": self.remedy, "accepted": self.accepted}
+        return {**named, "place_ras": place, "volume_change_mm3": self.volume_change}
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "Finding":
+        place = None if stored["place_ras"] is None else np.array(stored["place_ras"])
+        return cls(
+            stored["kind"], stored["message"], stored["remedy"], place, stored["volume_change_mm3"], stored["accepted"]
+        )
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from scipy.spatial import cKDTree
 from cmrep.arrays import Bools, Floats, Ints
 from cmrep.errors import InputError
 from cmrep.numerics.vectors import norm, transform_points
+from cmrep.options import Piece
 from cmrep.surfaces.repair import repair_surface, weld
 from cmrep.surfaces.surface import Surface
 from cmrep.surfaces.topology import connected_pieces, half_edges
@@ -17,25 +18,12 @@ from cmrep.voxels.mask import Mask
 from cmrep.voxels.shape import Shape, shape_of_surface
 from cmrep.words import at_place, counted, cubic_millimetres
 
-Piece = str | int | None  # "largest", "left", "right", or a number from 1 by falling size
-_WORDS = {"largest": "largest", "left": "left", "l": "left", "right": "right", "r": "right"}
 _MIN_PAIRED_SHARE = 0.1  # of the largest piece, for another to be its partner on the other side
 _MIN_SIDEWAYS = 0.5  # of the line between the two pieces, along the left-right axis
 _BRIDGE_SLACK = 1.5  # voxels; a bridge spans wherever the gap is within this of its narrowest
 _MIN_BRIDGE_RADIUS = 1.5  # voxels
 _MIN_LISTED_VOXELS = 20
 _MARGIN = 2  # empty voxels round the object
-
-
-def parse_piece(piece: Piece) -> Piece:
-    if piece is None:
-        return None
-    text = str(piece).strip().lower().removesuffix(".0")
-    if text.isascii() and text.isdigit() and int(text) > 0:
-        return int(text)
-    if text in _WORDS:
-        return _WORDS[text]
-    raise InputError(f"There is no piece {piece!r}: give largest, left, right, or a number from 1 by falling size.")
 
 
 def _centre_of(mask: Mask, flat_indices: Ints) -> Floats:

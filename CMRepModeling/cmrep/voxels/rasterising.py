@@ -1,8 +1,12 @@
-"""The voxels inside a closed surface."""
+"""Between surfaces, voxels and points: the voxels inside a closed surface, and the label at a point."""
+
+from collections.abc import Sequence
 
 import numpy as np
+from scipy import ndimage
+from scipy.spatial import cKDTree
 
-from cmrep.arrays import Bools, Floats
+from cmrep.arrays import Bools, Floats, Ints
 from cmrep.numerics.vectors import affine_matrix, transform_points
 from cmrep.surfaces.scan_conversion import scan_triangles
 from cmrep.surfaces.surface import Surface
@@ -32,3 +36,20 @@ def rasterise(surface: Surface, affine: Floats, margin: int = 2) -> Mask:
     box_affine = affine @ affine_matrix(np.eye(3), low)
     box_shape = tuple((high - low).astype(int))
     return Mask(voxels_inside(surface, box_affine, box_shape), box_affine)
+
+
+def nearest_labels(labels: Sequence[Bools], affine: Floats, points: Floats) -> Ints:
+    """(n,): the index of the label that each of the (n, 3) points lies in, or else is nearest to.
+
+    The labels share a grid, whose (4, 4) affine leads to the points' space. Where they overlap, the smallest counts.
+    """
+    numbered = np.zeros(labels[0].shape, np.int32)
+    for index in np.argsort([-np.count_nonzero(voxels) for voxels in labels], kind="stable"):
+        numbered[labels[index]] = index + 1
+    indices = transform_points(np.linalg.inv(affine), points)
+    numbers = ndimage.map_coordinates(numbered, indices.T, order=0, mode="grid-constant")
+    outside = numbers == 0
+    border = np.argwhere((numbered > 0) & ~ndimage.binary_erosion(numbered > 0))
+    nearest = cKDTree(transform_points(affine, border)).query(points[outside])[1]
+    numbers[outside] = numbered[tuple(border[nearest].T)]
+    return numbers - 1

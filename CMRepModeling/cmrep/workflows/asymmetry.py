@@ -1,48 +1,31 @@
 """The `asymmetry` job."""
 
-from collections.abc import Sequence
+from typing import Any
 
 from cmrep.errors import InputError
 from cmrep.io.files import PathLike
-from cmrep.io.results import Result, ResultInput, check_output, deliver, open_study
+from cmrep.io.results.stored import ResultInput
 from cmrep.progress import Listener, Progress, ignore_progress
+from cmrep.quality.report import Report
 from cmrep.reporting.asymmetry_report import asymmetry_contents
-from cmrep.stats.balance import balance_warnings, groups_of
+from cmrep.stats.design_checks import balance_warnings, groups_of
 from cmrep.stats.pairs import PairedRadii, Pairs
+from cmrep.study.study import open_study
 from cmrep.surfaces.paths import along_longest_path
 from cmrep.surfaces.seams import edges_across_seams
-from cmrep.words import split_list
+from cmrep.workflows.job import job
+from cmrep.workflows.results import Result, deliver
 
 _AXES = ("Along", "GOF")  # the arrays of m-reps and of curves that run along the long axis
 
 
+@job("asymmetry")
 def asymmetry(
-    cohort: ResultInput,
-    output: PathLike | None = None,
-    *,
-    pairs: str | None = None,
-    subjects: str | Sequence[str] = (),
-    include_poor: bool = False,
-    progress: Listener | None = None,
+    cohort: ResultInput, output: PathLike | None = None, *, progress: Listener = ignore_progress, **options: Any
 ) -> Result:
     """Measures differences in radius within pairs, at each atom and along the long axis.
 
     The difference is right minus left where every pair has both, and else the second minus the first.
-
-    Parameters
-    ----------
-    cohort
-        A result of `fit_mreps`, or of a `cohort` that has a radius; or its folder.
-    output
-        The result folder. Without one, the result stays in memory.
-    pairs
-        A column that names each pair.
-    subjects
-        Two ids, in place of `pairs`.
-    include_poor
-        Keep fits that are valid, but not good.
-    progress
-        Called with a `Progress`; it may raise `Cancelled`.
 
     Returns
     -------
@@ -57,23 +40,20 @@ def asymmetry(
     >>> cmrep.asymmetry("study", subjects=["s60", "s90"]).report["mean_difference_mm"] > 0
     True
     """
-    check_output(output, "asymmetry")
-    listener = progress or ignore_progress
-    listener(Progress("Reading the cohort", 0.0))
+    progress(Progress("Reading the cohort", 0.0))
     study = open_study(cohort)
-    subjects = split_list(subjects)
-    if bool(pairs) == bool(subjects):
+    column = options["pairs"]
+    if bool(column) == bool(options["subjects"]):
         raise InputError("Say what to compare: either a column that names the pairs, or two subjects.")
     feature = study.feature("Radius")
-    warnings: list[str] = []
-    rows = study.usable(include_poor, sampled=False, warnings=warnings, min_subjects=2)
-    chosen = Pairs.by_column(rows, study.columns.find(pairs), warnings) if pairs else Pairs.by_id(rows, subjects)
+    rows, report = study.usable(options["include_poor"], min_subjects=2)
+    chosen = Pairs.by_column(rows, study.columns.find(column)) if column else Pairs.by_id(rows, options["subjects"])
+    report += Report(warnings=chosen.warnings, settings=options)
     if chosen.by_side:
-        warnings += balance_warnings(groups_of(study.rows, study.columns.find("side")), rows)
+        report += Report(warnings=balance_warnings(groups_of(study.rows, study.columns.find("side")), rows))
     aligned = study.aligned(feature.mesh, chosen.rows, arrays=("Radius", *_AXES))
     along = next((aligned.values(name)[0] for name in _AXES if aligned.has(name)), None)
     if along is None:
         along = along_longest_path(aligned.mean.points, edges_across_seams(aligned.mean))[1]
     paired = PairedRadii(chosen, aligned.mean, aligned.values("Radius").reshape(len(chosen.names), 2, -1), along)
-    settings = {"pairs": pairs, "subjects": subjects, "include_poor": include_poor}
-    return deliver(output, "asymmetry", *asymmetry_contents(study, paired, warnings, settings))
+    return deliver(output, "asymmetry", asymmetry_contents(paired, report))

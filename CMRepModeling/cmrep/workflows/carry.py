@@ -10,22 +10,26 @@ from cmrep.errors import InputError
 from cmrep.fitting.correspondence import corresponding_mesh
 from cmrep.io.files import PathLike, is_path
 from cmrep.io.landmarks import Landmarks, markups_points, read_landmarks
+from cmrep.io.meshes.own_meshes import read_own_mesh
 from cmrep.io.models import built_in_templates
-from cmrep.io.own_meshes import read_own_mesh
-from cmrep.io.results import Result, ResultInput, check_output, deliver, open_study
-from cmrep.io.sources import Described, ModelInput, model_name, read_model
-from cmrep.io.study import CORRESPONDING, Study
-from cmrep.io.tables import csv_bytes
+from cmrep.io.results.folders import Contents
+from cmrep.io.results.stored import ResultInput
+from cmrep.io.sources import ModelInput, model_name, read_model
+from cmrep.io.tables.tables import csv_bytes
 from cmrep.medial.outputs import evaluate
 from cmrep.progress import Listener, Progress, ignore_progress
-from cmrep.reporting import page
-from cmrep.reporting.pictures import BONE, Layer
-from cmrep.reporting.views import broad_views, pictures
+from cmrep.quality.report import Described, Report
+from cmrep.reporting.drawing import page
+from cmrep.reporting.drawing.pictures import BONE, Layer
+from cmrep.reporting.drawing.views import broad_views, pictures
 from cmrep.stats.columns import Row
+from cmrep.study.study import CORRESPONDING, Study, open_study
 from cmrep.surfaces.mean_value import mean_value_coordinates
 from cmrep.surfaces.proximity import signed_distance
 from cmrep.surfaces.surface import Surface
 from cmrep.words import counted, fold, listed
+from cmrep.workflows.job import job
+from cmrep.workflows.results import Result, deliver
 
 # How far outside the source a point may lie, in units of its volume over its area.
 _NEAR = 1.0  # without a warning
@@ -34,35 +38,16 @@ _PICTURED = 12  # subjects
 _PICTURE_SIZE = 180  # pixels
 
 
+@job("carry")
 def carry(
     cohort: ResultInput,
     points: Any,
     output: PathLike | None = None,
     *,
-    source: ModelInput,
-    space: str | None = None,
-    include_poor: bool = False,
-    progress: Listener | None = None,
+    progress: Listener = ignore_progress,
+    **options: Any,
 ) -> Result:
     """Carries points that were placed on one model to the same places in every subject of a cohort.
-
-    Parameters
-    ----------
-    cohort
-        A result of `cohort`, or its folder.
-    points
-        On, in or near the source: a .mrk.json or .fcsv file, a table with the columns x, y and z, a (k, 3) array, or
-        a dictionary of points by name.
-    output
-        The result folder. Without one, the result stays in memory.
-    source
-        What they were placed on: a subject's id, or the cohort's template or any model that was fitted from it.
-    space
-        "RAS" or "LPS", for points that do not say. By default RAS.
-    include_poor
-        Keep fits that are valid, but not good.
-    progress
-        Called with a `Progress`; it may raise `Cancelled`.
 
     Returns
     -------
@@ -78,17 +63,16 @@ def carry(
     >>> [round(value) for value in carried.report["points"]["s90"][0]]
     [20, 12, 8]
     """
-    check_output(output, "carry")
-    listener = progress or ignore_progress
-    listener(Progress("Reading", 0.0))
+    progress(Progress("Reading", 0.0))
     study = open_study(cohort)
     if (mesh := study.report["boundary"]) is None:
         raise InputError(f"{study.folder} holds m-reps: give the SPHARM cohort that they were built from.")
     warnings: list[str] = []
-    rows = study.usable(include_poor, sampled=False, warnings=warnings, min_subjects=1)
+    rows, report = study.usable(options["include_poor"], min_subjects=1)
+    source = options["source"]
     name = model_name(source)
     surface, source_inputs = _source_surface(study, source, rows, warnings)
-    landmarks = read_landmarks(points, space, name)
+    landmarks = read_landmarks(points, options["space"], name)
     heights = _heights_above(surface, landmarks, name, warnings)
     weights = mean_value_coordinates(surface, landmarks.points)
 
@@ -96,7 +80,7 @@ def carry(
     files = {}
     drawings = []
     for index, row in enumerate(rows):
-        listener(Progress("Carrying the points", index / len(rows)))
+        progress(Progress("Carrying the points", index / len(rows)))
         own = read_own_mesh(study.folder / row["folder"] / mesh, ()).surface
         if not own.has_triangles_of(surface):
             raise InputError(f"{row['id']} does not correspond to {name}: they must be fitted from one template.")
@@ -104,17 +88,20 @@ def carry(
         files[f"subjects/{Path(row['folder']).name}.mrk.json"] = markups_points(landmarks.names, carried[row["id"]])
         if index < _PICTURED:
             drawings.append(_picture(own, carried[row["id"]]))
-    report = {
-        "verdict": f"Carried {counted(len(weights), 'point')} from {name} to {counted(len(rows), 'subject')}.",
-        "problems": [],
-        "warnings": warnings,
-        "notes": [*landmarks.notes, *study.notes_on(mesh)],
-        "landmarks": landmarks.names,
-        "points": {subject: each.tolist() for subject, each in carried.items()},
-        "excluded": study.excluded,
-        "inputs": [*landmarks.inputs, *source_inputs, *study.inputs()],
-        "settings": {"source": name, "space": space, "include_poor": include_poor},
-    }
+    report = (
+        Report(inputs=[*landmarks.inputs, *source_inputs])
+        + report
+        + Report(
+            summary=f"Carried {counted(len(weights), 'point')} from {name} to {counted(len(rows), 'subject')}.",
+            warnings=warnings,
+            notes=[*landmarks.notes, *study.notes_on(mesh)],
+            values={
+                "landmarks": landmarks.names,
+                "points": {subject: each.tolist() for subject, each in carried.items()},
+            },
+            settings=options | {"source": name},
+        )
+    )
     cells = [
         [subject, landmark, *point]
         for subject, each in carried.items()
@@ -126,8 +113,7 @@ def carry(
         page.table(zip(landmarks.names, heights.round(2), strict=True), ("Point", "Height above its surface, mm")),
         page.figure(drawings, f"As carried to {listed(list(carried)[:_PICTURED])}. points.csv has them all, in RAS."),
     ]
-    files["report.html"] = page.page("Carried points", report, sections)
-    return deliver(output, "carry", report, files)
+    return deliver(output, "carry", page.with_page("Carried points", Contents(report, files), sections))
 
 
 def _source_surface(

@@ -1,125 +1,58 @@
-"""The `cohort` job."""
+"""The `cohort` and `exclude` jobs."""
 
 import json
 import shutil
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from cmrep.choices import (
-    AUTO,
-    COHORT_METHODS,
-    DEGREE,
-    DICE_FLOOR,
-    IMAGE_TERMS,
-    INTERPOLATIONS,
-    MAX_BRIDGE,
-    METHODS,
-    require_choice,
-    require_range,
-)
+from cmrep.commands import COMMANDS
 from cmrep.errors import InputError
-from cmrep.fitting.settings import FitSettings
-from cmrep.io.exclusions import read_exclusions, with_exclusions
 from cmrep.io.files import PathLike, describe_input, is_path, require_replaceable, user_path, write_together
-from cmrep.io.labels import Label, named_labels, parse_label
-from cmrep.io.references import reference_name
-from cmrep.io.result_folders import REPORT, UNFINISHED, check_destination, stamped
-from cmrep.io.results import Result
-from cmrep.io.sources import ModelInput, model_name, names_points
-from cmrep.io.study import is_sampled, regions_file
-from cmrep.io.subjects import Subject, read_subjects
+from cmrep.io.images.labels import named_labels, parse_label
+from cmrep.io.results.exclusions import read_exclusions, with_exclusions, write_exclusions
+from cmrep.io.results.folders import REPORT, UNFINISHED, Contents, check_destination
+from cmrep.io.results.harmonics import reference_name
+from cmrep.io.results.stored import PAGE, ResultInput
+from cmrep.io.sources import names_points
+from cmrep.io.tables.subjects import Subject, read_subjects
+from cmrep.options import AUTO, METHODS, CohortOptions, ObjectOptions, RunOptions, SampleOptions
 from cmrep.progress import Listener, Progress, ignore_progress, part_of
-from cmrep.reporting import page
-from cmrep.reporting.cohort_report import flag_outliers, subject_remarks, summary_csv, verdict_of
-from cmrep.spharm.from_mask import SpharmSettings
-from cmrep.voxels.findings import accepted_kinds
-from cmrep.voxels.pieces import Piece, parse_piece
-from cmrep.words import join_list, split_list
-from cmrep.workflows.cohorts.agreement import flag_disagreement
+from cmrep.quality.report import Report
+from cmrep.reporting.cohort_report import page_with_exclusions, regions_contents
+from cmrep.reporting.drawing import page
+from cmrep.study.executors import Runner
+from cmrep.study.labelling import may_join_labels
+from cmrep.study.outliers import flag_disagreement, flag_outliers
+from cmrep.study.passes import MEAN_FILES, Scan, run_passes, visits_of
+from cmrep.study.regions import find_regions
+from cmrep.study.study import GOOD, Study, is_sampled, mean_shapes, open_study, regions_file
+from cmrep.study.subject_job import Task, run_subjects
+from cmrep.study.summary import cohort_report, summary_csv
+from cmrep.words import counted, fold, join_list, listed, split_list
 from cmrep.workflows.cohorts.curve_method import CurveMethod
-from cmrep.workflows.cohorts.executors import Runner
-from cmrep.workflows.cohorts.labelling import may_join_labels
-from cmrep.workflows.cohorts.methods import CmRepMethod, CohortContext, Method, Pooled, SpharmMethod
-from cmrep.workflows.cohorts.passes import MEAN_FILES, run_passes, visits_of
-from cmrep.workflows.cohorts.regions import pooled_regions
-from cmrep.workflows.cohorts.subject_job import Task, failed_row, finished_row, run_subject
+from cmrep.workflows.cohorts.methods import CmRepMethod, CohortContext, CohortMethod, SpharmMethod, sample_subject
 from cmrep.workflows.cohorts.sulci_method import SulciMethod
+from cmrep.workflows.job import job
+from cmrep.workflows.results import Result
+
+_METHODS: dict[str, type[CohortMethod]] = {"spharm": SpharmMethod, "curve": CurveMethod, "sulci": SulciMethod}
 
 
+@job("cohort")
 def cohort(
-    subjects: PathLike | Iterable[Any],
-    output: PathLike,
-    *,
-    template: ModelInput = AUTO,
-    label: Label = None,
-    segment: str | None = None,
-    space: str | None = None,
-    piece: Piece = None,
-    bridge: float = 0.0,
-    towards: Label | str = None,
-    method: str = METHODS[0],
-    preset: str = "standard",
-    image_term: str = IMAGE_TERMS[0],
-    degree: int = DEGREE,
-    groupwise: bool = True,
-    refine: bool = False,
-    within: str | None = None,
-    min_dice: float = DICE_FLOOR,
-    interpolation: str = INTERPOLATIONS[0],
-    encoding: str | None = None,
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    accept: str | Sequence[str] = (),
-    progress: Listener | None = None,
+    subjects: PathLike | Iterable[Any], output: PathLike, *, progress: Listener = ignore_progress, **options: Any
 ) -> Result:
     """Fits one template to every subject of a table, or to every segmentation in a folder.
 
     Run again on the same output, it redoes only what is missing or changed. As with any process pool, call this
     under `if __name__ == "__main__":` in a script.
 
-    Parameters
-    ----------
-    subjects
-        A CSV file, a pandas DataFrame, a list of dictionaries, or a folder. The columns are `id` and `segmentation`;
-        optionally `label`, `segment`, `piece`, `towards`, `image`, `side` and `annotation`; and any covariates. Paths
-        are relative to the file, or else to the working folder. In memory, a segmentation or image may be any object
-        that `fit` takes.
-    output
-        The result folder.
-    template
-        As for `fit`; "auto" makes one from the subjects. For SPHARM, the reference.
-    label, segment
-        For rows that give neither. Several labels become the regions of the cohort.
-    piece, bridge, towards
-        As for `fit`. A row's own `piece` or `towards` comes first; landmarks need that column, with a file for each.
-    method
-        "biharmonic", "poisson", "spharm", "curve", or "sulci" for cortical surfaces.
-    space, preset, image_term, min_dice
-        As for `fit`.
-    degree
-        As for `fit_spharm`.
-    groupwise
-        For curves: register the thickness profiles to each other.
-    refine
-        For cm-reps: fit every subject again from the cohort's mean, so that the sheet lies the same way in all.
-    within
-        For cm-reps: a column that names each person. Their scans of one side are fitted from their own mean.
-    interpolation
-        As for `sample`.
-    encoding
-        Of the file, such as "cp1251"; by default it is detected.
-    jobs
-        The number of local processes; by default one for each core.
-    scheduler
-        The address of a Dask cluster to use instead.
-    accept
-        As for `fit`.
-    progress
-        Called with a `Progress`; it may raise `Cancelled`.
+    A table's paths are relative to its file, or else to the working folder. Several labels become the cohort's
+    regions. Landmarks need the column towards, with a file for each subject. For SPHARM, `template` is the reference.
 
     Returns
     -------
@@ -139,121 +72,95 @@ def cohort(
     >>> study.subjects[:2], len(study.feature("Thickness"))
     (['s60', 's65'], 8)
     """
-    chosen = _method(method, template, preset, image_term, degree, groupwise, min_dice, accepted_kinds(accept))
-    if (refine or within) and method not in METHODS:
+    own = CohortOptions.among(options)
+    running = RunOptions.among(options)
+    choice = _shared_choice(ObjectOptions.among(options))
+    if (own.refine or own.within) and own.method not in METHODS:
         raise InputError(
-            f"--{'refine' if refine else 'within'} is for cm-reps: leave it out, or choose another method."
+            f"--{'refine' if own.refine else 'within'} is for cm-reps: leave it out, or choose another method."
         )
-    require_choice("interpolation", interpolation, INTERPOLATIONS)
-    runner = Runner.of(jobs, scheduler)
     folder = check_destination(output, "cohort")
-    listener = progress or ignore_progress
-    listener(Progress("Reading the subjects", 0.0))
+    runner = replace(Runner.of(running), begin=partial(_mark_unfinished, folder))
+    progress(Progress("Reading the subjects", 0.0))
     read_exclusions(folder)  # a damaged list is refused before the work
-    table = read_subjects(subjects, encoding)
-    labels = parse_label(label)
-    piece = parse_piece(piece)
-    require_range("gap to bridge", bridge, 0, MAX_BRIDGE)
-    if names_points(towards):
-        raise InputError("Landmarks belong to one subject: give each one's file in a column named towards.")
-    neighbour = join_list(split_list(towards)) or None
-    people = [
-        replace(
-            _with_default_object(each, join_list(split_list(label)) if named_labels(label) else labels, segment),
-            piece=each.piece or piece,
-            bridge=bridge,
-            towards=each.towards or neighbour,
-        )
-        for each in table.rows
-    ]
-    if method not in METHODS and any(person.towards for person in people):
+    table = read_subjects(subjects, running.encoding)
+    people = [each.with_defaults(choice) for each in table.rows]
+    if own.method not in METHODS and any(person.choice.towards for person in people):
         raise InputError("--towards is for cm-reps: leave it and its column out, or choose another method.")
-    visits = visits_of(table, people, within) if within else None
-    notes = list(table.notes)
-    if not isinstance(chosen, CmRepMethod) and any(person.image is not None for person in people):
-        notes.append("The images were not sampled: that takes a cm-rep.")
+    visits = visits_of(table, people, own.within) if own.within else None
+    inputs = [describe_input(user_path(subjects))] if is_path(subjects) and user_path(subjects).is_file() else []
+    report = _options_in_use(options, choice) + Report(notes=table.notes, inputs=inputs)
+    if not inputs:
+        report += Report(notes=running.without_effect(["encoding"], "without a table's file"))
+    if not any(person.image is not None for person in people):
+        report += Report(notes=SampleOptions.among(options).without_effect(options, "without an image column"))
+    elif own.method not in METHODS:
+        report += Report(notes=["The images were not sampled: that takes a cm-rep."])
         people = [replace(person, image=None) for person in people]
 
-    begin = partial(_mark_unfinished, folder)
-    runner = replace(runner, begin=begin)
-    context = CohortContext(folder, people, space, part_of(listener, 0.0, 0.1), notes, begin)
-    chosen = chosen.prepared(context)
-    tasks = [Task(person, folder / "subjects" / person.folder, chosen, space, interpolation) for person in people]
+    context = CohortContext(folder, people, part_of(progress, 0.0, 0.1), runner)
+    method = _METHODS.get(own.method, CmRepMethod).prepared(options, context)
+    contents = Contents(report + method.shared + Report(values=method.layout))
+    tasks = [
+        Task(person, folder / "subjects" / person.folder, method, SampleOptions.among(options), sample_subject)
+        for person in people
+    ]
     regions_start = 0.95 if any(map(may_join_labels, people)) else 1.0
-    pooling_starts = 0.7 if method == "curve" else regions_start
-    subjects_start = 0.8 if refine or within else 0.1
-    passed = Pooled()
-    if refine or within:
-        context = replace(context, listener=part_of(listener, 0.1, subjects_start))
-        tasks, passed = run_passes(tasks, refine, visits, context, runner)
-    outcomes, redone = _run(tasks, runner, part_of(listener, subjects_start, pooling_starts))
+    pooling_start = 0.7 if own.method == "curve" else regions_start
+    subjects_start = 0.1
+    if isinstance(method, CmRepMethod) and (own.refine or own.within):
+        subjects_start = 0.8
+        scans = [Scan(task, method.start, method.options) for task in tasks]
+        passed, gained = run_passes(scans, folder, own.refine, visits, runner, part_of(progress, 0.1, subjects_start))
+        tasks = [replace(task, method=method.after_passes(passed[task.subject.id])) for task in tasks]
+        contents += gained
+    outcomes, redone = run_subjects(tasks, runner, part_of(progress, subjects_start, pooling_start))
     rows = [_report_row(person, outcome) for person, outcome in zip(table.rows, outcomes, strict=True)]
-    pooled = chosen.pooled(replace(context, listener=part_of(listener, pooling_starts, regions_start)), rows, runner)
-    fitted_meshes = [mesh for mesh in chosen.layout["meshes"] if not is_sampled(mesh)]
-    region_warnings: list[str] = []
-    context = replace(context, listener=part_of(listener, regions_start, 1.0))
-    regions = pooled_regions(context, fitted_meshes, rows, runner, region_warnings)
+    pooled, sections = method.pooled(replace(context, listener=part_of(progress, pooling_start, regions_start)), rows)
+
+    meshes = [mesh for mesh in method.layout["meshes"] if not is_sampled(mesh)]
+    parcellation, of_regions = find_regions(folder, people, meshes, rows, runner, part_of(progress, regions_start, 1.0))
+    if parcellation is not None:
+        good = [row for row in rows if row["status"] == GOOD]
+        files, regions = regions_contents(parcellation, mean_shapes(folder, meshes, good), good)
+        contents += Contents(Report(), files)
+        sections += regions
     flag_outliers(rows)
-    flag_disagreement(folder, chosen.layout["boundary"], rows, part_of(listener, 1.0, 1.0))
+    flag_disagreement(folder, method.layout["boundary"], rows, part_of(progress, 1.0, 1.0))
     rows = with_exclusions(rows, read_exclusions(folder))
-
-    table_inputs = [describe_input(user_path(subjects))] if is_path(subjects) and user_path(subjects).is_file() else []
-    verdict = verdict_of(rows, table.delimiter)
-    report = {
-        **verdict,
-        "warnings": [*verdict["warnings"], *region_warnings],
-        "cleanup": subject_remarks(rows, "cleanup"),
-        "redone": redone,
-        **chosen.layout,
-        **pooled.report,
-        **regions.report,
-        "delimiter": table.delimiter,
-        "subjects": rows,
-        "notes": notes,
-        "inputs": [*table_inputs, *chosen.shared_inputs()],
-        "settings": {
-            "template": reference_name(template),
-            **chosen.choices(),
-            "label": labels,
-            "segment": segment,
-            "space": space,
-            **{name: value for name, value in (("piece", piece), ("bridge", bridge), ("towards", neighbour)) if value},
-            **pooled.settings,
-            **({"refine": refine, "within": within} if method in METHODS else {}),
-            "interpolation": interpolation,
-        },
-    }
-    sections = [*pooled.sections, *regions.sections, *chosen.cards(folder, rows)]
-    return _finish(folder, report, passed.files | pooled.files | regions.files, sections)
-
-
-def _method(
-    name: str,
-    template: ModelInput,
-    preset: str,
-    image_term: str,
-    degree: int,
-    groupwise: bool,
-    min_dice: float,
-    accept: tuple[str, ...],
-) -> Method:
-    require_choice("method", name, COHORT_METHODS)
-    if name == "curve":
-        return CurveMethod(groupwise, accept)
-    if name == "sulci":
-        return SulciMethod()
-    given = None if reference_name(template).lower() == AUTO else template
-    if name == "spharm":
-        return SpharmMethod(SpharmSettings(degree, min_dice=min_dice, accept=accept), given)
-    return CmRepMethod(
-        FitSettings(model_name(template), name, preset, image_term, min_dice=min_dice, accept=accept), given
+    summary = Contents(
+        cohort_report(rows, table.delimiter) + Report(values={"redone": redone}), {"summary.csv": summary_csv(rows)}
     )
+    contents = summary + contents + pooled + Contents(of_regions)
+    return _finish(folder, page.with_page("Cohort", contents, [*sections, *method.cards(folder, rows)]))
 
 
-def _with_default_object(person: Subject, labels: tuple[int, ...] | str | None, segment: str | None) -> Subject:
-    if person.label or person.segment:
-        return person
-    return replace(person, label=join_list(labels) if isinstance(labels, tuple) else labels, segment=segment)
+def _shared_choice(given: ObjectOptions) -> ObjectOptions:
+    """In words, as a table's cells have them."""
+    if names_points(given.towards):
+        raise InputError("Landmarks belong to one subject: give each one's file in a column named towards.")
+    labels = split_list(given.label) if named_labels(given.label) else split_list(parse_label(given.label))
+    return replace(given, label=join_list(labels) or None, towards=join_list(split_list(given.towards)) or None)
+
+
+def _options_in_use(options: dict[str, Any], choice: ObjectOptions) -> Report:
+    """The settings of the cohort's method, and a warning for each other option that was given."""
+    method = options["method"]
+    settings = {"template": AUTO, "interpolation": SampleOptions.interpolation}  # every cohort's report has these
+    warnings = []
+    for each in COMMANDS["cohort"].options:
+        if each.methods and method not in each.methods:
+            warnings += (
+                [f"{each.flag} has no effect with --method {method}."] if each.is_given(options[each.name]) else []
+            )
+        elif each not in RunOptions.declared():
+            settings[each.name] = options[each.name]
+    resolved = {
+        "template": reference_name(settings["template"]),
+        "label": parse_label(choice.label),
+        "towards": choice.towards,
+    }
+    return Report(warnings=warnings, settings=settings | resolved)
 
 
 def _report_row(person: Subject, outcome: dict[str, Any]) -> dict[str, Any]:
@@ -266,15 +173,9 @@ def _report_row(person: Subject, outcome: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _finish(folder: Path, report: dict[str, Any], pooled_files: dict[str, bytes], sections: list[str]) -> Result:
-    rows = report["subjects"]
-    files = {
-        **pooled_files,
-        "summary.csv": summary_csv(rows),
-        "report.html": page.page("Cohort", report, sections),
-    }
-    report = stamped("cohort", report, list(files))
-    files[REPORT] = json.dumps(report, indent=2).encode()
+def _finish(folder: Path, contents: Contents) -> Result:
+    report = contents.stamped("cohort")
+    files = {**contents.files, REPORT: json.dumps(report, indent=2).encode()}
     write_together({folder / name: content for name, content in files.items()})
     for outdated in {*map(regions_file, report["meshes"]), *MEAN_FILES} - files.keys():
         with suppress(OSError):  # the report no longer lists it
@@ -296,13 +197,65 @@ def _mark_unfinished(folder: Path) -> None:
         shutil.rmtree(leftover, ignore_errors=True)
 
 
-def _run(tasks: list[Task], runner: Runner, listener: Listener) -> tuple[list[dict[str, Any]], int]:
-    rows: list[dict[str, Any]] = []
-    for task in tasks:
-        listener(Progress("Looking for earlier results", 0.0))
-        rows.append(finished_row(task) or {})
-    pending = [index for index, row in enumerate(rows) if not row]
-    outcomes = runner.map(run_subject, [tasks[i] for i in pending], listener, "subject", len(rows) - len(pending))
-    for index, outcome in zip(pending, outcomes, strict=True):
-        rows[index] = failed_row(outcome) if isinstance(outcome, Exception) else outcome
-    return rows, len(pending)
+@job("exclude")
+def exclude(cohort: ResultInput, subject: str, *, progress: Listener = ignore_progress, **options: Any) -> Result:
+    """Leaves a subject out of every later analysis of a cohort.
+
+    No fit is removed, and the exclusion holds when the cohort is run again.
+
+    Returns
+    -------
+    Result
+        Its `report["excluded"]` has the reason for each excluded id.
+
+    Examples
+    --------
+    On the folder that the example of `cohort` writes:
+
+    >>> import cmrep
+    >>> cmrep.exclude("study", "s70", reason="Motion").report["excluded"]
+    {'s70': 'Motion'}
+    >>> cmrep.exclude("study", "s70", undo=True).report["excluded"]
+    {}
+    """
+    study = open_study(cohort)
+    reason = " ".join(options["reason"].split())
+    undo = options["undo"]
+    known = [row["id"] for row in study.report["subjects"]]
+    reasons = read_exclusions(study.origin)
+    subject = next((each for each in (*known, *reasons) if fold(each) == fold(str(subject))), subject)
+    if undo and subject not in reasons:
+        raise InputError(f"The subject '{subject}' is not excluded: choose from {listed(list(reasons)) or 'none'}.")
+    if not undo and subject not in known:
+        raise InputError(f"The cohort has no subject '{subject}': choose from {listed(known)}.")
+    if undo == bool(reason):
+        raise InputError(f"Either give a reason for excluding '{subject}', which the analyses report, or undo it.")
+    if undo:
+        del reasons[subject]
+    else:
+        reasons[subject] = reason
+    write_exclusions(study.origin, reasons)
+
+    warnings = []
+    for folder in dict.fromkeys([study.folder, study.origin]):
+        try:
+            _update_summaries(Study.open(folder))
+        except InputError as error:
+            warnings.append(f"Analyses will respect this, but the cohort's summary does not show it yet. {error}")
+    excluded = {each: reasons[each] for each in known if each in reasons}
+    change = f"{subject} is included again." if undo else f"{subject} is excluded."
+    summary = f"{change} Analyses now leave out {len(excluded)} of {counted(len(known), 'subject')} by choice."
+    report = Report(summary=summary, warnings=warnings, values={"excluded": excluded})
+    return Result(study.folder, Contents(report, dict.fromkeys([PAGE, "summary.csv"], b"")).stamped("exclude"))
+
+
+def _update_summaries(study: Study) -> None:
+    rows = study.report["subjects"]
+    page = study.folder / "report.html"
+    contents = {
+        study.folder / "summary.csv": summary_csv(rows),
+        study.folder / REPORT: json.dumps(study.report, indent=2).encode(),
+    }
+    if page.is_file():
+        contents[page] = page_with_exclusions(page.read_bytes().decode(errors="replace"), rows).encode()
+    write_together(contents)

@@ -1,29 +1,36 @@
 """One shape, from its source to the contents of its result folder."""
 
+import logging
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 
-from cmrep.choices import METHODS
-from cmrep.fitting.settings import FitSettings
-from cmrep.io.results import Contents
-from cmrep.io.sources import (
-    ModelSource,
-    ShapeSource,
-)
+from cmrep.fitting.correspondence import boundary_as_corresponding, corresponding_mesh
+from cmrep.io.meshes.own_meshes import vtk_bytes
+from cmrep.io.models import is_myocardium
+from cmrep.io.results.folders import Contents
+from cmrep.io.sources import ModelSource, ShapeSource, model_name
+from cmrep.medial.heart_segments import wall_segments
 from cmrep.medial.model import Model
 from cmrep.medial.outputs import evaluate, unsolvable_as_input_error
 from cmrep.medial.validity import find_violations
-from cmrep.progress import Listener, Progress, part_of
-from cmrep.reporting.assessment import assess, credits_of
-from cmrep.reporting.model_report import Fit, fit_folder_files
-from cmrep.reporting.verdict import WRONG_SIDE, Criteria
-from cmrep.templating.fit_model import fit_model
-from cmrep.templating.preparation import prepared_template, takes_walls
-from cmrep.templating.refinement import FittedModel
-from cmrep.voxels.cleanup import Cleanup, clean
-from cmrep.voxels.overlap import dice
+from cmrep.options import FitOptions
+from cmrep.progress import Listener, Progress, ignore_progress, part_of
+from cmrep.quality.assessment import Assessment, assess
+from cmrep.quality.fidelity import dice
+from cmrep.quality.prepared import PreparedShape, prepare
+from cmrep.quality.report import Report
+from cmrep.reporting.model_report import model_contents
+from cmrep.study.study import CORRESPONDING
+from cmrep.templating.fit_model import FittedModel, fit_model
+from cmrep.templating.preparation import prepared_template
 from cmrep.voxels.shape import Shape
+
+_NOT_RELAXED = (
+    "Its corresponding surface could not be made without folds, so corresponding.vtk holds the spokes' tips. Those "
+    "match other fits' points less well."
+)
+_NOT_DIVIDED = "The wall could not be divided into its standard segments: check the fit."
 
 
 @dataclass(frozen=True)
@@ -35,61 +42,54 @@ class Preview:
     valid: bool
 
 
-def clean_for(shape: Shape, template: Model | None, method: str = METHODS[0]) -> Cleanup:
-    return clean(shape.mask, keep_holes=method != "poisson" if template is None else takes_walls(template))
+@dataclass(frozen=True)
+class PreparedFit:
+    """A shape and a template, each made ready for the other."""
 
+    prepared: PreparedShape
+    template: Model | None
+    settings: FitOptions
+    report: Report
 
-def fit_source(
-    title: str,
-    source: ShapeSource,
-    template_source: ModelSource | None,
-    settings: FitSettings,
-    listener: Listener,
-    fitted: FittedModel | None = None,
-    compact: bool = False,
-) -> Fit:
-    """With `fitted`, the model is only assessed and reported. `compact` is for the meshes' files."""
-    shape = source.shape
-    notes = list(shape.notes)
-    inputs = list(source.inputs)
-    template = None
-    if template_source is not None:
-        template = prepared_template(template_source.model, template_source.name, settings.method, notes)
-        inputs += template_source.inputs
-    cleanup = clean_for(shape, template, settings.method)
-    if fitted is None:
+    @classmethod
+    def of(cls, source: ShapeSource, stored: ModelSource | None, settings: FitOptions) -> "PreparedFit":
+        report = source.report + Report(settings=settings.settings() | {"template": model_name(settings.template)})
+        template = None
+        if stored is not None:
+            template, changes = prepared_template(stored.model, stored.name, settings.method)
+            report += changes + Report(inputs=stored.inputs)
+        return cls(prepare(source.shape, settings.method, template), template, settings, report)
+
+    def run(self, listener: Listener = ignore_progress) -> FittedModel:
         with unsolvable_as_input_error("The model"):
-            watching = part_of(_with_previews(listener, shape), 0.0, 0.95)
-            model, doubts = fit_model(cleanup.mask, template, settings, watching, shape.towards)
-    else:
-        model, doubts = fitted.model, fitted.doubts
-    listener(Progress("Checking", 0.95))
-    assessment = assess(model, shape, Criteria(settings.min_dice, settings.accept), cleanup)
-    report = {
-        **assessment.report,
-        "mirrored": template is not None and model.mirrored != template.mirrored,
-        "pose_doubtful": doubts.ambiguous or doubts.wrong_side,
-        "cleanup": cleanup.changes,
-        "notes": [*notes, *credits_of(model)],
-        "inputs": inputs,
-        "settings": {**source.settings, **asdict(settings)},
-    }
-    if doubts.wrong_side:
-        report["warnings"].append(WRONG_SIDE.format(side=settings.side))
-    elif doubts.can_spin:
-        report["warnings"].append(
-            "The shape is round, and nothing says how it is turned, so its points may not match other fits'. "
-            "Name a neighbour or landmarks with --towards."
-        )
-    elif doubts.ambiguous:
-        advice = "" if settings.side else " Giving the side may settle it."
-        report["warnings"].append(
-            f"The template fits almost as well turned or mirrored, so its points may not match other fits'.{advice}"
-        )
-    report["warnings"] += fitted.warnings if fitted else ()
-    files = fit_folder_files(title, model, assessment, report, shape, compact)
-    listener(Progress("Writing", 1.0))
-    return Fit(Contents(report, files), assessment.meshes, model)
+            watching = part_of(_with_previews(listener, self.prepared.shape), 0.0, 0.95)
+            fitted = fit_model(self.prepared, self.template, self.settings, watching)
+        listener(Progress("Checking", 0.95))
+        return fitted
+
+    def assessed(self, fitted: FittedModel) -> Assessment:
+        for attempt in fitted.attempts:
+            logging.getLogger("cmrep").info("%s", attempt)
+        mirrored = self.template is not None and fitted.model.mirrored != self.template.mirrored
+        history = fitted.report(self.settings.side) + Report(values={"mirrored": mirrored})
+        return assess(fitted.model, self.prepared, self.settings) + (self.report + history)
+
+
+def fit_contents(title: str, fit: Assessment, compact: bool = False) -> Contents:
+    """With the corresponding surface, if the model knows its template, and the segments of a heart's wall."""
+    model = fit.model
+    files = {}
+    if model.own_template() is not None:
+        mesh = None if fit.violations else corresponding_mesh(model, fit.meshes)
+        if mesh is None and not fit.violations:
+            fit += Report(model_warnings=[_NOT_RELAXED])
+        mesh = mesh or boundary_as_corresponding(fit.meshes)
+        files[CORRESPONDING] = vtk_bytes(mesh.points, faces=mesh.faces, point_arrays=mesh.arrays, compact=compact)
+    segments = None
+    if fit.shape and fit.shape.towards is not None and not fit.violations and is_myocardium(model):
+        segments = wall_segments(model, fit.meshes)
+        fit += Report(values={"segments": segments.by_name()}) if segments else Report(model_warnings=[_NOT_DIVIDED])
+    return model_contents(title, fit, segments, compact) + Contents(Report(), files)
 
 
 def _with_previews(listener: Listener, shape: Shape) -> Listener:

@@ -1,44 +1,28 @@
 """The `mrep` job."""
 
-from cmrep.choices import MAX_MREP_DISTANCE, MIN_CONTRIBUTION, require_range
+from typing import Any
+
 from cmrep.errors import InputError
 from cmrep.io.files import PathLike
-from cmrep.io.result_folders import check_destination
-from cmrep.io.results import Result, ResultInput, deliver, open_study
+from cmrep.io.results.stored import ResultInput
 from cmrep.mrep.population import population_mrep
+from cmrep.options import RunOptions, SkeletonOptions
 from cmrep.progress import Listener, Progress, ignore_progress
+from cmrep.quality.report import Report
 from cmrep.reporting.mrep_report import mrep_contents
-from cmrep.workflows.cohorts.executors import Runner
+from cmrep.study.executors import Runner
+from cmrep.study.outliers import flag_outliers
+from cmrep.study.study import open_study
+from cmrep.study.summary import cohort_report, summary_row
+from cmrep.workflows.job import job
+from cmrep.workflows.results import Result, deliver
+
+_KEPT_FROM_COHORT = ("id", "folder", "covariates", "image", "mirrored", "pose_doubtful", "warnings", "cleanup")
 
 
-def fit_mreps(
-    cohort: ResultInput,
-    output: PathLike,
-    *,
-    max_distance: float = MAX_MREP_DISTANCE,
-    min_contribution: float = MIN_CONTRIBUTION,
-    include_poor: bool = False,
-    jobs: int | None = None,
-    progress: Listener | None = None,
-) -> Result:
+@job("mrep")
+def fit_mreps(cohort: ResultInput, output: PathLike, *, progress: Listener = ignore_progress, **options: Any) -> Result:
     """Builds one m-rep for the subjects of a SPHARM cohort, and fits it to each.
-
-    Parameters
-    ----------
-    cohort
-        A result of `cohort` with the method "spharm", or its folder.
-    output
-        The result folder.
-    max_distance
-        The grids are the smallest that keep the mean distance from each boundary within this many mean radii.
-    min_contribution
-        Sheets that add less than this share of the volume are pruned.
-    include_poor
-        Keep fits that are valid, but not good.
-    jobs
-        The number of processes, as for `cohort`.
-    progress
-        Called with a `Progress`; it may raise `Cancelled`.
 
     Returns
     -------
@@ -55,20 +39,30 @@ def fit_mreps(
     >>> cmrep.fit_mreps(boundaries, "mreps", max_distance=0.2).report["sheets"]
     1
     """
-    require_range("largest distance", max_distance, 0.01, 1)
-    require_range("least contribution", min_contribution, 0, 1)
-    check_destination(output, "mrep")
-    runner = Runner.of(jobs)
-    listener = progress or ignore_progress
-    listener(Progress("The shape space", 0.0))
+    settings = SkeletonOptions.among(options)
+    runner = Runner.of(RunOptions(jobs=options.pop("jobs")))
+    progress(Progress("The shape space", 0.0))
     study = open_study(cohort)
     if study.method != "spharm":
         raise InputError(f"{study.folder} is not a SPHARM cohort: run `cmrep cohort` with --method spharm first.")
-    warnings: list[str] = []
-    rows = study.usable(include_poor, sampled=False, warnings=warnings)
+    rows, report = study.usable(options["include_poor"])
     aligned = study.aligned("boundary.vtk", rows, scale=True)
     population = population_mrep(
-        aligned.mean, aligned.points, aligned.maps, max_distance, min_contribution, runner.map_or_raise, listener
+        aligned.mean,
+        aligned.points,
+        aligned.maps,
+        settings.max_distance,
+        settings.min_contribution,
+        runner.map_or_raise,
+        progress,
     )
-    settings = {"max_distance": max_distance, "min_contribution": min_contribution, "include_poor": include_poor}
-    return deliver(output, "mrep", *mrep_contents(study, rows, population, warnings, settings))
+    subjects = [subject.report(settings.max_distance) for subject in population.subjects]
+    summary = [
+        summary_row(own) | {key: row[key] for key in _KEPT_FROM_COHORT if key in row}
+        for row, own in zip(rows, subjects, strict=True)
+    ]
+    flag_outliers(summary)
+    tally = cohort_report(summary, study.report["delimiter"])
+    layout = {"meshes": ["medial.vtk"], "boundary": None, "feature": "Radius", "source_fits": study.fit_checksums()}
+    report += population.report(tally.summary) + tally + Report(values=layout, settings=options)
+    return deliver(output, "mrep", mrep_contents(population, subjects, report))

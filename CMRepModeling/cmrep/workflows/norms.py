@@ -1,72 +1,36 @@
-"""The `norms` job."""
+"""The `norms` and `deviation` jobs."""
 
-from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
-import numpy as np
-
-from cmrep.arrays import Floats, Ints
-from cmrep.choices import AUTO, MAX_FWHM, METHODS, require_range
 from cmrep.errors import InputError
 from cmrep.io.files import PathLike
-from cmrep.io.norms import MEASURES, Reference
-from cmrep.io.results import Result, ResultInput, check_output, deliver, open_study
-from cmrep.io.sources import read_model
-from cmrep.io.study import Study
-from cmrep.io.subject_files import subject_files
-from cmrep.medial.model import MIRROR, Model
-from cmrep.medial.outputs import evaluate
-from cmrep.progress import Listener, Progress, ignore_progress
-from cmrep.reporting.assessment import size_figures
-from cmrep.reporting.norms_report import norms_contents
-from cmrep.stats.columns import ID, NUMBERS, Column, Row
-from cmrep.stats.dependence import is_named_for_people, names_a_setting, person_columns
-from cmrep.stats.norm_covariates import Covariate
-from cmrep.stats.norms import fit_map, fit_measure, leverages
-from cmrep.stats.procrustes import generalised_procrustes
-from cmrep.stats.selection import Where, column_of_condition, conditions_of
-from cmrep.surfaces.heat_diffusion import HeatKernel
-from cmrep.surfaces.surface import Surface
-from cmrep.words import split_list
-from cmrep.workflows.cohorts.passes import first_fit
+from cmrep.io.results.norms import MEASURES, NORMS, Reference, read_reference
+from cmrep.io.results.stored import ResultInput, describe_file, name_of, result_of
+from cmrep.io.sources import ModelSource, ShapeInput, read_background, read_source, short_name, with_image
+from cmrep.io.tables.subjects import side_of
+from cmrep.options import METHODS, AnalysisOptions, ObjectOptions, QualityOptions
+from cmrep.progress import Listener, Progress, ignore_progress, without_previews
+from cmrep.quality.report import Problem, Report
+from cmrep.reporting.patient_reports import deviation_contents, norms_contents
+from cmrep.stats.norm_covariates import patient_row, patient_values
+from cmrep.study.norms import deviation_from, make_reference
+from cmrep.study.study import open_study
+from cmrep.words import fold
+from cmrep.workflows.fit_source import PreparedFit, fit_contents
+from cmrep.workflows.job import job
+from cmrep.workflows.results import Result, deliver
 
-_MIN_PEOPLE = 8
-_MIN_FREEDOM = 5
-_MIN_IN_GROUP = 3  # people; the mean of fewer would nearly be a subject's own data
-_MAX_LEVERAGE = 0.9  # likewise
-_ADVISED_PEOPLE = 30
+_TEMPLATE_NAME = "the reference's"
 
 
+@job("norms")
 def norms(
-    cohort: ResultInput,
-    output: PathLike | None = None,
-    *,
-    covariates: str | Sequence[str] = (),
-    categorical: str | Sequence[str] = (),
-    where: Where = (),
-    person: str | None = None,
-    smooth: float = 0.0,
-    include_poor: bool = False,
-    progress: Listener | None = None,
+    cohort: ResultInput, output: PathLike | None = None, *, progress: Listener = ignore_progress, **options: Any
 ) -> Result:
     """Turns a cohort's controls into a reference for `deviation`. It holds no subject's data, and can be shared.
 
-    Parameters
-    ----------
-    cohort
-        A result of `cohort` with cm-reps, or its folder.
-    output
-        The result folder. Without one, the result stays in memory.
-    covariates
-        Columns of numbers or groups on which the thickness depends, such as age, sex and head size.
-    categorical, where, smooth, include_poor
-        As for `compare`. `where` chooses the controls.
-    person
-        A column that names each person, who then counts once. By default, one that is named for people, or else
-        the segmentation's file. "id" declares every row a person of its own.
-    progress
-        Called with a `Progress`; it may raise `Cancelled`.
+    Each person counts once. Without `person`, a column that is named for people tells them apart, or else the file.
 
     Returns
     -------
@@ -81,166 +45,83 @@ def norms(
     >>> cmrep.norms("study", "reference", covariates="age").report["people"]
     8
     """
-    require_range("width of smoothing", smooth, 0, MAX_FWHM)
-    check_output(output, "norms")
-    listener = progress or ignore_progress
-    conditions = conditions_of(where)
-    study = open_study(cohort).where(conditions, [])
+    chosen = AnalysisOptions.among(options)
+    study = open_study(cohort).where(chosen.where)
     if study.method not in METHODS:
         raise InputError("Norms need a cohort of cm-reps: run `cmrep cohort` without --method.")
-    categorical = split_list(categorical)
-    grouped = [study.columns.find(name).name for name in categorical]
-    names = dict.fromkeys([*(study.columns.find(name).name for name in split_list(covariates)), *grouped])
-    columns = [study.columns.find(name) for name in names]
-    # Nothing that is stored may name a subject, so the usual lists of ids become counts.
-    notes: list[str] = []
-    warnings: list[str] = []
-    rows = _rows_with_values(study, columns, grouped, include_poor, warnings)
-    persons = _persons(study, rows, person, notes)
-    coded = [Covariate.of(column, rows, column.name in grouped) for column in columns]
-    design = np.column_stack([np.ones(len(rows)), *(matrix for _, matrix in coded)])
-    _check_design(coded, design, persons, warnings)
+    reference, skeleton, report = make_reference(study, chosen, progress)
+    return deliver(output, "norms", norms_contents(reference, skeleton, Report(settings=options) + report))
 
-    skeleton, thickness, figures = _measured(study, rows, smooth, listener)
-    listener(Progress("Leaving each person out", 0.9))
-    model, largest = fit_map(design, thickness, persons, skeleton.vertex_areas())
-    settings = study.report["settings"]
-    template = _template_of(study, rows[0], warnings)
-    if settings.get("refine") or settings.get("within"):
-        notes.append("The cohort's first fits were used, since a patient is fitted alone too.")
-    reference = Reference(
-        template=template,
-        fit={key: settings[key] for key in ("method", "preset", "image_term")},
-        smooth=smooth,
-        sides=sorted({"right" if row["mirrored"] else "left" for row in rows}),
-        covariates=[covariate for covariate, _ in coded],
-        thickness=model,
-        largest=largest,
-        measures={key: fit_measure(design, figures[key], persons) for key in MEASURES},
+
+@job("deviation")
+def deviation(
+    input: ShapeInput, output: PathLike | None = None, *, progress: Listener = ignore_progress, **options: Any
+) -> Result:
+    """Maps where one structure is thinner or thicker than a reference expects. It is for research use only.
+
+    The input must be segmented in the same way as the reference's subjects were. A covariate named side is `side`.
+
+    Returns
+    -------
+    Result
+        Its `mesh("deviation")` is the patient's skeleton, with "z" and "p_fwe". The report has `unusual`, `regions`
+        and `centiles`. It is `good` if the fit is, whatever is found. If not, those are empty, and z is NaN.
+
+    Examples
+    --------
+    On the folder that the example of `norms` writes:
+
+    >>> import numpy as np, cmrep
+    >>> x, y, z = np.mgrid[-20:21, -12:13, -7:8]
+    >>> voxels = (x / 18) ** 2 + (y / 9) ** 2 + (z / 3) ** 2 < 1
+    >>> result = cmrep.deviation((voxels, np.eye(4)), norms="reference", set={"age": 75})
+    >>> result.report["regions"][0]["direction"]
+    'thinner'
+    """
+    listener = without_previews(progress)
+    listener(Progress("Reading", 0.0))
+    stored = result_of(options["norms"], "norms")
+    reference = read_reference(stored)
+    values, side = values_with_side(patient_values(options["set"]), options["side"], reference)
+    covariates, warnings = patient_row(reference.covariates, values)
+    settings = replace(reference.fit, template=_TEMPLATE_NAME, side=side, **QualityOptions.among(options).settings())
+    source = with_image(read_source(input, ObjectOptions.among(options)), read_background(options["image"]))
+    task = PreparedFit.of(
+        source, ModelSource(reference.template, name_of(stored), [describe_file(stored, NORMS)]), settings
     )
-    shown = [each for each in conditions if column_of_condition(each, study.columns).name in _describing(study, rows)]
-    provenance = {
-        "warnings": warnings,
-        "notes": notes,
-        "inputs": [{**each, "path": "the cohort"} for each in study.inputs()[:1]],
-        "settings": {
-            "covariates": list(names),
-            "categorical": grouped,
-            "where": [*shown, *(["chosen by id"] if shown != conditions else [])],
-            "person": person,
-            "smooth": smooth,
-            "include_poor": include_poor,
-            **reference.fit,
-        },
-    }
-    return deliver(output, "norms", *norms_contents(reference, skeleton, len(rows), provenance))
-
-
-def _describing(study: Study, rows: list[Row]) -> list[str]:
-    """The columns that describe subjects, and do not name them."""
-    naming = {each.name for each in person_columns(study.columns, rows)}
-    return [each.name for each in study.columns.covariates if each.name not in naming and not is_named_for_people(each)]
-
-
-def _rows_with_values(
-    study: Study, columns: list[Column], grouped: list[str], include_poor: bool, warnings: list[str]
-) -> list[Row]:
-    rows = study.included(include_poor)
-    if unusable := len(study.rows) - len(rows):
-        warnings.append(f"Left out {unusable} that are excluded, or whose fit is not good: see the cohort's report.")
-    for column in columns:
-        known = [row for row in rows if not column.is_missing(row)]
-        if known and column.kind(known) == NUMBERS and column.name not in grouped:
-            known = column.without_sentinels(known, [])
-            if names_a_setting(column.name):
-                warnings.append(f"The {column.name} was taken as a slope. If it names groups, give --categorical.")
-        if len(known) < len(rows):
-            warnings.append(f"Left out {len(rows) - len(known)} whose {column.name} is missing.")
-        rows = known
-    if len(rows) < _MIN_PEOPLE:
-        raise InputError(f"Only {len(rows)} subjects can be used, and norms need {_MIN_PEOPLE}. {' '.join(warnings)}")
-    if doubtful := sum(bool(row.get("pose_doubtful")) for row in rows):
-        warnings.append(f"The pose is in doubt for {doubtful}, which may blur the map: see the cohort's report.")
-    return rows
-
-
-def _persons(study: Study, rows: list[Row], person: str | None, notes: list[str]) -> Ints:
-    files = subject_files(study, rows).files
-    if person:
-        column = study.columns.find(person, study.columns.ids, files)
-    else:
-        column = next(filter(is_named_for_people, person_columns(study.columns, rows)), files)
-    keys = [f"{ID} {row['id']}" if column.is_missing(row) else f"value {column.key(row)}" for row in rows]
-    persons = np.unique(keys, return_inverse=True)[1]
-    if persons.max() + 1 < len(rows):
-        notes.append(f"Rows that share a {column.name} count as one person.")
-    return persons
-
-
-def _check_design(coded: list[tuple[Covariate, Floats]], design: Floats, persons: Ints, warnings: list[str]) -> None:
-    people = int(persons.max()) + 1
-    for covariate, matrix in coded:
-        if not np.ptp(matrix, axis=0).any():
-            raise InputError(f"All these subjects have the same {covariate.name}: leave it out of the covariates.")
-        groups = np.unique(matrix, axis=0, return_inverse=True)[1].ravel()
-        if covariate.levels and min(len({*persons[groups == each]}) for each in {*groups}) < _MIN_IN_GROUP:
-            raise InputError(
-                f"A group of {covariate.name} has fewer than {_MIN_IN_GROUP} people, whose own data the reference "
-                "would give away: leave them out with --where, or leave that covariate out."
-            )
-    if people < (needed := max(_MIN_PEOPLE, design.shape[1] + _MIN_FREEDOM)):
-        raise InputError(f"There are only {people} people, and norms with these covariates need at least {needed}.")
-    standardised = design / np.linalg.norm(design, axis=0)
-    if np.linalg.cond(standardised) > 1e6:
-        raise InputError("One of the covariates follows from the others: leave it out.")
-    if leverages(standardised, persons).max() > _MAX_LEVERAGE:
-        raise InputError(
-            "One person's covariates lie so far from the others' that the reference would give their data away: "
-            "check the table for a mistake, or leave them out with --where."
+    fit = task.assessed(task.run(listener))
+    if len(fit.meshes.radius) != len(reference.thickness.spread):
+        raise InputError(f"The template in {name_of(stored)} is not that of its norms: copy the reference again.")
+    if ("right" if fit.report.values["mirrored"] else "left") not in reference.sides:
+        warnings.append(
+            "This shape is the mirror image of all the reference's, so it seems to be of the other side. A usual "
+            "difference between the sides would count as a deviation."
         )
-    if people < _ADVISED_PEOPLE:
-        warnings.append(f"With only {people} people, the usual range is wide, and small deviations are missed.")
+    warnings += [f"Reference: {warning}" for warning in stored.report["warnings"]]
+
+    name = short_name(input)
+    of_fit = fit_contents(f"Fit of {name}", fit)
+    unusable = [
+        Problem("The fit is not good, so there is no finding.", each.remedy) for each in fit.report.problems[:1]
+    ]
+    report = Report(problems=unusable, warnings=warnings, settings={"set": values, "smooth": reference.smooth})
+    report += replace(of_fit.report, summary="", values={key: fit.report.values[key] for key in ("dice", *MEASURES)})
+    found = deviation_from(reference, covariates, fit)
+    return deliver(output, "deviation", deviation_contents(name, fit, of_fit, found, reference.largest.people, report))
 
 
-def _measured(
-    study: Study, rows: list[Row], smooth: float, listener: Listener
-) -> tuple[Surface, Floats, dict[str, Floats]]:
-    """The mean skeleton, the (rows, vertices) thickness, and the figures; each as `deviation` measures a patient."""
-    is_in_passes = study.report["settings"].get("refine") or study.report["settings"].get("within")
-    all_mirrored = all(row["mirrored"] for row in rows)
-    skeletons: list[Surface] = []
-    thickness: list[Floats] = []
-    figures = []
-    for index, row in enumerate(rows):
-        listener(Progress("Measuring the controls", 0.9 * index / len(rows)))
-        meshes = evaluate(first_fit(study.folder, row) if is_in_passes else study.models([row])[0])
-        if skeletons and len(meshes.radius) != len(thickness[0]):
-            raise InputError(f"The fit of {row['id']} does not correspond to the others': run the cohort again.")
-        skeletons.append(meshes.medial.transformed(MIRROR) if row["mirrored"] and not all_mirrored else meshes.medial)
-        thickness.append(smoothed_thickness(meshes.medial, meshes.radius, smooth))
-        figures.append(size_figures(meshes))
-    mean = Surface(generalised_procrustes([each.points for each in skeletons])[0], skeletons[0].faces)
-    return mean, np.array(thickness), {key: np.array([each[key] for each in figures]) for key in MEASURES}
-
-
-def smoothed_thickness(skeleton: Surface, radius: Floats, fwhm: float) -> Floats:
-    thickness = HeatKernel(skeleton, fwhm).smooth(2 * radius[None])[0] if fwhm else 2 * radius
-    return np.maximum(thickness, 2 * radius.min())
-
-
-def _template_of(study: Study, row: Row, warnings: list[str]) -> Model:
-    """The cohort's own, if it is still there. Otherwise the copy that each fit keeps."""
-    name = study.report["settings"]["template"]
-    checksums = {each["sha256"] for each in study.report["inputs"]}
-    paths = [each["path"] for each in study.report["inputs"] if each["path"].lower().endswith(".cmrep")]
-    for candidate in (study.folder / "template.cmrep" if name.lower() == AUTO else name, *paths):
-        with suppress(InputError):
-            source = read_model(candidate)
-            if checksums.issuperset(each["sha256"] for each in source.inputs):
-                return replace(source.model, template=None)
-    (model,) = study.models([row])
-    if (template := model.own_template()) is None:
-        raise InputError(f"The cohort's template, {name}, has changed or gone: run the cohort again.")
-    if model.towards is not None:
-        warnings.append("The cohort's template has gone, and its copy cannot be turned by --towards.")
-    return template
+def values_with_side(
+    values: dict[str, str], side: str | None, reference: Reference
+) -> tuple[dict[str, str], str | None]:
+    """The side may be given either way, and need be given only once."""
+    name = next((each for each in values if fold(each) == "side"), None)
+    if name is not None:
+        stated = side_of(values[name])
+        if stated is None or side not in (None, stated):
+            raise InputError(f"The side is given as '{values[name]}': give left or right, and only one of them.")
+        side = stated
+    others = {key: value for key, value in values.items() if key != name}
+    covariate = next((each for each in reference.covariates if fold(each.name) == "side"), None)
+    if covariate is None or side is None:
+        return others, side
+    return {**others, covariate.name: next((each for each in covariate.levels if side_of(each) == side), side)}, side

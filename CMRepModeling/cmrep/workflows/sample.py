@@ -1,14 +1,15 @@
 """The `sample` job."""
 
+from typing import Any
+
 import numpy as np
 
-from cmrep.choices import INTERPOLATIONS, require_choice
 from cmrep.errors import InputError
 from cmrep.io.files import PathLike
-from cmrep.io.results import Contents, Result, check_output, deliver
+from cmrep.io.results.folders import Contents
 from cmrep.io.sources import (
-    Described,
     ModelInput,
+    ModelSource,
     ShapeInput,
     describe,
     input_name,
@@ -17,38 +18,26 @@ from cmrep.io.sources import (
     read_scalar_image,
     short_name,
 )
-from cmrep.medial.model import Model
 from cmrep.medial.sampling import sample_image
 from cmrep.progress import Listener, Progress, ignore_progress
-from cmrep.reporting.sample_report import sample_contents
+from cmrep.quality.other_methods import assess_samples
+from cmrep.quality.report import Report
+from cmrep.reporting.model_report import sample_contents
 from cmrep.voxels.image import Image
+from cmrep.workflows.job import job
+from cmrep.workflows.results import Result, deliver
 
 
+@job("sample")
 def sample(
     model: ModelInput,
     image: ShapeInput,
     output: PathLike | None = None,
     *,
-    interpolation: str = INTERPOLATIONS[0],
-    onto: ModelInput | None = None,
-    progress: Listener | None = None,
+    progress: Listener = ignore_progress,
+    **options: Any,
 ) -> Result:
     """Samples an image in the medial coordinates of a model that lies on it.
-
-    Parameters
-    ----------
-    model
-        A built-in template's name, a .cmrep file, a `Model`, or a `Result` that has one.
-    image
-        A file, a nibabel or SimpleITK image, or `(array, affine)`.
-    output
-        The result folder. Without one, the result stays in memory.
-    interpolation
-        "linear" or "cubic".
-    onto
-        Another model from the same template. The image is also carried into its shape, as normalized.nii.gz.
-    progress
-        Called with a `Progress`; it may raise `Cancelled`.
 
     Returns
     -------
@@ -64,41 +53,27 @@ def sample(
     >>> round(float(cmrep.sample("amygdala", image).medial.arrays["Intensity"].mean()), 6)
     7.0
     """
-    require_choice("interpolation", interpolation, INTERPOLATIONS)
-    check_output(output, "sample")
     fitted = read_model(model)
-    model_inputs = list(fitted.inputs)
-    other = None
-    if onto is not None:
-        other_source = read_model(onto)
-        other = other_source.model
-        model_inputs += other_source.inputs
-        if not np.array_equal(other.faces, fitted.model.faces):
-            raise InputError(
-                f"{model_name(model)} and {model_name(onto)} have different meshes, so they do not correspond: "
-                "fit one template to both."
-            )
+    other = None if options["onto"] is None else read_model(options["onto"])
+    if other is not None and not np.array_equal(other.model.faces, fitted.model.faces):
+        raise InputError(
+            f"{model_name(model)} and {model_name(options['onto'])} have different meshes, so they do not correspond: "
+            "fit one template to both."
+        )
     title = f"{short_name(image)} in medial coordinates"
-    contents = sample_input(title, fitted.model, image, interpolation, other, model_inputs, progress or ignore_progress)
-    return deliver(output, "sample", *contents)
+    contents = sample_input(title, fitted, image, options["interpolation"], other, progress)
+    return deliver(output, "sample", contents)
 
 
 def sample_input(
-    title: str,
-    model: Model,
-    image: ShapeInput,
-    interpolation: str,
-    onto: Model | None,
-    model_inputs: Described,
-    listener: Listener,
+    title: str, source: ModelSource, image: ShapeInput, interpolation: str, onto: ModelSource | None, listener: Listener
 ) -> Contents:
     listener(Progress("Sampling", 0.0))
     volume = read_scalar_image(image)
     grey = Image(volume.layers[..., 0], volume.affine)
-    samples = sample_image(model, grey, input_name(image), interpolation, onto, listener)
-    provenance = {
-        "notes": list(volume.notes),
-        "inputs": [*describe(image), *model_inputs],
-        "settings": {"interpolation": interpolation},
-    }
-    return sample_contents(title, samples, grey, list(volume.warnings), provenance)
+    samples = sample_image(source.model, grey, input_name(image), interpolation, onto.model if onto else None, listener)
+    inputs = [*describe(image), *source.inputs, *(onto.inputs if onto else ())]
+    report = Report(
+        warnings=volume.warnings, notes=volume.notes, inputs=inputs, settings={"interpolation": interpolation}
+    )
+    return sample_contents(title, samples, grey, report + assess_samples(samples))

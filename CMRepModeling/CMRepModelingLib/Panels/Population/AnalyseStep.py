@@ -4,10 +4,10 @@ from typing import Any
 
 from slicer.i18n import tr as _
 
-from cmrep.io.study import POOR
+from cmrep.study.study import POOR
 from CMRepModelingLib.Panels.Bindings import Choice, Value
 from CMRepModelingLib.Panels.Panel import Panel
-from CMRepModelingLib.Panels.Population.Analysis import Analysis
+from CMRepModelingLib.Panels.Population.Analysis import Analysis, Selection
 from CMRepModelingLib.Panels.Population.CarryPanel import CarryPanel
 from CMRepModelingLib.Panels.Population.ConditionsPanel import ConditionsPanel
 from CMRepModelingLib.Panels.Population.DifferencesPanel import DifferencesPanel
@@ -16,7 +16,6 @@ from CMRepModelingLib.Panels.Population.ModesPanel import ModesPanel
 from CMRepModelingLib.Panels.Population.MRepsPanel import MRepsPanel
 from CMRepModelingLib.Panels.Population.NormsPanel import NormsPanel
 from CMRepModelingLib.Panels.Population.ProfilesPanel import ProfilesPanel
-from CMRepModelingLib.Panels.Population.Selection import Selection
 from CMRepModelingLib.Panels.Population.StatisticsPanel import StatisticsPanel
 from CMRepModelingLib.Panels.Widgets import BAD, CAUTION, setVisible, showMessage
 from CMRepModelingLib.Scene import Focus
@@ -34,9 +33,7 @@ ANALYSES: tuple[type[Analysis], ...] = (
 
 
 class AnalyseStep(Panel):
-    @staticmethod
-    def title() -> str:
-        return _("Analyse")
+    title = _("Analyse")
 
     def setup(self) -> None:
         self.everyone = Selection(None)
@@ -101,7 +98,7 @@ class AnalyseStep(Panel):
         """A result or a job stays within reach when its cohort does not, as in a scene opened on another computer."""
         study = self.tab.study
         return {
-            name: each.title()
+            name: each.title
             for name, each in self.analyses.items()
             if (study is not None and each.suits(study)) or each.result is not None or each.running
         }

@@ -1,16 +1,79 @@
-"""What the analyses of a cohort share."""
+"""What the analyses of a cohort share: their subjects, their measure, and how they run."""
 
+from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, ClassVar
 
 from slicer.i18n import tr as _
 
-from cmrep.io.study import Study
+from cmrep.errors import InputError
+from cmrep.stats.columns import Column, Row
+from cmrep.stats.dependence import person_columns
+from cmrep.study.study import DISPLACEMENT, Study
 from CMRepModelingLib.Job import Job
+from CMRepModelingLib.Panels.Bindings import Choice, Value
+from CMRepModelingLib.Panels.Choices import asChoices
 from CMRepModelingLib.Panels.Panel import Panel
-from CMRepModelingLib.Panels.Population.Selection import Selection
-from CMRepModelingLib.Panels.Staleness import Request, remember, staleness
-from CMRepModelingLib.Panels.StatusPanel import StatusPanel
+from CMRepModelingLib.Panels.StatusPanel import Request, StatusPanel, remember, staleness
 from CMRepModelingLib.Scene import Focus
+
+_LENGTHS = (DISPLACEMENT, "Radius", "Thickness")
+
+
+class Selection:
+    """Remembers its answers: the panels ask at every refresh, and a cohort may have thousands of rows."""
+
+    def __init__(self, study: Study | None, conditions: Sequence[str] = (), includePoor: bool = False) -> None:
+        self.study = study
+        self.conditions = list(conditions)
+        self.includePoor = includePoor
+        self.fault = ""  # why the conditions cannot be applied
+        self.matching: list[Row] = []  # the rows that meet them
+        self.rows: list[Row] = []  # those of them that are usable
+        self._levels: dict[str, list[str]] = {}
+        self._kinds: dict[str, str] = {}
+        if study is None:
+            return
+        try:
+            narrowed = study.where(conditions)
+        except InputError as error:
+            self.fault = str(error)
+        else:
+            self.matching = narrowed.rows
+            self.rows = narrowed.included(includePoor)
+
+    def updated(self, study: Study | None, conditions: Sequence[str], includePoor: bool) -> "Selection":
+        """Itself, if nothing has changed."""
+        if study is self.study and list(conditions) == self.conditions and includePoor == self.includePoor:
+            return self
+        return Selection(study, conditions, includePoor)
+
+    @property
+    def columns(self) -> list[str]:
+        return [column.name for column in self.study.columns.covariates] if self.study else []
+
+    @cached_property
+    def personColumns(self) -> list[str]:
+        """Those that look like a person's id, the likeliest first."""
+        if self.study is None or not self.rows:
+            return []
+        return [column.name for column in person_columns(self.study.columns, self.rows)]
+
+    def levels(self, name: str) -> list[str]:
+        if name not in self._levels:
+            column = self._column(name)
+            self._levels[name] = column.levels(self.rows) if column else []
+        return self._levels[name]
+
+    def kind(self, name: str) -> str:
+        """Empty for a column without a value."""
+        if name not in self._kinds:
+            column = self._column(name)
+            self._kinds[name] = column.kind(self.rows) if column and self.levels(name) else ""
+        return self._kinds[name]
+
+    def _column(self, name: str) -> Column | None:
+        return self.study.columns.find(name, self.study.columns.ids) if self.study and name else None
 
 
 class Analysis(Panel):
@@ -69,3 +132,38 @@ class Analysis(Panel):
 
     def request(self) -> Request:
         return {"input": self.tab.studyFingerprint, "settings": self.options()}
+
+
+class FeatureControls:
+    """Binds a panel's featureCombo, smoothSpinBox and scaleBox. `prefix` keeps its settings apart from another's."""
+
+    def __init__(self, panel: Panel, prefix: str = "") -> None:
+        self._panel = panel
+        self._cache: tuple[Study | None, list[str]] = (None, [])
+        self._feature = Choice(panel, panel.ui.featureCombo, f"{prefix}Feature", self._features)
+        self._smooth = Value(panel, panel.ui.smoothSpinBox, f"{prefix}FeatureSmooth")
+        self._scale = Value(panel, panel.ui.scaleBox, f"{prefix}FeatureScale")
+
+    def options(self) -> dict[str, Any]:
+        return {
+            "feature": self._feature.value,
+            "smooth": self._smooth.value,
+            "scale": self._scale.value and self._isLength,
+        }
+
+    def refresh(self) -> None:
+        self._scale.widget.visible = self._isLength
+
+    @property
+    def _isLength(self) -> bool:
+        return self._feature.value in _LENGTHS
+
+    def _features(self) -> dict[str, str]:
+        study = self._panel.tab.study
+        if study is not self._cache[0]:
+            try:
+                names = [each.name for each in study.features()] if study else []
+            except InputError:  # a subject's folder has gone; the job says which
+                names = [study.report["feature"]]
+            self._cache = study, names
+        return asChoices(self._cache[1])

@@ -5,8 +5,8 @@ from typing import Any
 from slicer.i18n import tr as _
 
 from cmrep.errors import InputError
-from cmrep.io.results import Result, load_result
-from cmrep.io.study import Study
+from cmrep.study.study import Study
+from cmrep.workflows.results import Result, load_result
 from CMRepModelingLib.Panels.Bindings import Choice, NodeChoice, PathField
 from CMRepModelingLib.Panels.Choices import asChoices
 from CMRepModelingLib.Panels.Population.Analysis import Analysis
@@ -14,9 +14,7 @@ from CMRepModelingLib.Scene import Nodes
 
 
 class CarryPanel(Analysis):
-    @staticmethod
-    def title() -> str:
-        return _("Carry points")
+    title = _("Carry points")
 
     def setup(self) -> None:
         super().setup()
@@ -63,7 +61,7 @@ class CarryPanel(Analysis):
             self.setSetting("CarriedTo", result.folder)
             self.setSetting("CarriedFits", fits)
             saved = _("Saved to {folder}. The Review step now shows them on each subject.").format(folder=result.folder)
-            self.status.say("\n".join([result.report["verdict"], *result.report["warnings"], saved]))
+            self.status.sayVerdict(result.report, saved)
 
         output = self._folder.value or self.tab.freeFolder("carried points")
         options: dict[str, Any] = {"source": self._source.value, **self.options()}

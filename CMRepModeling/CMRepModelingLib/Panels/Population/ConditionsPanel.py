@@ -7,7 +7,7 @@ from cmrep.words import join_list, split_list
 from CMRepModelingLib.Panels.Bindings import Choice
 from CMRepModelingLib.Panels.Choices import asChoices
 from CMRepModelingLib.Panels.Panel import Panel
-from CMRepModelingLib.Panels.Population.Selection import Selection
+from CMRepModelingLib.Panels.Population.Analysis import Selection
 from CMRepModelingLib.Panels.Widgets import setVisible
 
 _EQUALITIES = {"=": "=", "!=": "≠"}

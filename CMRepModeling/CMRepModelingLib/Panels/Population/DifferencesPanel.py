@@ -6,15 +6,14 @@ from typing import Any
 from slicer.i18n import tr as _
 
 from cmrep.errors import InputError
-from cmrep.io.result_folders import REPORT
-from cmrep.io.study import Study
+from cmrep.io.results.folders import REPORT
+from cmrep.study.study import Study
 from cmrep.words import split_list
 from CMRepModelingLib.Panels.Bindings import Choice
 from CMRepModelingLib.Panels.Choices import asChoices
 from CMRepModelingLib.Panels.Population.Analysis import Analysis
 from CMRepModelingLib.Panels.Population.MRepsPanel import mrepFolder
-from CMRepModelingLib.Panels.Staleness import Request
-from CMRepModelingLib.Panels.StatusPanel import StatusPanel
+from CMRepModelingLib.Panels.StatusPanel import Request, StatusPanel
 from CMRepModelingLib.Panels.VerdictPanel import VerdictPanel
 from CMRepModelingLib.Panels.Widgets import setVisible
 from CMRepModelingLib.Scene import Fingerprints
@@ -26,10 +25,7 @@ _TWO_SUBJECTS = "Two subjects…"  # as scenes of version 1 hold this choice
 
 class DifferencesPanel(Analysis):
     resultName = "Radii"
-
-    @staticmethod
-    def title() -> str:
-        return _("Differences in radius")
+    title = _("Differences in radius")
 
     def setup(self) -> None:
         super().setup()

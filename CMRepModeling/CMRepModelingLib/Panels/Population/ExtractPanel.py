@@ -4,19 +4,14 @@ from typing import Any
 
 from slicer.i18n import tr as _
 
-from cmrep.io.results import Result
+from cmrep.workflows.results import Result
 from CMRepModelingLib.Panels.Bindings import PathField, Value
-from CMRepModelingLib.Panels.Population.Analysis import Analysis
-from CMRepModelingLib.Panels.Population.FeatureControls import FeatureControls
-from CMRepModelingLib.Panels.Widgets import BAD, NEUTRAL
+from CMRepModelingLib.Panels.Population.Analysis import Analysis, FeatureControls
 
 
 class ExtractPanel(Analysis):
     obeysConditions = True
-
-    @staticmethod
-    def title() -> str:
-        return _("Extract values")
+    title = _("Extract values")
 
     def setup(self) -> None:
         super().setup()
@@ -39,5 +34,4 @@ class ExtractPanel(Analysis):
 
     def _onResult(self, result: Result) -> None:
         saved = _("Saved to {folder}.").format(folder=result.folder)
-        lines = [result.report["verdict"], *result.report["warnings"], saved]
-        self.status.say("\n".join(lines), NEUTRAL if result.good else BAD)
+        self.status.sayVerdict(result.report, saved)

@@ -5,8 +5,8 @@ from typing import Any
 
 from slicer.i18n import tr as _
 
-from cmrep.io.result_folders import REPORT
-from cmrep.io.study import Study
+from cmrep.io.results.folders import REPORT
+from cmrep.study.study import Study
 from CMRepModelingLib.Panels.Bindings import Value
 from CMRepModelingLib.Panels.Population.Analysis import Analysis
 from CMRepModelingLib.Panels.VerdictPanel import VerdictPanel
@@ -19,10 +19,7 @@ def mrepFolder(study: Study) -> Path:
 
 class MRepsPanel(Analysis):
     resultName = "MRep"
-
-    @staticmethod
-    def title() -> str:
-        return _("M-reps")
+    title = _("M-reps")
 
     def setup(self) -> None:
         super().setup()

@@ -6,11 +6,12 @@ import numpy as np
 import qt
 from slicer.i18n import tr as _
 
-from cmrep.choices import PCA_FEATURES
-from cmrep.io.results import Result
-from cmrep.io.study import Study
-from cmrep.reporting import page
-from cmrep.reporting.figures import bar_chart
+from cmrep.commands import options_of
+from cmrep.quality.report import Report
+from cmrep.reporting.drawing import page
+from cmrep.reporting.drawing.figures import bar_chart
+from cmrep.study.study import Study
+from cmrep.workflows.results import Result
 from CMRepModelingLib.Panels.Bindings import Choice, Value
 from CMRepModelingLib.Panels.Population.Analysis import Analysis
 from CMRepModelingLib.Panels.StatusPanel import StatusPanel
@@ -27,10 +28,7 @@ _CHECK_AFTER_MS = 400
 class ModesPanel(Analysis):
     resultName = "Modes"
     obeysConditions = True
-
-    @staticmethod
-    def title() -> str:
-        return _("Modes of variation")
+    title = _("Modes of variation")
 
     def setup(self) -> None:
         super().setup()
@@ -39,7 +37,7 @@ class ModesPanel(Analysis):
         self.shapeStatus = self.embed(StatusPanel, ui.shapeStatusSlot)
         self.shapeVerdict = self.embed(VerdictPanel, ui.shapeVerdictSlot)
         names = _("Shape"), _("Appearance"), _("Shape and appearance"), _("Boundary alone")
-        titles = dict(zip(PCA_FEATURES, names, strict=True))
+        titles = dict(zip(options_of()["features"].choices, names, strict=True))
         self._features = Choice(self, ui.featuresCombo, "Features", titles)
         self._scale = Value(self, ui.scaleBox, "Scale")
         self._count = Value(self, ui.modesSpinBox, "ModeCount")
@@ -79,7 +77,7 @@ class ModesPanel(Analysis):
         modes = self._modes()
         report = modes.report
         shape = modes.shapeReport
-        summary = {"verdict": report["verdict"].partition(" Mean: ")[0], "problems": [], "warnings": report["warnings"]}
+        summary = Report(summary=report["verdict"], warnings=report["warnings"])
         stale = self.staleness()
         self.verdict.show(summary, stale, judged=False)
         showValue(ui.screeLabel, "text", page.image(bar_chart(np.array(report["explained"][:_PLOTTED_MODES]), 200, 48)))

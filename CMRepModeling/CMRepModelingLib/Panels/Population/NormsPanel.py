@@ -4,22 +4,19 @@ from typing import Any
 
 from slicer.i18n import tr as _
 
-from cmrep.choices import METHODS
-from cmrep.io.results import Result
-from cmrep.io.study import Study
+from cmrep.options import METHODS
 from cmrep.stats.columns import NUMBERS
+from cmrep.study.study import Study
+from cmrep.workflows.results import Result
 from CMRepModelingLib.Panels.Bindings import Choice, PathField, Ticks, Value
 from CMRepModelingLib.Panels.Choices import orNone, personTitles
 from CMRepModelingLib.Panels.Population.Analysis import Analysis
-from CMRepModelingLib.Panels.Widgets import CAUTION, NEUTRAL, setVisible
+from CMRepModelingLib.Panels.Widgets import setVisible
 
 
 class NormsPanel(Analysis):
     obeysConditions = True
-
-    @staticmethod
-    def title() -> str:
-        return _("Norms")
+    title = _("Norms")
 
     def setup(self) -> None:
         super().setup()
@@ -57,6 +54,5 @@ class NormsPanel(Analysis):
 
     def _onResult(self, result: Result) -> None:
         self.tabs.panels["DeviationPanel"].setSetting("Norms", result.folder)
-        warnings = result.report["warnings"]
         saved = _("Saved to {folder}, and chosen in the Patient tab.").format(folder=result.folder)
-        self.status.say("\n".join([result.report["verdict"], *warnings, saved]), CAUTION if warnings else NEUTRAL)
+        self.status.sayVerdict(result.report, saved)

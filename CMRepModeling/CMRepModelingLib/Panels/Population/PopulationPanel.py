@@ -9,9 +9,9 @@ from pathlib import Path
 from slicer.i18n import tr as _
 
 from cmrep.errors import InputError
-from cmrep.io.exclusions import EXCLUSIONS
-from cmrep.io.result_folders import REPORT, UNFINISHED
-from cmrep.io.study import Study
+from cmrep.io.results.exclusions import EXCLUSIONS
+from cmrep.io.results.folders import REPORT, UNFINISHED
+from cmrep.study.study import Study
 from CMRepModelingLib.Panels.Bindings import PathField
 from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.Population.AnalyseStep import AnalyseStep
@@ -25,9 +25,7 @@ _MAX_STEM = 80  # characters of a folder's name
 
 
 class PopulationPanel(Panel):
-    @staticmethod
-    def title() -> str:
-        return _("Population")
+    title = _("Population")
 
     def setup(self) -> None:
         self.study: Study | None = None
@@ -40,7 +38,7 @@ class PopulationPanel(Panel):
         self.review = ReviewStep(self.tabs, self)
         self.analyse = AnalyseStep(self.tabs, self)
         for number, step in enumerate(self.children, 1):
-            self.ui.steps.addTab(step.widget, f"{number} {step.title()}")
+            self.ui.steps.addTab(step.widget, f"{number} {step.title}")
         for step, following in pairwise(self.children):
             self.onUser(step.ui.nextButton, "clicked(bool)", partial(self.goTo, following))
         self.onUser(self.ui.steps, "currentChanged(int)", self._onStep)

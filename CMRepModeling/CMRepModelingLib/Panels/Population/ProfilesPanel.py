@@ -2,17 +2,15 @@
 
 from slicer.i18n import tr as _
 
-from cmrep.io.study import Study
+from cmrep.study.study import Study
 from CMRepModelingLib.Panels.Population.Analysis import Analysis
-from CMRepModelingLib.Panels.Staleness import remember
+from CMRepModelingLib.Panels.StatusPanel import remember
 from CMRepModelingLib.Panels.Widgets import CAUTION, showMessage
 from CMRepModelingLib.Scene.Charts import removeChart, showChart
 
 
 class ProfilesPanel(Analysis):
-    @staticmethod
-    def title() -> str:
-        return _("Radius profiles")
+    title = _("Radius profiles")
 
     def setup(self) -> None:
         super().setup()

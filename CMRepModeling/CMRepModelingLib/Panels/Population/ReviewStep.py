@@ -1,16 +1,17 @@
 """Walking through the fits, each on its image, and excluding a subject with a reason."""
 
+from dataclasses import replace
 from typing import Any
 
 import qt
 from slicer.i18n import tr as _
 
-from cmrep.io.study import Study
-from cmrep.reporting.cohort_report import remarks_on, worst_first
+from cmrep.quality.report import Report
 from cmrep.stats.columns import Row
+from cmrep.study.study import Study
+from cmrep.study.summary import remarks_on, worst_first
 from CMRepModelingLib.Panels.Panel import Panel
-from CMRepModelingLib.Panels.Staleness import remember, requestOf
-from CMRepModelingLib.Panels.StatusPanel import StatusPanel
+from CMRepModelingLib.Panels.StatusPanel import StatusPanel, remember, requestOf
 from CMRepModelingLib.Panels.VerdictPanel import VerdictPanel
 from CMRepModelingLib.Panels.Widgets import CAUTION, setVisible, showMessage, showRows
 from CMRepModelingLib.Scene import Fingerprints, Focus
@@ -22,9 +23,7 @@ _FIGURES = ("max_distance_mm", "volume_mm3", "mean_thickness_mm")
 
 
 class ReviewStep(Panel):
-    @staticmethod
-    def title() -> str:
-        return _("Review")
+    title = _("Review")
 
     def setup(self) -> None:
         self.status = self.embed(StatusPanel, self.ui.statusSlot)
@@ -111,8 +110,9 @@ class ReviewStep(Panel):
             self.verdict.show(None)
             return
         node = self.node("Subject")
-        report = stored(node, "Report")
-        named = {**report, "verdict": f"{row['id']}: {report['verdict']}"}
+        report = Report.from_json(stored(node, "Report"))
+        problems = [*(each.of(row["id"]) for each in report.problems[:1]), *report.problems[1:]]
+        named = replace(report, summary=f"{row['id']}: {report.summary}", problems=problems)
         self.verdict.show(named, "\n".join(remarksOn(node)), figures=_FIGURES)
 
     def _request(self, row: Row) -> dict[str, Any]:
@@ -157,8 +157,7 @@ class ReviewStep(Panel):
         if row is None:
             return
         change = {"undo": True} if row["excluded"] else {"reason": self.ui.reasonEdit.text}
-        report = self.logic.exclude(self.tab.study.folder, row["id"], **change).report
-        self.status.say("\n".join([report["verdict"], *report["warnings"]]))
+        self.status.sayVerdict(self.logic.exclude(self.tab.study.folder, row["id"], **change).report)
         self.ui.subjectsTable.setFocus()
 
 

@@ -6,29 +6,28 @@ from typing import Any
 
 from slicer.i18n import tr as _
 
+from cmrep.commands import COMMANDS
 from cmrep.errors import InputError
-from cmrep.io.results import Result
-from cmrep.io.subjects import Subject, Subjects, read_subjects
+from cmrep.io.tables.subjects import Subject, Subjects, read_subjects
+from cmrep.options import ObjectOptions, RunOptions
 from cmrep.words import listed
-from cmrep.workflows.practice_study import COHORT, FIT_SETTINGS, TABLE
-from CMRepModelingLib.Panels.Bindings import Choice, PathField, Value
-from CMRepModelingLib.Panels.Choices import UNSET, orNone, spaceTitles
+from cmrep.workflows.demo import COHORT, FIT_SETTINGS, TABLE
+from cmrep.workflows.results import Result
+from CMRepModelingLib.Panels.Bindings import Choice, PathField
+from CMRepModelingLib.Panels.Choices import UNSET, orNone
+from CMRepModelingLib.Panels.OptionControls import OptionControls
 from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.StatusPanel import StatusPanel
-from CMRepModelingLib.Panels.Widgets import BAD, CAUTION, NEUTRAL, setVisible, showMessage, showRows
+from CMRepModelingLib.Panels.Widgets import BAD, CAUTION, NEUTRAL, showMessage, showRows
 from CMRepModelingLib.Scene import Fingerprints
 
 _MAX_ROWS = 200  # of the preview
 _MAX_COLUMNS = 20
 _MAX_NAMED = 5
-_OF_SUBJECTS = ("Source", "Label", "Segment", "Space", "Encoding", "Piece", "Bridge", "Towards", "Where")
-_OF_THE_FIT = ("Method", "Within", "Refine", "ImageTerm", "MinDice", "Interpolation", "Accept")
 
 
 class SubjectsStep(Panel):
-    @staticmethod
-    def title() -> str:
-        return _("Subjects")
+    title = _("Subjects")
 
     def setup(self) -> None:
         ui = self.ui
@@ -39,14 +38,10 @@ class SubjectsStep(Panel):
         self._source = Choice(self, ui.sourceCombo, "Source", sources)
         self._tableFile = PathField(self, ui.tableEdit, "Table")
         self._masks = PathField(self, ui.masksEdit, "Masks")
-        self._label = Value(self, ui.labelEdit, "Label")
-        self._segment = Value(self, ui.segmentEdit, "Segment")
-        self._space = Choice(self, ui.spaceCombo, "Space", spaceTitles())
-        self._encoding = Value(self, ui.encodingEdit, "Encoding")
+        options = ObjectOptions.declared(without=["piece"]) + RunOptions.declared("encoding")
+        self._controls = OptionControls(self, options, prominent=["label", "segment"])
         pieces = {UNSET: _("All"), "largest": _("Largest"), "left": _("Left"), "right": _("Right")}
         self._piece = Choice(self, ui.pieceCombo, "Piece", pieces)
-        self._bridge = Value(self, ui.bridgeSpinBox, "Bridge")
-        self._towards = Value(self, ui.towardsEdit, "Towards")
         self.status = self.embed(StatusPanel, ui.statusSlot)
         self.status.serve(ui.practiceButton, self._onPractice)
 
@@ -55,21 +50,14 @@ class SubjectsStep(Panel):
         return self._field.value
 
     def options(self) -> dict[str, Any]:
-        return {
-            "label": self._label.value or None,
-            "segment": self._segment.value or None,
-            "space": orNone(self._space.value),
-            "piece": orNone(self._piece.value),
-            "bridge": self._bridge.value,
-            "towards": self._towards.value or None,
-            "encoding": (self._encoding.value or None) if self._fromTable else None,
-        }
+        return {"encoding": None, "piece": orNone(self._piece.value), **self._controls.values()}
 
     def onShown(self) -> None:
         self._version = None  # files that the table names may have come or gone
 
     def refresh(self) -> None:
-        setVisible(self._fromTable, self.ui.tableEdit, self.ui.encodingLabel, self.ui.encodingEdit)
+        self._controls.hide([] if self._fromTable else ["encoding"])
+        self.ui.tableEdit.visible = self._fromTable
         self.ui.masksEdit.visible = not self._fromTable
         version = self._fromTable, Fingerprints.versionOf(self.path), self.options()["encoding"]
         if version != self._version:
@@ -93,7 +81,15 @@ class SubjectsStep(Panel):
 
     def _openPractice(self, result: Result) -> None:
         """The first two steps are set to what was run, so that they show how it was done."""
-        for name in (*_OF_SUBJECTS, *_OF_THE_FIT):
+        for name in (
+            "Source",
+            "Where",
+            *(
+                each.name.title().replace("_", "")
+                for each in COMMANDS["cohort"].options
+                if each.name not in ("jobs", "scheduler")
+            ),
+        ):
             self.setSetting(name, "")
         settings = {"Table": result.folder / TABLE, "Folder": result.folder / COHORT}
         for name, value in (settings | {name.title(): value for name, value in FIT_SETTINGS.items()}).items():
@@ -126,8 +122,8 @@ def _cells(subject: Subject) -> dict[str, str]:
     return {
         "id": subject.id,
         **subject.covariates,
-        "label": subject.label or "",
-        "segment": subject.segment or "",
+        "label": subject.choice.label or "",
+        "segment": subject.choice.segment or "",
         "segmentation": os.path.basename(subject.segmentation),
         "image": os.path.basename(subject.image or ""),
     }

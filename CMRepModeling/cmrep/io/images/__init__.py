@@ -1,0 +1,1 @@
+"""Image formats, and choosing the object in an image."""

@@ -1,0 +1,102 @@
+"""Reading through SimpleITK. It allocates what a header claims, and may not notice a short file: callers check."""
+
+import os
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cmrep.errors import InputError
+from cmrep.io.files import damaged
+from cmrep.io.images.volume import LPS_TO_RAS, Volume, as_layers, require_within_limit
+from cmrep.numerics.vectors import affine_matrix
+
+OLD_SEGMENTATION_KEY = "Segmentation_Extent"
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """The libraries within ITK print their complaints, as well as failing."""
+    try:
+        kept = os.dup(2)
+    except OSError:  # a process without a console
+        yield
+        return
+    try:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+            yield
+    finally:
+        os.dup2(kept, 2)
+        os.close(kept)
+
+
+def itk_reader_name(path: Path) -> str:
+    """Such as "TIFFImageIO". It is empty if ITK does not know the file."""
+    import SimpleITK
+
+    try:
+        with _silenced():
+            return SimpleITK.ImageFileReader.GetImageIOFromFileName(str(path))
+    except (RuntimeError, TypeError):  # the latter for a name that is not valid Unicode
+        return ""
+
+
+def read_with_itk(
+    path: Path, reader_name: str, check: Callable[[int, int], None] | None = None, copy: Path | None = None
+) -> Volume:
+    """`check` gets the claimed number of values and the bytes of each. `copy` is read in place of `path`."""
+    import SimpleITK
+
+    reader = SimpleITK.ImageFileReader()
+    reader.SetImageIO(reader_name)
+    reader.SetFileName(str(copy or path))
+    try:
+        with _silenced():
+            reader.ReadImageInformation()
+        bits = "".join(filter(str.isdigit, SimpleITK.GetPixelIDValueAsString(reader.GetPixelID())))
+        value_bytes = int(bits or 64) // 8
+        require_within_limit(path, reader.GetSize(), reader.GetNumberOfComponents() * value_bytes)
+        if check:
+            check(int(np.prod(reader.GetSize())) * reader.GetNumberOfComponents(), value_bytes)
+        with _silenced():
+            image = reader.Execute()
+    except RuntimeError as error:
+        raise _explained(path, str(error)) from error
+    return volume_of_itk(image, path)
+
+
+def _explained(path: Path, message: str) -> Exception:
+    if re.search(r"allocate|bad_alloc", message):
+        return MemoryError()
+    if re.search(r"Bad direction|[Zz]ero-valued spacing|spacing of 0", message):
+        return InputError(f"{path} has a voxel size of zero or parallel axes: correct its header.")
+    last_line = message.strip().splitlines()[-1]
+    cause = re.sub(r"^.*(\(0x\w+\):|ERROR:|\[nrrd\] \w+:) *", "", last_line).strip(" .")
+    return InputError(f"{path} cannot be read by ITK ({cause}): export it again, as NRRD or NIfTI.")
+
+
+def volume_of_itk(image: Any, name: object) -> Volume:
+    """From a SimpleITK image, which is in LPS and has its axes in reverse order."""
+    import SimpleITK
+
+    rank = image.GetDimension()
+    values = SimpleITK.GetArrayFromImage(image)
+    components_first = np.moveaxis(values, -1, 0) if values.ndim > rank else values[None]  # even if there is one
+    values = components_first.T
+    used = min(rank, 3)
+    affine = np.eye(4)
+    affine[:used, :used] = (np.reshape(image.GetDirection(), (rank, rank)) * image.GetSpacing())[:used, :used]
+    affine[:used, 3] = image.GetOrigin()[:used]
+    header = {key: image.GetMetaData(key) for key in image.GetMetaDataKeys()}
+    if rank == 4 and OLD_SEGMENTATION_KEY in header:
+        # Slicer's old layout is in RAS, and its origin is that of index 0, not of the first voxel stored.
+        try:
+            start = np.array(header[OLD_SEGMENTATION_KEY].split(), float).reshape(3, 2)[:, 0]
+        except ValueError as error:
+            raise damaged(name, "a segmentation", "its extent is not six numbers") from error
+        return Volume(as_layers(values), affine @ affine_matrix(np.eye(3), start), header)
+    return Volume(as_layers(values[:, :, None] if rank == 2 else values), LPS_TO_RAS @ affine, header)

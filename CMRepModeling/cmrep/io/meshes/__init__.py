@@ -1,0 +1,1 @@
+"""Formats of surfaces, and of values on them."""

@@ -1,0 +1,1 @@
+"""Tables of subjects and of results."""

@@ -1,0 +1,121 @@
+"""How closely a closed boundary follows the input, and what it misses: parts, labels, holes and volume."""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from cmrep.arrays import Bools
+from cmrep.numerics.vectors import transform_points
+from cmrep.options import HOLES, PARTS, VOLUME
+from cmrep.surfaces.proximity import signed_distance
+from cmrep.surfaces.seams import euler_characteristic
+from cmrep.surfaces.surface import Surface
+from cmrep.surfaces.topology import connected_pieces, half_edges
+from cmrep.voxels.digital_topology import solid_topology
+from cmrep.voxels.findings import Finding, ObjectScale
+from cmrep.voxels.handles import widest_hole
+from cmrep.voxels.mask import Mask
+from cmrep.voxels.rasterising import voxels_inside
+from cmrep.voxels.shape import Shape
+from cmrep.words import counted, cubic_millimetres
+
+_DISTANCE_SAMPLES = 4000  # random points on each of the two surfaces
+_MAX_MARGIN = 2  # rasterised round the mask, in its longest sides; bounds the work for a model that has diverged
+MAX_VOLUME_ERROR = 0.05
+# A voxel is missed when it lies farther outside the boundary than both of these.
+_REACH_IN_THICKNESSES = 0.5
+_REACH_IN_VOXELS = 1.5
+_MIN_UNCOVERED_SHARE = 0.01  # of the object; less is a ragged tip, which any smooth model rounds off
+_MIN_LOST_SHARE = 0.5  # of a label's voxels, for it to count as lost
+
+
+def dice(boundary: Surface, mask: Mask) -> float:
+    """The Dice coefficient of the mask and the voxel centres inside a closed boundary, in RAS millimetres."""
+    indices = transform_points(np.linalg.inv(mask.affine), boundary.points)
+    low, high = mask.bounds()
+    max_margin = _MAX_MARGIN * (high - low).max()
+    box_low = np.clip(np.floor(indices.min(0)), low - max_margin, low).astype(int)
+    box_high = np.clip(np.ceil(indices.max(0)) + 1, high, high + max_margin).astype(int)
+    box = mask.window(box_low, box_high)
+    inside = voxels_inside(boundary, box.affine, box.voxels.shape)
+    return float(2 * (inside & box.voxels).sum() / (inside.sum() + box.voxels.sum()))
+
+
+def agreement_metrics(boundary: Surface, shape: Shape) -> dict[str, float]:
+    """For a report: Dice, the mean and maximum symmetric surface distances, and the shape's volume."""
+    surface = shape.surface()
+    to_shape = np.abs(signed_distance(surface, boundary.random_points(_DISTANCE_SAMPLES)))
+    to_boundary = np.abs(signed_distance(boundary, surface.random_points(_DISTANCE_SAMPLES)))
+    return {
+        "dice": dice(boundary, shape.mask),
+        "mean_distance_mm": float(to_shape.mean() + to_boundary.mean()) / 2,
+        "max_distance_mm": float(max(to_shape.max(), to_boundary.max())),
+        "target_volume_mm3": shape.volume(),
+    }
+
+
+def uncovered_parts(boundary: Surface, mask: Mask) -> list[Finding]:
+    """Real parts of the mask that lie well outside the boundary, the largest first."""
+    scale = ObjectScale.of(mask)
+    reach = max(_REACH_IN_THICKNESSES * scale.thickness, _REACH_IN_VOXELS * mask.spacing.max())
+    findings = []
+    for part in mask.pieces_of(_beyond(boundary, mask, reach)):
+        if not scale.is_real_part(len(part)) or len(part) < _MIN_UNCOVERED_SHARE * scale.voxel_count:
+            break
+        place = mask.middle_of(part)
+        volume = len(part) * mask.voxel_volume
+        message = f"A part of over {cubic_millimetres(volume)} is not covered."
+        findings.append(Finding(PARTS, message, "Try another template or method, or remove that part", place))
+    return findings
+
+
+def lost_labels(boundary: Surface, mask: Mask, labels: dict[str, Bools]) -> list[Finding]:
+    """Those of the `labels`, which are on the mask's grid, that lie mostly outside the boundary."""
+    if not labels:
+        return []
+    missed = _beyond(boundary, mask, _REACH_IN_VOXELS * mask.spacing.max())
+    findings = []
+    for name, voxels in labels.items():
+        lost = np.flatnonzero(voxels & missed)
+        if len(lost) > _MIN_LOST_SHARE * voxels.sum():
+            place = mask.middle_of(lost)
+            message = f"The {name} was asked for, but {len(lost) / voxels.sum():.0%} of it is lost."
+            findings.append(Finding(PARTS, message, "Model it on its own, or leave it out", place))
+    return findings
+
+
+def lost_holes(boundary: Surface, mask: Mask) -> list[Finding]:
+    """Of a clean mask, whose holes and cavity are real."""
+    holes, cavities = solid_topology(mask.voxels)
+    own_holes, own_cavities = surface_topology(boundary)
+    remedy = "Mend the segmentation if it is at fault, or use a template with the same holes"
+    if own_cavities < cavities:
+        return [Finding(HOLES, "The shape is a closed wall, and the result is not.", remedy)]
+    if own_holes < holes:
+        message = f"The shape has {counted(holes, 'hole')} through it, and the result has {own_holes or 'none'}."
+        return [Finding(HOLES, message, remedy, widest_hole(mask.cropped()).mean(0))]
+    return []
+
+
+def surface_topology(boundary: Surface) -> tuple[int, int]:
+    """The holes through the one solid that it bounds, and its cavities."""
+    cavities = int(connected_pieces(half_edges(boundary.faces), len(boundary.points)).max())
+    return 1 + cavities - euler_characteristic(boundary.faces) // 2, cavities
+
+
+def volume_error(boundary: Surface, expected: float) -> list[Finding]:
+    error = boundary.volume() / expected - 1
+    if abs(error) <= MAX_VOLUME_ERROR:
+        return []
+    message = f"The volume is {abs(error):.1%} too {'large' if error > 0 else 'small'}."
+    return [Finding(VOLUME, message, "Try a finer setting, or another template or method")]
+
+
+def _beyond(boundary: Surface, mask: Mask, reach: float) -> Bools:
+    """The mask's voxels that are outside the boundary, and farther than `reach` mm from it."""
+    outside = mask.voxels & ~voxels_inside(boundary, mask.affine, mask.voxels.shape)
+    # The centres of the triangles too, as those of a coarse boundary can be wider than the reach.
+    on_boundary = np.r_[boundary.points, boundary.points[boundary.faces].mean(1)]
+    distances = cKDTree(on_boundary).query(Mask(outside, mask.affine).centres(), distance_upper_bound=reach)[0]
+    beyond = outside.copy()
+    beyond[outside] = np.isinf(distances)
+    return beyond

@@ -1,0 +1,45 @@
+"""An input made ready for a method. Whether it keeps its holes is decided here."""
+
+from dataclasses import dataclass
+
+from cmrep.errors import InputError
+from cmrep.medial.model import Model
+from cmrep.options import BIHARMONIC
+from cmrep.quality.report import Report
+from cmrep.voxels.cleanup import Cleanup, clean
+from cmrep.voxels.mask import Mask
+from cmrep.voxels.shape import Shape
+
+
+@dataclass(frozen=True)
+class PreparedShape:
+    """All that an assessment accepts: without the clean-up, it would miss what that changed or kept."""
+
+    shape: Shape  # as it was given
+    cleanup: Cleanup
+    kept_holes: bool
+
+    @property
+    def mask(self) -> Mask:
+        """What the method works on."""
+        return self.cleanup.mask
+
+    @property
+    def report(self) -> Report:
+        warnings = [*self.shape.warnings, *self.cleanup.warnings]
+        values = {"kept_holes": self.kept_holes}
+        return Report(warnings=warnings, cleanup=self.cleanup.changes, notes=self.shape.notes, values=values)
+
+
+def prepare(shape: Shape, method: str, template: Model | None = None, sheets: int = 1) -> PreparedShape:
+    """Real holes stay if the model can have them. Of a model that is yet to be made, a sheet with one fin cannot."""
+    keep_holes = method == BIHARMONIC and (template.is_wall if template else sheets != 2)
+    return PreparedShape(shape, clean(shape.mask, keep_holes), keep_holes)
+
+
+def prepare_for_comparison(shape: Shape, keep_holes: bool = True) -> PreparedShape:
+    """For a model that exists already, and must answer for every real hole, unless its own fit closed them."""
+    try:
+        return PreparedShape(shape, clean(shape.mask, keep_holes), keep_holes)
+    except InputError:  # no model could be fitted to it, but one can be measured against it
+        return PreparedShape(shape, Cleanup(shape.mask), kept_holes=True)

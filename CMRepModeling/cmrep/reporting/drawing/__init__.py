@@ -1,0 +1,1 @@
+"""Pictures, plots and the parts of a page."""

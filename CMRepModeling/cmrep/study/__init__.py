@@ -1,0 +1,1 @@
+"""Cohorts: running and resuming them, and their features and regions."""

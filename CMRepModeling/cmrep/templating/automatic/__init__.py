@@ -1,0 +1,1 @@
+"""A model made from the shape itself."""

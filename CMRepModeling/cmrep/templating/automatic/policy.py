@@ -1,0 +1,375 @@
+"""What `auto` tries, in which order, and what it keeps. Lengths are in the target's units.
+
+1. A shape that looks like a wall starts from its mid-surface. Any other starts from the better of two discs.
+2. The start is fitted. While it stays loose it gets more control vertices, and fins if parts are uncovered.
+3. A wall that fails gives way to a disc: rough masks have gaps and dimples that no anatomy has.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+
+from cmrep.errors import DegenerateModel, InputError
+from cmrep.fitting.fit import deform
+from cmrep.fitting.schedule import COARSE, DETAIL, MIDDLE, PRESETS, TEMPLATE_STAGES, Stage, adapting_stages, unanchored
+from cmrep.fitting.target import Target, make_target
+from cmrep.medial.atoms import Atoms
+from cmrep.medial.boundary import Meshes, build_meshes
+from cmrep.medial.model import UNSOLVABLE, Model
+from cmrep.medial.validity import find_violations, meshes_and_violations
+from cmrep.options import POISSON_METHOD, FitOptions
+from cmrep.progress import Listener, Progress, part_of
+from cmrep.quality.fidelity import dice, uncovered_parts, volume_error
+from cmrep.quality.report import Attempt
+from cmrep.surfaces.seams import euler_characteristic, has_hole, has_seams
+from cmrep.surfaces.surface import Surface
+from cmrep.templating.automatic.initial_sheets import dominant_sheet, ribbon
+from cmrep.templating.automatic.mid_surface import MidSurface, mid_surfaces
+from cmrep.templating.branching import initial_branching_model
+from cmrep.templating.preparation import as_poisson
+from cmrep.templating.remeshing import error_density, model_on_sheet, remesh, remesh_freely
+from cmrep.voxels.digital_topology import solid_topology
+from cmrep.voxels.handles import remove_handles
+from cmrep.voxels.mask import Mask
+from cmrep.voxels.smoothing import smooth_shape
+
+# Control vertices.
+_DISC_VERTICES = (220, 380)  # of a compact shape, and of the broadest
+_COMPACT_VOLUME = 700  # beyond it, the vertices grow as the square root of the volume
+_WALL_VERTICES = (300, 600)
+_WALL_VOLUME_PER_VERTEX = 24
+_VERTICES_PER_FIN = 50
+_VERTEX_GROWTH = 1.9
+_MAX_VERTICES_TO_GROW = 600
+_MAX_VERTICES = 900
+_GROWTH_ROUNDS = 2
+_MAX_FINS = 2
+
+# A wall's start.
+_MIN_POCKET = 0.04  # of the volume, for a shape without a hole to be a cup
+_GOOD_COVERAGE = 0.9  # of the shape by the sheet's balls; no other sheet is then tried
+_MISMATCH_COST = 0.15  # in coverage, of each hole too many or too few
+_COVERAGE_SAMPLES = 5000
+
+# The drafts of a disc and of fins.
+_DISC_BLUR = 0.7  # smooths away the detail that would branch the skeleton
+_DISC_VOLUME = 1.1  # the smoothed shape's over the mask's
+_BRANCHING_BLURS = (0.35, 0.55, 0.8)  # each is tried, since the sheets found depend on it
+_DRAFT_VERTEX_SHARE = 0.6  # a draft is remeshed afterwards, so it does with this share of the vertices
+_MIN_DRAFT_VERTICES = 100  # unless the model itself has fewer
+_DRAFT_SMOOTHING = 0.05  # weight of bending when an initial sheet, which is ragged, is meshed
+_RANKING_STAGE = replace(DETAIL, steps=5, samples=2000, prior=MIDDLE.prior, uses_image_term=False)
+_VIOLATION_WEIGHT = 0.3  # Dice that a draft loses for one violation per boundary triangle
+
+# Dice.
+_HOPELESS_DICE = 0.5  # the sheet lies wrongly, and repairing it takes minutes, in vain
+_LOOSE_DRAFT_DICE = 0.89
+_LOOSE_DICE = 0.92  # worth improving, however coarse the voxels
+_CLOSE_DICE = 0.965
+_MIN_GAIN = 0.004  # for a larger model to be kept
+_VOXEL_NOISE = 0.28  # the boundary's mean error, in voxels, below which more freedom would fit only their steps
+
+_FAILURES = (*UNSOLVABLE, InputError)
+
+
+@dataclass
+class _Route:
+    """One that has been tried. Its reason changes when another does better."""
+
+    name: str
+    model: Model  # in its target's units
+    target: Target
+    dice: float
+    valid: bool
+    reason: str
+
+    @property
+    def score(self) -> float:
+        return self.dice if self.valid else 0.0
+
+    @property
+    def in_world(self) -> Model:
+        return self.model.transformed(self.target.to_world)
+
+
+class Search:
+    """For a model of one clean mask. With `settings` that is a fit, and without them a smoother template."""
+
+    def __init__(self, mask: Mask, settings: FitOptions | None = None, vertices: int | None = None) -> None:
+        self._mask = mask
+        self._settings = settings
+        self._vertices = vertices
+        self._tried: list[_Route | Attempt] = []
+
+    def run(self, listener: Listener, sheets: int = 1) -> tuple[Model, list[Attempt]]:
+        """The model, in RAS millimetres, and all that was tried."""
+        target = make_target(self._mask)
+        drafting = part_of(listener, 0.0, 0.4)
+        fitting = part_of(listener, 0.4, 1.0)
+        listener(Progress("Finding the skeleton", 0.0))
+        if sheets > 1:
+            vertices = self._vertices or default_vertex_count(target) + _VERTICES_PER_FIN * (sheets - 1)
+            kept = self._fitted(self._branching_draft(target, sheets, vertices, drafting), fitting)
+        elif not self._is_poisson and looks_like_a_wall(target.mask) and (wall := self._wall_start(target, drafting)):
+            kept = self._wall_or_disc(wall, fitting)
+        else:
+            kept = self._fitted(self._disc_start(target, drafting), fitting)
+        attempts = [
+            Attempt(each.name, each.dice, each is kept, each.reason) if isinstance(each, _Route) else each
+            for each in self._tried
+        ]
+        return kept.in_world, attempts
+
+    @property
+    def _is_poisson(self) -> bool:
+        return self._settings is not None and self._settings.method == POISSON_METHOD
+
+    # 1. The start.
+
+    def _wall_start(self, target: Target, listener: Listener) -> _Route | None:
+        """On the mid-surface that covers most, and as far as can be has the mask's topology."""
+        holes, cavities = solid_topology(target.mask.voxels)
+        centres = target.mask.centres()
+        samples = centres[:: len(centres) // _COVERAGE_SAMPLES + 1]
+        by_breadth = int(np.clip(target.mask.volume() / _WALL_VOLUME_PER_VERTEX, *_WALL_VERTICES))
+        ranked: list[tuple[float, MidSurface]] = []
+        with self._trying("Mid-surface"):
+            for surface in mid_surfaces(target.mask, holes, cavities):
+                listener(Progress("Finding the sheet", len(ranked) / (len(ranked) + 3)))
+                mismatch = abs(euler_characteristic(surface.sheet.faces) - (1 - holes + cavities))
+                ranked.append((surface.coverage(samples) - _MISMATCH_COST * mismatch, surface))
+                if ranked[-1][0] >= _GOOD_COVERAGE:
+                    break
+            if not ranked:
+                raise DegenerateModel("the shape has no two sides")
+            _, best = max(ranked, key=lambda each: each[0])
+            model = best.model(self._vertices or max(default_vertex_count(target), by_breadth))
+            return self._draft("Mid-surface", model, target)
+        return None
+
+    def _disc_start(self, target: Target, listener: Listener) -> _Route:
+        """Two initial sheets are roughly fitted and remeshed."""
+        shape = smooth_shape(target.mask, _DISC_BLUR, _DISC_VOLUME)
+        vertices = self._vertices or default_vertex_count(target)
+        draft_vertices = max(int(_DRAFT_VERTEX_SHARE * vertices), min(vertices, _MIN_DRAFT_VERTICES))
+        ranked = []
+        for index, (name, initial_sheet) in enumerate((("Ribbon", ribbon), ("Voronoi sheet", dominant_sheet))):
+            with self._trying(name):
+                start = model_on_sheet(*initial_sheet(shape), draft_vertices, _DRAFT_SMOOTHING)
+                progress = part_of(listener, index / 2, (index + 1) / 2)
+                draft = deform(start, target, (COARSE, MIDDLE, _RANKING_STAGE), listener=progress)
+                ranked.append(self._ranked_draft(name, draft, target, remesh(draft, vertices)))
+        return _best_draft(ranked, "No sheet could be found in the object: check the segmentation, or give a template.")
+
+    def _branching_draft(self, target: Target, sheets: int, vertices: int, listener: Listener) -> _Route:
+        """Of up to that many sheets, from the skeletons of the shape at several blurs."""
+        ranked = []
+        cause = ""
+        for index, blur in enumerate(_BRANCHING_BLURS):
+            name = f"Up to {sheets} sheets at blur {blur}"
+            progress = part_of(listener, index / len(_BRANCHING_BLURS), (index + 1) / len(_BRANCHING_BLURS))
+            progress(Progress("Finding the sheets", 0.0))
+            try:
+                start = initial_branching_model(target, sheets, vertices, blur)
+                draft = deform(start, target, (MIDDLE, _RANKING_STAGE), listener=progress)
+                ranked.append(self._ranked_draft(name, draft, target, draft))
+            except UNSOLVABLE as error:
+                cause = str(error)
+                self._failed(name, error)
+        remedy = "`cmrep skeleton` shows its sheets; ask for one sheet, or for more vertices."
+        return _best_draft(ranked, f"The shape gives no branching template: {cause}. {remedy}")
+
+    # 2. The fit.
+
+    def _fitted(self, start: _Route, listener: Listener) -> _Route:
+        target = start.target
+        settings = self._settings
+        if settings is None:
+            return self._result(deform(start.model, target, TEMPLATE_STAGES, "distance", listener), target)
+        stages = PRESETS[settings.preset]
+        model = start.model
+        if self._is_poisson:
+            model = as_poisson(model)
+            stages = tuple(map(unanchored, stages))  # it is only roughly the same, so it needs every stage
+        elif model.wall:
+            stages = stages[2:]  # a mid-surface has the shape's detail, which the stiff middle stage would take out
+        else:
+            stages = tuple(map(unanchored, stages[1:]))
+        if self._is_poisson or settings.preset == "fast":
+            return self._result(deform(model, target, stages, settings.image_term, listener), target)
+
+        def run(model: Model, stages: Sequence[Stage], start: float, end: float) -> Model:
+            return deform(model, target, stages, settings.image_term, part_of(listener, start, end))
+
+        detail, *finest = adapting = adapting_stages(settings.preset)
+        draft = run(model, [stage for stage in stages if not stage.full_resolution], 0.0, 0.25)
+        grown = self._grown(draft, target, lambda larger: run(larger, [detail], 0.25, 0.4))
+        last_stages = [stage for stage in stages if stage.full_resolution] if grown is draft else finest
+        best = first = self._result(run(grown, last_stages, 0.4, 0.65), target)
+        if not self._is_loose(first):
+            return first
+        for _ in range(_GROWTH_ROUNDS):
+            if len(best.model.points) > _MAX_VERTICES_TO_GROW or not self._is_loose(best):
+                break
+            smaller = best
+            listener(Progress("Adding control vertices", 0.65))
+            with self._trying("More control vertices"):
+                best = _better(best, self._result(run(_enlarged(best.model, target), adapting, 0.65, 0.8), target))
+            if best is smaller:
+                break
+        if not has_hole(first.model.faces) and (parts := uncovered_parts(_boundary(best), self._mask)):
+            fins = min(len(parts), _MAX_FINS)
+            vertices = len(first.model.points) + _VERTICES_PER_FIN * fins
+            with self._trying("Fins"):
+                finned = self._branching_draft(target, 1 + fins, vertices, part_of(listener, 0.8, 0.9))
+                best = _better(best, self._result(run(finned.model, adapting, 0.9, 1.0), target))
+        return best
+
+    def _grown(self, draft: Model, target: Target, refit: Callable[[Model], Model]) -> Model:
+        """A draft that is still far from the shape gets more vertices at once, as making it valid would cost more.
+
+        New meshes also undo the folds that a coarse one leaves. The draft need not be valid, and nor is the result.
+        """
+        for _ in range(_GROWTH_ROUNDS):
+            overlap = dice(_coarse_meshes(draft).boundary, target.mask)
+            if not _HOPELESS_DICE < overlap < _LOOSE_DRAFT_DICE:
+                break
+            smaller = draft
+            self._tried.append(Attempt(f"Draft of {_name_of(draft)}", overlap, False, "It was too loose to finish."))
+            with self._trying("More control vertices"):
+                draft = refit(_enlarged(draft, target))
+            if draft is smaller:
+                break
+        return draft
+
+    def _is_loose(self, route: _Route) -> bool:
+        if route.score <= _HOPELESS_DICE:
+            return False
+        if volume_error(_boundary(route), self._mask.volume()):
+            return True
+        mean_error = 2 * (1 - route.score)  # of the boundary, since in these units the volume equals the area
+        beyond_noise = mean_error > _VOXEL_NOISE * route.target.mask.voxel_volume ** (1 / 3)
+        return route.score < (_CLOSE_DICE if beyond_noise else _LOOSE_DICE)
+
+    # 3. A wall, or a disc after all.
+
+    def _wall_or_disc(self, start: _Route, listener: Listener) -> _Route:
+        """A valid wall never gives up a hole for overlap."""
+        holes, cavities = solid_topology(self._mask.voxels)
+        if cavities:
+            return self._fitted(start, listener)
+        at_the_end = part_of(listener, 1.0, 1.0)
+        if start.dice < _HOPELESS_DICE:
+            start.reason = "It lies wrongly in the shape."
+            return self._valid_disc(at_the_end) or self._fitted(start, listener)
+        wall = self._fitted(start, listener)
+        if not wall.valid:
+            return self._valid_disc(at_the_end) or wall
+        boundary = _boundary(wall)
+        if holes or not (uncovered_parts(boundary, self._mask) or volume_error(boundary, self._mask.volume())):
+            return wall
+        disc = self._valid_disc(at_the_end)
+        return _better(wall, disc, margin=0) if disc else wall
+
+    def _valid_disc(self, listener: Listener) -> _Route | None:
+        with self._trying("Disc"):
+            repair = remove_handles(self._mask.cropped())
+            if repair.remaining:
+                raise DegenerateModel("the shape's hole is too large to close")
+            # Its own search, as it is judged against the mask without those handles.
+            search = Search(repair.mask, self._settings, self._vertices)
+            search._tried = self._tried
+            disc = search._fitted(search._disc_start(make_target(repair.mask), listener), listener)
+            disc.dice = dice(_boundary(disc), self._mask)
+            return disc if disc.valid else None
+        return None
+
+    # The record.
+
+    def _draft(self, name: str, model: Model, target: Target) -> _Route:
+        overlap = dice(_coarse_meshes(model).boundary, target.mask)
+        self._tried.append(route := _Route(name, model, target, overlap, False, "It was the start of a fit."))
+        return route
+
+    def _ranked_draft(self, name: str, draft: Model, target: Target, start: Model) -> tuple[float, _Route]:
+        """Its Dice less a penalty on violations of validity; and its route, which goes on with `start`."""
+        meshes = _coarse_meshes(draft)
+        violations = sum(len(violation.places) for violation in find_violations(meshes))
+        route = self._draft(name, draft, target)
+        route.model = start
+        return route.dice - _VIOLATION_WEIGHT * (violations / len(meshes.boundary.faces)), route
+
+    def _result(self, model: Model, target: Target) -> _Route:
+        meshes, violations = meshes_and_violations(model.transformed(target.to_world))
+        reason = "It is not valid." if violations else "It is valid, and no other route was clearly closer."
+        route = _Route(
+            f"Fit of {_name_of(model)}", model, target, dice(meshes.boundary, self._mask), not violations, reason
+        )
+        self._tried.append(route)
+        return route
+
+    @contextmanager
+    def _trying(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except _FAILURES as error:
+            self._failed(name, error)
+
+    def _failed(self, name: str, error: Exception) -> None:
+        self._tried.append(Attempt(name, None, False, f"It failed: {str(error).removesuffix('.')}."))
+
+
+def looks_like_a_wall(mask: Mask) -> bool:
+    """Whether it has a hole, a cavity, or a pocket so deep that slices of it are rings."""
+    if solid_topology(mask.voxels) != (0, 0):
+        return True
+    for axis in range(3):
+        within_slices = np.expand_dims(ndimage.generate_binary_structure(2, 1), axis)
+        if ndimage.binary_fill_holes(mask.voxels, within_slices).sum() > (1 + _MIN_POCKET) * mask.voxels.sum():
+            return True
+    return False
+
+
+def default_vertex_count(target: Target) -> int:
+    """More for a shape that is broad for its thickness. In the target's units, volume equals area."""
+    return int(np.clip(_DISC_VERTICES[0] * np.sqrt(target.mask.volume() / _COMPACT_VOLUME), *_DISC_VERTICES))
+
+
+def _best_draft(ranked: list[tuple[float, _Route]], refusal: str) -> _Route:
+    if not ranked:
+        raise InputError(refusal)
+    _, best = max(ranked, key=lambda each: each[0])
+    for _, route in ranked:
+        if route is not best:
+            route.reason = f"The start from '{best.name}' was closer, or less folded."
+    return best
+
+
+def _better(earlier: _Route, later: _Route, margin: float = _MIN_GAIN) -> _Route:
+    if later.score > earlier.score + margin:
+        earlier.reason = f"'{later.name}' was closer."
+        return later
+    if later.valid:
+        later.reason = f"It was not clearly closer than '{earlier.name}'."
+    return earlier
+
+
+def _enlarged(model: Model, target: Target) -> Model:
+    vertices = min(int(_VERTEX_GROWTH * len(model.points)), _MAX_VERTICES)
+    return remesh_freely(model, vertices, error_density(model, target))
+
+
+def _boundary(route: _Route) -> Surface:
+    return meshes_and_violations(route.in_world)[0].boundary
+
+
+def _coarse_meshes(model: Model) -> Meshes:
+    return build_meshes(Atoms(replace(model, level=1)))
+
+
+def _name_of(model: Model) -> str:
+    kind = "a branching sheet" if has_seams(model.faces) else "a wall" if model.wall else "a disc"
+    return f"{kind} with {len(model.points)} control vertices"

@@ -1,0 +1,90 @@
+"""The routes that `auto` takes, on shapes whose skeletons are known."""
+
+import logging
+
+import numpy as np
+import pytest
+
+import cmrep
+from cmrep.errors import DegenerateModel
+from cmrep.medial.outputs import evaluate
+from cmrep.options import FitOptions
+from cmrep.progress import ignore_progress
+from cmrep.templating.automatic import policy
+from cmrep.templating.automatic.initial_sheets import dominant_sheet, ribbon
+from cmrep.voxels.smoothing import smooth_shape
+from support.shapes import SEMI_AXES, WALLS, ellipsoid_mask, ellipsoid_phi, mask_where, slab, wall_mask
+
+FAST = FitOptions(preset="fast")
+
+
+def fail(*arguments):
+    raise DegenerateModel("it was made to")
+
+
+@pytest.mark.parametrize("initial_sheet", [ribbon, dominant_sheet])
+def test_a_start_lies_on_an_ellipsoids_skeleton_with_its_radius(initial_sheet):
+    sheet, radius = initial_sheet(smooth_shape(ellipsoid_mask(spacing=0.5), 0.5, 1.0))
+    exact = np.sqrt(ellipsoid_phi(sheet.points, *SEMI_AXES).clip(0))
+    interior = exact > 2.5
+    assert np.ptp(sheet.points[:, 0]) > 30 and interior.sum() > 20
+    assert np.abs(sheet.points[interior, 2]).max() < 0.5
+    assert np.abs(radius - exact)[interior].max() < 0.7
+
+
+@pytest.mark.parametrize("name", WALLS)
+def test_a_shape_with_a_hole_or_cavity_looks_like_a_wall(name):
+    assert policy.looks_like_a_wall(wall_mask(name, np.eye(3), 1.5))
+
+
+@pytest.mark.parametrize(("rim", "is_wall"), [(5, True), (-16, False)])
+def test_a_cup_looks_like_a_wall_and_a_shallow_cap_does_not(rim, is_wall):
+    def inside(x, y, z):
+        return (WALLS["shell"](x, y, z) < 3) & (z < rim)
+
+    assert policy.looks_like_a_wall(mask_where(inside, (22, 22, 22))) == is_wall
+
+
+def test_a_wall_starts_from_its_mid_surface():
+    model, attempts = policy.Search(wall_mask("tube", np.eye(3), 1.5), FAST).run(ignore_progress)
+    assert model.wall and [(each.route[:13], each.kept) for each in attempts] == [
+        ("Mid-surface", False),
+        ("Fit of a wall", True),
+    ]
+    assert np.percentile(WALLS["tube"](*evaluate(model).medial.points.T), 90) < 0.5
+
+
+def test_every_route_is_reported_and_logged(caplog):
+    mask = ellipsoid_mask()
+    with caplog.at_level(logging.INFO, "cmrep"):
+        report = cmrep.fit((mask.voxels, mask.affine), preset="fast").report
+    *starts, kept = report["attempts"]
+    assert [(each["route"], each["kept"]) for each in starts] == [("Ribbon", False), ("Voronoi sheet", False)]
+    assert sorted("was closer" in each["reason"] for each in starts) == [False, True]
+    assert kept["kept"] and kept["dice"] == pytest.approx(report["dice"], abs=1e-3)
+    assert all(f"{each['route']}, Dice {each['dice']:.3f}" in caplog.text for each in report["attempts"])
+
+
+def test_a_route_that_fails_says_why_and_the_other_is_taken(monkeypatch):
+    monkeypatch.setattr(policy, "ribbon", fail)
+    _, attempts = policy.Search(ellipsoid_mask(), FAST).run(ignore_progress)
+    assert (attempts[0].dice, attempts[0].reason) == (None, "It failed: it was made to.")
+    assert attempts[-1].kept and attempts[-1].dice > 0.96
+    monkeypatch.setattr(policy, "dominant_sheet", fail)
+    with pytest.raises(cmrep.InputError, match="No sheet could be found"):
+        policy.Search(ellipsoid_mask(), FAST).run(ignore_progress)
+
+
+def test_a_loose_model_gains_vertices_and_stays_a_solid(tmp_path):
+    def rippled(x, y, z):
+        return slab(x, y, z - 2.2 * np.sin(x / 1.8) * np.cos(y / 2.5), 3)
+
+    model, attempts = policy.Search(mask_where(rippled, (22, 15, 10), 0.6), FitOptions(), 60).run(ignore_progress)
+    (kept,) = (each for each in attempts if each.kept)
+    assert len(model.points) > 100 and kept.dice > max(each.dice for each in attempts if not each.kept) + 0.01
+    assert model.screening and not model.wall
+
+    cmrep.save_model(model, tmp_path / "grown.cmrep")
+    pierced = mask_where(lambda x, y, z: slab(x, y, z) & (np.hypot(x, y) > 2), (22, 15, 10))
+    report = cmrep.fit((pierced.voxels, pierced.affine), template=tmp_path / "grown.cmrep", preset="fast").report
+    assert not report["kept_holes"] and [each["kind"] for each in report["findings"]] == ["holes"]
