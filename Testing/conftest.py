@@ -1,3 +1,4 @@
+import locale
 import os
 import tarfile
 
@@ -10,6 +11,13 @@ from support.data import RELEASES
 os.environ.update(ONE_THREAD)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+LOCALE = locale.setlocale(locale.LC_ALL)
+
+
+@pytest.fixture(autouse=True)
+def own_locale():
+    """A library that an earlier test loaded may have left the process in the C locale, where text is ASCII."""
+    locale.setlocale(locale.LC_ALL, LOCALE)
 
 
 @pytest.fixture(scope="session")

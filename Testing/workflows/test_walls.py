@@ -103,7 +103,7 @@ def test_an_automatic_model_that_misses_the_volume_gets_more_vertices():
     result = cmrep.fit(data("hippocampus_ashs/sub01_seg_R.nii.gz"), label="all")
     fits = [each for each in result.report["attempts"] if each["route"].startswith("Fit of")]
     vertices = [int(each["route"].split()[-3]) for each in fits]
-    assert result.good and not fits[0]["kept"] and result.report["control_vertices"] > 1.5 * vertices[0]
+    assert result.good and not fits[0]["kept"] and len(result.model.points) > 1.5 * vertices[0]
 
 
 def test_the_segments_lie_as_in_an_anatomical_heart():
