@@ -301,6 +301,11 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/templating/preparation.py
   cmrep/templating/refinement.py
   cmrep/templating/remeshing.py
+  cmrep/thickness/__init__.py
+  cmrep/thickness/balls.py
+  cmrep/thickness/boundary.py
+  cmrep/thickness/local.py
+  cmrep/thickness/painting.py
   cmrep/version.py
   cmrep/voronoi/__init__.py
   cmrep/voronoi/cell_complex.py

@@ -30,6 +30,7 @@ from cmrep.io.models import load_model, model_files, model_paths, template_path
 from cmrep.io.results.stored import StoredResult
 from cmrep.medial.model import Model
 from cmrep.medial.wellformed import model_defect
+from cmrep.numerics.vectors import transform_points
 from cmrep.options import FitOptions, Label, ObjectOptions
 from cmrep.quality.report import Described, Report
 from cmrep.surfaces.repair import repair_surface
@@ -222,6 +223,7 @@ def shape_of_volume(volume: Volume, name: str, label: Label, segment: str | None
         notes=(*volume.notes, *(note for note in notes if note != MAY_BE_INVERTED)),
         warnings=(*volume.warnings, *(note for note in notes if note == MAY_BE_INVERTED)),
         labels={part: np.pad(voxels, _MARGIN) for part, voxels in parts.items()},
+        field_of_view=transform_points(volume.affine, np.array([(0, 0, 0), np.subtract(voxels.shape, 1)])),
     )
 
 

@@ -50,7 +50,13 @@ def with_pieces(shape: Shape, piece: Piece, bridge: float) -> Shape:
         name: replace(mask, voxels=voxels & mask.voxels).window(*box).voxels for name, voxels in shape.labels.items()
     }
     labels = {name: voxels for name, voxels in within.items() if voxels.any()}
-    return Shape(mask.window(*box), None, (*shape.notes, *notes), shape.warnings, labels if len(labels) > 1 else {})
+    return replace(
+        shape,
+        mask=mask.window(*box),
+        given_surface=None,
+        notes=(*shape.notes, *notes),
+        labels=labels if len(labels) > 1 else {},
+    )
 
 
 def listed_pieces(mask: Mask) -> list[tuple[float, str]]:

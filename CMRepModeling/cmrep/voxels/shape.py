@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cmrep.arrays import Bools, Floats
-from cmrep.numerics.vectors import affine_matrix
+from cmrep.arrays import Bools, Floats, Ints
+from cmrep.numerics.vectors import affine_matrix, transform_points
 from cmrep.surfaces.surface import Surface
 from cmrep.voxels.image import Image
 from cmrep.voxels.mask import Mask
@@ -24,9 +24,36 @@ class Shape:
     labels: dict[str, Bools] = field(default_factory=dict)  # by name, on the mask's grid, if several were joined
     towards: Floats | None = None  # (k, 3) RAS millimetres: neighbours or landmarks, which settle the pose
     image: Image | None = None  # that it was segmented on; only for pictures
+    field_of_view: Floats | None = None  # (2, 3) RAS millimetres: the first and last voxel of the image that it is from
 
     def surface(self) -> Surface:
         return self.given_surface or self.mask.surface()
+
+    def image_bounds(self) -> tuple[Ints, Ints]:
+        """Two (3,) indices: the first of the mask's grid that the image reaches, and the one after the last."""
+        size = np.array(self.mask.voxels.shape)
+        if self.field_of_view is None:
+            return 0 * size, size
+        first, last = np.rint(transform_points(np.linalg.inv(self.mask.affine), self.field_of_view)).astype(int)
+        return np.maximum(first, 0), np.minimum(last + 1, size)
+
+    def depth_in_image(self, points: Floats) -> Floats:
+        """(n,): by how many voxels each of the (n, 3) points lies within the image. Beyond it, the shape is unknown."""
+        if self.field_of_view is None:
+            return np.full(len(points), np.inf)
+        inverse = np.linalg.inv(self.mask.affine)
+        first, last = transform_points(inverse, self.field_of_view)
+        indices = transform_points(inverse, points)
+        return np.minimum(indices - first, last - indices).min(1) + 0.5
+
+    def way_to_image_end(self, starts: Floats, directions: Floats) -> Floats:
+        """(n,) mm along each of the (n, 3) unit directions, until the image or the mask's grid ends."""
+        inverse = np.linalg.inv(self.mask.affine)
+        low, high = self.image_bounds()
+        indices = np.clip(transform_points(inverse, starts), low - 0.25, high - 0.75)
+        rates = directions @ inverse[:3, :3].T
+        ways = np.where(rates > 0, high - 0.5 - indices, indices - low + 0.5)
+        return (ways / np.maximum(np.abs(rates), 1e-12)).min(1)
 
     def volume(self) -> float:
         """In cubic millimetres."""

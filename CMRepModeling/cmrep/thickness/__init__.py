@@ -1,0 +1,1 @@
+"""Thickness that is measured on the input itself, with no model."""
