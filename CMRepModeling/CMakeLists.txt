@@ -48,6 +48,7 @@ set(MODULE_PYTHON_SCRIPTS
   CMRepModelingLib/Panels/Tabs.py
   CMRepModelingLib/Panels/TemplateTools.py
   CMRepModelingLib/Panels/TemplatesPanel.py
+  CMRepModelingLib/Panels/ThicknessPanel.py
   CMRepModelingLib/Panels/VerdictPanel.py
   CMRepModelingLib/Panels/Widgets.py
   CMRepModelingLib/Panels/__init__.py
@@ -73,6 +74,7 @@ set(MODULE_PYTHON_SCRIPTS
   CMRepModelingLib/Scene/Subjects.py
   CMRepModelingLib/Scene/SulcalSkeleton.py
   CMRepModelingLib/Scene/__init__.py
+  CMRepModelingLib/SegmentStatisticsPlugin.py
   CMRepModelingLib/__init__.py
   cmrep/__init__.py
   cmrep/__main__.py
@@ -87,6 +89,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/curves/features.py
   cmrep/curves/interior.py
   cmrep/curves/profiles.py
+  cmrep/curves/sections.py
   cmrep/curves/spherical.py
   cmrep/declaration.py
   cmrep/errors.py
@@ -189,6 +192,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/quality/other_methods.py
   cmrep/quality/prepared.py
   cmrep/quality/report.py
+  cmrep/quality/thickness.py
   cmrep/reporting/__init__.py
   cmrep/reporting/asymmetry_report.py
   cmrep/reporting/cohort_report.py
@@ -211,6 +215,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/reporting/stats_report.py
   cmrep/reporting/structures_report.py
   cmrep/reporting/sulci_report.py
+  cmrep/reporting/thickness_report.py
   cmrep/spharm/__init__.py
   cmrep/spharm/description.py
   cmrep/spharm/from_mask.py
@@ -290,6 +295,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/templating/automatic/initial_sheets.py
   cmrep/templating/automatic/mid_surface.py
   cmrep/templating/automatic/policy.py
+  cmrep/templating/automatic/sharpening.py
   cmrep/templating/automatic/sides.py
   cmrep/templating/branching.py
   cmrep/templating/closed_seam.py
@@ -304,7 +310,9 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/thickness/__init__.py
   cmrep/thickness/balls.py
   cmrep/thickness/boundary.py
+  cmrep/thickness/chords.py
   cmrep/thickness/local.py
+  cmrep/thickness/measured.py
   cmrep/thickness/painting.py
   cmrep/version.py
   cmrep/voronoi/__init__.py
@@ -338,11 +346,12 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/workflows/cohorts/curve_method.py
   cmrep/workflows/cohorts/methods.py
   cmrep/workflows/cohorts/sulci_method.py
+  cmrep/workflows/cohorts/thickness_method.py
   cmrep/workflows/demo.py
   cmrep/workflows/descriptions.py
+  cmrep/workflows/each.py
   cmrep/workflows/extract.py
   cmrep/workflows/fit.py
-  cmrep/workflows/fit_each.py
   cmrep/workflows/fit_source.py
   cmrep/workflows/job.py
   cmrep/workflows/mesh.py
@@ -354,6 +363,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/workflows/stats.py
   cmrep/workflows/sulci.py
   cmrep/workflows/template.py
+  cmrep/workflows/thickness.py
   )
 
 set(MODULE_PYTHON_RESOURCES
@@ -387,6 +397,7 @@ set(MODULE_PYTHON_RESOURCES
   Resources/UI/SulciPanel.ui
   Resources/UI/TemplateTools.ui
   Resources/UI/TemplatesPanel.ui
+  Resources/UI/ThicknessPanel.ui
   Resources/UI/VerdictPanel.ui
   cmrep/py.typed
   cmrep/templates/CREDITS.md

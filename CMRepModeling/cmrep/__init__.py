@@ -1,6 +1,7 @@
 """Medial shape models of segmented structures.
 
-    One shape       fit, demo, mesh, sample, skeleton, fit_spharm, medial_curve, sulcal_skeleton, sulcus
+    One shape       local_thickness, fit, demo, mesh, sample, skeleton, fit_spharm, medial_curve
+    A cortex        sulcal_skeleton, sulcus
     Two scans       change
     One patient     norms, deviation
     Templates       template, remesh, export, load_model, save_model
@@ -51,6 +52,7 @@ if TYPE_CHECKING:
     from cmrep.workflows.sulci import sulcus as sulcus
     from cmrep.workflows.template import remesh as remesh
     from cmrep.workflows.template import template as template
+    from cmrep.workflows.thickness import local_thickness as local_thickness
 
 # Imported on first use, so that the command line can set numpy's threads first and answer --help at once.
 _PLACES = (

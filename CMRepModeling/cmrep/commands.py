@@ -56,6 +56,7 @@ _SUBJECTS = Argument(
     "It may be a DataFrame or a list of dictionaries, whose segmentations and images may be objects as for `fit`.",
 )
 _POINTS = "A .mrk.json or .fcsv file, or a table with the columns x, y and z."
+_EACH_THICKNESS = "Measure every label or segment on its own, or those that the label lists."
 _OBJECT = ObjectOptions.declared(without=["towards"])
 _ACCEPT = QualityOptions.declared("accept")
 _INCLUDE_POOR = AnalysisOptions.declared("include_poor")
@@ -64,6 +65,13 @@ _OF_EACH_FIT = FitOptions.declared(without=["method", "side", "keep_pose"])
 _command("demo", "demo.demo", "fit the synthetic sample, by default into cmrep-demo").takes(options.DemoOptions)
 _command("fit", "fit.fit", "fit a cm-rep to a segmented structure").takes(
     _INPUT, ObjectOptions, FitOptions, options.ScanOptions
+)
+_command(
+    "thickness", "thickness.local_thickness", "measure any segment's thickness at every point, with no model"
+).takes(
+    _INPUT,
+    ObjectOptions.declared(without=["bridge", "towards"]),
+    [replace(each, help=_EACH_THICKNESS) for each in options.ScanOptions.declared("each")],
 )
 _command("deviation", "norms.deviation", "map where a structure departs from a reference; for research use only").takes(
     _INPUT, options.PatientOptions, ObjectOptions, options.SidedOptions, options.ScanOptions.declared("image")
@@ -136,7 +144,7 @@ _command("carry", "carry.carry", "carry points from one model to the same places
     _INCLUDE_POOR,
 )
 _command("norms", "norms.norms", "turn a cohort's controls into a reference that holds no subject's data").takes(
-    _COHORT, AnalysisOptions.declared(without=["feature", "scale", "meshes"])
+    _COHORT, options.NormsOptions, AnalysisOptions.declared(without=["feature", "scale", "meshes"])
 )
 _command("extract", "extract.extract", "write a cohort's values as a table, and any result's meshes as GIfTI").takes(
     Argument("result", "RESULT_DIR", "Any result. The options are only for a cohort."),

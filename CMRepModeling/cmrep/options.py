@@ -382,9 +382,16 @@ class SampleOptions(Options):
 class CohortOptions(Options):
     method: str = option(
         "Method",
-        "A cm-rep suits flat and compact shapes, medial curves suit tubes, and SPHARM leads to m-reps.",
+        "A cm-rep suits flat and compact shapes, medial curves suit tubes, and SPHARM leads to m-reps. "
+        "Thickness takes any shape, and gives whole-structure figures.",
         default=BIHARMONIC,
-        choices={**_CM_REPS, "spharm": "SPHARM", "curve": "Medial curves", "sulci": "Sulci"},
+        choices={
+            **_CM_REPS,
+            "spharm": "SPHARM",
+            "curve": "Medial curves",
+            "sulci": "Sulci",
+            "thickness": "Thickness, with no model",
+        },
     )
     groupwise: bool = option(
         "Register group-wise",
@@ -472,6 +479,15 @@ class AnalysisOptions(Options):
     include_poor: bool = option("Include poor fits", "Keep fits that are valid, but not good.", default=False)
     meshes: bool = option(
         "Each subject's mesh", "Also write each subject's own mesh, where it lies on its scan.", default=False
+    )
+
+
+class NormsOptions(Options):
+    feature: str = option(
+        "Measure",
+        "The model's thickness is smooth. The input's own shows finer lesions, and more of the outlines' noise.",
+        default="Thickness",
+        choices={"Thickness": "Thickness of the model", "MeasuredThickness": "Measured thickness"},
     )
 
 

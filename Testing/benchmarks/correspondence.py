@@ -1,9 +1,7 @@
 """How well points correspond between subjects and between scans, by the independent scripts beside the data."""
 
 import csv
-import importlib
 import shutil
-import sys
 from functools import partial
 
 import nibabel
@@ -12,22 +10,17 @@ from scipy import ndimage
 
 import cmrep
 from benchmarks.cohort import stem, whole_cohort
-from benchmarks.harness import JOBS, RESULTS, hippocampi, in_parallel, oasis_table, run_parts
+from benchmarks.harness import JOBS, RESULTS, hippocampi, in_parallel, oasis_table, run_parts, tool
 from cmrep.io.sources import read_shape
 from cmrep.quality.fidelity import dice
 from cmrep.surfaces.surface import Surface
-from support.data import EXTERNAL, data
+from support.data import data
 from support.shapes import save_nifti
 
 PEOPLE = 45
 ATROPHIED = 6
 CHANGED_PEOPLE = 20
 SLAB = 3  # mm each way along the body, round the planted loss
-
-
-def tool(name):
-    sys.path.append(str(EXTERNAL / "tools"))
-    return importlib.import_module(name)
 
 
 def fitted(name, subjects, **options):

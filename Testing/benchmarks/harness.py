@@ -2,19 +2,26 @@
 
 import argparse
 import csv
+import importlib
 import json
 import os
 import subprocess
+import sys
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from support.data import ROOT, data
+from support.data import EXTERNAL, ROOT, data
 from support.process import command, environment
 from support.score_fit import score_result
 
 RESULTS = ROOT / "benchmark-results"
 JOBS = int(os.environ.get("JOBS", os.cpu_count()))
+
+
+def tool(name):
+    sys.path.append(str(EXTERNAL / "tools"))
+    return importlib.import_module(name)
 
 
 def hippocampi():

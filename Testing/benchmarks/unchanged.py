@@ -54,6 +54,11 @@ CASES = {
         f"fit {HEAD} --label 4,5 --bridge 6 --template lateral-ventricle --preset fast --accept parts -o bridged",
     ],
     "each": [f"fit {HEAD} --each --label 13,52,26 --preset fast -o each"],
+    "thickness": [
+        f"thickness {HEART} --label 2 -o thickness",
+        f"thickness {HEAD} --each --label 13,52 -o each",
+        "cohort subjects.csv --method thickness --jobs 1 -o cohort",
+    ],
     "change": [
         "change 0.nii.gz 2.nii.gz --preset fast -o automatic",
         f"change {HEART} {HEART.replace('ED', 'ES')} --label 2 --towards 1 --template myocardium --preset fast -o wall",

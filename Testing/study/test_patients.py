@@ -100,7 +100,7 @@ def test_a_person_counts_once(cohort, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "cause"), [('"spread"', '"x"', "damaged"), ('version":1', 'version":9', "newer")]
+    ("old", "new", "cause"), [('"spread"', '"x"', "damaged"), ('version":2', 'version":9', "newer")]
 )
 def test_a_reference_that_cannot_be_read_says_why(reference, tmp_path, old, new, cause):
     path = shutil.copytree(reference.folder, tmp_path / "copy") / "norms.json"

@@ -33,7 +33,7 @@ def study(tmp_path_factory):
     return cmrep.cohort(rows, tmp_path_factory.mktemp("regions") / "c", template=template, label="1,2", preset="fast")
 
 
-def test_regions_follow_the_majority_and_their_volumes_are_those_of_the_cut(study):
+def test_regions_follow_the_majority_and_their_volumes_are_those_of_the_labels(study):
     assert [region["name"] for region in study.report["regions"]] == ["label 1", "label 2"]
     regions = study.mesh("regions_boundary")
     clear = np.abs(regions.points[:, 0] - CUT) > 1.5
@@ -42,7 +42,10 @@ def test_regions_follow_the_majority_and_their_volumes_are_those_of_the_cut(stud
     with open(study.folder / "summary.csv", encoding="utf-8-sig") as stream:
         first = next(csv.DictReader(stream))
     body, head = (float(first[f"volume_mm3 (label {n})"]) for n in (1, 2))
-    assert body + head == pytest.approx(float(first["volume_mm3"]))
+    assert body + head == pytest.approx(float(first["target_volume_mm3"]))
+    for n in (1, 2):
+        measured, modelled = (float(first[f"mean_{kind}thickness_mm (label {n})"]) for kind in ("measured_", ""))
+        assert measured == pytest.approx(modelled, rel=0.1)
     cap = 1 - CUT / AXES[0]
     assert head / (body + head) == pytest.approx(cap**2 * (3 - cap) / 4, abs=0.03)
 

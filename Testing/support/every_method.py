@@ -20,6 +20,7 @@ def run_all():
     Path("all.csv").write_text("id,segmentation,age\n" + "".join(f"{k},{k}.nii.gz,{k * k}\n" for k in range(3)))
     save("fin.nii.gz", mask_where(slab_with_fin, (26, 18, 15)))
     Path("folds.vtk").write_bytes(vtk_bytes(folded_surface()[0].points, faces=folded_surface()[0].faces))
+    yield cmrep.local_thickness("fin.nii.gz", "thickness")
     yield cmrep.sulcal_skeleton("folds.vtk", "sulci")
     yield cmrep.template("fin.nii.gz", "fin.cmrep", sheets=2, vertices=150)
     yield cmrep.sample("fin.cmrep", "fin.nii.gz", "sample")

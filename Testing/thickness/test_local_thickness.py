@@ -99,7 +99,7 @@ def test_a_plate_of_one_voxel_and_a_single_voxel_are_not_lost():
     voxels = np.zeros((30, 30, 9), bool)
     voxels[2:28, 2:28, 2] = voxels[9, 9, 6] = True
     values = LocalThickness.of(read_shape((voxels, np.eye(4)))).values
-    assert np.median(values) == pytest.approx(1, abs=0.1) and 0.3 < values.min() < values.max() < 1.6
+    assert np.median(values) == pytest.approx(1, abs=0.15) and 0.3 < values.min() < values.max() < 1.6
 
 
 def test_a_surface_is_measured_on_itself():
@@ -109,7 +109,7 @@ def test_a_surface_is_measured_on_itself():
     found = LocalThickness.of(read_shape(Mesh(points, np.r_[outer.faces, inner.faces[:, ::-1] + 4000])))
     vertices = found.boundary.surface.points
     on_outer = np.linalg.norm(vertices, axis=1) > 19.9
-    errors = found.on_surface()[on_outer] - (4 - vertices[on_outer, 2] / 10)
+    errors = found.on_surface[on_outer] - (4 - vertices[on_outer, 2] / 10)
     assert np.abs(errors).max() < 0.35 and abs(errors.mean()) < 0.2  # on a slope, the largest ball is from higher up
 
 

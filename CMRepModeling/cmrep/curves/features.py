@@ -3,13 +3,14 @@
 The global orientation function (GOF) is  G(p) = argmin over t of |c(t) - p|,  and the radius is  |c(G(p)) - p|.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
-from cmrep.arrays import Floats
+from cmrep.arrays import Bools, Floats
 from cmrep.curves.descent import find_curve
 from cmrep.curves.interior import Interior
 from cmrep.progress import Listener
@@ -51,9 +52,14 @@ class Tube:
     def reversed(self) -> "Tube":
         return Tube(self.surface, self.curve[::-1], 1 - self.gof, self.radius)
 
-    def profile(self) -> Floats:
-        """(stations,): the mean radius in mm, by area, at each of the STATIONS."""
+    def profile(self, chosen: Callable[[Floats, Floats], Bools] | None = None) -> Floats:
+        """(stations,): the mean radius in mm, by area, at each of the STATIONS.
+
+        Points may be `chosen` by their GOF and radius. A station without any takes its neighbours' value.
+        """
         gof, radius = _gof_and_radius(self.curve, self.surface.random_points(_PROFILE_SAMPLES))
+        if chosen is not None:
+            gof, radius = np.array([gof, radius])[:, chosen(gof, radius)]
         nearest_station = np.rint(gof * (len(STATIONS) - 1)).astype(int)
 
         def smoothed_sums(values: Floats) -> Floats:

@@ -12,7 +12,7 @@ from cmrep.io.files import PathLike, describe_content, describe_input, existing_
 from cmrep.io.images.labels import choose_object, labels_of_object, named_labels, parse_label
 from cmrep.io.images.reading import data_files, read_volume
 from cmrep.io.images.scalar_images import MAY_BE_INVERTED
-from cmrep.io.images.volume import Volume
+from cmrep.io.images.volume import Volume, field_of_view
 from cmrep.io.in_memory import (
     describe_mesh,
     describe_volume,
@@ -30,7 +30,6 @@ from cmrep.io.models import load_model, model_files, model_paths, template_path
 from cmrep.io.results.stored import StoredResult
 from cmrep.medial.model import Model
 from cmrep.medial.wellformed import model_defect
-from cmrep.numerics.vectors import transform_points
 from cmrep.options import FitOptions, Label, ObjectOptions
 from cmrep.quality.report import Described, Report
 from cmrep.surfaces.repair import repair_surface
@@ -215,15 +214,18 @@ def shape_of_volume(volume: Volume, name: str, label: Label, segment: str | None
     voxels, notes = choose_object(volume, name, label, segment)
     mask = Mask(voxels, volume.affine)
     low, high = mask.bounds()
-    if (low == 0).any() or (high == voxels.shape).any():
-        notes.append("The object touches the image's border, and was closed there.")
+    seen = field_of_view(mask, volume.header.get("Segmentation_ConversionParameters", ""))
+    first, last = Shape(mask).indices_of(seen)
+    if (low == first).any() or (high > last).any():
+        notes.append("The object touches the image's border. Thickness is not measured from there; a model is closed.")
     parts = labels_of_object(volume, name, label, segment, box_slices(low, high))
     return Shape(
         mask.cropped(_MARGIN),
         notes=(*volume.notes, *(note for note in notes if note != MAY_BE_INVERTED)),
         warnings=(*volume.warnings, *(note for note in notes if note == MAY_BE_INVERTED)),
         labels={part: np.pad(voxels, _MARGIN) for part, voxels in parts.items()},
-        field_of_view=transform_points(volume.affine, np.array([(0, 0, 0), np.subtract(voxels.shape, 1)])),
+        field_of_view=seen,
+        stored_box=field_of_view(mask, ""),
     )
 
 

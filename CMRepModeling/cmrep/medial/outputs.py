@@ -12,6 +12,8 @@ from cmrep.medial.boundary import Meshes, build_meshes
 from cmrep.medial.model import UNSOLVABLE, Model
 from cmrep.surfaces.mesh import Mesh
 
+MEASURED = "MeasuredThickness"
+
 
 @contextmanager
 def unsolvable_as_input_error(subject: str) -> Iterator[None]:
@@ -31,11 +33,16 @@ def evaluate(model: Model) -> Meshes:
         return build_meshes(Atoms(model))
 
 
-def output_meshes(meshes: Meshes, distance: Floats | None = None) -> dict[str, Mesh]:
-    """Each mesh with its point arrays, by name. `distance` (boundary points,) in mm becomes one more array."""
+def output_meshes(meshes: Meshes, distance: Floats | None = None, measured: Floats | None = None) -> dict[str, Mesh]:
+    """Each mesh with its point arrays, by name.
+
+    Of a fit, there is also the `distance` of each boundary point, and the `measured` thickness at each skeleton vertex.
+    """
     medial = meshes.medial
     boundary = meshes.boundary
     medial_arrays = {"Radius": meshes.radius, "Thickness": 2 * meshes.radius, "Rho": meshes.rho}
+    if measured is not None:
+        medial_arrays[MEASURED] = measured
     tip_arrays = {name: values[meshes.parent] for name, values in medial_arrays.items()}
     if distance is not None:
         tip_arrays["Distance"] = distance

@@ -6,15 +6,18 @@ from typing import Any
 from cmrep.arrays import Floats
 from cmrep.medial.boundary import Meshes
 from cmrep.medial.model import Model
-from cmrep.medial.outputs import evaluate, unsolvable_as_input_error
+from cmrep.medial.outputs import evaluate, output_meshes, unsolvable_as_input_error
 from cmrep.medial.validity import CHECKS, Violation, meshes_and_violations
 from cmrep.options import QualityOptions
 from cmrep.quality.fidelity import surface_topology
 from cmrep.quality.judgement import judge
 from cmrep.quality.prepared import PreparedShape, prepare_for_comparison
 from cmrep.quality.report import Problem, Report, ReportedViolation
+from cmrep.quality.thickness import report_of_misfits
+from cmrep.surfaces.mesh import Mesh
 from cmrep.surfaces.proximity import signed_distance
 from cmrep.surfaces.seams import has_hole
+from cmrep.thickness.measured import Measured, measured_thickness
 from cmrep.voxels.shape import Shape, shape_of_surface
 
 _MAX_PLACES = 500  # of each violation: enough to mark it in a view, and the report stays small
@@ -26,11 +29,15 @@ _INVALID = Problem(f"{NOT_VALID}, so do not use its measurements.", "Fit it agai
 @dataclass(frozen=True)
 class Assessment:
     model: Model
-    shape: Shape | None  # that it was measured against
     meshes: Meshes
-    distance: Floats | None  # from each boundary point to the shape, positive outside it
     violations: list[Violation]
     report: Report
+    shape: Shape | None = None  # that it was measured against
+    distance: Floats | None = None  # from each boundary point to the shape, positive outside it
+    measured: Measured | None = None
+
+    def parts(self) -> dict[str, Mesh]:
+        return output_meshes(self.meshes, self.distance, self.measured.thickness if self.measured else None)
 
     def __add__(self, more: Report) -> "Assessment":
         return replace(self, report=self.report + more)
@@ -67,11 +74,15 @@ def assess(model: Model, prepared: PreparedShape | None = None, quality: Quality
     )
     credits = Report(notes=credits_of(model))
     if prepared is None:
-        return Assessment(model, None, meshes, None, violations, Report(summary="The model is valid.") + own + credits)
+        return Assessment(model, meshes, violations, Report(summary="The model is valid.") + own + credits)
     judged = judge(meshes.boundary, prepared, quality, "Check the segmentation, or try another template.")
     summary = Report(summary=f"The model is valid and overlaps the target with Dice {judged.values['dice']:.3f}.")
     distance = signed_distance(prepared.shape.surface(), meshes.boundary.points)
-    return Assessment(model, prepared.shape, meshes, distance, violations, summary + own + judged + credits)
+    report = summary + own + judged + credits
+    if report.good:  # otherwise there is more amiss than a patch
+        report += report_of_misfits(meshes, prepared.thickness.boundary)
+    measured = measured_thickness(meshes, prepared.thickness)
+    return Assessment(model, meshes, violations, report, prepared.shape, distance, measured)
 
 
 def _reported(violation: Violation) -> ReportedViolation:

@@ -41,7 +41,7 @@ def dice(boundary: Surface, mask: Mask) -> float:
 
 
 def agreement_metrics(boundary: Surface, shape: Shape) -> dict[str, float]:
-    """For a report: Dice, the mean and maximum symmetric surface distances, and the shape's volume."""
+    """For a report: Dice, and the mean and maximum symmetric surface distances."""
     surface = shape.surface()
     to_shape = np.abs(signed_distance(surface, boundary.random_points(_DISTANCE_SAMPLES)))
     to_boundary = np.abs(signed_distance(boundary, surface.random_points(_DISTANCE_SAMPLES)))
@@ -49,7 +49,6 @@ def agreement_metrics(boundary: Surface, shape: Shape) -> dict[str, float]:
         "dice": dice(boundary, shape.mask),
         "mean_distance_mm": float(to_shape.mean() + to_boundary.mean()) / 2,
         "max_distance_mm": float(max(to_shape.max(), to_boundary.max())),
-        "target_volume_mm3": shape.volume(),
     }
 
 

@@ -14,6 +14,7 @@ from cmrep.quality.fidelity import (
 )
 from cmrep.quality.prepared import PreparedShape
 from cmrep.quality.report import Problem, Report
+from cmrep.quality.thickness import own_figures
 from cmrep.surfaces.surface import Surface
 from cmrep.voxels.digital_topology import solid_topology
 from cmrep.voxels.findings import Finding, ObjectScale
@@ -29,7 +30,7 @@ _MIN_GAP_IN_VOXELS = 2  # between result and input, for a warning
 
 def judge(boundary: Surface, prepared: PreparedShape, quality: QualityOptions, dice_remedy: str) -> Report:
     shape = prepared.shape
-    figures = agreement_metrics(boundary, shape)
+    figures = own_figures(prepared.thickness) | agreement_metrics(boundary, shape)
     findings = _findings(boundary, prepared, quality.accept)
     problems = []
     warnings = []

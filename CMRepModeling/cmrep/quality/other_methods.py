@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from cmrep.arrays import Floats
 from cmrep.curves.features import Tube
+from cmrep.curves.sections import CUT, FORK, THIN, TubeSections
 from cmrep.medial.sampling import ImageSamples
 from cmrep.medial.validity import find_violations
 from cmrep.numerics.vectors import norm
@@ -26,6 +28,8 @@ from cmrep.words import at_place, counted, listed
 
 _MIN_ELONGATION = 1.4  # below it, a shape is too round to have a long axis
 _OUTSIDE_TOLERANCE = 0.01  # in mean radii, as the curve's ends lie on the surface
+_LEFT_OUT = {FORK: "forks or has a side part", CUT: "is cut off", THIN: "is too thin for a section"}
+_MAX_PLACES = 3  # in a sentence
 _MIN_SMOOTHED_DICE = 0.8  # below it, the skeleton is that of another shape than the input
 _MAX_SHARE_OUTSIDE = 0.05  # of the model; up to this is the image's border cutting its tip, and only a warning
 _MAX_BRIDGED = 0.5  # share of a curve
@@ -84,9 +88,13 @@ def is_too_round(tube: Tube) -> bool:
     return tube.elongation() < _MIN_ELONGATION
 
 
-def assess_curve(tube: Tube, prepared: PreparedShape, quality: QualityOptions) -> Report:
+def assess_curve(tube: Tube, sections: TubeSections, prepared: PreparedShape, quality: QualityOptions) -> Report:
     judged = judge(tube.surface, prepared, quality, "Segment it on a finer grid.")
-    mean_radius = float(np.average(tube.radius, weights=tube.surface.vertex_areas()))
+    is_wall = sections.is_wall(tube.gof, tube.radius)
+    is_whole = ~np.isin(sections.left_out[sections.at_stations], [FORK, CUT])
+    if not (is_wall.any() and is_whole.any()):  # the report says so, and still gives the figures of the whole
+        is_wall[:] = is_whole[:] = True
+    mean_radius = float(np.average(tube.radius, weights=is_wall * tube.surface.vertex_areas()))
     checked = np.r_[tube.curve[1:-1], (tube.curve[1:] + tube.curve[:-1]) / 2]
     heights = DistanceField(tube.surface).with_winding_check(checked)
     problems = []
@@ -103,15 +111,49 @@ def assess_curve(tube: Tube, prepared: PreparedShape, quality: QualityOptions) -
         "target_volume_mm3": judged.values["target_volume_mm3"],
         "length_mm": tube.length,
         "mean_thickness_mm": 2 * mean_radius,
-        "max_thickness_mm": float(2 * tube.profile().max()),
+        "max_thickness_mm": float(2 * sections.profile(tube)[is_whole].max()),
         "volume_mm3": tube.surface.volume(),
         "elongation": tube.elongation(),
     }
     summary = f"The curve is {tube.length:.3g} mm long, and stays inside the shape."
     warnings = ["The shape has no long axis, so its curve is arbitrary."] if is_too_round(tube) else []
-    return Report(
+    own = Report(
         summary=summary, valid=not problems, problems=problems, warnings=warnings, settings=quality.settings("accept")
-    ) + replace(judged, values=values)
+    )
+    return own + replace(judged, values=values) + _assess_sections(sections)
+
+
+def _assess_sections(sections: TubeSections) -> Report:
+    stretches: list[dict[str, Any]] = []
+    warnings: list[str] = []
+    notes: list[str] = []
+    for reason, what in _LEFT_OUT.items():
+        runs = sections.stretches(reason)
+        spans = [sections.along[run][[0, -1]].tolist() for run in runs]
+        middles = sections.centres[[(run.start + run.stop) // 2 for run in runs]].round(2).tolist()
+        for (start, stop), middle in zip(spans, middles, strict=True):
+            stretches.append({"reason": reason, "from_mm": start, "to_mm": stop, "ras": middle})
+        if runs:
+            where = listed([at_place(each) for each in middles], _MAX_PLACES)
+            length = np.count_nonzero(sections.left_out == reason) * sections.along[1]
+            sentence = f"The shape {what} {where}. The figures leave out {length:.3g} mm of the curve for that."
+            (notes if reason == CUT else warnings).append(sentence)
+    said = Report(warnings=warnings, notes=notes, values={"left_out": stretches})
+    kept = sections.kept
+    if not kept.any():
+        remedy = "Do not use its thickness; segment a longer stretch of the tube, within the image."
+        return said + Report(problems=[Problem("No section across the curve is whole.", remedy)])
+    diameters, places = sections.equivalent[kept], sections.centres[kept].round(2)
+    values = {
+        "measured_length_mm": float(kept.mean() * sections.along[-1]),
+        "mean_section_area_mm2": float(sections.area[kept].mean()),
+        "mean_diameter_mm": float(diameters.mean()),
+        "min_diameter_mm": float(diameters.min()),
+        "max_diameter_mm": float(diameters.max()),
+        "narrowest_ras": places[diameters.argmin()].tolist(),
+        "widest_ras": places[diameters.argmax()].tolist(),
+    }
+    return said + Report(values=values)
 
 
 def assess_skeleton(found: Skeleton, smoothed: Surface, prepared: PreparedShape, quality: QualityOptions) -> Report:

@@ -1,11 +1,13 @@
 """An input made ready for a method. Whether it keeps its holes is decided here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from cmrep.errors import InputError
 from cmrep.medial.model import Model
 from cmrep.options import BIHARMONIC
 from cmrep.quality.report import Report
+from cmrep.thickness.local import LocalThickness
 from cmrep.voxels.cleanup import Cleanup, clean
 from cmrep.voxels.mask import Mask
 from cmrep.voxels.shape import Shape
@@ -23,6 +25,15 @@ class PreparedShape:
     def mask(self) -> Mask:
         """What the method works on."""
         return self.cleanup.mask
+
+    @cached_property
+    def thickness(self) -> LocalThickness:
+        """Of the input as it was given."""
+        return LocalThickness.of(self.shape)
+
+    @property
+    def clean_shape(self) -> Shape:
+        return replace(self.shape, mask=self.mask)
 
     @property
     def report(self) -> Report:

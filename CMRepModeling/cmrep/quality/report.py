@@ -9,16 +9,28 @@ from cmrep.words import listed
 
 Described: TypeAlias = list[dict[str, str]]  # the path and checksum of each file or object
 
+PERCENTILES = {f"local_thickness_p{each}_mm": each for each in (5, 25, 50, 75, 95)}
+OWN_FIGURES = "target_volume_mm3", "mean_local_thickness_mm"  # of the input itself, whatever is fitted to it
 FIGURE_NAMES = {
+    "target_volume_mm3": ("Input's volume", "mm³"),
+    "mean_local_thickness_mm": ("Mean local thickness", "mm"),
+    "sd_local_thickness_mm": ("Its standard deviation", "mm"),
+    **{key: (f"Its {percentile}th percentile", "mm") for key, percentile in PERCENTILES.items()},
+    "thinnest_mm": ("Thinnest, away from rims", "mm"),
+    "thickest_mm": ("Thickest", "mm"),
     "dice": ("Dice overlap", ""),
     "mean_distance_mm": ("Mean distance", "mm"),
     "max_distance_mm": ("Largest distance", "mm"),
     "volume_mm3": ("Model volume", "mm³"),
-    "target_volume_mm3": ("Target volume", "mm³"),
     "mean_thickness_mm": ("Mean thickness", "mm"),
     "max_thickness_mm": ("Largest thickness", "mm"),
     "skeleton_area_mm2": ("Skeleton area", "mm²"),
     "length_mm": ("Length", "mm"),
+    "measured_length_mm": ("Length with whole sections", "mm"),
+    "mean_section_area_mm2": ("Mean area of a section", "mm²"),
+    "mean_diameter_mm": ("Mean equivalent diameter", "mm"),
+    "min_diameter_mm": ("Diameter at the narrowest section", "mm"),
+    "max_diameter_mm": ("Diameter at the widest section", "mm"),
     "normalised_distance": ("Mean distance over mean radius", ""),
     "control_vertices": ("Control vertices", ""),
     "sheets": ("Sheets", ""),

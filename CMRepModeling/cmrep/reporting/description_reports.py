@@ -5,6 +5,7 @@ import numpy as np
 from cmrep.arrays import Floats
 from cmrep.curves.features import STATIONS, Tube
 from cmrep.curves.profiles import variance_reduction
+from cmrep.curves.sections import TubeSections
 from cmrep.io.meshes.own_meshes import vtk_bytes
 from cmrep.io.results.folders import Contents
 from cmrep.io.results.harmonics import COEFFICIENTS_FILE, coefficients_csv
@@ -27,6 +28,9 @@ from cmrep.voxels.shape import Shape
 
 PROFILE = "profile.csv"
 PROFILES = "profiles.csv"
+DIAMETER_COLUMNS = ("equivalent_diameter_mm", "least_diameter_mm", "largest_diameter_mm")
+_SIZE_ARRAYS = ("Area", "Diameter", "LeastDiameter", "LargestDiameter")
+_ALONG = "Along the curve, mm"
 _BEADS = 250  # that draw the curve
 _BEADS_ACROSS_PICTURE = 130  # bead radii
 _MAX_PLOTTED = 60  # profiles; more would hide each other
@@ -99,28 +103,59 @@ def tube_layers(surface: Surface, curve: Floats) -> list[Layer]:
     return [Layer(surface, BONE, 0.6), Layer(beads, np.array([0.85, 0.1, 0.1]))]
 
 
-def curve_contents(title: str, shape: Shape, tube: Tube, report: Report) -> Contents:
+def curve_contents(title: str, shape: Shape, tube: Tube, sections: TubeSections, report: Report) -> Contents:
     surface = tube.surface
-    profile = tube.profile()
-    views = pictures(tube_layers(surface, tube.curve))
-    plot = line_plot([Line(STATIONS * tube.length, 2 * profile, "Thickness")], "Along the curve, mm", "Thickness, mm")
-    sections = [
+    profile = sections.profile(tube)
+    sizes = np.array([sections.area, sections.equivalent, sections.least, sections.largest])
+    sizes[:, ~sections.kept] = np.nan
+    diameter = sizes[1, sections.nearest_to(tube.gof)]
+    diameter[sections.on_branch(tube.gof, tube.radius)] = np.nan
+    plot = line_plot([Line(STATIONS * tube.length, 2 * profile, "Thickness")], _ALONG, "Thickness, mm")
+    parts = [
         *finding_sections(report, shape, surface),
         page.table(report.figure_rows()),
-        page.figure(views, "The curve."),
+        page.figure(pictures(tube_layers(surface, tube.curve)), "The curve."),
+        *_diameter_figures(sections, surface, diameter),
         page.figure([plot], "Twice the mean distance from the curve to the surface."),
         surface_figure(surface, tube.radius, "The distance from the curve:", "mm"),
         surface_figure(surface, tube.gof, "The global orientation function:", ""),
     ]
-    on_surface = {"GOF": tube.gof, "Radius": tube.radius, "Thickness": 2 * tube.radius}
-    on_curve = {"Radius": np.interp(arc_lengths(tube.curve) / tube.length, STATIONS, profile)}
-    table = np.c_[STATIONS, STATIONS * tube.length, profile, 2 * profile, resample_polyline(tube.curve, len(STATIONS))]
+    on_surface = {"GOF": tube.gof, "Radius": tube.radius, "Thickness": 2 * tube.radius, "Diameter": diameter}
+    curve_gof = arc_lengths(tube.curve) / tube.length
+    on_curve = {"Radius": np.interp(curve_gof, STATIONS, profile)}
+    on_curve |= dict(zip(_SIZE_ARRAYS, sizes[:, sections.nearest_to(curve_gof)], strict=True))
     files = {
         "curve.vtk": vtk_bytes(tube.curve, lines=[np.arange(len(tube.curve))], point_arrays=on_curve),
         "surface.vtk": vtk_bytes(surface.points, faces=surface.faces, point_arrays=on_surface),
-        PROFILE: csv_bytes(["gof", "along_mm", "radius_mm", "thickness_mm", "x", "y", "z"], table.tolist()),
+        PROFILE: _profile_csv(sections, profile, sizes),
     }
-    return page.with_page(title, Contents(report, files), sections)
+    return page.with_page(title, Contents(report, files), parts)
+
+
+def _profile_csv(sections: TubeSections, profile: Floats, sizes: Floats) -> bytes:
+    at = sections.at_stations
+    places = np.c_[STATIONS, sections.along[at], profile, 2 * profile, sections.centres[at]]
+    rows = [
+        [*place, *([None] * len(own) if reason else own), reason]
+        for place, own, reason in zip(places.tolist(), sizes.T[at].tolist(), sections.left_out[at], strict=True)
+    ]
+    header = ["gof", "along_mm", "radius_mm", "thickness_mm", "x", "y", "z", "area_mm2", *DIAMETER_COLUMNS, "left_out"]
+    return csv_bytes(header, rows)
+
+
+def _diameter_figures(sections: TubeSections, surface: Surface, diameter: Floats) -> list[str]:
+    if not sections.kept.any():
+        return []
+    named = {"Equivalent": sections.equivalent, "Least": sections.least, "Largest": sections.largest}
+    lines = [
+        Line(sections.along[run], values[run], name) for name, values in named.items() for run in sections.stretches("")
+    ]
+    zero = Line(sections.along[[0, -1]], np.zeros(2))  # or an even tube's noise would fill the plot
+    caption = "Diameters across the curve. Forks, cuts and ends are left out."
+    return [
+        page.figure([line_plot([*lines, zero], _ALONG, "Diameter, mm")], caption),
+        surface_figure(surface, diameter, "The equivalent diameter, grey where it is left out:", "mm"),
+    ]
 
 
 def profiles_contents(ids: list[str], before: Floats, after: Floats, warps: Floats) -> tuple[Contents, str]:

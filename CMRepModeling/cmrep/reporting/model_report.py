@@ -8,9 +8,9 @@ from cmrep.io.meshes.own_meshes import vtk_bytes
 from cmrep.io.models import model_files
 from cmrep.io.results.folders import Contents
 from cmrep.io.tables.tables import csv_bytes
+from cmrep.medial.boundary import Meshes
 from cmrep.medial.heart_segments import RINGS, SEGMENT_NAMES, WallSegments
 from cmrep.medial.model import POISSON
-from cmrep.medial.outputs import output_meshes
 from cmrep.medial.poisson import ORDERS, cosine_basis
 from cmrep.medial.sampling import LATTICE_AFFINE, ImageSamples
 from cmrep.medial.uv_charts import flat_map
@@ -66,12 +66,13 @@ def _at(radius: float, degrees: float) -> str:
 
 
 def model_contents(
-    title: str, assessment: Assessment, segments: WallSegments | None = None, compact: bool = False
+    title: str, assessment: Assessment, segments: WallSegments | None = None, compact: bool = False, **arrays: Floats
 ) -> Contents:
-    """`compact` is for the meshes' files."""
+    """`arrays` are further ones of the skeleton. `compact` is for the meshes' files."""
     model = assessment.model
     files = model_files(model, "model")
-    parts = output_meshes(assessment.meshes, assessment.distance)
+    parts = assessment.parts()
+    parts["medial"].arrays.update(arrays)
     sections = (
         finding_sections(assessment.report, assessment.shape, assessment.meshes.boundary) if assessment.shape else []
     )
@@ -103,6 +104,8 @@ def _figures(assessment: Assessment) -> list[str]:
         drawings.append(flat_map_picture(flat_map(assessment.model), skeleton[1].colours))
     caption = "The skeleton inside the boundary" + ("; red dots mark violations" if len(marks) else "")
     figures = [page.figure(drawings, f"{caption}. Thickness:", page.legend(0, 2 * meshes.radius.max()))]
+    if assessment.measured is not None:
+        figures.append(_measured_figure(meshes, assessment.measured.thickness, assessment.report))
     if meshes.sheet.any():
         sheets = [Layer(meshes.medial, rgb(CATEGORIES)[meshes.sheet % len(CATEGORIES)])]
         seams = meshes.medial.points[meshes.seams.ravel()]
@@ -119,6 +122,15 @@ def _figures(assessment: Assessment) -> list[str]:
             slices_figure(shape.mask, meshes.boundary, meshes.medial, shape.image),
         ]
     return figures
+
+
+def _measured_figure(meshes: Meshes, thickness: Floats, report: Report) -> str:
+    high = 2 * meshes.radius.max()
+    marks = np.reshape([each["place_ras"] for each in report.values.get("misfits", ())], (-1, 3))
+    layers = [Layer(meshes.medial, colours_of(thickness, 0, high))]
+    caption = "The input's own thickness at the skeleton's vertices"
+    caption += "; red dots mark where the model's departs from it:" if len(marks) else ":"
+    return page.figure(pictures(layers, size=_SMALL_PICTURE, marks=marks), caption, page.legend(0, high))
 
 
 def sample_contents(title: str, samples: ImageSamples, image: Image, report: Report) -> Contents:

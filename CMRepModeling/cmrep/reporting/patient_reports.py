@@ -21,7 +21,7 @@ from cmrep.reporting.drawing.slices import slices_figure
 from cmrep.reporting.drawing.views import letters_of, pictures
 from cmrep.stats.inference import ALPHA
 from cmrep.stats.norms import UNUSUAL_CENTILE
-from cmrep.study.change import PERCENT_CHANGE, SCANS, THICKNESS_CHANGE
+from cmrep.study.change import MEASURED_CHANGE, PERCENT_CHANGE, SCANS, SHIFTS, THICKNESS_CHANGE
 from cmrep.study.norms import USUAL_CENTILES, Deviation
 from cmrep.surfaces.mesh import Mesh
 from cmrep.surfaces.surface import Surface
@@ -47,10 +47,10 @@ def norms_contents(reference: Reference, skeleton: Surface, report: Report) -> C
     low, expected, high = (reference.thickness.at_centile(average, each) for each in USUAL_CENTILES.values())
     usual = [
         (
-            f"{name}, {FIGURE_NAMES[key][1]}",
-            *(rounded(reference.measures[key].at_centile(average, each).item()) for each in USUAL_CENTILES.values()),
+            f"{MEASURES[key]}, {FIGURE_NAMES[key][1]}",
+            *(rounded(model.at_centile(average, each).item()) for each in USUAL_CENTILES.values()),
         )
-        for key, name in MEASURES.items()
+        for key, model in reference.measures.items()
     ]
     sections = [
         page.table(covariates.items(), ("Covariate", "In the reference")) if names else "",
@@ -79,14 +79,12 @@ def _centile_charts(reference: Reference) -> list[str]:
         x = np.linspace(covariate.range[0], covariate.range[1], _CURVE_POINTS)
         design = columns[0] + np.outer(x - covariate.centre, columns[column])
         plots = []
-        for key, name in MEASURES.items():
+        for key, model in reference.measures.items():
             lines = [
-                Line(
-                    x, np.ravel([reference.measures[key].at_centile(row, each) for row in design]), f"Centile {each:g}"
-                )
+                Line(x, np.ravel([model.at_centile(row, each) for row in design]), f"Centile {each:g}")
                 for each in USUAL_CENTILES.values()
             ]
-            plots.append(line_plot(lines, covariate.name, f"{name}, {FIGURE_NAMES[key][1]}"))
+            plots.append(line_plot(lines, covariate.name, f"{MEASURES[key]}, {FIGURE_NAMES[key][1]}"))
         figures.append(page.figure(plots, f"The usual range, by {covariate.name}."))
     return figures
 
@@ -218,14 +216,20 @@ def change_contents(change: Mesh, report: Report, fits: list[Contents]) -> Conte
     before, after = (dict(fit.report.figure_rows()) for fit in fits)
     rows = [(name, before[name], after[name]) for name in before if name in after]
     links = " and ".join(page.link(f"{name}/{PAGE}", f"the {name}") for name in SCANS)
+    maps = (
+        (MEASURED_CHANGE, "Thickness lost (blue) and gained (red), as measured on the two inputs:", "mm"),
+        (THICKNESS_CHANGE, "The same between the two models, which smooth over fine detail:", "mm"),
+        (PERCENT_CHANGE, "That against the mean thickness:", "%"),
+        (SHIFTS[0], "How far the inner side receded (blue) or grew (red). It is the hollow side of a wall:", "mm"),
+        (SHIFTS[1], "The outer side, likewise:", "mm"),
+    )
+    reach = max(np.abs(change.arrays[name]).max() for name, _, unit in maps if unit == "mm")
     sections = [
-        surface_figure(
-            skeleton, change.arrays[THICKNESS_CHANGE], "Thickness lost (blue) and gained (red):", "mm", signed=True
-        ),
-        surface_figure(
-            skeleton, change.arrays[PERCENT_CHANGE], "The same, against the mean thickness:", "%", signed=True
-        ),
         page.table(rows, ("", *(name.capitalize() for name in SCANS))),
+        *(
+            surface_figure(skeleton, change.arrays[name], caption, unit, True, reach if unit == "mm" else None)
+            for name, caption, unit in maps
+        ),
         f"<p>The fits of {links} have reports of their own.</p>",
     ]
     return page.with_page("Change over time", Contents(report, files), sections, judged=False)

@@ -1,12 +1,4 @@
-"""The sites that correspond across a cohort, and which of its input's labels each site of a subject lies in.
-
-A boundary triangle and its three spokes S_k bound a prism. With A(xi) the area normal of its section at xi, the
-volume that belongs to spoke k between two depths is
-
-    V_k = 1/3 integral A(xi) . S_k dxi.
-
-A is quadratic in xi, so Simpson's rule is exact, and the cells' volumes sum to that of the boundary.
-"""
+"""The sites that correspond across a cohort, and which of its input's labels each site of a subject lies in."""
 
 import io
 import zipfile
@@ -16,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from cmrep.arrays import Floats, Ints
 from cmrep.errors import InputError
@@ -26,18 +17,17 @@ from cmrep.io.meshes.mesh_file import MeshFile
 from cmrep.io.meshes.own_meshes import read_own_mesh
 from cmrep.io.results.folders import REPORT, Contents, read_report
 from cmrep.io.tables.subjects import Subject
-from cmrep.numerics.vectors import affine_matrix, dot
+from cmrep.medial.outputs import MEASURED
 from cmrep.quality.report import Report
 from cmrep.study.study import RADIUS
 from cmrep.study.subject_job import current_report, fingerprint_of, write_fingerprinted
 from cmrep.surfaces.surface import Surface
-from cmrep.voxels.rasterising import nearest_labels, rasterise
+from cmrep.voxels.rasterising import nearest_labels
 from cmrep.words import counted
 
 _LAYERS = 4  # so that a part that lies deep, as some subfields do, is told from the one above it
 INTERIOR = "interior"  # the cells of a cm-rep; the other sites are named after their meshes
 _MEDIAL_INDEX = "MedialIndex"
-_VOLUME_SAMPLES = 10_000  # voxels inside a boundary that has no spokes
 _FOLDER = "labels"
 _FILE = "labels.npz"
 
@@ -48,25 +38,14 @@ def cell_centres(boundary: Surface, roots: Floats) -> Floats:
     return (roots + xi[:, None, None] * (boundary.points - roots)).reshape(-1, 3)
 
 
-def cell_volumes(boundary: Surface, roots: Floats) -> Floats:
-    """(layers * n,) cubic millimetres, in the order of `cell_centres`."""
-    spokes = boundary.points - roots
-    sections = [Surface(roots + xi * spokes, boundary.faces) for xi in np.linspace(0, 1, 2 * _LAYERS + 1)]
-    rates = np.array([dot(_vertex_area_normals(section), spokes) for section in sections])
-    return ((rates[:-1:2] + 4 * rates[1::2] + rates[2::2]) / (6 * _LAYERS)).ravel()
-
-
-def _vertex_area_normals(surface: Surface) -> Floats:
-    return np.stack([surface.sum_at_vertices(component) for component in surface.area_normals().T / 3], axis=1)
-
-
 @dataclass(frozen=True)
 class SubjectSites:
     meshes: dict[str, MeshFile]  # by the file's stem: a cm-rep's skeleton, if there is one, and then its boundaries
 
     @classmethod
     def read(cls, folder: Path, meshes: Sequence[str]) -> "SubjectSites":
-        return cls({Path(mesh).stem: read_own_mesh(folder / mesh, (RADIUS, _MEDIAL_INDEX)) for mesh in meshes})
+        arrays = RADIUS, MEASURED, _MEDIAL_INDEX
+        return cls({Path(mesh).stem: read_own_mesh(folder / mesh, arrays) for mesh in meshes})
 
     def points(self) -> dict[str, Floats]:
         """(n, 3) for each kind of site."""
@@ -75,33 +54,18 @@ class SubjectSites:
             points[INTERIOR] = cell_centres(self.meshes["boundary"].surface, self._roots())
         return points
 
-    def figures(self, regions: Mapping[str, Ints], names: Sequence[str]) -> dict[str, dict[str, float]]:
-        """By the region's name. `regions` has an index into `names` for each of the `points`."""
-        figures: dict[str, dict[str, float]] = {name: {} for name in names}
+    def figures(self, regions: Mapping[str, Ints], number: int) -> dict[str, float]:
+        """The mean thicknesses at the sites that have this number in `regions`, as far as there are any."""
         stem, mesh = next(iter(self.meshes.items()))
-        if RADIUS in mesh.point_arrays:
-            areas = mesh.surface.vertex_areas()
-            for index in np.unique(regions[stem]):
-                inside = regions[stem] == index
-                radius = np.average(mesh.point_arrays[RADIUS][inside], weights=areas[inside])
-                figures[names[index]]["mean_thickness_mm"] = 2 * float(radius)
-        for name, volume in zip(names, self._volumes(regions, len(names)), strict=True):
-            figures[name]["volume_mm3"] = float(volume)
-        return figures
+        weights = mesh.surface.vertex_areas() * (regions[stem] == number)
+        return {
+            key: factor * float(np.average(mesh.point_arrays[array], weights=weights))
+            for key, array, factor in (("mean_thickness_mm", RADIUS, 2), ("mean_measured_thickness_mm", MEASURED, 1))
+            if array in mesh.point_arrays and weights.any()
+        }
 
     def _roots(self) -> Floats:
         return self.meshes["medial"].surface.points[self.meshes["boundary"].point_arrays[_MEDIAL_INDEX]]
-
-    def _volumes(self, regions: Mapping[str, Ints], count: int) -> Floats:
-        if "medial" in self.meshes:
-            return np.bincount(regions[INTERIOR], cell_volumes(self.meshes["boundary"].surface, self._roots()), count)
-        # Without spokes, each point inside goes with the nearest vertex.
-        ((stem, mesh),) = self.meshes.items()
-        surface = mesh.surface
-        spacing = np.cbrt(surface.volume() / _VOLUME_SAMPLES)
-        inside = rasterise(surface, affine_matrix(spacing * np.eye(3), surface.points.mean(0))).centres()
-        nearest = cKDTree(surface.points).query(inside)[1]
-        return surface.volume() * np.bincount(regions[stem][nearest], minlength=count) / len(inside)
 
 
 def may_join_labels(subject: Subject) -> bool:
@@ -125,6 +89,10 @@ class Labelling:
 
     def is_done(self) -> bool:
         return current_report(self.folder / _FOLDER, self.fingerprint()) is not None
+
+    def volumes(self) -> dict[str, float]:
+        """In cubic millimetres, by the label's name. Empty if the object is of one label."""
+        return read_report(self.folder / _FOLDER)["volumes_mm3"]
 
     def read(self) -> tuple[list[str], dict[str, Ints]]:
         """The labels' names, and an index into them for each site. Both are empty if the object is of one label."""
@@ -151,5 +119,7 @@ def label_subject(task: Labelling) -> None:
         np.savez_compressed(stream, **arrays)
         files[_FILE] = stream.getvalue()
     summary = f"The object is of {counted(len(shape.labels) or 1, 'label')}."
-    report = Report(summary=summary, values={"labels": list(shape.labels)})
+    own = shape.without_bridges().mask
+    volumes = {name: float((voxels & own.voxels).sum() * own.voxel_volume) for name, voxels in shape.labels.items()}
+    report = Report(summary=summary, values={"labels": list(shape.labels), "volumes_mm3": volumes})
     write_fingerprinted(task.folder / _FOLDER, "labelling", Contents(report, files), task.fingerprint())

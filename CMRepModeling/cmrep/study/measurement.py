@@ -6,7 +6,7 @@ import numpy as np
 
 from cmrep.arrays import Floats
 from cmrep.errors import InputError
-from cmrep.quality.report import FIGURE_NAMES
+from cmrep.quality.report import FIGURE_NAMES, OWN_FIGURES
 from cmrep.stats.columns import Row
 from cmrep.stats.components import weighted_components
 from cmrep.stats.measures import Measure, area_means
@@ -15,7 +15,8 @@ from cmrep.surfaces.smoothing import HeatKernel
 from cmrep.surfaces.topology import is_closed
 
 _SUBJECTS_AT_ONCE = 100  # bounds the memory that smoothing takes
-_FIGURES = {"volume_mm3": "Volume", "mean_thickness_mm": "Mean thickness", "length_mm": "Length"}
+_FIGURES = {key: FIGURE_NAMES[key][0] for key in OWN_FIGURES}
+_FIGURES |= {"volume_mm3": "Volume", "mean_thickness_mm": "Mean thickness", "length_mm": "Length"}
 _MODES = 5
 _SUBJECTS_PER_MODE = 4  # with fewer, a mode is one subject's own shape
 

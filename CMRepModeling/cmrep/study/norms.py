@@ -10,14 +10,15 @@ from scipy import special
 
 from cmrep.arrays import Floats, Ints
 from cmrep.errors import InputError
+from cmrep.io.meshes.own_meshes import read_own_mesh
 from cmrep.io.results.norms import MEASURES, Reference
 from cmrep.io.sources import read_model
 from cmrep.medial.model import MIRROR, Model
-from cmrep.medial.outputs import evaluate
+from cmrep.medial.outputs import MEASURED, evaluate
 from cmrep.options import AUTO, AnalysisOptions, FitOptions
 from cmrep.progress import Listener, Progress
 from cmrep.quality.assessment import Assessment, size_figures
-from cmrep.quality.report import Report
+from cmrep.quality.report import OWN_FIGURES, Report
 from cmrep.stats.columns import ID, NUMBERS, Column, Row
 from cmrep.stats.dependence import is_named_for_people, names_a_setting, person_columns
 from cmrep.stats.norm_covariates import Covariate
@@ -65,7 +66,8 @@ def make_reference(study: Study, options: AnalysisOptions, listener: Listener) -
     design = np.column_stack([np.ones(len(rows)), *(matrix for _, matrix in coded)])
     _check_design(coded, design, persons, warnings)
 
-    skeleton, thickness, figures = _measured(study, rows, options.smooth, listener)
+    feature = options.feature or "Thickness"
+    skeleton, thickness, figures = _measured(study, rows, feature, options.smooth, listener)
     listener(Progress("Leaving each person out", 0.9))
     model, largest = fit_map(design, thickness, persons, skeleton.vertex_areas())
     reference = Reference(
@@ -76,7 +78,8 @@ def make_reference(study: Study, options: AnalysisOptions, listener: Listener) -
         covariates=[covariate for covariate, _ in coded],
         thickness=model,
         largest=largest,
-        measures={key: fit_measure(design, figures[key], persons) for key in MEASURES},
+        measures={key: fit_measure(design, values, persons) for key, values in figures.items()},
+        feature=feature,
     )
     if _is_in_passes(study):
         notes.append("The cohort's first fits were used, since a patient is fitted alone too.")
@@ -93,7 +96,7 @@ def make_reference(study: Study, options: AnalysisOptions, listener: Listener) -
 def deviation_from(reference: Reference, covariates: Floats, fit: Assessment) -> Deviation:
     """`covariates` are the patient's row of the reference's design. A fit that is not good gives no finding."""
     skeleton = fit.meshes.medial
-    thickness = smoothed_thickness(skeleton, fit.meshes.radius, reference.smooth)
+    thickness = _smoothed(skeleton, fit.parts()["medial"].arrays[reference.feature], reference.smooth)
     expected = reference.thickness.at_centile(covariates, 50)
     z = p_fwe = difference = np.full(len(thickness), np.nan)
     found = UnusualRegions(np.zeros(len(z), int), np.zeros(0, int))
@@ -103,7 +106,7 @@ def deviation_from(reference: Reference, covariates: Floats, fit: Assessment) ->
         p_fwe = reference.largest.p_fwe(z)
         difference = thickness - expected
         found = unusual_regions(skeleton, z, p_fwe)
-        centiles = {key: _centile(fit.report.values[key], reference.measures[key], covariates) for key in MEASURES}
+        centiles = {key: _centile(fit.report.values[key], each, covariates) for key, each in reference.measures.items()}
     arrays = {"z": z, "p_fwe": p_fwe, "Thickness": thickness, "Expected": expected, "Difference": difference}
     return Deviation({**arrays, "Region": found.numbers}, found.peaks.tolist(), centiles)
 
@@ -187,9 +190,14 @@ def _check_design(coded: list[tuple[Covariate, Floats]], design: Floats, persons
 
 
 def _measured(
-    study: Study, rows: list[Row], smooth: float, listener: Listener
+    study: Study, rows: list[Row], feature: str, smooth: float, listener: Listener
 ) -> tuple[Surface, Floats, dict[str, Floats]]:
     """The mean skeleton, the (rows, vertices) thickness, and the figures; each as `deviation` measures a patient."""
+    if feature == MEASURED and _is_in_passes(study):
+        raise InputError(
+            f"A patient is fitted alone, so norms of {MEASURED} need a cohort whose subjects were too: run it without "
+            "--refine and --within."
+        )
     all_mirrored = all(row["mirrored"] for row in rows)
     skeletons: list[Surface] = []
     thickness: list[Floats] = []
@@ -200,15 +208,28 @@ def _measured(
         if skeletons and len(meshes.radius) != len(thickness[0]):
             raise InputError(f"The fit of {row['id']} does not correspond to the others': run the cohort again.")
         skeletons.append(meshes.medial.transformed(MIRROR) if row["mirrored"] and not all_mirrored else meshes.medial)
-        thickness.append(smoothed_thickness(meshes.medial, meshes.radius, smooth))
-        figures.append(size_figures(meshes))
+        if feature == MEASURED:
+            own, whole = _stored_measurements(study, row)
+        else:
+            own = 2 * meshes.radius
+            whole = {key: value for key, value in size_figures(meshes).items() if key in MEASURES}
+        thickness.append(_smoothed(meshes.medial, own, smooth))
+        figures.append(whole)
     mean = Surface(generalised_procrustes([each.points for each in skeletons])[0], skeletons[0].faces)
-    return mean, np.array(thickness), {key: np.array([each[key] for each in figures]) for key in MEASURES}
+    return mean, np.array(thickness), {key: np.array([each[key] for each in figures]) for key in figures[0]}
 
 
-def smoothed_thickness(skeleton: Surface, radius: Floats, fwhm: float) -> Floats:
-    thickness = HeatKernel(skeleton, fwhm).smooth(2 * radius[None])[0] if fwhm else 2 * radius
-    return np.maximum(thickness, 2 * radius.min())
+def _stored_measurements(study: Study, row: Row) -> tuple[Floats, dict[str, float]]:
+    arrays = read_own_mesh(study.folder / row["folder"] / "medial.vtk", [MEASURED]).point_arrays
+    if MEASURED not in arrays:
+        raise InputError(f"The fit of {row['id']} is too old to have {MEASURED}: run the cohort again.")
+    return arrays[MEASURED].astype(float), {key: row[key] for key in OWN_FIGURES}
+
+
+def _smoothed(skeleton: Surface, thickness: Floats, fwhm: float) -> Floats:
+    """Positive, as its logarithm is taken: a hole counts as the thinnest place that has any thickness."""
+    smooth = HeatKernel(skeleton, fwhm).smooth(thickness[None])[0] if fwhm else thickness
+    return np.maximum(smooth, thickness[thickness > 0].min())
 
 
 def _template_of(study: Study, row: Row, warnings: list[str]) -> Model:

@@ -27,6 +27,7 @@ _SD_PER_MAD = 1.4826  # of a normal distribution
 _NEGLIGIBLE = 0.005  # a share of the value, so that nearly equal subjects are not flagged
 # For each figure, the directions in which a subject is flagged.
 _WATCHED = {
+    "mean_local_thickness_mm": (-1, 1),
     "dice": (-1,),
     "max_distance_mm": (1,),
     "volume_mm3": (-1, 1),

@@ -179,7 +179,7 @@ def find_regions(
     tasks = {
         row["id"]: Labelling(person, folder / row["folder"], meshes)
         for person, row in zip(people, rows, strict=True)
-        if row["valid"] and may_join_labels(person)
+        if meshes and row["valid"] and may_join_labels(person)
     }
     warnings = []
     pending = [task for task in tasks.values() if not task.is_done()]
@@ -215,8 +215,13 @@ def find_regions(
     for index, row in enumerate(rows):
         listener(Progress("Measuring the regions", 0.7 + 0.3 * index / len(rows)))
         row["regions"] = {}
-        if row["valid"]:
-            row["regions"] = SubjectSites.read(folder / row["folder"], meshes).figures(parcellation.indices, names)
+        if not row["valid"]:
+            continue
+        sites = SubjectSites.read(folder / row["folder"], meshes)
+        volumes = tasks[row["id"]].volumes() if row["id"] in tasks else {}
+        for number, region in enumerate(parcellation.regions):
+            own = {"volume_mm3": sum(volumes.get(label, 0.0) for label in region.labels)} if volumes else {}
+            row["regions"][region.name] = own | sites.figures(parcellation.indices, number)
     values = {"regions": list(map(asdict, parcellation.regions))}
     return parcellation, Report(warnings=warnings + _warnings(parcellation), notes=_notes(parcellation), values=values)
 
@@ -224,12 +229,10 @@ def find_regions(
 def _notes(parcellation: Parcellation) -> list[str]:
     notes = [
         f"The regions are the majority of the labels of {counted(parcellation.voters, 'good subject')} at each place. "
-        "Every subject is measured on these, so a region's volume is not that of the subject's own label."
+        "Every subject's thickness is measured on these. A region's volume is that of the subject's own label."
     ]
     if matched := [" = ".join(region.labels) for region in parcellation.regions if len(region.labels) > 1]:
         notes.append(f"Labels that cover the same place were taken as one part: {'; '.join(matched)}.")
-    if "medial" not in parcellation.indices:
-        notes.append("A region's volume is that of all that is nearest to its part of the boundary.")
     return notes
 
 

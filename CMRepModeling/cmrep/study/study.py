@@ -22,6 +22,7 @@ from cmrep.io.results.exclusions import EXCLUSIONS, read_exclusions, with_exclus
 from cmrep.io.results.folders import REPORT, UNFINISHED, read_report
 from cmrep.io.results.stored import ResultInput, StoredResult, require_same
 from cmrep.medial.model import MIRROR, Model
+from cmrep.medial.outputs import MEASURED
 from cmrep.numerics.vectors import dot, transform_points
 from cmrep.options import METHODS
 from cmrep.quality.report import Report
@@ -44,7 +45,8 @@ FAR_FROM_MEAN = "points far from the others'"
 
 DISPLACEMENT = "Displacement"
 RADIUS = "Radius"
-LENGTHS = (RADIUS, "Thickness")  # the arrays that grow with the shape
+SPAN = "Span"  # between an atom's two vertices on the corresponding surface
+LENGTHS = (RADIUS, "Thickness", MEASURED, SPAN)  # the arrays that grow with the shape
 REGION = "Region"  # in a cohort's `regions_file`: the number of each vertex's region, from 1
 _COORDINATES = ("Theta", "Phi", "Along", "GOF")  # the same in every subject
 _CHECKSUM_KEYS = ("status", "dice", "volume_mm3", "mean_distance_mm", "covariates")
@@ -164,6 +166,7 @@ class Study:
 
     def usable(self, include_poor: bool, sampled: bool = False, min_subjects: int = 3) -> tuple[list[Row], Report]:
         """The subjects fit for analysis, and the start of its report, which names the others."""
+        self._require_meshes()
         warnings = []
         rows = [row for row in self.rows if not row["excluded"]]
         if self.outdated:
@@ -193,6 +196,13 @@ class Study:
             warnings=warnings, notes=self.notes, inputs=self.inputs(), values={"excluded": self.excluded}
         )
 
+    def _require_meshes(self) -> None:
+        if not self.report["meshes"]:
+            raise InputError(
+                "This cohort was measured with no model, so its subjects have no points in common. Their figures are "
+                "in its summary.csv. To compare them point by point, run the cohort with another --method."
+            )
+
     @staticmethod
     def some(rows: list[Row], count: int) -> list[Row]:
         """At most so many, the same on every call."""
@@ -218,6 +228,7 @@ class Study:
 
     def feature(self, wanted: str) -> Feature:
         """By its name, or as "boundary:Radius"."""
+        self._require_meshes()
         features = self.features()
         for each in features:
             meshes = (Path(each.mesh).stem, "boundary") if each.name == DISPLACEMENT else (Path(each.mesh).stem,)

@@ -1,7 +1,6 @@
 """A row for each subject of a cohort, their table, and what the cohort's report says of them."""
 
 from collections import defaultdict
-from typing import Any
 
 from cmrep.errors import InputError
 from cmrep.io.tables.tables import csv_bytes
@@ -52,8 +51,9 @@ def summary_csv(rows: list[Row]) -> bytes:
 
 def _regional_columns(rows: list[Row]) -> dict[str, tuple[str, str]]:
     """The region and the figure, by the column's title."""
-    regions: dict[str, Any] = next((row["regions"] for row in rows if row.get("regions")), {})
-    return {f"{key} ({name})": (name, key) for name, figures in regions.items() for key in figures}
+    return {
+        f"{key} ({name})": (name, key) for row in rows for name, own in row.get("regions", {}).items() for key in own
+    }
 
 
 def remarks_on(row: Row) -> list[str]:

@@ -15,14 +15,17 @@ from vtkmodules.vtkCommonDataModel import vtkImageData
 
 from cmrep.arrays import Bools, Floats, Ints
 from cmrep.errors import InputError
-from cmrep.numerics.vectors import affine_matrix, dot, norm
+from cmrep.numerics.vectors import affine_matrix, dot, norm, unit
 from cmrep.surfaces.polydata import surface_of
 from cmrep.surfaces.scan_conversion import scan_triangles
 from cmrep.surfaces.surface import Surface, without_unused_points
 from cmrep.surfaces.topology import connected_pieces, find_edges, half_edges, has_distinct_corners, orient_consistently
 from cmrep.words import counted
 
-_MAX_GAP_AREA = 0.01  # of the surface's area, all gaps together; with more, the surface counts as open
+_MAX_GAP_AREA = 0.01  # of the surface's area, all gaps together; more are openings
+# Of the surface's area. A tube as long as it is wide has ends of a quarter each; a hemisphere's opening is a half.
+_MAX_CAP_AREA = 0.25
+_MIN_CAP_FLATNESS = 0.5  # the caps' projected area over their area; a ragged or winding rim is no tube's end
 _MIN_RELATIVE_VOLUME = 1e-6  # volume / area^1.5, which is 0.094 for a sphere; with less, the surface counts as flat
 _WELD_TOLERANCE = 2e-7  # of the largest coordinate: the rounding of single precision
 # Of the area. Smoothing and decimation leave folds of this size, which change neither volume nor distances.
@@ -55,8 +58,8 @@ def repair_surface(surface: Surface, name: str) -> tuple[Surface, list[str]]:
         surface = Surface(surface.points, orient_consistently(_without_duplicates(surface.faces)))
     rim = _unbalanced_edges(surface.faces)
     if len(rim):
-        surface, gap_count = _with_gaps_closed(surface, rim, name)
-        notes.append(f"Closed {counted(gap_count, 'small gap')} in the surface.")
+        surface, note = _with_gaps_closed(surface, rim, name)
+        notes.append(note)
     surface = _wound_outwards(surface)
     if surface.volume() <= _MIN_RELATIVE_VOLUME * surface.area() ** 1.5:
         raise InputError(f"{name} encloses no volume: give the closed surface of a solid structure.")
@@ -117,21 +120,27 @@ def _unbalanced_edges(faces: Ints) -> Ints:
     return np.repeat(np.c_[surplus.row, surplus.col], repeats, axis=0)
 
 
-def _with_gaps_closed(surface: Surface, rim: Ints, name: str) -> tuple[Surface, int]:
-    """Fills each loop of the (k, 2) `rim` edges with a fan about its centre. Also returns the number of loops."""
+def _with_gaps_closed(surface: Surface, rim: Ints, name: str) -> tuple[Surface, str]:
+    """Fills each loop of the (k, 2) `rim` edges with a fan about its centre. Also returns a sentence on that."""
     count = len(surface.points)
     _, gap_of_edge = np.unique(connected_pieces(rim, count)[rim[:, 0]], return_inverse=True)
     rim_points = surface.points[rim[:, 0]]
     sums = np.stack([np.bincount(gap_of_edge, coordinate) for coordinate in rim_points.T], axis=1)
     centres = sums / np.bincount(gap_of_edge)[:, None]
     fans = Surface(np.r_[surface.points, centres], np.c_[rim[:, ::-1], count + gap_of_edge])
-    if fans.area() > _MAX_GAP_AREA * surface.area():
+    closed = Surface(fans.points, np.r_[surface.faces, fans.faces])
+    if fans.area() <= _MAX_GAP_AREA * surface.area():
+        return closed, f"Closed {counted(len(centres), 'small gap')} in the surface."
+    cap_areas = np.bincount(gap_of_edge, fans.face_areas())
+    normals = unit(fans.area_normals()) * fans.face_areas()[:, None]
+    projected = norm(np.stack([np.bincount(gap_of_edge, each) for each in normals.T], axis=1))
+    if cap_areas.max() > _MAX_CAP_AREA * surface.area() or projected.sum() < _MIN_CAP_FLATNESS * fans.area():
         length = norm(rim_points - surface.points[rim[:, 1]]).sum()
         raise InputError(
             f"{name} is an open surface, with {length:.3g} mm of free edge, so it has no inside: close it, "
             "or give the segmentation that it was made from."
         )
-    return Surface(fans.points, np.r_[surface.faces, fans.faces]), len(centres)
+    return closed, f"Capped {counted(len(centres), 'open end')} of the surface, with {fans.area():,.4g} mm² in all."
 
 
 def _wound_outwards(surface: Surface) -> Surface:

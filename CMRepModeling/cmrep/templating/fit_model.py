@@ -75,7 +75,7 @@ def fit_model(
     towards = prepared.shape.towards
     doubts = PoseDoubts()
     if template is None:
-        model, attempts = Search(prepared.mask, settings).run(listener)
+        model, attempts = Search(prepared.mask, settings).run(listener, given=prepared.thickness.boundary)
     else:
         model, doubts = _fit_template(template, make_target(prepared.mask, towards), settings, listener)
     if towards is not None:

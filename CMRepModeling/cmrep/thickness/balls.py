@@ -11,13 +11,14 @@ from cmrep.thickness.boundary import Boundary
 
 # In voxels.
 _CELLS = (32, 16, 8, 4, 2, 1, 0.25)  # each gets one ball for each octant of directions, the largest cells first
-_SERVED = 0.25  # a point this near to a ball needs none of its own
+_SERVED = (0.25, 0.75)  # a point this near to a small or to a large ball needs none of its own
 _SETTLED = 0.02
 _MAX_SINKING = 0.2
 _MIN_BULGE = 0.1
 _MAX_BULGE = 0.6
 _CONTACT_SHELL = 1.0  # beyond the nearest point
 
+_SERVED_SHARE = 0.03  # of the radius, between those
 _MAX_STEPS = 40
 _CONTACTS = 200  # fewer would be only the tops of the bumps
 _FACING = 0.6  # the least cosine between a contact's normal and its direction from the centre
@@ -57,7 +58,7 @@ def inscribed_balls(boundary: Boundary) -> Balls:
         _, first, group = np.unique(keys, return_index=True, return_inverse=True)
         found.append(balls := _balls_at(boundary, waiting[first], guesses[first]))
         gaps = norm(boundary.points[waiting] - balls.centres[group]) - balls.radii[group]
-        unserved = gaps > _SERVED * boundary.voxel
+        unserved = gaps > np.clip(_SERVED_SHARE * balls.radii[group], *np.multiply(_SERVED, boundary.voxel))
         waiting, guesses = waiting[unserved], balls.radii[group[unserved]]
     return Balls(*(np.concatenate([getattr(each, part.name) for each in found]) for part in fields(Balls)))
 

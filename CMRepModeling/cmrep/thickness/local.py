@@ -7,17 +7,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from cmrep.arrays import Bools, Floats, Ints
 from cmrep.numerics.vectors import dot, norm, transform_points
+from cmrep.surfaces.proximity import nearest_balls
 from cmrep.surfaces.sphere import icosphere
 from cmrep.thickness.balls import Balls, inscribed_balls
 from cmrep.thickness.boundary import Boundary, boundary_of
 from cmrep.thickness.painting import painted
 from cmrep.voxels.shape import Shape
 
-PERCENTILES = (5, 25, 50, 75, 95)
 _REACH = 0.5  # voxels beyond a ball, so that it holds the outermost voxels whatever their steps
 _OWN_SHARE = 0.9  # of the thickness at its centre, for a ball not to be a bump on a larger one
 _SURROUNDINGS = 1.5  # thicknesses: how far the shape must go on round a place that is not at a rim
@@ -41,7 +40,7 @@ class LocalThickness:
 
     @classmethod
     def of(cls, shape: Shape) -> "LocalThickness":
-        boundary = boundary_of(shape)
+        boundary = boundary_of(shape.without_bridges())
         balls = inscribed_balls(boundary)
         diameters = balls.thickness()
         reach = balls.radii + _REACH * boundary.voxel
@@ -63,9 +62,10 @@ class LocalThickness:
         values = self.reached[self._voxels_at(points)]
         if not values.all():
             missed = values == 0
-            values[missed] = self.diameters[cKDTree(self.balls.centres).query(points[missed])[1]]
+            values[missed] = self.diameters[nearest_balls(points[missed], self.balls.centres, self.balls.radii)]
         return values
 
+    @cached_property
     def on_surface(self) -> Floats:
         """(vertices,) of the boundary's surface."""
         surface = self.boundary.surface

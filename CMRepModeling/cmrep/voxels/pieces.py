@@ -50,12 +50,14 @@ def with_pieces(shape: Shape, piece: Piece, bridge: float) -> Shape:
         name: replace(mask, voxels=voxels & mask.voxels).window(*box).voxels for name, voxels in shape.labels.items()
     }
     labels = {name: voxels for name, voxels in within.items() if voxels.any()}
+    own = replace(mask, voxels=mask.voxels & shape.mask.voxels)
     return replace(
         shape,
         mask=mask.window(*box),
         given_surface=None,
         notes=(*shape.notes, *notes),
         labels=labels if len(labels) > 1 else {},
+        unbridged=own.window(*box) if own.volume() < mask.volume() else None,
     )
 
 

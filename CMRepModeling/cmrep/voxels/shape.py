@@ -1,6 +1,6 @@
 """The object that a job works on, whether it came as voxels or as a surface."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -24,7 +24,18 @@ class Shape:
     labels: dict[str, Bools] = field(default_factory=dict)  # by name, on the mask's grid, if several were joined
     towards: Floats | None = None  # (k, 3) RAS millimetres: neighbours or landmarks, which settle the pose
     image: Image | None = None  # that it was segmented on; only for pictures
-    field_of_view: Floats | None = None  # (2, 3) RAS millimetres: the first and last voxel of the image that it is from
+    # Each is (2, 3) RAS millimetres: two opposite corner voxels.
+    field_of_view: Floats | None = None  # of the image that it was segmented on
+    stored_box: Floats | None = None  # of the input's own grid, which may be cropped from that
+    unbridged: Mask | None = None  # on the same grid, if the mask has gained bridges
+
+    def without_bridges(self) -> "Shape":
+        """What is measured: invented voxels never count."""
+        return replace(self, mask=self.unbridged, unbridged=None) if self.unbridged else self
+
+    def indices_of(self, corners: Floats) -> Ints:
+        """(2, 3): the first and the last voxel of a box, on the mask's grid."""
+        return np.sort(np.rint(transform_points(np.linalg.inv(self.mask.affine), corners)).astype(int), axis=0)
 
     def surface(self) -> Surface:
         return self.given_surface or self.mask.surface()
@@ -34,16 +45,19 @@ class Shape:
         size = np.array(self.mask.voxels.shape)
         if self.field_of_view is None:
             return 0 * size, size
-        first, last = np.rint(transform_points(np.linalg.inv(self.mask.affine), self.field_of_view)).astype(int)
+        first, last = self.indices_of(self.field_of_view)
         return np.maximum(first, 0), np.minimum(last + 1, size)
+
+    def mask_in_image(self) -> Mask:
+        """Its margin ends where the image does, so a file of it still shows where the object is cut off."""
+        return self.mask.window(*self.image_bounds())
 
     def depth_in_image(self, points: Floats) -> Floats:
         """(n,): by how many voxels each of the (n, 3) points lies within the image. Beyond it, the shape is unknown."""
         if self.field_of_view is None:
             return np.full(len(points), np.inf)
-        inverse = np.linalg.inv(self.mask.affine)
-        first, last = transform_points(inverse, self.field_of_view)
-        indices = transform_points(inverse, points)
+        first, last = self.indices_of(self.field_of_view)
+        indices = transform_points(np.linalg.inv(self.mask.affine), points)
         return np.minimum(indices - first, last - indices).min(1) + 0.5
 
     def way_to_image_end(self, starts: Floats, directions: Floats) -> Floats:

@@ -8,14 +8,16 @@ from cmrep.io.files import PathLike, describe_content
 from cmrep.io.images.labels import parse_label
 from cmrep.io.sources import ModelSource, ShapeInput, ShapeSource, model_name, names_points, read_source, read_template
 from cmrep.medial.outputs import unsolvable_as_input_error
-from cmrep.options import AUTO, FitOptions, FollowUpOptions, ObjectOptions
+from cmrep.options import AUTO, HOLES, FitOptions, FollowUpOptions, ObjectOptions
 from cmrep.progress import Listener, Progress, ignore_progress, part_of, without_previews
-from cmrep.quality.prepared import prepare
+from cmrep.quality.prepared import prepare, prepare_for_comparison
 from cmrep.quality.report import Report
 from cmrep.reporting.patient_reports import change_contents
 from cmrep.study.change import SCANS, measure_change
 from cmrep.templating.population import make_template
 from cmrep.templating.refinement import fitted_together
+from cmrep.voxels.digital_topology import solid_topology
+from cmrep.voxels.shape import Shape
 from cmrep.workflows.fit_source import PreparedFit, fit_contents
 from cmrep.workflows.job import job
 from cmrep.workflows.results import Result, deliver
@@ -39,7 +41,8 @@ def change(
     -------
     Result
         Its `mesh("change")` is the mean skeleton, with "ThicknessChange": follow-up minus baseline, in millimetres.
-        It is not `good` unless both fits are.
+        "MeasuredThicknessChange" is that of the inputs themselves, and shows what is finer than the model, such as a
+        new hole. "InnerShift" and "OuterShift" part it between the two sides. It is not `good` unless both fits are.
 
     Examples
     --------
@@ -64,10 +67,17 @@ def change(
     if later.follow_up_label is not None or later.follow_up_segment is not None:
         later_choice = replace(choice, label=later.follow_up_label, segment=later.follow_up_segment)
     sources = [_read(SCANS[0], baseline, choice), _read(SCANS[1], follow_up, later_choice)]
-    template = read_template(settings) or _template_of(sources, settings.method, listener)
+    holes = [solid_topology(prepare_for_comparison(source.shape).mask.voxels)[0] for source in sources]
+    # A hole that only one scan has is a change to be measured, so the model must span it.
+    intact = [source.shape for source, count in zip(sources, holes, strict=True) if count == min(holes)]
+    template = read_template(settings) or _template_of(intact, settings.method, listener)
     # An automatic template is of the scans' own side.
     posing = replace(settings, side="left") if settings.automatic else settings
-    tasks = [PreparedFit.of(source, template, posing) for source in sources]
+    holed = replace(posing, accept=(*posing.accept, HOLES))
+    tasks = [
+        PreparedFit.of(source, template, posing if count == min(holes) else holed)
+        for source, count in zip(sources, holes, strict=True)
+    ]
     fits = [task.run(part_of(listener, begun, begun + 0.2)) for task, begun in zip(tasks, (0.2, 0.4), strict=True)]
     with unsolvable_as_input_error("The model"):
         fits = fitted_together(fits, [task.prepared.mask for task in tasks], settings, part_of(listener, 0.6, 0.9))
@@ -79,7 +89,8 @@ def change(
         assessment = task.assessed(fit)
         folders.append(fit_contents(f"Fit of the {name}", assessment))
         assessments.append(replace(assessment, report=folders[-1].report))
-    mesh, report = measure_change(fits, assessments, max(float(source.shape.mask.spacing.max()) for source in sources))
+    voxel_size = max(float(source.shape.mask.spacing.max()) for source in sources)
+    mesh, report = measure_change(fits, assessments, voxel_size, new_holes=holes[1] - holes[0])
     resolved = {"follow_up_label": parse_label(later.follow_up_label), "template": model_name(settings.template)}
     report += Report(
         notes=settings.without_effect(["side"], "on an automatic template") if settings.automatic else [],
@@ -96,12 +107,11 @@ def _read(name: str, given: ShapeInput, choice: ObjectOptions) -> ShapeSource:
         raise InputError(f"In the {name}: {error}") from error
 
 
-def _template_of(sources: list[ShapeSource], method: str, listener: Listener) -> ModelSource:
-    shapes = [source.shape for source in sources]
+def _template_of(shapes: list[Shape], method: str, listener: Listener) -> ModelSource:
     shapes.sort(key=lambda each: describe_content("", each.mask.voxels.tobytes(), each.mask.affine.tobytes())["sha256"])
     masks = [prepare(shape, method).mask for shape in shapes]
     towards = [shape.towards for shape in shapes]
     with unsolvable_as_input_error("The template"):
         return ModelSource(
-            make_template(masks, None, part_of(listener, 0.0, 0.2), [False, False], towards=towards), AUTO, []
+            make_template(masks, None, part_of(listener, 0.0, 0.2), [False] * len(masks), towards=towards), AUTO, []
         )

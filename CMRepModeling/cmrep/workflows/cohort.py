@@ -36,10 +36,16 @@ from cmrep.words import counted, fold, join_list, listed, split_list
 from cmrep.workflows.cohorts.curve_method import CurveMethod
 from cmrep.workflows.cohorts.methods import CmRepMethod, CohortContext, CohortMethod, SpharmMethod, sample_subject
 from cmrep.workflows.cohorts.sulci_method import SulciMethod
+from cmrep.workflows.cohorts.thickness_method import ThicknessMethod
 from cmrep.workflows.job import job
 from cmrep.workflows.results import Result
 
-_METHODS: dict[str, type[CohortMethod]] = {"spharm": SpharmMethod, "curve": CurveMethod, "sulci": SulciMethod}
+_METHODS: dict[str, type[CohortMethod]] = {
+    "spharm": SpharmMethod,
+    "curve": CurveMethod,
+    "sulci": SulciMethod,
+    "thickness": ThicknessMethod,
+}
 
 
 @job("cohort")
@@ -126,7 +132,8 @@ def cohort(
         contents += Contents(Report(), files)
         sections += regions
     flag_outliers(rows)
-    flag_disagreement(folder, method.layout["boundary"], rows, part_of(progress, 1.0, 1.0))
+    if meshes:
+        flag_disagreement(folder, method.layout["boundary"], rows, part_of(progress, 1.0, 1.0))
     rows = with_exclusions(rows, read_exclusions(folder))
     summary = Contents(
         cohort_report(rows, table.delimiter) + Report(values={"redone": redone}), {"summary.csv": summary_csv(rows)}

@@ -3,6 +3,7 @@
 from typing import Any
 
 from cmrep.curves.features import tube_of
+from cmrep.curves.sections import TubeSections
 from cmrep.io.files import PathLike
 from cmrep.io.results.folders import Contents
 from cmrep.io.results.harmonics import read_harmonic_reference, reference_name
@@ -101,12 +102,13 @@ def describe_source(
 def medial_curve(
     input: ShapeInput, output: PathLike | None = None, *, progress: Listener = ignore_progress, **options: Any
 ) -> Result:
-    """Finds the medial curve of a tubular structure, and the radius along it.
+    """Finds the medial curve of a tubular structure, and its area and diameters along it.
 
     Returns
     -------
     Result
         Its `mesh("curve")` starts at the stouter end. Its `mesh("surface")` has the arrays "GOF" and "Radius".
+        Both have "Diameter", which is NaN where the shape forks, is cut off or ends.
 
     Examples
     --------
@@ -120,6 +122,8 @@ def medial_curve(
     source = read_source(input, ObjectOptions.among(options))
     prepared = prepare(source.shape, "curve")
     tube = tube_of(prepared.mask, source.shape.given_surface, part_of(progress, 0.1, 0.9), spherical=False)
+    sections = TubeSections.of(tube, prepared.clean_shape)
     progress(Progress("Writing", 0.9))
-    report = assess_curve(tube, prepared, QualityOptions.among(options)) + source.report
-    return deliver(output, "curve", curve_contents(f"Medial curve of {short_name(input)}", source.shape, tube, report))
+    report = assess_curve(tube, sections, prepared, QualityOptions.among(options)) + source.report
+    contents = curve_contents(f"Medial curve of {short_name(input)}", source.shape, tube, sections, report)
+    return deliver(output, "curve", contents)

@@ -4,7 +4,6 @@ from typing import Any
 
 from cmrep.errors import InputError
 from cmrep.io.files import PathLike
-from cmrep.io.results.stored import EACH
 from cmrep.io.sources import ShapeInput, read_background, read_source, read_template, short_name, with_image
 from cmrep.options import FitOptions, ObjectOptions
 from cmrep.progress import Listener, Progress, ignore_progress
@@ -37,14 +36,14 @@ def fit(
     """
     choice = ObjectOptions.among(options)
     settings = FitOptions.among(options)
-    if options["each"] and (choice.segment is not None or choice.towards is not None or settings.keep_pose):
-        raise InputError("--segment, --towards and --keep-pose are for one structure: leave them out, or --each.")
+    if options["each"] and (choice.towards is not None or settings.keep_pose):
+        raise InputError("--towards and --keep-pose are for one structure: leave them out, or --each.")
     progress(Progress("Reading", 0.0))
     background = read_background(options["image"])
     if options["each"]:
-        from cmrep.workflows.fit_each import fit_each  # a plain fit starts sooner without it
+        from cmrep.workflows.each import fit_each  # a plain fit starts sooner without it
 
-        return deliver(output, EACH, fit_each(input, choice, background, settings, progress))
+        return deliver(output, "fit --each", fit_each(input, choice, background, settings, progress))
     notes = settings.without_effect(["side"], "on an automatic template") if settings.automatic else []
     if settings.keep_pose:
         notes = settings.without_effect(["side"], "when the template keeps its pose")

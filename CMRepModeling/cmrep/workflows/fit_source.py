@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from cmrep.fitting.correspondence import boundary_as_corresponding, corresponding_mesh
 from cmrep.io.meshes.own_meshes import vtk_bytes
 from cmrep.io.models import is_myocardium
@@ -14,6 +16,7 @@ from cmrep.medial.heart_segments import wall_segments
 from cmrep.medial.model import Model
 from cmrep.medial.outputs import evaluate, unsolvable_as_input_error
 from cmrep.medial.validity import find_violations
+from cmrep.numerics.vectors import norm
 from cmrep.options import FitOptions
 from cmrep.progress import Listener, Progress, ignore_progress, part_of
 from cmrep.quality.assessment import Assessment, assess
@@ -21,7 +24,7 @@ from cmrep.quality.fidelity import dice
 from cmrep.quality.prepared import PreparedShape, prepare
 from cmrep.quality.report import Report
 from cmrep.reporting.model_report import model_contents
-from cmrep.study.study import CORRESPONDING
+from cmrep.study.study import CORRESPONDING, SPAN
 from cmrep.templating.fit_model import FittedModel, fit_model
 from cmrep.templating.preparation import prepared_template
 from cmrep.voxels.shape import Shape
@@ -79,17 +82,19 @@ def fit_contents(title: str, fit: Assessment, compact: bool = False) -> Contents
     """With the corresponding surface, if the model knows its template, and the segments of a heart's wall."""
     model = fit.model
     files = {}
+    on_skeleton = {}
     if model.own_template() is not None:
         mesh = None if fit.violations else corresponding_mesh(model, fit.meshes)
         if mesh is None and not fit.violations:
             fit += Report(model_warnings=[_NOT_RELAXED])
         mesh = mesh or boundary_as_corresponding(fit.meshes)
         files[CORRESPONDING] = vtk_bytes(mesh.points, faces=mesh.faces, point_arrays=mesh.arrays, compact=compact)
+        on_skeleton[SPAN] = norm(np.subtract(*mesh.points[fit.meshes.tips]))
     segments = None
     if fit.shape and fit.shape.towards is not None and not fit.violations and is_myocardium(model):
         segments = wall_segments(model, fit.meshes)
         fit += Report(values={"segments": segments.by_name()}) if segments else Report(model_warnings=[_NOT_DIVIDED])
-    return model_contents(title, fit, segments, compact) + Contents(Report(), files)
+    return model_contents(title, fit, segments, compact, **on_skeleton) + Contents(Report(), files)
 
 
 def _with_previews(listener: Listener, shape: Shape) -> Listener:

@@ -9,7 +9,6 @@ from typing import Any, TypeVar, cast
 
 from cmrep.commands import COMMANDS, Subcommand
 from cmrep.io.results.folders import check_destination
-from cmrep.io.results.stored import EACH
 from cmrep.progress import ignore_progress
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -35,7 +34,7 @@ def job(name: str) -> Callable[[_Function], _Function]:
             for each in command.options:
                 call.arguments[each.name] = each.checked(call.arguments[each.name])
             if command.output == "DIR" and call.arguments["output"] is not None:  # so that a refusal costs no time
-                check_destination(call.arguments["output"], EACH if call.arguments.get("each") else name)
+                check_destination(call.arguments["output"], f"{name} --each" if call.arguments.get("each") else name)
             return function(**call.arguments)
 
         description, heading, rest = inspect.cleandoc(function.__doc__ or "").partition("Returns\n")

@@ -104,7 +104,8 @@ def deviation(
     unusable = [
         Problem("The fit is not good, so there is no finding.", each.remedy) for each in fit.report.problems[:1]
     ]
-    report = Report(problems=unusable, warnings=warnings, settings={"set": values, "smooth": reference.smooth})
+    of_reference = {"set": values, "feature": reference.feature, "smooth": reference.smooth}
+    report = Report(problems=unusable, warnings=warnings, settings=of_reference)
     report += replace(of_fit.report, summary="", values={key: fit.report.values[key] for key in ("dice", *MEASURES)})
     found = deviation_from(reference, covariates, fit)
     return deliver(output, "deviation", deviation_contents(name, fit, of_fit, found, reference.largest.people, report))

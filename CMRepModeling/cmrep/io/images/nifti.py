@@ -260,7 +260,7 @@ def _qform_matrix(fields: _Fields, spacing: Floats) -> Floats | None:
 
 def nifti_bytes(values: np.ndarray, affine: Floats) -> bytes:
     """A compressed NIfTI-1 file of (i, j, k, ...) values. Its sform is the (4, 4) affine from index to RAS mm."""
-    values = values.astype(np.uint8 if values.dtype == bool else values.dtype.newbyteorder("<"))
+    values = values.astype(np.uint8 if values.dtype == bool else values.dtype.newbyteorder("<"), copy=False)
     dtype_name = values.dtype.str[1:]  # without the byte order
     unused_sizes = [1] * (_MAX_RANK - values.ndim)
     spacing = np.linalg.norm(affine[:3, :3], axis=0)

@@ -51,8 +51,8 @@ class Structures:
     notes: list[str]
 
 
-def structures_in(volume: Volume, name: str, label: Label) -> Structures:
-    """Those with the given labels, or else all. Of FreeSurfer's many labels, that is those with a built-in template."""
+def structures_in(volume: Volume, name: str, label: Label, needs_template: bool = True) -> Structures:
+    """Those with the given labels, or else all. Of FreeSurfer's many labels, a fit takes those with a template."""
     wanted = parse_label(label)
     if segments := segments_in_header(volume.header):
         found = [
@@ -68,7 +68,7 @@ def structures_in(volume: Volume, name: str, label: Label) -> Structures:
         return Structures(found, [], ["The labels have no names, and are not FreeSurfer's, so no side is known."])
     found = [_structure(NAMES.get(each, f"Label {each}"), each) for each in volumes]
     notes = ["The labels were taken to be FreeSurfer's, from their numbers and sizes."]
-    if wanted is not None:
+    if wanted is not None or not needs_template:
         return Structures(_with_labels(found, wanted, name), [], notes)
     others = [f"{each.label} {NAMES.get(each.label or 0, '')}".strip() for each in found if each.template == AUTO]
     reason = f"These labels have no built-in template, and are fitted only if --label names them: {', '.join(others)}."

@@ -1,6 +1,7 @@
 """An image in memory, the limits on what is read, and what a header may leave open: units, place and size."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,6 +11,8 @@ import numpy as np
 from cmrep.arrays import Floats
 from cmrep.errors import InputError
 from cmrep.io.files import damaged
+from cmrep.numerics.vectors import transform_points
+from cmrep.voxels.mask import Mask
 
 LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 MAX_IMAGE_BYTES = 4 * 2**30
@@ -86,3 +89,27 @@ def in_millimetres(volume: Volume, units: Sequence[str]) -> Volume:
         "Slicer may ignore the unit, and then shows the image at another size."
     )
     return replace(volume, affine=np.diag([*lengths, 1]) @ volume.affine, notes=(*volume.notes, note))
+
+
+def field_of_view(mask: Mask, conversion_parameters: str) -> Floats:
+    """(2, 3) RAS: two opposite corner voxels of the image that a mask was drawn on.
+
+    That is its own grid, unless Slicer has cropped a segmentation, whose conversion parameters then give the whole.
+    """
+    corners = np.array([(0, 0, 0), np.subtract(mask.voxels.shape, 1)], float)
+    if (reference := reference_corners(conversion_parameters, mask.affine)) is not None:
+        corners = np.sort(np.r_[corners, reference], axis=0)[[0, -1]]
+    return transform_points(mask.affine, corners)
+
+
+def reference_corners(conversion_parameters: str, affine: Floats) -> Floats | None:
+    """(2, 3): the first and last voxel of a segmentation's reference image, as indices of a grid that is aligned."""
+    found = re.search(r"Reference image geometry\|([^|]*)", conversion_parameters)
+    try:
+        numbers = np.array(found[1].strip(";").split(";") if found else (), float)
+        to_grid = np.linalg.solve(affine, numbers[:16].reshape(4, 4))
+        corners = transform_points(to_grid, numbers[16:].reshape(3, 2).T)
+    except ValueError:
+        return None
+    is_aligned = np.isfinite(corners).all() and np.count_nonzero(np.abs(to_grid[:3, :3]) > 1e-3) == 3
+    return np.sort(np.rint(corners), axis=0) if is_aligned else None

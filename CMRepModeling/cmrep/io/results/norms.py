@@ -17,8 +17,13 @@ from cmrep.stats.norms import LargestDeviation, NormativeModel
 from cmrep.version import PRODUCT
 
 NORMS = "norms.json"
-FORMAT_VERSION = 1
-MEASURES = {"volume_mm3": "Volume", "mean_thickness_mm": "Mean thickness"}
+FORMAT_VERSION = 2  # which names its feature
+MEASURES = {
+    "target_volume_mm3": "Input's volume",
+    "mean_local_thickness_mm": "Mean local thickness",
+    "volume_mm3": "Volume",
+    "mean_thickness_mm": "Mean thickness",
+}
 RESEARCH_USE = "For research use only: this is not a medical device, and not a diagnosis."
 _TEMPLATE = "template"
 _DIGITS = 9  # significant
@@ -33,13 +38,15 @@ class Reference:
     covariates: list[Covariate]
     thickness: NormativeModel
     largest: LargestDeviation
-    measures: dict[str, NormativeModel]  # by the keys of MEASURES
+    measures: dict[str, NormativeModel]  # by some of the keys of MEASURES
+    feature: str  # the point array that `thickness` is of
 
 
 def reference_files(reference: Reference) -> dict[str, bytes]:
     values = {
         "format_version": FORMAT_VERSION,
         "fit": reference.fit.recipe(),
+        "feature": reference.feature,
         "smooth": reference.smooth,
         "sides": reference.sides,
         "covariates": [asdict(each) for each in reference.covariates],
@@ -75,7 +82,8 @@ def _reference_of(values: dict[str, Any], template: Model) -> Reference:
         covariates=covariates,
         thickness=_model_of(values["thickness"], columns),
         largest=LargestDeviation(**values["largest"]),
-        measures={key: _model_of(values["measures"][key], columns) for key in MEASURES},
+        measures={key: _model_of(values["measures"][key], columns) for key in MEASURES if key in values["measures"]},
+        feature=values["feature"] if values["format_version"] > 1 else "Thickness",
     )
 
 

@@ -20,7 +20,6 @@ from cmrep.medial.outputs import evaluate, output_meshes
 from cmrep.surfaces.mesh import Mesh, mesh_of
 
 PAGE = "report.html"
-EACH = "fit --each"
 COHORT_COMMANDS = ("cohort", "mrep", "exclude")
 # In place of None, so that type checkers do not make callers who gave an output test for it.
 _MaybeNone: TypeAlias = Any

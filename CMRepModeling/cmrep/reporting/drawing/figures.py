@@ -72,16 +72,18 @@ def thumbnail(layers: list[Layer]) -> bytes:
     return png_bytes(render(layers, broad_views(layers[0].surface.points)[0].axes, _THUMBNAIL_SIZE))
 
 
-def surface_figure(surface: Surface, values: Floats, caption: str, unit: str, signed: bool = False) -> str:
+def surface_figure(
+    surface: Surface, values: Floats, caption: str, unit: str, signed: bool = False, reach: float | None = None
+) -> str:
     """HTML: the surface from both broad sides, coloured by (n,) values at its points. NaN is drawn grey.
 
-    `signed` values get a diverging scale that is centred on zero.
+    `signed` values get a diverging scale that is centred on zero, and may be given its `reach`.
     """
     finite = values[np.isfinite(values)]
     if not len(finite):
         finite = np.zeros(1)
     if signed:
-        high = float(np.abs(finite).max()) or 1.0
+        high = reach or float(np.abs(finite).max()) or 1.0
         low = -high
         colour_map = DIVERGING
     else:

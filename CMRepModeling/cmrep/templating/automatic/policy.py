@@ -3,6 +3,7 @@
 1. A shape that looks like a wall starts from its mid-surface. Any other starts from the better of two discs.
 2. The start is fitted. While it stays loose it gets more control vertices, and fins if parts are uncovered.
 3. A wall that fails gives way to a disc: rough masks have gaps and dimples that no anatomy has.
+4. Where the fit's thickness is not the input's, it gets more control vertices, and its spokes their measured lengths.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -28,9 +29,12 @@ from cmrep.surfaces.seams import euler_characteristic, has_hole, has_seams
 from cmrep.surfaces.surface import Surface
 from cmrep.templating.automatic.initial_sheets import dominant_sheet, ribbon
 from cmrep.templating.automatic.mid_surface import MidSurface, mid_surfaces
+from cmrep.templating.automatic.sharpening import with_measured_spokes, with_vertices_at
 from cmrep.templating.branching import initial_branching_model
 from cmrep.templating.preparation import as_poisson
 from cmrep.templating.remeshing import error_density, model_on_sheet, remesh, remesh_freely
+from cmrep.thickness.boundary import Boundary
+from cmrep.thickness.measured import Misfit, misfits
 from cmrep.voxels.digital_topology import solid_topology
 from cmrep.voxels.handles import remove_handles
 from cmrep.voxels.mask import Mask
@@ -104,8 +108,8 @@ class Search:
         self._vertices = vertices
         self._tried: list[_Route | Attempt] = []
 
-    def run(self, listener: Listener, sheets: int = 1) -> tuple[Model, list[Attempt]]:
-        """The model, in RAS millimetres, and all that was tried."""
+    def run(self, listener: Listener, sheets: int = 1, given: Boundary | None = None) -> tuple[Model, list[Attempt]]:
+        """The model, in RAS millimetres, and all that was tried. `given` is the input's boundary, before clean-up."""
         target = make_target(self._mask)
         drafting = part_of(listener, 0.0, 0.4)
         fitting = part_of(listener, 0.4, 1.0)
@@ -117,6 +121,9 @@ class Search:
             kept = self._wall_or_disc(wall, fitting)
         else:
             kept = self._fitted(self._disc_start(target, drafting), fitting)
+        if given is not None and kept.valid and not self._is_quick:
+            listener(Progress("Checking the thickness", 1.0))
+            kept = self._sharpened(kept, given)
         attempts = [
             Attempt(each.name, each.dice, each is kept, each.reason) if isinstance(each, _Route) else each
             for each in self._tried
@@ -126,6 +133,11 @@ class Search:
     @property
     def _is_poisson(self) -> bool:
         return self._settings is not None and self._settings.method == POISSON_METHOD
+
+    @property
+    def _is_quick(self) -> bool:
+        """Whether it keeps its first control mesh."""
+        return self._is_poisson or (self._settings is not None and self._settings.preset == "fast")
 
     # 1. The start.
 
@@ -198,7 +210,7 @@ class Search:
             stages = stages[2:]  # a mid-surface has the shape's detail, which the stiff middle stage would take out
         else:
             stages = tuple(map(unanchored, stages[1:]))
-        if self._is_poisson or settings.preset == "fast":
+        if self._is_quick:
             return self._result(deform(model, target, stages, settings.image_term, listener), target)
 
         def run(model: Model, stages: Sequence[Stage], start: float, end: float) -> Model:
@@ -287,6 +299,27 @@ class Search:
             return disc if disc.valid else None
         return None
 
+    # 4. The thickness.
+
+    def _sharpened(self, route: _Route, given: Boundary) -> _Route:
+        model = route.in_world
+        meshes, _ = meshes_and_violations(model)
+        if not (before := misfits(meshes, given)):
+            return route
+        with self._trying("Measured spokes"):
+            if not has_seams(model.faces):
+                model = with_vertices_at(model, meshes, before, given.shape.mask.spacing.max(), _MAX_VERTICES)
+            model = with_measured_spokes(model, given).transformed(np.linalg.inv(route.target.to_world))
+            sharp = self._result(model, route.target)
+            sharp.name = f"Measured spokes on {_name_of(model)}"
+            after = misfits(meshes_and_violations(sharp.in_world)[0], given)
+            if sharp.score >= route.score and _volume_of(after) < _volume_of(before):
+                route.reason = "Its thickness departed from the input's."
+                return sharp
+            if sharp.valid:
+                sharp.reason = f"It was no closer than '{route.name}'."
+        return route
+
     # The record.
 
     def _draft(self, name: str, model: Model, target: Target) -> _Route:
@@ -360,6 +393,10 @@ def _better(earlier: _Route, later: _Route, margin: float = _MIN_GAIN) -> _Route
 def _enlarged(model: Model, target: Target) -> Model:
     vertices = min(int(_VERTEX_GROWTH * len(model.points)), _MAX_VERTICES)
     return remesh_freely(model, vertices, error_density(model, target))
+
+
+def _volume_of(patches: list[Misfit]) -> float:
+    return sum(each.area * abs(each.excess) for each in patches)
 
 
 def _boundary(route: _Route) -> Surface:

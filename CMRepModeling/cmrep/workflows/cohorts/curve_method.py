@@ -9,6 +9,7 @@ import numpy as np
 from cmrep.arrays import Floats
 from cmrep.curves.features import STATIONS, tube_of
 from cmrep.curves.profiles import register_profiles, warped_profiles
+from cmrep.curves.sections import TubeSections
 from cmrep.curves.spherical import RegistrationTarget, SphericalFeatures, find_rotation, polar_frame, register_on_sphere
 from cmrep.io.files import describe_input, write_together
 from cmrep.io.meshes.own_meshes import vtk_bytes
@@ -80,15 +81,16 @@ class CurveMethod(CohortMethod):
         if match.rotation[:, 2] @ polar_frame(mapped, tube.gof)[:, 2] < 0:
             tube = tube.reversed()
         is_doubtful = match.doubtful or match.wrong_side or is_too_round(tube)
+        sections = TubeSections.of(tube, prepared.clean_shape)
         report = (
-            assess_curve(tube, prepared, self.quality)
+            assess_curve(tube, sections, prepared, self.quality)
             + source.report
             + Report(
                 warnings=[WRONG_SIDE.format(side=subject.side)] if match.wrong_side else [],
                 values={"mirrored": bool(np.linalg.det(match.rotation) < 0), "pose_doubtful": is_doubtful},
             )
         )
-        contents = curve_contents(f"Medial curve of {subject.id}", source.shape, tube, report)
+        contents = curve_contents(f"Medial curve of {subject.id}", source.shape, tube, sections, report)
         sphere = {"sphere.vtk": vtk_bytes(mapped.positions @ match.rotation, faces=tube.surface.faces)}
         return with_thumbnail(contents + Contents(Report(), sphere), tube_layers(tube.surface, tube.curve))
 
