@@ -40,6 +40,7 @@ class CMRepModeling(ScriptedLoadableModule):
         )
         if SUPPORTED:
             slicer.app.connect("startupCompleted()", registerSampleData)
+            slicer.app.connect("startupCompleted()", registerStatisticsPlugin)
 
 
 def registerSampleData() -> None:
@@ -53,6 +54,16 @@ def registerSampleData() -> None:
         thumbnailFileName=str(Path(__file__).parent / "Resources" / "Icons" / "CMRepModeling.png"),
         customDownloader=lambda _source=None: CMRepModelingLogic().loadSample(),  # generated, so it works offline
     )
+
+
+def registerStatisticsPlugin() -> None:
+    try:
+        from SegmentStatistics import SegmentStatisticsLogic
+    except ImportError:  # a custom application may leave that module out
+        return
+    from CMRepModelingLib.SegmentStatisticsPlugin import LocalThicknessPlugin
+
+    SegmentStatisticsLogic.registerPlugin(LocalThicknessPlugin())
 
 
 class CMRepModelingLogic(ScriptedLoadableModuleLogic, Logic):

@@ -17,6 +17,7 @@ from host import core, ctk_widgets
 from host.api import CLASSES
 from host.proxy import ClassProxy, TableItem, wrap
 from host.sample_data import SampleDataLogic
+from host.segment_statistics import SegmentStatisticsLogic, SegmentStatisticsPluginBase
 from host.themes import palette_of
 from host.ui_files import child_widget_variables, load_ui
 
@@ -106,6 +107,8 @@ class Application:
             "ctk", **{name: ClassProxy(each) for name, each in vars(ctk_widgets).items() if name.startswith("ctk")}
         )
         core.provide("SampleData", SampleDataLogic=SampleDataLogic)
+        core.provide("SegmentStatistics", SegmentStatisticsLogic=SegmentStatisticsLogic)
+        core.provide("SegmentStatisticsPlugins", SegmentStatisticsPluginBase=SegmentStatisticsPluginBase)
         self._app = qSlicerApplication()
         slicer.app = wrap(self._app)
         slicer.util.confirmOkCancelDisplay = lambda question: self.questions.append(question) or self.answer

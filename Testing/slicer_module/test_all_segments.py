@@ -40,7 +40,7 @@ def test_all_segments_are_fitted_and_compared_and_can_be_read_off(host, panel, l
     readout = panel.results.readout
     assert logic.readAt(left, [-8, 0, 2]).thickness == pytest.approx(8, abs=0.7) and not logic.readAt(left, [22, 0, 0])
     slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLCrosshairNode").SetCursorPositionRAS([-8, 0, 2])
-    assert f"{logic.readAt(left, [-8, 0, 2]).thickness:.1f} mm" in readout.ui.readingLabel.text
+    assert f"{logic.readAt(left, [-8, 0, 2]).values['MeasuredThickness']:.1f} mm" in readout.ui.readingLabel.text
     assert np.ptp(slicer.util.arrayFromModelPoints(readout.marker.node)[:, 2]) == pytest.approx(8, abs=0.8)
     user.click(readout.ui.flatMapBox)
     assert readout.ui.flatMapLabel.visible and "<img" in readout.ui.flatMapLabel.text

@@ -30,7 +30,7 @@ def test_the_change_is_shown_on_the_follow_up_and_survives_saving(host, fitted_s
     assert point_arrays_of(shown.node.GetPolyData())["ThicknessChange"].min() == pytest.approx(-1, abs=0.25)
     assert surface_of(shown.node.GetPolyData()).points.mean(0) == pytest.approx([40] * 3, abs=0.5)
     low, high = shown.node.GetDisplayNode().GetScalarRange()
-    assert low == -high and scenes.legends() == ["Change in thickness (mm)"]
+    assert low == -high and scenes.legends() == ["Measured change (mm)"]
 
     scenes.reopen_scene(host, tmp_path)
     panel = scenes.open_tab(host, "ChangePanel")

@@ -60,6 +60,14 @@ def fit_tab(host, record, folder):
     record.press(sampling.status, sampling.ui.sampleButton, interpolation="cubic", output=folder)
 
 
+def thickness_tab(host, record, folder):
+    panel = open_tab(host, "ThicknessPanel")
+    record.set(panel.input, inputSelector="Labels", labelCombo="1", pieceCombo="2")
+    record.set(panel, folderEdit=folder)
+    record.press(panel.status, panel.ui.measureButton, piece="2", output=folder)
+    record.press(panel.status, panel.ui.eachButton, each=True, output=folder)
+
+
 def change_tab(host, record, folder):
     panel = open_tab(host, "ChangePanel")
     record.set(panel.baseline, inputSelector="Labels", labelCombo="1", **CHOICES, towardsCombo="3")
@@ -184,11 +192,11 @@ def analyses(host, record, folder, cohort):
     record.press(panel.status, panel.ui.extractButton, **settings)
 
     panel = open_analysis(host, "NormsPanel")
-    record.set(panel, personCombo="Rows that share", smoothSpinBox="3", folderEdit=folder)
+    record.set(panel, personCombo="Rows that share", smoothSpinBox="3", featureCombo="Measured", folderEdit=folder)
     user.tick(panel.ui.covariatesTable, "age")
     user.tick(panel.ui.categoricalTable, "age")
     settings = {"covariates": "age", "categorical": "age", "person": "segmentation", "smooth": 3, "where": where}
-    record.press(panel.status, panel.ui.makeButton, **settings, output=folder)
+    record.press(panel.status, panel.ui.makeButton, **settings, feature="MeasuredThickness", output=folder)
 
     slicer.mrmlScene.AddNewNodeByClass("vtkMRMLMarkupsFiducialNode", "Mine").AddControlPoint([0, 0, 0])
     panel = open_analysis(host, "CarryPanel")
@@ -222,7 +230,7 @@ def test_every_option_has_a_control(host, logic, cohort, fitted_study, tmp_path)
     values[len(values) // 2 - 2 : len(values) // 2 + 3, :2, -3:] = 1
     label_map(values, mask.affine)
     open_tab(host, "FitPanel").results.select(logic.loadModel("caudate").node)
-    for tab in (fit_tab, change_tab, templates_tab, skeletons_tab, sulci_tab):
+    for tab in (fit_tab, thickness_tab, change_tab, templates_tab, skeletons_tab, sulci_tab):
         tab(host, record, folder)
     patient_tab(host, record, folder, cohort)
     cohort_steps(host, record, folder, fitted_study / "subjects.csv")
@@ -232,7 +240,7 @@ def test_every_option_has_a_control(host, logic, cohort, fitted_study, tmp_path)
     for name, parser in build_parser()._subparsers._group_actions[0].choices.items():
         flags = {action.option_strings[-1] for action in parser._actions if action.option_strings}
         flags -= {"--help", "--progress"} | record.options.get(name, set())
-        if name in ("fit", "deviation", "change", "carry", "mesh", "template", "skeleton", "spharm", "curve"):
+        if "--segment" in flags and name != "cohort" or name == "carry":
             flags -= OF_THE_INPUT
         if flags and name not in WITHOUT_A_CHILD_PROCESS:
             lacking[name] = flags

@@ -43,8 +43,8 @@ def test_a_fit_fills_one_folder(logic):
     assert medial.part("spokes").GetPolyData().GetNumberOfLines() > 100
     table = medial.part("table")
     assert (table.GetCellText(0, 0), float(table.GetCellText(0, 1))) == (
-        "Dice overlap",
-        pytest.approx(medial.report["dice"]),
+        "Input's volume",
+        pytest.approx(MASK.volume(), rel=1e-5),
     )
     assert_lies_on(medial, MASK.centres())
 

@@ -90,6 +90,10 @@ def test_spharm_and_the_medial_curve(host, logic, tmp_path):
     assert tube.part("curve").GetCurveLengthWorld() == pytest.approx(40, abs=2)
     thickness = tube.part("chart").GetNthPlotSeriesNode(0).GetTableNode().GetTable().GetColumn(1)
     assert thickness.GetValue(50) == pytest.approx(11, abs=0.5)
+    diameter = tube.part("chart").GetNthPlotSeriesNode(1).GetTableNode().GetTable().GetColumn(2)
+    assert diameter.GetValue(50) == pytest.approx(tube.report["max_diameter_mm"], rel=0.02)
+    assert tube.colorBy == "Diameter"
+    assert tube.node.GetDisplayNode().GetScalarRange()[1] == pytest.approx(diameter.GetValue(50), rel=0.02)
     user.click(panel.results.ui.plotButton)
     host.screenshot(tmp_path / "curve.png")
     user.choose(panel.results.ui.resultSelector, described.node.GetName())

@@ -62,10 +62,14 @@ def shown_for(command, panels):
     """What the command should get, read from the widgets on the screen and not from the module."""
     population = panels["PopulationPanel"]
     folder = path_in(population.ui.folderEdit)
-    if command in ("fit", "each"):
+    if command.startswith("thickness"):
+        panel = panels["ThicknessPanel"]
+        name = node_in(panel.input.ui.inputSelector).GetName() if command.endswith("each") else shape_shown(panel)
+        return {"input": name, "output": path_in(panel.ui.folderEdit)}
+    if command in ("fit", "fit each"):
         ui = panels["FitPanel"].ui
         shown = {"preset": data_in(ui.presetCombo), "min_dice": real(ui.minDiceSpinBox).value()}
-        if command == "each":
+        if command == "fit each":
             return {**shown, "input": node_in(panels["FitPanel"].input.ui.inputSelector).GetName(), "template": None}
         if data_in(ui.templateCombo) != "<scene>":
             fromFile = real(ui.templatePathEdit).isVisible()
@@ -258,7 +262,7 @@ class RandomUser:
             given["input"] = str(source) if isinstance(source, str | os.PathLike) else source.name
         if given["output"].startswith(str(job.folder)):
             given["output"] = ""
-        shown = shown_for("each" if given.get("each") else given["command"], self.panels)
+        shown = shown_for(given["command"] + (" each" if given.get("each") else ""), self.panels)
         assert {name: given.get(name) for name in shown} == shown
         self.checked_runs += bool(shown)
 

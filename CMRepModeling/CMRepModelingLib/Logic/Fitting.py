@@ -23,6 +23,7 @@ from cmrep.workflows.results import Result, deliver, load_result
 from CMRepModelingLib.Command import Command, inSnakeCase
 from CMRepModelingLib.Job import Job
 from CMRepModelingLib.Logic.Jobs import JobLogic, calls
+from CMRepModelingLib.Logic.Skeletons import eachJob
 from CMRepModelingLib.Scene import Sample
 from CMRepModelingLib.Scene.Editor import Editor
 from CMRepModelingLib.Scene.Inputs import (
@@ -34,12 +35,11 @@ from CMRepModelingLib.Scene.Inputs import (
     neighbourOrLandmarks,
     popObjectChoice,
     scanOf,
-    wholeInput,
 )
 from CMRepModelingLib.Scene.LiveFit import SCAN, LiveFit
 from CMRepModelingLib.Scene.MedialModel import MedialModel, medialModels, unchecked
 from CMRepModelingLib.Scene.Probe import Reading, readAt
-from CMRepModelingLib.Scene.Results import FittedStructures, showSampled
+from CMRepModelingLib.Scene.Results import ThicknessMap, showSampled
 
 
 class FitLogic(JobLogic):
@@ -67,10 +67,7 @@ class FitLogic(JobLogic):
 
     def _fitEach(self, node: Any, **options: Any) -> Job:
         """Fits every segment or label, as `fit --each` does, and gives FittedStructures."""
-        volume, file = wholeInput(node)
-        folder = options.pop("folder", None)
-        command = Command("fit", [file], {**options, "each": True}, folder)
-        return Job(command, partial(FittedStructures.load, file.name, volume), [node])
+        return eachJob("fit", node, options)
 
     def _refit(self, medialModel: Any, **options: Any) -> Job:
         """Continues from the model as it is now, edits included, on the target that it was fitted to."""
@@ -105,8 +102,9 @@ class FitLogic(JobLogic):
     sample, startSample = calls(_sample)
 
     def readAt(self, medialModel: Any, place: Sequence[float]) -> Reading | None:
-        """The thickness on the spoke through a place in world coordinates, or None outside the model."""
-        return readAt(MedialModel.of(medialModel).node, np.array(place))
+        """The thickness at a place in world coordinates, or None outside the model. A thickness map will do too."""
+        shown = medialModel if isinstance(medialModel, ThicknessMap) else MedialModel.of(medialModel)
+        return readAt(shown.node, np.array(place))
 
     def medialModels(self) -> list[MedialModel]:
         """All that are in the scene."""
@@ -128,9 +126,10 @@ class FitLogic(JobLogic):
     def setDisplay(
         self, medialModel: Any, *, colorBy: str | None = None, spokeDensity: float | None = None, **visible: bool
     ) -> None:
-        """`colorBy` is "Radius", "Thickness", "Rho", "Distance" or "Sheet"; `spokeDensity` is in per cent.
+        """`colorBy` is "Radius", "Thickness", "MeasuredThickness", "Rho", "Distance" or "Sheet".
 
-        Parts are shown or hidden by name: `skeleton`, `mesh`, `boundary`, `spokes`, `violations`.
+        `spokeDensity` is in per cent. Parts are shown or hidden by name: `skeleton`, `mesh`, `boundary`, `spokes`,
+        `violations`.
         """
         display = MedialModel.of(medialModel).display
         if colorBy is not None:

@@ -37,11 +37,13 @@ class InputPanel(Panel):
         self._bridge = Value(self, self.ui.bridgeSpinBox, "Bridge")
         self._towards = Choice(self, self.ui.towardsCombo, "Towards", self._towardsTitles)
         self.offersPieces = True
+        self.offersBridge = True
         self.offersTowards = False  # for a tab that places a template
 
     def pieceOptions(self) -> dict[str, Any]:
         """Those that are on show."""
-        return {"piece": orNone(self._piece.value), "bridge": self._bridge.value} if self._hasPieces() else {}
+        bridge = {"bridge": self._bridge.value} if self.offersBridge else {}
+        return {"piece": orNone(self._piece.value), **bridge} if self._hasPieces() else {}
 
     def options(self) -> dict[str, Any]:
         """With the neighbour, or the node of the landmarks."""
@@ -96,9 +98,8 @@ class InputPanel(Panel):
         setVisible(self._isA(_SEGMENTATION), self.ui.segmentLabel, self.ui.segmentCombo)
         setVisible(self._isA(_LABEL_MAP), self.ui.labelLabel, self.ui.labelCombo)
         self.ui.labelsEdit.visible = self._label.value == _SEVERAL
-        setVisible(
-            self._hasPieces(), self.ui.pieceLabel, self.ui.pieceCombo, self.ui.bridgeLabel, self.ui.bridgeSpinBox
-        )
+        setVisible(self._hasPieces(), self.ui.pieceLabel, self.ui.pieceCombo)
+        setVisible(self._hasPieces() and self.offersBridge, self.ui.bridgeLabel, self.ui.bridgeSpinBox)
         setVisible(self.ui.towardsCombo.count > 1, self.ui.towardsLabel, self.ui.towardsCombo)
 
     def _hasPieces(self) -> bool:

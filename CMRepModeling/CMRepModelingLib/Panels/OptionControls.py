@@ -21,7 +21,10 @@ class OptionControls:
     The panel's `ui` gains the widgets, as in `minDiceLabel` and `minDiceSpinBox`.
     """
 
-    def __init__(self, panel: Panel, options: Sequence[Option], prominent: Collection[str] = ()) -> None:
+    def __init__(
+        self, panel: Panel, options: Sequence[Option], prominent: Collection[str] = (), prefix: str = ""
+    ) -> None:
+        """`prefix` keeps the settings apart from those of another panel in the tab."""
         self._rows: dict[str, tuple[Option, Choice | Value, list[Any]]] = {}
         self._hidden: Collection[str] = ()
         places = count()
@@ -35,7 +38,7 @@ class OptionControls:
             for objectName, made in widgets.items():
                 made.objectName = objectName
                 setattr(panel.ui, objectName, made)
-            setting = name[0].upper() + name[1:]
+            setting = prefix + name[0].upper() + name[1:]
             titles = each.choices if each.default else {UNSET: each.unset, **each.choices}
             binding = (
                 Choice(panel, widget, setting, titles, each.default or "")

@@ -7,6 +7,7 @@ import slicer
 from slicer.i18n import tr as _
 
 from cmrep.io.models import model_from_json
+from cmrep.medial.outputs import MEASURED
 from cmrep.medial.uv_charts import flat_map
 from cmrep.reporting.drawing import page
 from cmrep.reporting.drawing.figures import flat_map_pixels
@@ -37,6 +38,7 @@ class ReadoutPanel(Panel):
         if self._observed is None and crosshair is not None:
             self._observed = crosshair, crosshair.AddObserver(crosshair.CursorPositionModifiedEvent, self._onPointer)
         self._onPointer()
+        self.ui.flatMapBox.visible = skeleton is not None and stored(skeleton, "Model") is not None
         self.ui.flatMapLabel.visible = wanted = bool(self._showsMap.value and skeleton is not None and settled)
         if wanted:
             self._showMap(skeleton)
@@ -84,6 +86,8 @@ class ReadoutPanel(Panel):
 def _inWords(reading: Reading | None) -> str:
     if reading is None:
         return _("Point at the model for its thickness.")
+    if MEASURED in reading.values:
+        return _("Thickness here: {MeasuredThickness:.1f} mm; of the model, {Thickness:.1f}").format(**reading.values)
     if "z" not in reading.values:
         return _("Thickness here: {thickness:.1f} mm").format(thickness=reading.thickness)
     return _("Here {Thickness:.1f} mm, expected {Expected:.1f}; z {z:+.1f}").format(**reading.values)

@@ -27,12 +27,15 @@ class ResultView(Panel):
     def current(self) -> Any:
         return None if self._result.value is None else self.tab.resultKind(self._result.value)
 
+    def select(self, node: Any) -> None:
+        self._result.choose(node)
+
     def showWhenDone(self, job: Job) -> None:
         request = self.tab.request()
 
         def finished(result: ResultModel) -> None:
             remember(self, result.node, request)
-            self._result.choose(result.node)
+            self.select(result.node)
 
         self.tab.status.follow(job, finished)
 

@@ -13,11 +13,21 @@ from CMRepModelingLib.Panels.Population.PopulationPanel import PopulationPanel
 from CMRepModelingLib.Panels.SkeletonsPanel import SkeletonsPanel
 from CMRepModelingLib.Panels.SulciPanel import SulciPanel
 from CMRepModelingLib.Panels.TemplatesPanel import TemplatesPanel
+from CMRepModelingLib.Panels.ThicknessPanel import ThicknessPanel
 from CMRepModelingLib.Panels.Widgets import BAD, showMessage
 from CMRepModelingLib.Scene import Legends
 from CMRepModelingLib.Scene.Storage import SCENE_VERSION, Settings
 
-PANELS = (FitPanel, DeviationPanel, TemplatesPanel, PopulationPanel, ChangePanel, SkeletonsPanel, SulciPanel)
+PANELS = (
+    FitPanel,
+    ThicknessPanel,
+    DeviationPanel,
+    TemplatesPanel,
+    PopulationPanel,
+    ChangePanel,
+    SkeletonsPanel,
+    SulciPanel,
+)
 
 
 class Tabs:

@@ -11,12 +11,12 @@ from cmrep.surfaces.polydata import surface_of
 from CMRepModelingLib.Scene import Legends, Nodes
 from CMRepModelingLib.Scene.MedialDisplay import PARTS, SKELETON, MedialDisplay
 from CMRepModelingLib.Scene.ResultModel import CHANGE, RESULT, ChangeMap, ResultModel
-from CMRepModelingLib.Scene.Results import DEVIATION, DeviationMap
+from CMRepModelingLib.Scene.Results import DEVIATION, THICKNESS, DeviationMap, ThicknessMap
 from CMRepModelingLib.Scene.StatisticMap import STATISTIC
-from CMRepModelingLib.Scene.SulcalSkeleton import SULCI, SulcalSkeleton
+from CMRepModelingLib.Scene.SulcalSkeleton import SulcalSkeleton
 
-_KINDS = {RESULT: ResultModel, CHANGE: ChangeMap, DEVIATION: DeviationMap, SULCI: SulcalSkeleton}
-_MAPS = (SKELETON, RESULT, CHANGE, DEVIATION, STATISTIC)
+KINDS = {kind.role: kind for kind in (ResultModel, ChangeMap, DeviationMap, ThicknessMap, SulcalSkeleton)}
+_MAPS = (SKELETON, RESULT, CHANGE, DEVIATION, THICKNESS, STATISTIC)
 _DISPLACED = "CMRepModeling.Displaced"
 _SAME_PLACE = 0.1  # between two results' centres, in the smaller one's size
 
@@ -74,8 +74,8 @@ def _setVisible(node: Any, visible: bool) -> None:
     role = node.GetAttribute(Nodes.ROLE)
     if role == SKELETON:
         MedialDisplay(node).setAllVisible(visible)
-    elif role in _KINDS:
-        _KINDS[role](node).setAllVisible(visible)
+    elif role in KINDS:
+        KINDS[role](node).setAllVisible(visible)
     else:
         node.GetDisplayNode().SetVisibility(visible)
 

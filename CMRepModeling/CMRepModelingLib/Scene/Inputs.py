@@ -18,7 +18,7 @@ from cmrep.io.images.labels import choose_object
 from cmrep.io.images.nifti import nifti_bytes
 from cmrep.io.images.nrrd import segmentation_bytes
 from cmrep.io.images.scalar_images import labels_to_choose_from
-from cmrep.io.images.volume import Volume
+from cmrep.io.images.volume import Volume, reference_corners
 from cmrep.io.landmarks import markups_points
 from cmrep.io.meshes.own_meshes import vtk_bytes
 from cmrep.io.models import save_model
@@ -30,7 +30,7 @@ from cmrep.voxels.image import Image
 from cmrep.voxels.mask import Mask, box_slices
 
 _MARGIN = 14  # voxels, enough for cubic interpolation
-_SEGMENTS_MARGIN = 2  # voxels
+_OBJECT_MARGIN = 2  # voxels
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,6 @@ class InputFile:
 
     @classmethod
     def ofMask(cls, name: str, mask: Mask) -> "InputFile":
-        mask = mask.cropped()
         return cls(name, ".nii.gz", nifti_bytes(mask.voxels, mask.affine))
 
     def write(self, folder: Path, stem: str = "input") -> Path:
@@ -94,9 +93,8 @@ def _withNeighbour(node: Any, segmentId: str | None, label: Label, neighbour: La
     name, mask = worldMask(node, segmentId, label)
     indices = transform_points(np.linalg.inv(mask.affine), worldMask(node, str(neighbour), neighbour)[1].centres())
     indices = np.rint(indices).astype(int)
-    low, high = mask.bounds()
-    low = np.minimum(low, indices.min(0)) - 2
-    box = mask.window(low, np.maximum(high, indices.max(0) + 1) + 2)
+    low = np.minimum(0, indices.min(0))
+    box = mask.window(low, np.maximum(mask.voxels.shape, indices.max(0) + 1))
     labels = np.zeros(box.voxels.shape, np.uint8)
     labels[tuple((indices - low).T)] = 2
     labels[box.voxels] = 1
@@ -107,10 +105,9 @@ def _objectFile(node: Any, segmentId: str | None, label: Label) -> InputFile:
     if node.IsA("vtkMRMLModelNode"):
         return InputFile(node.GetName(), ".vtk", _modelBytes(node))
     name, mask = worldMask(node, segmentId, label)
-    if label is not None and node.IsA("vtkMRMLScalarVolumeNode"):
-        mask = mask.cropped()
-        if (labels := _labelsWithin(node, mask)) is not None:
-            return InputFile(name, ".nii.gz", nifti_bytes(labels, mask.affine), label="all")
+    isLabelMap = label is not None and node.IsA("vtkMRMLScalarVolumeNode")
+    if isLabelMap and (labels := _labelsWithin(node, mask)) is not None:
+        return InputFile(name, ".nii.gz", nifti_bytes(labels, mask.affine), label="all")
     return InputFile.ofMask(name, mask)
 
 
@@ -151,7 +148,7 @@ def voxelsToWorld(volume: Any) -> Floats | None:
 
 
 def worldMask(node: Any, segmentId: str | None, label: Label) -> tuple[str, Mask]:
-    """The name and the voxels of a segment or a label."""
+    """The name and the voxels of a segment or a label, with a margin as far as its image reaches."""
     if node.IsA("vtkMRMLSegmentationNode"):
         segmentId = findSegment(node, segmentId)
         name = node.GetSegmentation().GetSegment(segmentId).GetName()
@@ -248,7 +245,10 @@ def _segmentMask(node: Any, segmentId: str) -> Mask | None:
     image = slicer.vtkOrientedImageData()
     if not node.GetBinaryLabelmapRepresentation(segmentId, image) or image.IsEmpty():
         return None
-    return _inWorld(node, image)
+    parameter = slicer.vtkSegmentationConverter.GetReferenceImageGeometryParameterName()
+    reference = f"{parameter}|{segmentation.GetConversionParameter(parameter)}"
+    local = _maskOf(image)
+    return _inWorld(node, local, reference_corners(reference, local.affine))
 
 
 def _labelMask(node: Any, label: Label) -> Mask | None:
@@ -259,7 +259,7 @@ def _labelMask(node: Any, label: Label) -> Mask | None:
     values = slicer.util.arrayFromVolume(node).T
     affine = slicer.util.arrayFromVTKMatrix(matrix)
     voxels, _notes = choose_object(Volume(values[..., None], affine), f"'{node.GetName()}'", label, None)
-    return _inWorld(node, orientedImage(Mask(voxels, affine).cropped()))
+    return _inWorld(node, Mask(voxels, affine), np.array([(0, 0, 0), np.subtract(voxels.shape, 1)]))
 
 
 def orientedImage(mask: Mask) -> Any:
@@ -271,21 +271,33 @@ def orientedImage(mask: Mask) -> Any:
     return image
 
 
-def _inWorld(node: Any, image: Any) -> Mask | None:
-    """A linear parent transform only changes the grid; a warp resamples."""
-    parent = node.GetParentTransformNode()
-    toWorld = vtk.vtkMatrix4x4()
+def _maskOf(image: Any) -> Mask:
     matrix = vtk.vtkMatrix4x4()
-    if parent is not None and parent.IsTransformToWorldLinear():
-        parent.GetMatrixTransformToWorld(toWorld)
-    elif parent is not None:
-        slicer.vtkSlicerSegmentationsModuleLogic.ApplyParentTransformToOrientedImageData(node, image)
-    if image.IsEmpty() or image.GetPointData().GetScalars() is None:
-        return None
     image.GetImageToWorldMatrix(matrix)
     voxels = vtk_to_numpy(image.GetPointData().GetScalars()).reshape(image.GetDimensions(), order="F") > 0
     start = affine_matrix(np.eye(3), np.array(image.GetExtent()[::2], float))
-    return Mask(voxels, slicer.util.arrayFromVTKMatrix(toWorld) @ slicer.util.arrayFromVTKMatrix(matrix) @ start)
+    return Mask(voxels, slicer.util.arrayFromVTKMatrix(matrix) @ start)
+
+
+def _inWorld(node: Any, mask: Mask, imageCorners: np.ndarray | None) -> Mask | None:
+    """A linear parent transform only changes the grid; a warp resamples. The corners are the first and last index."""
+    if not mask.voxels.any():
+        return None
+    parent = node.GetParentTransformNode()
+    if parent is not None and not parent.IsTransformToWorldLinear():
+        image = orientedImage(mask.cropped())
+        slicer.vtkSlicerSegmentationsModuleLogic.ApplyParentTransformToOrientedImageData(node, image)
+        if image.IsEmpty() or image.GetPointData().GetScalars() is None:
+            return None
+        warped = _maskOf(image)
+        return warped.cropped() if warped.voxels.any() else None
+    low, high = mask.bounds()
+    first, last = (low - _OBJECT_MARGIN, high + _OBJECT_MARGIN) if imageCorners is None else imageCorners.astype(int)
+    mask = mask.window(np.clip(first, low - _OBJECT_MARGIN, low), np.clip(last + 1, high, high + _OBJECT_MARGIN))
+    toWorld = vtk.vtkMatrix4x4()
+    if parent is not None:
+        parent.GetMatrixTransformToWorld(toWorld)
+    return Mask(mask.voxels, slicer.util.arrayFromVTKMatrix(toWorld) @ mask.affine)
 
 
 def worldPolyData(node: Any) -> Any:
@@ -331,13 +343,13 @@ def _layersOf(node: Any) -> Volume:
     masks = {}
     for each in ids:
         with suppress(InputError):  # the command lists an empty one as such
-            masks[each] = worldMask(node, each, None)[1].cropped(1)
+            masks[each] = worldMask(node, each, None)[1]
     if not masks:
         raise InputError(_("'{name}' is empty: segment the structures first.").format(name=node.GetName()))
     finest = min(masks.values(), key=lambda mask: mask.voxel_volume)
     boxes = {each: _boxOn(finest, mask) for each, mask in masks.items()}
-    low = np.min([box[0] for box in boxes.values()], axis=0) - _SEGMENTS_MARGIN
-    grid = finest.window(low, np.max([box[1] for box in boxes.values()], axis=0) + _SEGMENTS_MARGIN)
+    low = np.min([box[0] for box in boxes.values()], axis=0)
+    grid = finest.window(low, np.max([box[1] for box in boxes.values()], axis=0))
     layers = [np.zeros(grid.voxels.shape, np.uint16)]
     header: dict[str, str] = {}
     for index, each in enumerate(ids):

@@ -6,6 +6,7 @@ import numpy as np
 from slicer.i18n import tr as _
 
 from cmrep.declaration import require_choice, require_range
+from cmrep.medial.outputs import MEASURED
 from cmrep.surfaces.mesh import Mesh
 from cmrep.surfaces.polydata import point_arrays_of, surface_of, to_polydata
 from CMRepModelingLib.Scene import Legends, Nodes
@@ -13,12 +14,13 @@ from CMRepModelingLib.Scene.Storage import store, stored
 
 SKELETON = "skeleton"
 PARTS = (SKELETON, "mesh", "boundary", "spokes")
-COLOURINGS = ("Radius", "Thickness", "Rho", "Distance", "Sheet")
+COLOURINGS = ("Radius", "Thickness", MEASURED, "Rho", "Distance", "Sheet")
 _BOUNDARY_OPACITY = 0.25
 
 
 def colouringTitles() -> dict[str, str]:
-    titles = _("Radius (mm)"), _("Thickness (mm)"), _("Rho"), _("Distance to target (mm)"), _("Sheet")
+    lengths = _("Radius (mm)"), _("Thickness (mm)"), _("Measured thickness (mm)")
+    titles = *lengths, _("Rho"), _("Distance to target (mm)"), _("Sheet")
     return dict(zip(COLOURINGS, titles, strict=True))
 
 
@@ -167,7 +169,7 @@ class MedialDisplay:
             reach = float(np.abs(values).max()) or 1.0
             Nodes.colourBy(coloured, array, (-reach, reach), "diverging")
         elif (shared := stored(self._skeleton, "SharedThickness")) is not None:
-            Nodes.colourBy(coloured, array, (0, shared if array == "Thickness" else shared / 2))
+            Nodes.colourBy(coloured, array, (0, shared / 2 if array == "Radius" else shared))
         else:
             Nodes.colourBy(coloured, array, (float(values.min()), float(values.max())))
         Legends.setTitle(coloured, None if array == "Sheet" else colouringTitles()[array])

@@ -9,18 +9,18 @@ from typing import Any
 import slicer
 from slicer.i18n import tr as _
 
-from cmrep.arrays import Floats
 from cmrep.declaration import require_choice
 from cmrep.errors import InputError
 from cmrep.io.meshes.reading import read_mesh
 from cmrep.io.models import load_model, model_from_json, model_to_json
 from cmrep.io.sources import read_source
 from cmrep.medial.model import Model
-from cmrep.medial.outputs import evaluate, output_meshes
+from cmrep.medial.outputs import MEASURED, evaluate, output_meshes
 from cmrep.options import ObjectOptions, QualityOptions
 from cmrep.quality.assessment import Assessment, assess
 from cmrep.quality.prepared import prepare_for_comparison
 from cmrep.quality.report import FIGURE_NAMES, Problem, Report
+from cmrep.surfaces.mesh import Mesh
 from cmrep.voxels.shape import Shape
 from cmrep.workflows.results import Result
 from CMRepModelingLib.Scene import Nodes
@@ -125,10 +125,10 @@ class MedialModel(Handle):
         return replace(shape, towards=self.model.towards) if self.report.get("settings", {}).get("towards") else shape
 
     def show(
-        self, model: Model, report: dict[str, Any], distance: Floats | None = None, level: int | None = None
+        self, model: Model, report: dict[str, Any], parts: dict[str, Mesh] | None = None, level: int | None = None
     ) -> None:
-        """Makes this the model. `level` is the one to draw it at, by default its own."""
-        self.display.draw(output_meshes(evaluate(model if level is None else replace(model, level=level)), distance))
+        """Makes this the model. Without its `parts`, it is drawn at that `level`, or else at its own."""
+        self.display.draw(parts or output_meshes(evaluate(model if level is None else replace(model, level=level))))
         self._showReport(report)
         with slicer.util.NodeModify(self.node):
             store(self.node, "Model", model_to_json(model))
@@ -137,8 +137,9 @@ class MedialModel(Handle):
     def showFolder(self, result: Result) -> "MedialModel":
         model = load_model(result.folder / "model.cmrep")
         distance = read_mesh(result.folder / "boundary.vtk").point_arrays.get("Distance")
+        measured = read_mesh(result.folder / "medial.vtk").point_arrays.get(MEASURED)
         store(self.node, "Level", model.level)
-        self.show(model, result.report, distance)
+        self.show(model, result.report, output_meshes(evaluate(model), distance, measured))
         return self
 
     def preview(self, model: Model, report: Report) -> None:
@@ -174,7 +175,7 @@ class MedialModel(Handle):
 
     def check(self) -> None:
         assessment = self.assess()
-        self.show(self.model, assessment.report.to_json(), assessment.distance)
+        self.show(self.model, assessment.report.to_json(), assessment.parts())
 
     def remove(self) -> None:
         folder = Nodes.folderOf(self.node)

@@ -10,6 +10,7 @@ from slicer.i18n import tr as _
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
 from cmrep.reporting.drawing.colours import CATEGORIES, DIVERGING, SEQUENTIAL, colours_of, rgb
+from cmrep.reporting.drawing.figures import MISSING_GREY
 from cmrep.surfaces.polydata import point_arrays_of
 
 ROLE = "CMRepModeling.Role"
@@ -148,6 +149,7 @@ def colourTable(kind: str) -> Any:
         node.SetTypeToUser()
         node.SetHideFromEditors(True)
         node.SetNumberOfColors(256)
+        node.GetLookupTable().SetNanColor(MISSING_GREY, MISSING_GREY, MISSING_GREY, 1)
         steps = np.arange(256)
         ramp = _COLOUR_MAPS.get(kind)
         colours = colours_of(steps, 0, 255, ramp) if ramp else rgb(CATEGORIES)[steps % len(CATEGORIES)]
@@ -176,7 +178,8 @@ def shownColours(node: Any, fallback: str) -> tuple[str, np.ndarray]:
     if not display.GetScalarVisibility() or name not in arrays or not hasTable:
         return fallback, colours_of(arrays[fallback], 0, arrays[fallback].max())
     table = vtk_to_numpy(display.GetColorNode().GetLookupTable().GetTable())[:, :3] / 255
-    return name, table[np.rint(np.interp(arrays[name], display.GetScalarRange(), [0, len(table) - 1])).astype(int)]
+    rows = np.interp(np.nan_to_num(arrays[name]), display.GetScalarRange(), [0, len(table) - 1])
+    return name, np.where(np.isnan(arrays[name])[:, None], MISSING_GREY, table[np.rint(rows).astype(int)])
 
 
 def ownModels() -> list[Any]:
@@ -190,7 +193,8 @@ def ownModels() -> list[Any]:
 def addMarks(name: str, folder: int, report: dict[str, Any]) -> Any:
     """Each point has its message as its description. None if there is nothing to mark."""
     violations = [(each["message"], place) for each in report.get("violations", ()) for place in each["places_ras"]]
-    findings = [(each["message"], each["place_ras"]) for each in report.get("findings", ()) if each["place_ras"]]
+    placed = [*report.get("findings", ()), *report.get("misfits", ())]
+    findings = [(each["message"], each["place_ras"]) for each in placed if each["place_ras"]]
     marks = [*findings, *violations[:: len(violations) // _MAX_VIOLATION_MARKS + 1]]
     if not marks:
         return None

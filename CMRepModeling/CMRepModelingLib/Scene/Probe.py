@@ -26,21 +26,22 @@ class Reading:
 
 
 def readAt(skeleton: Any, world: Floats) -> Reading | None:
-    """On the spoke through that place. None if it is outside the model."""
+    """On the spoke through that place; of a map without spokes, at the nearest vertex. None if it is outside."""
     boundary = skeleton.GetNodeReference("CMRepModelingBoundary")
     arrays = point_arrays_of(Nodes.meshOf(skeleton))
     ofTips = point_arrays_of(Nodes.meshOf(boundary)) if boundary else {}
-    if "Thickness" not in arrays or "MedialIndex" not in ofTips:
+    if "Thickness" not in arrays:
         return None
     local = [0.0] * 3
     skeleton.TransformPointFromWorld(list(map(float, world)), local)
     points = slicer.util.arrayFromModelPoints(skeleton)
     distances = norm(points - local)
-    vertex = int(np.argmin(distances - arrays["Thickness"] / 2))
+    hasSpokes = "MedialIndex" in ofTips
+    vertex = int(np.argmin(distances - hasSpokes * arrays["Thickness"] / 2))
     if distances[vertex] > _REACH * arrays["Thickness"][vertex] / 2:
         return None
     values = {name: float(each[vertex]) for name, each in arrays.items() if each.ndim == 1}
-    tips = slicer.util.arrayFromModelPoints(boundary)[ofTips["MedialIndex"] == vertex]
+    tips = slicer.util.arrayFromModelPoints(boundary)[ofTips["MedialIndex"] == vertex] if hasSpokes else points[:0]
     return Reading(values["Thickness"], values, points[vertex].astype(float), tips.astype(float))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from slicer.i18n import tr as _
 
 from cmrep.declaration import require_choice
+from cmrep.study.change import MEASURED_CHANGE, PERCENT_CHANGE, SHIFTS, THICKNESS_CHANGE
 from cmrep.surfaces.polydata import point_arrays_of
 from CMRepModelingLib.Scene import Legends, Nodes
 from CMRepModelingLib.Scene.Charts import removeChart
@@ -15,15 +16,23 @@ from CMRepModelingLib.Scene.Storage import Handle, store, stored
 
 RESULT = "result"
 CHANGE = "change"
-_SIGNED = ("Difference", "ThicknessChange", "PercentChange")  # even if all their values have one sign
+# Even if all their values have one sign.
+_SIGNED = (
+    "Difference",
+    THICKNESS_CHANGE,
+    PERCENT_CHANGE,
+    MEASURED_CHANGE,
+    *SHIFTS,
+)
 NAMED_CURVES = "CMRepModelingNamedCurve"
-_PARTS = ("boundary", "spokes", "atoms", "curve", "skeleton", "segmentation", "violations")
+_PARTS = ("boundary", "spokes", "atoms", "curve", "skeleton", "segmentation", "violations", "volume")
 
 
 def arrayTitles() -> dict[str, str]:
     return {
         "Radius": _("Radius (mm)"),
         "Thickness": _("Thickness (mm)"),
+        "Diameter": _("Equivalent diameter (mm)"),
         "Sheet": _("Sheet"),
         "GOF": _("Place along the curve"),
         "Theta": _("Angle from the pole"),
@@ -32,6 +41,9 @@ def arrayTitles() -> dict[str, str]:
         "Difference": _("Difference (mm)"),
         "ThicknessChange": _("Change in thickness (mm)"),
         "PercentChange": _("Change in thickness (%)"),
+        "MeasuredThicknessChange": _("Measured change (mm)"),
+        "InnerShift": _("Growth of the inner side (mm)"),
+        "OuterShift": _("Growth of the outer side (mm)"),
         "z": _("Deviation from the norm (z)"),
         "Unusual": _("Unusual regions only (z)"),
         "Curvature": _("Mean curvature (1/mm)"),
@@ -74,7 +86,7 @@ class ResultModel(Handle):
         return Nodes.folderOf(self.node)
 
     def part(self, name: str) -> Any:
-        """The node of "boundary", "spokes", "atoms", "curve", "skeleton", "violations" or "chart", or None."""
+        """The node of "boundary", "spokes", "atoms", "curve", "skeleton", "violations", "volume" or "chart"."""
         require_choice("part", name, (*_PARTS, "chart"))
         return self.node.GetNodeReference(f"CMRepModeling{name.title()}")
 
@@ -96,7 +108,7 @@ class ResultModel(Handle):
             reach = float(np.percentile(np.abs(values[values != 0]), 100 if array in _SIGNED else 98))
             Nodes.colourBy(self.node, array, (-reach, reach), "diverging")
         else:
-            Nodes.colourBy(self.node, array, (float(values.min()), float(values.max())))
+            Nodes.colourBy(self.node, array, (float(np.nanmin(values)), float(np.nanmax(values))))
         self._showLegend()
         Legends.focusOn(self.node)
 

@@ -17,11 +17,14 @@ from cmrep.io.meshes.reading import read_mesh
 from cmrep.io.meshes.vtk_readers import read_with_vtk
 from cmrep.io.models import load_model, model_to_json
 from cmrep.io.sources import shape_of_volume
-from cmrep.io.tables.tables import read_numbers
+from cmrep.io.tables.tables import read_numbers, read_table
+from cmrep.quality.report import rounded
+from cmrep.reporting.description_reports import DIAMETER_COLUMNS
 from cmrep.reporting.drawing.figures import spheres
 from cmrep.reporting.patient_reports import FIT_FOLDER, Z_RANGE
 from cmrep.reporting.structures_report import comparison_rows
-from cmrep.study.change import PERCENT_CHANGE, SCANS, THICKNESS_CHANGE
+from cmrep.reporting.thickness_report import MAP, PLACES
+from cmrep.study.change import MEASURED_CHANGE, PERCENT_CHANGE, SCANS, SHIFTS, THICKNESS_CHANGE
 from cmrep.study.study import FAILED
 from cmrep.surfaces.polydata import point_arrays_of, surface_of, to_polydata
 from cmrep.workflows.results import Result, load_result
@@ -34,7 +37,9 @@ from CMRepModelingLib.Scene.Storage import store
 from CMRepModelingLib.Scene.SulcalSkeleton import SulcalSkeleton
 
 DEVIATION = "deviation"
+THICKNESS = "thickness"
 _OF_Z = ("z", "Unusual")
+_OVERLAY_OPACITY = 0.8
 _ORANGE = 1.0, 0.62, 0.35
 
 
@@ -64,6 +69,56 @@ class DeviationMap(ResultModel):
             Nodes.colourBy(self.node, array, (-Z_RANGE, Z_RANGE), "diverging")
 
 
+class ThicknessMap(ResultModel):
+    """A coloured surface, and a volume that lies over the slices while that is on show."""
+
+    role = THICKNESS
+
+    @classmethod
+    def load(cls, name: str, result: Result) -> "ThicknessMap":
+        shown = cls(cls.addNode(name, _smooth(result.folder / "surface.vtk"), result.report, ["Thickness"]))
+        shown.node.GetDisplayNode().SetVisibility2D(False)
+        shown.setPart("volume", addImage(result.folder / MAP, _("{name} volume").format(name=name), shown.folder))
+        places = {place: result.report[f"{place}_ras"] for place in PLACES if f"{place}_ras" in result.report}
+        marks = Nodes.addPoints(_("{name} extremes").format(name=name), shown.folder, (1, 0, 0), 2.0)
+        titles = {"thinnest": _("Thinnest: {size} mm"), "thickest": _("Thickest: {size} mm")}
+        for place, ras in places.items():
+            marks.AddControlPoint(ras, titles[place].format(size=rounded(result.report[f"{place}_mm"])))
+        marks.GetDisplayNode().SetPointLabelsVisibility(True)
+        marks.GetDisplayNode().SetOccludedVisibility(True)
+        marks.SetLocked(True)
+        shown.setPart("violations", marks)
+        shown.setScale(result.report["thickest_mm"])
+        shown.setAllVisible(True)
+        return shown
+
+    def setColorBy(self, array: str) -> None:
+        super().setColorBy(array)
+        self.setScale(self.report["thickest_mm"])
+
+    def setScale(self, greatest: float) -> None:
+        Nodes.colourBy(self.node, "Thickness", (0, greatest))
+        if (volume := self.part("volume")) is not None:
+            display = volume.GetDisplayNode()
+            display.SetAndObserveColorNodeID(Nodes.colourTable("sequential").GetID())
+            display.SetAutoWindowLevel(False)
+            display.SetWindowLevelMinMax(0, greatest)
+            display.SetInterpolate(False)
+            display.SetThreshold(1e-6 * greatest, 2 * greatest)
+            display.SetApplyThreshold(True)
+
+    def setAllVisible(self, visible: bool) -> None:
+        super().setAllVisible(visible)
+        if (volume := self.part("volume")) is None:
+            return
+        for slices in slicer.util.getNodesByClass("vtkMRMLSliceCompositeNode"):
+            if visible:
+                slices.SetForegroundVolumeID(volume.GetID())
+                slices.SetForegroundOpacity(_OVERLAY_OPACITY)
+            elif slices.GetForegroundVolumeID() == volume.GetID():
+                slices.SetForegroundVolumeID(None)
+
+
 def showResult(name: str, result: Result) -> ResultModel:
     command = result.report["command"]
     if command not in _LOADERS:
@@ -91,12 +146,19 @@ def _spharm(name: str, result: Result) -> ResultModel:
 
 
 def _curve(name: str, result: Result) -> ResultModel:
-    shown = _model(name, _smooth(result.folder / "surface.vtk"), result, ("Thickness", "Radius", "GOF"))
+    surface = _smooth(result.folder / "surface.vtk")
+    diameter = ["Diameter"] if "mean_diameter_mm" in result.report else []  # earlier releases measured no sections
+    shown = _model(name, surface, result, (*diameter, "Thickness", "Radius", "GOF"))
     shown.node.GetDisplayNode().SetOpacity(0.6)
     points = read_mesh(result.folder / "curve.vtk").surface.points
     shown.setPart("curve", Nodes.addCurve(_("{name} axis").format(name=name), shown.folder, points))
     along, thickness = read_numbers(result.folder / "profile.csv", ["along_mm", "thickness_mm"]).T.tolist()
     columns = {_("Along the curve (mm)"): along, _("Thickness"): thickness}
+    if diameter:
+        table = read_table(result.folder / "profile.csv", DIAMETER_COLUMNS)
+        titles = _("Equivalent diameter"), _("Least diameter"), _("Largest diameter")
+        for title, key in zip(titles, DIAMETER_COLUMNS, strict=True):
+            columns[title] = [float(cells[table.header.index(key)] or "nan") for _line, cells in table.rows]
     shown.setPart("chart", addChart(_("{name} profile").format(name=name), shown.folder, columns, _("Thickness (mm)")))
     return shown
 
@@ -127,7 +189,8 @@ def _change(name: str, result: Result) -> ResultModel:
     skeleton = read_mesh(followUp / "medial.vtk").surface
     arrays = read_mesh(result.folder / "change.vtk").point_arrays
     mesh = to_polydata(skeleton.points, skeleton.faces, arrays, normals=True)
-    shown = ChangeMap(ChangeMap.addNode(name, mesh, result.report, (THICKNESS_CHANGE, PERCENT_CHANGE)))
+    colourings = [each for each in (MEASURED_CHANGE, THICKNESS_CHANGE, PERCENT_CHANGE, *SHIFTS) if each in arrays]
+    shown = ChangeMap(ChangeMap.addNode(name, mesh, result.report, colourings))
     shown.addPart("boundary", _smooth(followUp / "boundary.vtk"), (0.87, 0.87, 0.87), 0.2)
     return shown
 
@@ -141,6 +204,7 @@ _LOADERS: dict[str, Callable[[str, Result], ResultModel]] = {
     "change": _change,
     "deviation": DeviationMap.load,
     "sulci": SulcalSkeleton.load,
+    "thickness": ThicknessMap.load,
 }
 
 
@@ -175,7 +239,7 @@ def addImage(path: PathLike, name: str, folder: int) -> Any:
 class FittedStructures:
     """Public: `models`, `table`, `report` and `good`."""
 
-    models: list[MedialModel]
+    models: list[Any]  # each a MedialModel, or a ThicknessMap
     table: Any
     report: dict[str, Any]
 
@@ -188,14 +252,18 @@ class FittedStructures:
         """`volume` is the input as it was when the fits began."""
         report = result.report
         rows = [row for row in report["structures"] if row["status"] != FAILED]
-        models = []
+        models: list[Any] = []
         for row in rows:
             own = load_result(result.folder / row["folder"])
+            own.report["inputs"] = report["inputs"]  # named as in the scene
+            if own.report["command"] == THICKNESS:
+                models.append(showResult(_("{name} thickness").format(name=row["name"]), own))
+                models[-1].setScale(max(each["thickest_mm"] for each in rows))
+                continue
             settings = own.report["settings"]
-            mask = shape_of_volume(volume, name, settings["label"], settings["segment"]).mask
+            mask = shape_of_volume(volume, name, settings["label"], settings["segment"]).mask_in_image()
             target = InputFile.ofMask(row["name"], mask)
             target = replace(target, piece=settings.get("piece"), bridge=settings.get("bridge", 0.0))
-            own.report["inputs"] = report["inputs"]  # named as in the scene
             models.append(MedialModel.load(_("{name} cm-rep").format(name=row["name"]), own, target))
             models[-1].display.shareScale(max(each["max_thickness_mm"] for each in rows))
         header, cells = comparison_rows(report["structures"], report["pairs"])

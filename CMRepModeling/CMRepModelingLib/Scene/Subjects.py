@@ -18,11 +18,10 @@ from cmrep.workflows.results import Result, load_result
 from CMRepModelingLib.Scene import Fingerprints, Focus, Nodes
 from CMRepModelingLib.Scene.Inputs import InputFile
 from CMRepModelingLib.Scene.MedialModel import MedialModel
-from CMRepModelingLib.Scene.ResultModel import RESULT, ResultModel
+from CMRepModelingLib.Scene.ResultModel import ResultModel
 from CMRepModelingLib.Scene.Results import addImage, showResult
 from CMRepModelingLib.Scene.Sample import addSegment
 from CMRepModelingLib.Scene.Storage import store, stored
-from CMRepModelingLib.Scene.SulcalSkeleton import SULCI, SulcalSkeleton
 
 _SEGMENTATION = "CMRepModelingSegmentation"
 _IMAGE = "CMRepModelingImage"
@@ -67,7 +66,7 @@ def removeSubject(node: Any, inUse: Sequence[Any]) -> None:
             segmentation.SetDisplayVisibility(False)
         else:
             Nodes.removeNode(segmentation)
-    kind = {RESULT: ResultModel, SULCI: SulcalSkeleton}.get(node.GetAttribute(Nodes.ROLE))
+    kind = Focus.KINDS.get(node.GetAttribute(Nodes.ROLE))
     boundary = node.GetNodeReference("CMRepModelingBoundary")
     isChosen = node in inUse or (boundary is not None and boundary in inUse)
     if isChosen or (kind is None and "fingerprint" not in MedialModel(node).report):
@@ -108,7 +107,7 @@ def _fittedMask(folder: Path, remarks: list[str]) -> Mask | None:
         return None
     if source.report.inputs[0]["sha256"] != report["inputs"][0]["sha256"]:
         remarks.append(_("The segmentation has changed since this fit: fit the subjects again."))
-    return source.shape.mask
+    return source.shape.mask_in_image()
 
 
 def _imageOf(study: Study, row: Row) -> str | None:

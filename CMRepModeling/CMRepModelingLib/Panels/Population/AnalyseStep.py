@@ -67,7 +67,9 @@ class AnalyseStep(Panel):
         self.ui.includePoorBox.visible = self._hasPoorFits()
         analysis = self.analyses.get(self._choice.value)
         self.conditions.slot.visible = study is not None and analysis is not None and analysis.obeysConditions
-        if study is None or analysis is None:
+        if study is not None and analysis is None:
+            showMessage(self.ui.summaryLabel, _("With no model, the results are those in the folder's summary.csv."))
+        elif analysis is None or study is None:
             showMessage(self.ui.summaryLabel, self.tab.whyNoStudy)
         elif analysis.selection.fault:
             showMessage(self.ui.summaryLabel, analysis.selection.fault, BAD)

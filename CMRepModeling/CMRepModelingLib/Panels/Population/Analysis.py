@@ -9,15 +9,13 @@ from slicer.i18n import tr as _
 from cmrep.errors import InputError
 from cmrep.stats.columns import Column, Row
 from cmrep.stats.dependence import person_columns
-from cmrep.study.study import DISPLACEMENT, Study
+from cmrep.study.study import DISPLACEMENT, LENGTHS, Study
 from CMRepModelingLib.Job import Job
 from CMRepModelingLib.Panels.Bindings import Choice, Value
 from CMRepModelingLib.Panels.Choices import asChoices
 from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.StatusPanel import Request, StatusPanel, remember, staleness
 from CMRepModelingLib.Scene import Focus
-
-_LENGTHS = (DISPLACEMENT, "Radius", "Thickness")
 
 
 class Selection:
@@ -86,7 +84,7 @@ class Analysis(Panel):
         self.status = self.embed(StatusPanel, self.ui.statusSlot)
 
     def suits(self, study: Study) -> bool:
-        return True
+        return bool(study.report["meshes"])
 
     def options(self) -> dict[str, Any]:
         """Those of its command, as the controls show them."""
@@ -156,7 +154,7 @@ class FeatureControls:
 
     @property
     def _isLength(self) -> bool:
-        return self._feature.value in _LENGTHS
+        return self._feature.value in (DISPLACEMENT, *LENGTHS)
 
     def _features(self) -> dict[str, str]:
         study = self._panel.tab.study

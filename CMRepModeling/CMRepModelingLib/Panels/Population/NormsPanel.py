@@ -4,12 +4,13 @@ from typing import Any
 
 from slicer.i18n import tr as _
 
-from cmrep.options import METHODS
+from cmrep.options import METHODS, NormsOptions
 from cmrep.stats.columns import NUMBERS
 from cmrep.study.study import Study
 from cmrep.workflows.results import Result
 from CMRepModelingLib.Panels.Bindings import Choice, PathField, Ticks, Value
 from CMRepModelingLib.Panels.Choices import orNone, personTitles
+from CMRepModelingLib.Panels.OptionControls import OptionControls
 from CMRepModelingLib.Panels.Population.Analysis import Analysis
 from CMRepModelingLib.Panels.Widgets import setVisible
 
@@ -24,6 +25,7 @@ class NormsPanel(Analysis):
         self._covariates = Ticks(self, ui.covariatesTable, "NormsCovariates", lambda: self.selection.columns)
         self._categorical = Ticks(self, ui.categoricalTable, "NormsCategorical", self._numericCovariates)
         self._person = Choice(self, ui.personCombo, "NormsPerson", lambda: personTitles(self.selection.columns))
+        self._controls = OptionControls(self, NormsOptions.declared(), prefix="Norms")
         self._smooth = Value(self, ui.smoothSpinBox, "NormsSmooth")
         self._folder = PathField(self, ui.folderEdit, "NormsFolder")
         self.status.serve(ui.makeButton, self._onMake)
@@ -38,6 +40,7 @@ class NormsPanel(Analysis):
             "categorical": self._categorical.value,
             "person": orNone(self._person.value),
             "smooth": self._smooth.value,
+            **self._controls.values(),
         }
 
     def refresh(self) -> None:
