@@ -6,6 +6,7 @@
 import os
 import tempfile
 from pathlib import Path
+from typing import Any
 from unittest import mock
 
 import numpy as np
@@ -68,6 +69,53 @@ def anatomy() -> None:
     figure.savefig(PICTURES / "anatomy.png", dpi=100, bbox_inches="tight", metadata={"Software": None})
 
 
+def measures() -> None:
+    """Cuts through three shapes."""
+    step = 0.1
+    x, y = step * (np.mgrid[-130:131, -90:91] + 0.5)
+    height = np.hypot(x, y + 20) - 20
+    half = 2 - np.clip(4 - np.abs(x - 4), 0, 1.1)
+    cuts = {
+        "A wall": np.hypot(height, np.maximum(np.abs(x) - 9, 0)) < half,
+        "A blob": (x / 12) ** 2 + (y / 6.5) ** 2 < 1,
+        "A tube, across its axis": (x / 8) ** 2 + (y / 6) ** 2 < 1,
+    }
+    figure, panels = pyplot.subplots(1, 3, figsize=(10.5, 3.3))
+    for axes, (title, inside) in zip(panels, cuts.items(), strict=True):
+        axes.contourf(x, y, inside, [0.5, 2], colors=["#f0dfc6"])
+        axes.set(title=title, aspect="equal", xlim=(-13, 13), ylim=(-9, 8))
+        axes.axis("off")
+    wall, blob, tube = panels
+
+    def ball(axes: Any, centre: tuple[float, float], radius: float, colour: str, label: str = "") -> None:
+        axes.add_patch(pyplot.Circle(centre, radius, fill=False, color=colour, linewidth=2, label=label))
+
+    def line(axes: Any, ends: Any, colour: str, label: str = "", style: str = "-") -> None:
+        axes.plot(*np.transpose(ends), style, color=colour, linewidth=2, label=label)
+
+    def on_wall(along: Any, height: float) -> Any:
+        return (20 + height) * np.sin(along / 20), (20 + height) * np.cos(along / 20) - 20
+
+    line(wall, np.transpose(on_wall(np.linspace(-9.3, 9.3), 0)), "grey", "Skeleton", ":")
+    for along, radius in ((-5, 2), (4, 0.9)):
+        ball(wall, on_wall(along, 0), radius, "C0", "All measures agree" if along < 0 else "")
+        line(wall, [on_wall(along, -radius), on_wall(along, radius)], "C3")
+
+    # The ball of an ellipse that is centred at c on its long axis has the radius b sqrt(1 - c^2 / (a^2 - b^2)).
+    line(blob, [(-8.5, 0), (8.5, 0)], "grey", style=":")
+    blob.plot(6, 0, "ko", zorder=3)
+    ball(blob, (0, 0), 6.5, "C2", "Local thickness at the dot")
+    ball(blob, (6, 0), 6.5 * np.sqrt(1 - 6**2 / (12**2 - 6.5**2)), "C0", "Thickness")
+    line(blob, [(6, side * 6.5 * np.sqrt(0.75)) for side in (-1, 1)], "C3", "MeasuredThickness")
+
+    ball(tube, (0, 0), np.sqrt(8 * 6), "C4", "Equivalent diameter")
+    line(tube, [(0, -6), (0, 6)], "C1", "Least")
+    line(tube, [(-8, 0), (8, 0)], "C5", "Largest")
+    for axes in panels:
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0.08), frameon=False)
+    figure.savefig(PICTURES / "measures.png", dpi=90, bbox_inches="tight")
+
+
 def tutorial() -> None:
     host = application()
     steps = Steps(host)
@@ -118,6 +166,7 @@ def icon() -> None:
 
 if __name__ == "__main__":
     icon()
+    measures()
     anatomy()
     tutorial()
     review()
