@@ -144,16 +144,17 @@ def rescans():
         }
         mesh = cmrep.load_result(cohort.folder / cohort.report["subjects"][0]["folder"]).medial
         width = features["Thickness"].mean()
-        kernel = HeatKernel(Surface(mesh.points, mesh.faces), width)
+        skeleton = Surface(mesh.points, mesh.faces)
+        kernel = HeatKernel(skeleton, width)
         for name in ("Thickness", "MeasuredThickness"):
             features[f"{name}, smoothed by {width:.0f} mm"] = kernel.smooth(features[name])
         for key in ("mean_thickness_mm", "mean_local_thickness_mm"):
             features[key] = np.array([[row[key]] for row in cohort.report["subjects"]])
         for name, values in features.items():
-            difference = np.abs(values[first] - values[second]).mean()
-            print(
-                f"{template}, {name}: {difference:.3f} mm; ICC {intraclass(values[first], values[second]).mean():.3f}"
-            )
+            areas = skeleton.vertex_areas() if values.shape[1] > 1 else None
+            difference = np.average(np.abs(values[first] - values[second]).mean(0), weights=areas)
+            agreement = np.average(intraclass(values[first], values[second]), weights=areas)
+            print(f"{template}, {name}: {difference:.3f} mm; ICC {agreement:.3f}")
 
 
 def rays(voxels, spacing, count=4000, step=0.02):

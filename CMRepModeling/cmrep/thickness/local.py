@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from cmrep.arrays import Bools, Floats, Ints
-from cmrep.numerics.vectors import dot, norm, transform_points
+from cmrep.numerics.vectors import dot, transform_points, unit
 from cmrep.surfaces.proximity import nearest_balls
 from cmrep.surfaces.sphere import icosphere
 from cmrep.thickness.balls import Balls, inscribed_balls
@@ -21,7 +21,8 @@ _REACH = 0.5  # voxels beyond a ball, so that it holds the outermost voxels what
 _OWN_SHARE = 0.9  # of the thickness at its centre, for a ball not to be a bump on a larger one
 _SURROUNDINGS = 1.5  # thicknesses: how far the shape must go on round a place that is not at a rim
 _MIN_SURROUNDINGS = 4  # voxels
-_MAX_LOPSIDEDNESS = 0.15
+_SECTORS = 12
+_MIN_OPPOSITION = 0.85  # the cosine between the normal of one side and the reverse of the other's
 _PLACES_AT_ONCE = 2000
 
 
@@ -91,15 +92,26 @@ class LocalThickness:
         return None
 
     def _is_surrounded(self, chosen: Ints) -> Bools:
-        """Whether the shape goes on evenly round these balls, along its sheet or its axis."""
+        """Whether these balls span the shape, and it goes on round them: in each direction as in the opposite one."""
+        boundary = self.boundary
+        centres = self.balls.centres[chosen]
+        across = boundary.normals[boundary.tree.query(centres)[1]]
+        gaps, opposite = boundary.tree.query(centres - self.balls.radii[chosen, None] * across)
+        spans = (gaps < boundary.voxel) & (dot(boundary.normals[opposite], across) < -_MIN_OPPOSITION)
+
         directions = icosphere(2).points
-        distances = np.maximum(_SURROUNDINGS * self.diameters[chosen], _MIN_SURROUNDINGS * self.boundary.voxel)
-        probes = self.balls.centres[chosen, None] + distances[:, None, None] * directions
-        inside = self.boundary.shape.mask.voxels[self._voxels_at(probes.reshape(-1, 3))].reshape(len(chosen), -1)
-        pull = inside @ directions
-        moments = np.einsum("nd,dj,dk->njk", inside, directions, directions)
-        across = np.linalg.eigh(moments)[1][:, :, 0]  # a curved or dented sheet may pull that way
-        return norm(pull - dot(pull, across)[:, None] * across) < _MAX_LOPSIDEDNESS * inside.sum(1)
+        distances = np.maximum(_SURROUNDINGS * self.diameters[chosen], _MIN_SURROUNDINGS * boundary.voxel)
+        probes = centres[:, None] + distances[:, None, None] * directions
+        inside = boundary.shape.mask.voxels[self._voxels_at(probes.reshape(-1, 3))].reshape(len(chosen), -1)
+        first = unit(np.cross(across, np.eye(3)[np.abs(across).argmin(1)]))
+        angles = np.arctan2(np.cross(across, first) @ directions.T, first @ directions.T)
+        sectors = np.floor(angles / (2 * np.pi) * _SECTORS).astype(int) % _SECTORS
+        goes_on = np.zeros((len(chosen), _SECTORS), bool)
+        is_sideways = np.abs(across @ directions.T) < np.sqrt(0.5)
+        balls, probed = np.nonzero(inside & is_sideways)
+        goes_on[balls, sectors[balls, probed]] = True
+        goes_back = np.any([np.roll(goes_on, _SECTORS // 2 + bend, axis=1) for bend in (-1, 0, 1)], axis=0)
+        return spans & goes_on.any(1) & (goes_back | ~goes_on).all(1)
 
     def _place(self, ball: int) -> Place:
         centre = self.balls.centres[ball]
