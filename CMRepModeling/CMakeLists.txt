@@ -189,6 +189,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/quality/assessment.py
   cmrep/quality/fidelity.py
   cmrep/quality/judgement.py
+  cmrep/quality/missing.py
   cmrep/quality/other_methods.py
   cmrep/quality/prepared.py
   cmrep/quality/report.py
@@ -419,6 +420,8 @@ set(MODULE_PYTHON_RESOURCES
   cmrep/templates/putamen.vtk
   cmrep/templates/thalamus.cmrep
   cmrep/templates/thalamus.vtk
+  cmrep/templates/whole-ventricle.cmrep
+  cmrep/templates/whole-ventricle.vtk
   )
 
 slicerMacroBuildScriptedModule(

@@ -2,7 +2,7 @@
 
     ./run python scripts/make_templates.py DATA [NAME...]
 
-DATA holds brain_synthseg/, brain_spl_atlas/ and atlases_mricron/. Of SynthSeg, subjects 01 to 07 are
+DATA holds brain_synthseg/, brain_hoa/, brain_spl_atlas/ and atlases_mricron/. Of SynthSeg, subjects 01 to 07 are
 used, both sides, so that 08 to 14 stay unseen for the benchmarks. It has no corpus callosum.
 """
 
@@ -12,6 +12,7 @@ from pathlib import Path
 
 import nibabel
 import numpy as np
+from scipy import ndimage
 
 from cmrep.io.models import MYOCARDIUM, TEMPLATE_FOLDER, save_model
 from cmrep.io.sources import read_shape
@@ -27,6 +28,11 @@ ATLASES = (
     "computed from the SPL/PNL brain atlas (Brigham and Women's Hospital; 3D Slicer licence) "
     "and the JHU white-matter atlas (Mori et al.; BSD-3)."
 )
+HARVARD_OXFORD = (
+    "computed from the Harvard-Oxford Atlas 2.0 (Rushmore et al. 2022; scans from the Human Connectome Project; "
+    "3D Slicer licence)."
+)
+WHOLE_VENTRICLE = "whole-ventricle"
 LEFT_AND_RIGHT_LABELS = {
     "hippocampus": (17, 53),
     "amygdala": (18, 54),
@@ -58,6 +64,16 @@ def myocardium() -> Model:
     return make_template([mask], vertices=340, towards=[septum])
 
 
+def whole_ventricle(data: Path) -> Model:
+    """Each mask is thickened by a voxel, or the horns would be too thin to overlap."""
+    masks = []
+    for path in sorted(data.glob("brain_hoa/*_dseg.nii.gz"))[:5]:
+        for labels in ("1,18", "2,19"):
+            mask = read_shape(path, labels).mask.cropped(4)
+            masks.append(clean(replace(mask, voxels=ndimage.binary_dilation(mask.voxels))).mask)
+    return replace(make_template(masks, vertices=380, mirrored=[False, True] * 5), credit=HARVARD_OXFORD)
+
+
 def mean_of_real_shapes(data: Path, name: str) -> Model:
     if name == "corpus-callosum":
         sources, credit = [(path, label, False) for path, label in CALLOSA.items()], ATLASES
@@ -70,7 +86,10 @@ def mean_of_real_shapes(data: Path, name: str) -> Model:
 
 
 def build(data: Path, name: str) -> None:
-    model = myocardium() if name == MYOCARDIUM else mean_of_real_shapes(data, name)
+    if name == MYOCARDIUM:
+        model = myocardium()
+    else:
+        model = whole_ventricle(data) if name == WHOLE_VENTRICLE else mean_of_real_shapes(data, name)
     report = assess(model).report
     if not report.valid:
         raise SystemExit(f"{name}: {report.verdict}")
@@ -83,5 +102,5 @@ if __name__ == "__main__":
     parser.add_argument("data", type=Path)
     parser.add_argument("names", nargs="*")
     options = parser.parse_args()
-    for each in options.names or [*LEFT_AND_RIGHT_LABELS, "corpus-callosum", MYOCARDIUM]:
+    for each in options.names or [*LEFT_AND_RIGHT_LABELS, "corpus-callosum", MYOCARDIUM, WHOLE_VENTRICLE]:
         build(options.data, each)

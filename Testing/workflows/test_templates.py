@@ -37,6 +37,7 @@ def test_an_automatic_fit_copes(tmp_path, name):
 
 def test_every_built_in_template_is_valid_and_credited():
     names = "amygdala caudate corpus-callosum hippocampus lateral-ventricle myocardium pallidum putamen thalamus"
+    names += " whole-ventricle"
     assert built_in_templates() == names.split()
     for name in built_in_templates():
         model = cmrep.load_model(template_path(name))

@@ -30,7 +30,7 @@ from cmrep.fitting.objective import Objective
 from cmrep.fitting.optimiser import descend
 from cmrep.fitting.prior import Prior
 from cmrep.fitting.schedule import AFFINE, Stage, repair_stages
-from cmrep.fitting.target import Target, samples_of
+from cmrep.fitting.target import NEAR, Target, samples_of
 from cmrep.medial.atoms import Atoms
 from cmrep.medial.boundary import build_meshes
 from cmrep.medial.model import POISSON, Model
@@ -98,15 +98,16 @@ def deform(
     stages: Sequence[Stage],
     image_term: str = "overlap",
     listener: Listener = ignore_progress,
+    reference: Model | None = None,
 ) -> Model:
     """Runs the stages. The start and the result are in the target's units; previews are in RAS millimetres.
 
-    Distortion is measured from the start or, if there is an affine stage, from its result. If the last stage is at
-    full resolution and leaves the model invalid, repair is tried. The result may still be invalid.
+    Distortion is measured from the `reference`, or else the start; and after an affine stage, from its result. If the
+    last stage is at full resolution and leaves the model invalid, repair is tried. The result may still be invalid.
     """
     listener(Progress("Starting", 0.0, partial(start.transformed, target.to_world)))
     model = start
-    reference = start
+    reference = reference or start
     total_cost = sum(_relative_cost(stage) for stage in stages)
     cost_so_far = 0.0
     for stage in stages:
@@ -158,16 +159,15 @@ def _run_stage(stage: Stage, model: Model, reference: Model, target: Target, ima
     samples = target.samples.thinned(sample_count)
 
     def image_terms(atoms: Atoms) -> list[ImageTerm]:
+        to_model = _ADDED_DISTANCE_WEIGHT if uses_overlap else _TARGET_TO_MODEL_WEIGHT
+        to_target = _ADDED_DISTANCE_WEIGHT if uses_overlap else _MODEL_TO_TARGET_WEIGHT
+        terms: list[ImageTerm] = []
         if uses_overlap:
-            return [
-                Overlap(atoms, target, _OVERLAP_WEIGHT, max_voxels=stage.samples, softness=stage.softness),
-                TargetToModel(atoms, samples, _ADDED_DISTANCE_WEIGHT),
-                ModelToTarget(atoms, target.samples, _ADDED_DISTANCE_WEIGHT),
-            ]
-        return [
-            TargetToModel(atoms, samples, _TARGET_TO_MODEL_WEIGHT),
-            ModelToTarget(atoms, target.samples, _MODEL_TO_TARGET_WEIGHT),
-        ]
+            terms.append(Overlap(atoms, target, _OVERLAP_WEIGHT, max_voxels=stage.samples, softness=stage.softness))
+        terms += [TargetToModel(atoms, samples, to_model, target.reach), ModelToTarget(atoms, target, to_target)]
+        if target.fragments:
+            terms.append(TargetToModel(atoms, target.fragments, to_model, NEAR))
+        return terms
 
     def objective_at(atoms: Atoms) -> Objective:
         penalty = stage.penalty / atoms.sheet.count

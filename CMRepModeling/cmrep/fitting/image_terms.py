@@ -154,13 +154,17 @@ def _match_balls_at_tips(atoms: Atoms, points: Floats, nearest_tips: Ints) -> Ba
 
 
 class TargetToModel:
-    """The mean squared distance from the target's surface to the model."""
+    """The mean squared distance from the target's surface to the model.
 
-    def __init__(self, atoms: Atoms, samples: Samples, weight: float) -> None:
+    Beyond `reach`, the weights fall fast. A part that the template lacks would otherwise inflate it.
+    """
+
+    def __init__(self, atoms: Atoms, samples: Samples, weight: float, reach: float = np.inf) -> None:
         tips = oriented_points(atoms.tips, atoms.spoke_directions()).reshape(-1, 6)
         _, nearest_tips = cKDTree(tips).query(oriented_points(samples.points, samples.normals))
         self._matches = _match_balls_at_tips(atoms, samples.points, nearest_tips)
-        self._factors = np.sqrt(weight * samples.weights)
+        distances = np.abs(self._matches.distances(atoms))
+        self._factors = np.sqrt(weight * samples.weights) / np.maximum(distances / reach, 1) ** 2
 
     def residuals(self, atoms: Atoms) -> Floats:
         return self._factors * self._matches.distances(atoms)
@@ -170,21 +174,22 @@ class TargetToModel:
 
 
 class ModelToTarget:
-    """The mean squared distance from the spokes' tips to the target's surface."""
+    """The mean squared distance from the spokes' tips to the target's surface. Beyond the image, they are free."""
 
-    def __init__(self, atoms: Atoms, samples: Samples, weight: float) -> None:
+    def __init__(self, atoms: Atoms, target: Target, weight: float) -> None:
         control_count = len(atoms.model.points)  # the first atoms are the control vertices' own: an even subset
         self._sides = np.repeat([0, 1], control_count)
         self._indices = np.tile(np.arange(control_count), 2)
         tips = atoms.tips[self._sides, self._indices]
         spokes = atoms.spoke_directions()[self._sides, self._indices]
-        self._goals, directions = _nearest_on_discs(samples, tips, spokes)
+        self._goals, directions = _nearest_on_discs(target.surface_samples, tips, spokes)
 
         all_areas = np.stack([Surface(side, atoms.sheet.faces).vertex_areas() for side in atoms.tips])
         areas = all_areas[self._sides, self._indices]
         on_crest = atoms.sheet.on_edge[self._indices]
         areas[on_crest] += _CREST_EXTRA_WEIGHT * areas.sum() / max(on_crest.sum(), 1)
-        self._weighted_directions = np.sqrt(weight * areas / areas.sum())[:, None] * directions
+        shares = areas / areas.sum() * target.mask.in_image(tips)
+        self._weighted_directions = np.sqrt(weight * shares)[:, None] * directions
 
     def residuals(self, atoms: Atoms) -> Floats:
         return dot(self._weighted_directions, atoms.tips[self._sides, self._indices] - self._goals)

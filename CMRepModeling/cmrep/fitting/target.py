@@ -4,7 +4,7 @@ Both are in target units: the origin is the surface's centroid, and the unit of 
 So no weight of the fit depends on millimetres.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,11 +15,14 @@ from cmrep.arrays import Bools, Floats, Ints
 from cmrep.numerics.vectors import affine_matrix, transform_points, unit
 from cmrep.surfaces.surface import Surface
 from cmrep.surfaces.topology import adjacency, half_edges
-from cmrep.voxels.cleanup import largest_piece
-from cmrep.voxels.mask import Mask
+from cmrep.voxels.cleanup import sizeable_pieces
+from cmrep.voxels.findings import MIN_PART_VOXELS
+from cmrep.voxels.mask import CUT_MARGIN, Mask
 
+NEAR = 2.5  # target units, a little over the thickness: how near to the model a fragment must lie to draw it
 _CROP_MARGIN = 5  # voxels kept round the mask
 _MAX_SURFACE_POINTS = 30_000
+_MAX_FRAGMENT_POINTS = 300
 _NORMAL_LENGTH = 0.8  # target units: how long a unit normal counts in the search for closest points
 _NORMAL_SMOOTHING = 3  # passes, against the staircase of the voxels
 _OWN_NORMAL_WEIGHT = 2  # in each pass, against the adjacency weights of the neighbours
@@ -79,8 +82,10 @@ def samples_of(surface: Surface, normal_smoothing: int = 0) -> Samples:
 class Target:
     to_world: Floats  # (4, 4) from target units to RAS millimetres
     mask: Mask  # its affine leads to target units
-    samples: Samples  # in target units, of the mask without spurs and pores
+    samples: Samples  # in target units, of the sizeable pieces without spurs and pores, where the image shows them
     towards: Floats | None = None  # (k, 3) in target units: neighbours or landmarks
+    fragments: Samples | None = None  # of the small separate pieces; their weights are shares of the others' area
+    reach: float = np.inf  # from beyond which the `samples` hardly draw the model
 
     def voxels_near_surfaces(self, tips: Floats) -> tuple[Floats, Bools]:
         """The centres of the voxels beside the mask's surface or holding a tip, and which are in the mask."""
@@ -90,7 +95,14 @@ class Target:
         holding_tips = np.ravel_multi_index(tuple(tip_voxels[in_grid].T), shape)
         chosen = np.unravel_index(np.union1d(self._beside_surface, holding_tips), shape)
         centres = transform_points(self.mask.affine, np.stack(chosen, axis=1).astype(float))
-        return centres, self.mask.voxels[chosen]
+        known = self.mask.in_image(centres)
+        return centres[known], self.mask.voxels[chosen][known]
+
+    @cached_property
+    def surface_samples(self) -> Samples:
+        """With the fragments'."""
+        both = [self.samples, *([self.fragments] if self.fragments else [])]
+        return Samples(*(np.concatenate([getattr(each, part.name) for each in both]) for part in fields(Samples)))
 
     @cached_property
     def _beside_surface(self) -> Ints:
@@ -101,19 +113,40 @@ class Target:
 def make_target(mask: Mask, towards: Floats | None = None) -> Target:
     """From a mask and points in RAS millimetres."""
     mask = mask.cropped(_CROP_MARGIN)
-    cleaned = _without_spurs_and_pores(mask)
+    cleaned = _without_spurs_and_pores(sizeable_pieces(mask))
     surface = cleaned.surface()
     samples = samples_of(surface, _NORMAL_SMOOTHING).thinned(_MAX_SURFACE_POINTS)
     unit_length = cleaned.volume() / surface.area()
     centroid = samples.weights @ samples.points
     to_world = affine_matrix(unit_length * np.eye(3), centroid)
     from_world = np.linalg.inv(to_world)
+
+    def in_units(own: Samples) -> Samples:
+        return replace(own, points=transform_points(from_world, own.points))
+
+    if 0 < (known := mask.in_image(samples.points, CUT_MARGIN)).sum() < len(known):
+        weights = samples.weights[known]
+        samples = Samples(samples.points[known], samples.normals[known], weights / weights.sum())
+    fragments = None
+    if (rest := _fragments(mask, cleaned)).any():
+        small = replace(mask, voxels=rest).surface()
+        own = samples_of(small, _NORMAL_SMOOTHING).thinned(_MAX_FRAGMENT_POINTS)
+        fragments = in_units(replace(own, weights=own.weights * small.area() / surface.area()))
     return Target(
         to_world=to_world,
         mask=replace(mask, affine=from_world @ mask.affine),
-        samples=replace(samples, points=transform_points(from_world, samples.points)),
+        samples=in_units(samples),
+        fragments=fragments,
         towards=None if towards is None else transform_points(from_world, towards),
     )
+
+
+def _fragments(mask: Mask, cleaned: Mask) -> Bools:
+    """The small pieces, and parts that hang by a thread."""
+    fragments = np.zeros_like(mask.voxels)
+    for piece in mask.pieces_of(mask.voxels & ~ndimage.binary_dilation(cleaned.voxels)):
+        fragments.flat[piece] = len(piece) >= MIN_PART_VOXELS
+    return fragments
 
 
 def _without_spurs_and_pores(mask: Mask) -> Mask:
@@ -124,6 +157,6 @@ def _without_spurs_and_pores(mask: Mask) -> Mask:
     if not kept.any():
         return mask
     cavity = ndimage.binary_fill_holes(mask.voxels) & ~mask.voxels  # clean-up has left only a real one
-    cleaned = largest_piece(replace(mask, voxels=kept | (ndimage.binary_fill_holes(kept) & ~cavity)))
+    cleaned = sizeable_pieces(replace(mask, voxels=kept | (ndimage.binary_fill_holes(kept) & ~cavity)))
     kept_count = (cleaned.voxels & mask.voxels).sum()
     return cleaned if kept_count > _MIN_KEPT_SHARE * mask.voxels.sum() else mask

@@ -213,12 +213,10 @@ def read_shape(given: ShapeInput, label: Label = None, segment: str | None = Non
 def shape_of_volume(volume: Volume, name: str, label: Label, segment: str | None) -> Shape:
     voxels, notes = choose_object(volume, name, label, segment)
     mask = Mask(voxels, volume.affine)
-    low, high = mask.bounds()
     seen = field_of_view(mask, volume.header.get("Segmentation_ConversionParameters", ""))
-    first, last = Shape(mask).indices_of(seen)
-    if (low == first).any() or (high > last).any():
-        notes.append("The object touches the image's border. Thickness is not measured from there; a model is closed.")
-    parts = labels_of_object(volume, name, label, segment, box_slices(low, high))
+    if Shape(mask, field_of_view=seen).is_cut_off():
+        notes.append("The object touches the image's border. Beyond it the shape is unknown, and a model a guess.")
+    parts = labels_of_object(volume, name, label, segment, box_slices(*mask.bounds()))
     return Shape(
         mask.cropped(_MARGIN),
         notes=(*volume.notes, *(note for note in notes if note != MAY_BE_INVERTED)),

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from cmrep.arrays import Floats
+from cmrep.arrays import Floats, Ints
 from cmrep.errors import InputError
 from cmrep.medial.atoms import Atoms
 from cmrep.medial.boundary import Meshes, build_meshes
@@ -13,6 +13,9 @@ from cmrep.medial.model import UNSOLVABLE, Model
 from cmrep.surfaces.mesh import Mesh
 
 MEASURED = "MeasuredThickness"
+MISSING = "Missing"  # 0, or one of these reasons:
+AT_FAULT = 1  # the model departs from the input there
+BEYOND_IMAGE = 2  # nor is the input known
 
 
 @contextmanager
@@ -33,16 +36,21 @@ def evaluate(model: Model) -> Meshes:
         return build_meshes(Atoms(model))
 
 
-def output_meshes(meshes: Meshes, distance: Floats | None = None, measured: Floats | None = None) -> dict[str, Mesh]:
+def output_meshes(
+    meshes: Meshes, distance: Floats | None = None, measured: Floats | None = None, missing: Ints | None = None
+) -> dict[str, Mesh]:
     """Each mesh with its point arrays, by name.
 
-    Of a fit, there is also the `distance` of each boundary point, and the `measured` thickness at each skeleton vertex.
+    Of a fit, there is also the `distance` of each boundary point, and the `measured` thickness at each skeleton vertex,
+    and whether that vertex is `missing`.
     """
     medial = meshes.medial
     boundary = meshes.boundary
     medial_arrays = {"Radius": meshes.radius, "Thickness": 2 * meshes.radius, "Rho": meshes.rho}
     if measured is not None:
         medial_arrays[MEASURED] = measured
+    if missing is not None and missing.any():
+        medial_arrays[MISSING] = missing
     tip_arrays = {name: values[meshes.parent] for name, values in medial_arrays.items()}
     if distance is not None:
         tip_arrays["Distance"] = distance

@@ -115,6 +115,10 @@ def _cached_meshes_and_violations(key: _ModelCacheKey) -> tuple[Meshes, list[Vio
     return meshes, find_violations(meshes)
 
 
+def coarse_meshes(model: Model) -> Meshes:
+    return build_meshes(Atoms(replace(model, level=min(model.level, _COARSE_LEVEL))))
+
+
 def count_folds_and_crossings(model: Model) -> int:
     """The skeleton's folded triangles plus its self-intersecting ones, at a coarse level and without the radius."""
     sheet = sheet_of(replace(model, level=min(model.level, _COARSE_LEVEL)))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from cmrep.arrays import Floats
+from cmrep.arrays import Floats, Ints
 from cmrep.medial.boundary import Meshes
 from cmrep.medial.model import Model
 from cmrep.medial.outputs import evaluate, output_meshes, unsolvable_as_input_error
@@ -11,6 +11,7 @@ from cmrep.medial.validity import CHECKS, Violation, meshes_and_violations
 from cmrep.options import QualityOptions
 from cmrep.quality.fidelity import surface_topology
 from cmrep.quality.judgement import judge
+from cmrep.quality.missing import missing_vertices, report_of_missing
 from cmrep.quality.prepared import PreparedShape, prepare_for_comparison
 from cmrep.quality.report import Problem, Report, ReportedViolation
 from cmrep.quality.thickness import report_of_misfits
@@ -35,9 +36,11 @@ class Assessment:
     shape: Shape | None = None  # that it was measured against
     distance: Floats | None = None  # from each boundary point to the shape, positive outside it
     measured: Measured | None = None
+    missing: Ints | None = None  # at each skeleton vertex
 
     def parts(self) -> dict[str, Mesh]:
-        return output_meshes(self.meshes, self.distance, self.measured.thickness if self.measured else None)
+        measured = self.measured.thickness if self.measured else None
+        return output_meshes(self.meshes, self.distance, measured, self.missing)
 
     def __add__(self, more: Report) -> "Assessment":
         return replace(self, report=self.report + more)
@@ -81,8 +84,10 @@ def assess(model: Model, prepared: PreparedShape | None = None, quality: Quality
     report = summary + own + judged + credits
     if report.good:  # otherwise there is more amiss than a patch
         report += report_of_misfits(meshes, prepared.thickness.boundary)
+    missing = missing_vertices(meshes, prepared, report)
+    report += report_of_missing(meshes, missing, report, quality)
     measured = measured_thickness(meshes, prepared.thickness)
-    return Assessment(model, meshes, violations, report, prepared.shape, distance, measured)
+    return Assessment(model, meshes, violations, report, prepared.shape, distance, measured, missing)
 
 
 def _reported(violation: Violation) -> ReportedViolation:

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from cmrep.options import QualityOptions
 from cmrep.quality.fidelity import (
     agreement_metrics,
@@ -11,6 +13,7 @@ from cmrep.quality.fidelity import (
     surface_topology,
     uncovered_parts,
     volume_error,
+    volume_in_image,
 )
 from cmrep.quality.prepared import PreparedShape
 from cmrep.quality.report import Problem, Report
@@ -30,7 +33,8 @@ _MIN_GAP_IN_VOXELS = 2  # between result and input, for a warning
 
 def judge(boundary: Surface, prepared: PreparedShape, quality: QualityOptions, dice_remedy: str) -> Report:
     shape = prepared.shape
-    figures = own_figures(prepared.thickness) | agreement_metrics(boundary, shape)
+    given = prepared.with_image_end(shape.mask)
+    figures = own_figures(prepared.thickness) | agreement_metrics(boundary, shape.surface(), given)
     findings = _findings(boundary, prepared, quality.accept)
     problems = []
     warnings = []
@@ -50,25 +54,24 @@ def judge(boundary: Surface, prepared: PreparedShape, quality: QualityOptions, d
 
 def _findings(boundary: Surface, prepared: PreparedShape, accept: Sequence[str]) -> list[Finding]:
     shape = prepared.shape
-    changes = prepared.cleanup.findings
-    # A change that the user accepts is not held against the volume a second time.
-    wrong_volume = volume_error(
-        boundary, shape.volume() + sum(each.volume_change for each in changes if each.kind in accept)
-    )
-    if changes and not volume_error(boundary, shape.volume() + sum(each.volume_change for each in changes)):
-        wrong_volume = [
-            replace(each, remedy="That follows from the above, so settle it there") for each in wrong_volume
-        ]
-    lost = [*lost_labels(boundary, shape.mask, shape.labels), *uncovered_parts(boundary, prepared.mask)]
-    return [*changes, *lost, *lost_holes(boundary, prepared.mask), *wrong_volume]
+    local = [*prepared.cleanup.findings, *lost_labels(boundary, shape.mask, shape.labels)]
+    local += uncovered_parts(boundary, prepared.whole)
+    volume = volume_in_image(boundary, prepared.whole)
+    # A change that is accepted is not held against the volume a second time.
+    accepted = sum(each.volume_change for each in local if each.accepted or each.kind in accept)
+    wrong_volume = volume_error(volume, shape.volume() + accepted)
+    if wrong_volume and not volume_error(volume, shape.volume() + sum(each.volume_change for each in local)):
+        remedy = "That follows from the above, so settle it there"
+        wrong_volume = [replace(each, remedy=remedy, extent=np.empty((0, 3))) for each in wrong_volume]
+    return [*local, *lost_holes(boundary, prepared.mask), *wrong_volume]
 
 
 def report_of_findings(findings: Sequence[Finding], accept: Sequence[str]) -> Report:
     """A problem for each kind of finding, or a warning where that kind is accepted."""
     problems = []
-    warnings = []
-    for kind in dict.fromkeys(finding.kind for finding in findings):
-        first, *others = (finding for finding in findings if finding.kind == kind)
+    warnings = [str(finding) for finding in findings if finding.accepted]
+    for kind in dict.fromkeys(finding.kind for finding in findings if not finding.accepted):
+        first, *others = (finding for finding in findings if finding.kind == kind and not finding.accepted)
         further = list(map(str, others[: _MAX_NAMED - 1]))
         if len(others) >= _MAX_NAMED:
             further.append(f"The report lists {len(others) + 1 - _MAX_NAMED} more.")
@@ -78,5 +81,5 @@ def report_of_findings(findings: Sequence[Finding], accept: Sequence[str]) -> Re
             place = [] if first.place is None else [f"It lies {at_place(first.place)}."]
             detail = " ".join([*place, *further, f"If this is as it should be, set --accept {kind}."])
             problems.append(Problem(first.message, f"{first.remedy}.", detail))
-    marked = [replace(finding, accepted=finding.kind in accept) for finding in findings]
+    marked = [replace(finding, accepted=finding.accepted or finding.kind in accept) for finding in findings]
     return Report(problems=problems, model_warnings=warnings, findings=marked)

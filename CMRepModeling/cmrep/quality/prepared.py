@@ -5,7 +5,7 @@ from functools import cached_property
 
 from cmrep.errors import InputError
 from cmrep.medial.model import Model
-from cmrep.options import BIHARMONIC
+from cmrep.options import BIHARMONIC, METHODS
 from cmrep.quality.report import Report
 from cmrep.thickness.local import LocalThickness
 from cmrep.voxels.cleanup import Cleanup, clean
@@ -20,11 +20,21 @@ class PreparedShape:
     shape: Shape  # as it was given
     cleanup: Cleanup
     kept_holes: bool
+    is_for_cm_rep: bool = True  # which can span gaps, and go on beyond the image
 
     @property
     def mask(self) -> Mask:
-        """What the method works on."""
+        """One clean piece."""
         return self.cleanup.mask
+
+    @cached_property
+    def whole(self) -> Mask:
+        """What a cm-rep is fitted to: with the fragments, and the end of the image."""
+        fragments = self.cleanup.fragments
+        return self.with_image_end(self.mask.joined(fragments) if fragments else self.mask)
+
+    def with_image_end(self, mask: Mask) -> Mask:
+        return replace(mask, image_box=self.shape.image_box_on(mask)) if self.is_for_cm_rep else mask
 
     @cached_property
     def thickness(self) -> LocalThickness:
@@ -45,12 +55,13 @@ class PreparedShape:
 def prepare(shape: Shape, method: str, template: Model | None = None, sheets: int = 1) -> PreparedShape:
     """Real holes stay if the model can have them. Of a model that is yet to be made, a sheet with one fin cannot."""
     keep_holes = method == BIHARMONIC and (template.is_wall if template else sheets != 2)
-    return PreparedShape(shape, clean(shape.mask, keep_holes), keep_holes)
+    is_for_cm_rep = method in METHODS
+    return PreparedShape(shape, clean(shape.mask, keep_holes, is_for_cm_rep), keep_holes, is_for_cm_rep)
 
 
 def prepare_for_comparison(shape: Shape, keep_holes: bool = True) -> PreparedShape:
     """For a model that exists already, and must answer for every real hole, unless its own fit closed them."""
     try:
-        return PreparedShape(shape, clean(shape.mask, keep_holes), keep_holes)
+        return PreparedShape(shape, clean(shape.mask, keep_holes, keep_fragments=True), keep_holes)
     except InputError:  # no model could be fitted to it, but one can be measured against it
         return PreparedShape(shape, Cleanup(shape.mask), kept_holes=True)

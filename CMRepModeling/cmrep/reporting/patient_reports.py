@@ -13,7 +13,7 @@ from cmrep.medial.uv_charts import flat_map
 from cmrep.quality.assessment import Assessment, credits_of
 from cmrep.quality.report import FIGURE_NAMES, Report, rounded
 from cmrep.reporting.drawing import page
-from cmrep.reporting.drawing.colours import DIVERGING, colours_of
+from cmrep.reporting.drawing.colours import DIVERGING, MISSING_GREY, colours_of
 from cmrep.reporting.drawing.figures import MISSING_GREY, flat_map_picture, surface_figure, within_boundary
 from cmrep.reporting.drawing.pictures import Layer
 from cmrep.reporting.drawing.plots import Line, line_plot
@@ -158,7 +158,8 @@ def _finding(regions: list[dict[str, Any]], centiles: dict[str, dict[str, Any]],
 
 def _sections(fit: Assessment, found: Deviation, regions: list[dict[str, Any]]) -> list[str]:
     meshes = fit.meshes
-    colours = colours_of(found.arrays["z"], -Z_RANGE, Z_RANGE, DIVERGING)
+    colours = colours_of(np.nan_to_num(found.arrays["z"]), -Z_RANGE, Z_RANGE, DIVERGING)
+    colours[np.isnan(found.arrays["z"])] = MISSING_GREY
 
     def figure(shown: Floats, caption: str) -> str:
         drawings = pictures(within_boundary(meshes.boundary, Layer(meshes.medial, shown)), size=260)

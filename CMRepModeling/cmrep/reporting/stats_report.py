@@ -10,6 +10,7 @@ from cmrep.io.results.folders import Contents
 from cmrep.io.tables.tables import csv_bytes
 from cmrep.quality.report import Report
 from cmrep.reporting.drawing import page
+from cmrep.reporting.drawing.figures import surface_figure
 from cmrep.reporting.drawing.statistics import cdf_figure, cluster_table, map_figures, value_plot
 from cmrep.reporting.methods_report import design_section, design_summary, methods_paragraph
 from cmrep.stats.inference import ALPHA, cdf_table, map_summary
@@ -186,6 +187,8 @@ def _sections(comparison: Comparison, values: dict[str, Any], plots: dict[str, s
         cdf_figure(comparison.found, shape),
         cluster_table(values["clusters"], values["statistic"]),
     ]
+    if np.ptp(counts := np.isfinite(comparison.values).sum(0)):
+        sections.append(surface_figure(shape, counts, "How many subjects each vertex has:", ""))
     if of_clusters := [plot for name, plot in plots.items() if name not in _PLOTTED_MEASURES]:
         caption = (
             "Each subject's mean in a cluster, not adjusted for covariates. A cluster is chosen for its effect, so "

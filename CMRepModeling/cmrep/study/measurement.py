@@ -6,6 +6,7 @@ import numpy as np
 
 from cmrep.arrays import Floats
 from cmrep.errors import InputError
+from cmrep.quality.missing import PARTIAL
 from cmrep.quality.report import FIGURE_NAMES, OWN_FIGURES
 from cmrep.stats.columns import Row
 from cmrep.stats.components import weighted_components
@@ -40,6 +41,7 @@ def measure(study: Study, feature: Feature, rows: list[Row], scale: bool, smooth
         values = values.copy()
     # The values are changed in place, so `aligned` must not share them.
     aligned = replace(aligned, arrays={name: each for name, each in aligned.arrays.items() if name == RADIUS})
+    study.blank_missing(feature, rows, values)
     if smooth:
         if not len(aligned.mean.faces):
             raise InputError(f"{feature.mesh} has no triangles to smooth along: leave out --smooth.")
@@ -67,7 +69,9 @@ def whole_structure_measures(study: Study, feature: Feature, measurement: Measur
 
 
 def _figure(key: str, name: str, rows: list[dict]) -> Measure:
-    return Measure(name, FIGURE_NAMES[key][1], np.array([row.get(key) for row in rows], float))
+    """A model with a local fault is not whole, so only the input's own figures count."""
+    values = [None if row.get(PARTIAL) and key not in OWN_FIGURES else row.get(key) for row in rows]
+    return Measure(name, FIGURE_NAMES[key][1], np.array(values, float))
 
 
 def _mode_scores(measurement: Measurement) -> list[Measure]:

@@ -14,7 +14,7 @@ from cmrep.io.meshes.own_meshes import read_own_mesh
 from cmrep.io.results.norms import MEASURES, Reference
 from cmrep.io.sources import read_model
 from cmrep.medial.model import MIRROR, Model
-from cmrep.medial.outputs import MEASURED, evaluate
+from cmrep.medial.outputs import AT_FAULT, MEASURED, evaluate
 from cmrep.options import AUTO, AnalysisOptions, FitOptions
 from cmrep.progress import Listener, Progress
 from cmrep.quality.assessment import Assessment, size_figures
@@ -102,10 +102,13 @@ def deviation_from(reference: Reference, covariates: Floats, fit: Assessment) ->
     found = UnusualRegions(np.zeros(len(z), int), np.zeros(0, int))
     centiles = {}
     if fit.report.good:
-        z = reference.thickness.z(covariates, thickness)
+        assert fit.missing is not None
+        is_known = fit.missing <= (AT_FAULT if reference.feature == MEASURED else 0)
+        z = reference.thickness.z(covariates, thickness) * is_known
         p_fwe = reference.largest.p_fwe(z)
-        difference = thickness - expected
         found = unusual_regions(skeleton, z, p_fwe)
+        difference = np.where(is_known, thickness - expected, np.nan)
+        z = np.where(is_known, z, np.nan)
         centiles = {key: _centile(fit.report.values[key], each, covariates) for key, each in reference.measures.items()}
     arrays = {"z": z, "p_fwe": p_fwe, "Thickness": thickness, "Expected": expected, "Difference": difference}
     return Deviation({**arrays, "Region": found.numbers}, found.peaks.tolist(), centiles)

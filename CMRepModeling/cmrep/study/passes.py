@@ -189,19 +189,19 @@ def _alone(batch: _Batch) -> list[FittedModel]:
     report = current_report(task.folder, task.fit_fingerprint())
     if report is not None and not report.values["pose_doubtful"]:
         model = load_model(task.folder / "model.cmrep").fitted_from(scan.template)
-        return [replace(FittedModel.measured(model, scan.prepared().mask), attempts=tuple(report.attempts))]
+        return [replace(FittedModel.measured(model, scan.prepared().whole), attempts=tuple(report.attempts))]
     return [fit_model(scan.prepared(), scan.template, replace(scan.settings, side=task.subject.side))]
 
 
 def _from_cohort(batch: _Batch) -> list[FittedModel]:
     (scan,) = batch.scans
     assert scan.fit is not None
-    return [fitted_from_mean(scan.fit, scan.prepared().mask, batch.mean, COHORT, scan.settings)]
+    return [fitted_from_mean(scan.fit, scan.prepared().whole, batch.mean, COHORT, scan.settings)]
 
 
 def _from_person(batch: _Batch) -> list[FittedModel]:
     fits = [scan.fit for scan in batch.scans if scan.fit]
-    return fitted_together(fits, [scan.prepared().mask for scan in batch.scans], batch.scans[0].settings)
+    return fitted_together(fits, [scan.prepared().whole for scan in batch.scans], batch.scans[0].settings)
 
 
 def _to_json(scan: Scan) -> bytes:

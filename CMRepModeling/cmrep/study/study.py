@@ -22,9 +22,10 @@ from cmrep.io.results.exclusions import EXCLUSIONS, read_exclusions, with_exclus
 from cmrep.io.results.folders import REPORT, UNFINISHED, read_report
 from cmrep.io.results.stored import ResultInput, StoredResult, require_same
 from cmrep.medial.model import MIRROR, Model
-from cmrep.medial.outputs import MEASURED
+from cmrep.medial.outputs import AT_FAULT, MEASURED, MISSING
 from cmrep.numerics.vectors import dot, transform_points
 from cmrep.options import METHODS
+from cmrep.quality.missing import MISSING_SHARE, PARTIAL
 from cmrep.quality.report import Report
 from cmrep.stats.columns import Column, Columns, Row, leave_out
 from cmrep.stats.procrustes import generalised_procrustes
@@ -159,12 +160,18 @@ class Study:
     def inputs(self) -> list[dict[str, str]]:
         return [describe_input(path) for path in (self.folder / REPORT, self.origin / EXCLUSIONS) if path.exists()]
 
-    def included(self, include_poor: bool) -> list[Row]:
-        """The subjects whose fits are good enough, and that the user has not excluded."""
-        statuses = (GOOD, POOR) if include_poor else (GOOD,)
-        return [row for row in self.rows if row["status"] in statuses and not row["excluded"]]
+    def included(self, include_poor: bool, partial: bool = False) -> list[Row]:
+        """The subjects whose fits are good enough, and that the user has not excluded.
 
-    def usable(self, include_poor: bool, sampled: bool = False, min_subjects: int = 3) -> tuple[list[Row], Report]:
+        An analysis that can do without some vertices also takes the `partial` fits, whose faults are only local.
+        """
+        statuses = (GOOD, POOR) if include_poor else (GOOD,)
+        rows = [row for row in self.rows if not row["excluded"]]
+        return [row for row in rows if row["status"] in statuses or (partial and row.get(PARTIAL))]
+
+    def usable(
+        self, include_poor: bool, sampled: bool = False, min_subjects: int = 3, partial: bool = False
+    ) -> tuple[list[Row], Report]:
         """The subjects fit for analysis, and the start of its report, which names the others."""
         self._require_meshes()
         warnings = []
@@ -174,8 +181,10 @@ class Study:
         if self.excluded:
             reasons = "; ".join(f"{subject} ({reason})" for subject, reason in self.excluded.items())
             warnings.append(f"Left out {len(self.excluded)} that you excluded: {reasons}.")
-        kept = self.included(include_poor)
+        kept = self.included(include_poor, partial)
         leave_out(rows, kept, "whose fit failed or is not good", warnings)
+        if partial and (faulty := [row["id"] for row in kept if row.get(PARTIAL)]):
+            warnings.append(f"Kept {len(faulty)} whose fit has a local fault, without that place: {listed(faulty)}.")
         if sampled:
             rows = kept
             kept = [row for row in rows if row["sampled"]]
@@ -272,6 +281,14 @@ class Study:
                 values[name] *= np.cbrt(np.linalg.det(maps))[:, None]
         faces = np.ascontiguousarray(first.transformed(mirrors[0]).faces)
         return AlignedMeshes(rows, Surface(mean, faces), points, maps @ mirrors, values, lacking)
+
+    def blank_missing(self, feature: Feature, rows: list[Row], values: Floats) -> None:
+        """Puts NaN at each subject's missing vertices. The input's own thickness holds wherever the image does."""
+        mesh = "medial.vtk" if Path(feature.mesh).stem == "medial" else "boundary.vtk"
+        for row, own in zip(rows, values, strict=True):
+            if row.get(MISSING_SHARE):
+                reasons = read_own_mesh(self.folder / row["folder"] / mesh, [MISSING]).point_arrays[MISSING]
+                own[reasons > (AT_FAULT if feature.name == MEASURED else 0)] = np.nan
 
     def regions(self, mesh: str) -> dict[str, Bools]:
         """The (vertices,) mask of each region that reaches this mesh, by name. Empty if the cohort has none."""

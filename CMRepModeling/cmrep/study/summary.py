@@ -4,12 +4,13 @@ from collections import defaultdict
 
 from cmrep.errors import InputError
 from cmrep.io.tables.tables import csv_bytes
+from cmrep.quality.missing import MISSING_SHARE, PARTIAL
 from cmrep.quality.report import FIGURE_NAMES, Problem, Report, of_several
 from cmrep.stats.columns import Columns, Row
 from cmrep.study.study import FAILED, GOOD, INVALID, POOR
 from cmrep.words import counted, fold, listed
 
-_IN_A_ROW = (*FIGURE_NAMES, "mirrored", "pose_doubtful", "segments", "regions")
+_IN_A_ROW = (*FIGURE_NAMES, "mirrored", "pose_doubtful", "segments", "regions", MISSING_SHARE, PARTIAL)
 
 
 def worst_first(rows: list[Row]) -> list[Row]:
@@ -31,7 +32,7 @@ def summary_csv(rows: list[Row]) -> bytes:
     # Last, and only when needed, so that the other columns keep their places.
     trailing = [key for key in ("warnings", "cleanup", "excluded") if any(row.get(key) for row in rows)]
     regional = _regional_columns(rows)
-    agreement = [key for key in ("distance_from_mean_mm",) if any(key in row for row in rows)]
+    agreement = [key for key in ("distance_from_mean_mm", MISSING_SHARE) if any(key in row for row in rows)]
     segments = {f"mean_thickness_mm ({name})": name for row in rows for name in row.get("segments", ())}
     own_titles = {fold(title) for title in (*columns, *trailing, *regional, *agreement, *segments)}
     titles = [f"{name} (input)" if fold(name) in own_titles else name for name in covariates]
@@ -106,7 +107,8 @@ def cohort_report(rows: list[Row], delimiter: str) -> Report:
     groups = {
         "failed": [row for row in rows if row["status"] == FAILED],
         "not valid": [row for row in rows if row["status"] == INVALID],
-        "poor": [row for row in rows if row["status"] == POOR],
+        "poor": [row for row in rows if row["status"] == POOR and not row.get(PARTIAL)],
+        "poor only in places, which tests leave out": [row for row in rows if row.get(PARTIAL)],
         "fitted, but not sampled": [row for row in rows if row["status"] == GOOD and row["message"]],
     }
     problems = [

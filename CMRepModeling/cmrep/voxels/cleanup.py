@@ -8,19 +8,20 @@ import numpy as np
 from scipy import ndimage
 
 from cmrep.errors import InputError
-from cmrep.options import HOLES, PARTS
+from cmrep.options import HOLES
 from cmrep.voxels.digital_topology import FULL_NEIGHBOURHOOD
-from cmrep.voxels.findings import Finding, ObjectScale
+from cmrep.voxels.findings import MIN_PART_VOXELS, Finding, ObjectScale, left_out_pieces
 from cmrep.voxels.handles import holes_beside, remove_handles, smallest_cut_position
 from cmrep.voxels.mask import Mask
+from cmrep.voxels.pieces import bridged
 from cmrep.voxels.thick_slices import interpolated_wall, misalignment
 from cmrep.words import at_place, counted, cubic_millimetres
 
-_MAX_SPECK_SHARE = 0.25  # of the largest piece's voxels; a larger second piece is a structure of its own
+_SIZEABLE_SHARE = 0.25  # of the largest piece's voxels
+_MAX_GAP = 2.0  # thicknesses; a sizeable piece that lies farther off is a structure of its own
 _MAX_CAVITY_SHARE = 0.5  # of the object's voxels; with larger cavities it is a hollow shell
 _MIN_LUMEN_SHARE = 0.1  # likewise; a smaller cavity is filled even for a model that can be hollow
 _MAX_SLICE_SHIFT = 0.75  # of their spacing; a wall that slants so much measures a fifth too thin
-_MIN_VOXELS = 20  # fewer do not show a shape
 _MAX_BOX_VOXELS = 6_000_000  # in the bounding box; a larger mask is coarsened, to bound time and memory
 
 
@@ -30,12 +31,12 @@ class Cleanup:
     changes: list[str] = field(default_factory=list)  # a sentence for each kind
     findings: list[Finding] = field(default_factory=list)  # the changes that are real, and not noise
     warnings: list[str] = field(default_factory=list)
+    fragments: Mask | None = None  # the other pieces, on the same grid, if they were kept
 
 
-def clean(mask: Mask, keep_holes: bool = False) -> Cleanup:
+def clean(mask: Mask, keep_holes: bool = False, keep_fragments: bool = False) -> Cleanup:
     """The mask as one piece without cavities or handles. With `keep_holes`, it keeps those that are real."""
     changes = []
-    findings = []
     warnings = []
     mask = mask.cropped()
     _require_volume(mask)
@@ -52,15 +53,19 @@ def clean(mask: Mask, keep_holes: bool = False) -> Cleanup:
         mask = mask.coarsened(_MAX_BOX_VOXELS)
         voxel_size = " x ".join(f"{size:.3g}" for size in mask.spacing)
         changes.append(f"Worked on voxels of {voxel_size} mm.")
-    steps: list[Callable[[Mask], Cleanup]] = [_without_specks, _without_cavities, _without_handles]
+    parted = _parted(mask, keep_fragments)
+    mask = parted.mask
+    changes += parted.changes
+    findings = list(parted.findings)
+    steps: list[Callable[[Mask], Cleanup]] = [_without_cavities, _without_handles]
     if keep_holes:
-        steps[1:] = [partial(_without_noise, known_holes=int(wall is not None))]
+        steps = [partial(_without_noise, known_holes=int(wall is not None))]
     for step in steps:
         done = step(mask)
         mask = done.mask
         changes += done.changes
         findings += done.findings
-    return Cleanup(mask, changes, findings, warnings)
+    return Cleanup(mask, changes, findings, warnings, parted.fragments)
 
 
 def largest_piece(mask: Mask) -> Mask:
@@ -70,9 +75,22 @@ def largest_piece(mask: Mask) -> Mask:
     return replace(mask, voxels=pieces == largest)
 
 
+def sizeable_pieces(mask: Mask) -> Mask:
+    """The largest, and any that are not much smaller; on the same grid."""
+    pieces = ndimage.label(mask.voxels, FULL_NEIGHBOURHOOD)[0]
+    sizes = np.bincount(pieces[mask.voxels])
+    return replace(mask, voxels=(sizes > _SIZEABLE_SHARE * sizes.max())[pieces])
+
+
+def joined_across_gaps(mask: Mask) -> Mask:
+    """The largest piece, with bridges to those that lie near enough to be of one structure with it."""
+    voxels, _ = bridged(mask, _MAX_GAP * ObjectScale.of(largest_piece(mask)).thickness)
+    return largest_piece(replace(mask, voxels=voxels))
+
+
 def _require_volume(mask: Mask) -> None:
     count = int(mask.voxels.sum())
-    if count < _MIN_VOXELS:
+    if count < MIN_PART_VOXELS:
         raise InputError(
             f"The object has only {counted(count, 'voxel')}, too few to show a shape: check the label, "
             "or segment it on a finer grid."
@@ -82,31 +100,34 @@ def _require_volume(mask: Mask) -> None:
         raise InputError("The object lies in a single slice, so it has no 3D shape: segment it on all its slices.")
 
 
-def _without_specks(mask: Mask) -> Cleanup:
-    pieces, count = ndimage.label(mask.voxels, FULL_NEIGHBOURHOOD)
-    if count == 1:
+def _parted(mask: Mask, keep_fragments: bool) -> Cleanup:
+    """Into the largest piece, the fragments, and the specks, which are left out."""
+    largest, *others = mask.pieces_of(mask.voxels)
+    if not others:
         return Cleanup(mask)
-    sizes = np.bincount(pieces[mask.voxels], minlength=2)
-    second, largest = np.sort(sizes)[-2:]
-    if second > _MAX_SPECK_SHARE * largest or largest <= sizes.sum() / 2:
+    main = largest_piece(mask)
+    sizeable = sizeable_pieces(mask)
+    is_one_structure = sizeable.volume() == main.volume()
+    if keep_fragments and not is_one_structure:
+        is_one_structure = joined_across_gaps(sizeable).voxels[sizeable.voxels].all()
+    if not is_one_structure or sizeable.volume() <= mask.volume() / 2:
         raise InputError(
-            f"The object is in {count} separate pieces, the largest of {largest:,} and {second:,} voxels, and a model "
-            "covers one piece: choose one structure's label, choose one with --piece, or join them with --bridge."
+            f"The object is in {len(others) + 1} separate pieces, the largest of {len(largest):,} and "
+            f"{len(others[0]):,} voxels, and a model covers one structure: choose one structure's label, choose one "
+            "piece with --piece, or join them with --bridge."
         )
-    main = replace(mask, voxels=pieces == sizes.argmax())
     _require_volume(main)
-    scale = ObjectScale.of(main)
-    findings = []
-    for piece in mask.pieces_of(mask.voxels & ~main.voxels):
-        if scale.is_real_part(len(piece)):
-            place = mask.middle_of(piece)
-            volume = len(piece) * mask.voxel_volume
-            message = f"A separate piece of {cubic_millimetres(volume)} was left out."
-            findings.append(
-                Finding(PARTS, message, "Join it with --bridge, or leave it out with --piece largest", place, -volume)
-            )
-    left_out = counted(count - 1, "separate piece" if findings else "speck")
-    return Cleanup(main.cropped(), [f"Left out {left_out} ({counted(sizes.sum() - largest, 'voxel')})."], findings)
+    fragments = [piece for piece in others if len(piece) >= MIN_PART_VOXELS]
+    specks = others[len(fragments) :]
+    changes = []
+    if specks:
+        changes.append(f"Left out {counted(len(specks), 'speck')} ({counted(sum(map(len, specks)), 'voxel')}).")
+    if not (keep_fragments and fragments):
+        remedy = "Join it with --bridge, or leave it out with --piece largest"
+        return Cleanup(main.cropped(), changes, left_out_pieces(mask, fragments, remedy))
+    voxels = np.zeros_like(mask.voxels)
+    voxels.flat[np.concatenate(fragments)] = True
+    return Cleanup(main.cropped(), changes, fragments=replace(mask, voxels=voxels))
 
 
 def _without_cavities(mask: Mask) -> Cleanup:
@@ -125,10 +146,9 @@ def _without_cavities(mask: Mask) -> Cleanup:
     findings = []
     for cavity in mask.pieces_of(solid & ~mask.voxels):
         if scale.is_real_cavity(len(cavity)):
-            place = mask.middle_of(cavity)
-            volume = len(cavity) * mask.voxel_volume
-            message = f"A cavity of {cubic_millimetres(volume)} was filled."
-            findings.append(Finding(HOLES, message, "Include its label if it belongs to the structure", place, volume))
+            message = f"A cavity of {cubic_millimetres(len(cavity) * mask.voxel_volume)} was filled."
+            remedy = "Include its label if it belongs to the structure"
+            findings.append(Finding.at(mask, cavity, HOLES, message, remedy, sign=1))
     change = f"Filled {counted(count - 1, 'cavity', 'cavities')} ({counted(filled, 'voxel')})."
     return Cleanup(replace(mask, voxels=solid), [change], findings)
 
@@ -171,14 +191,12 @@ def _real_holes(before: Mask, after: Mask) -> list[Finding]:
     findings = []
     for plug in before.pieces_of(after.voxels & ~before.voxels):
         if scale.is_real_hole(len(plug)):
-            place = before.middle_of(plug)
             message = f"A hole about {scale.hole_width(len(plug)):.2g} mm wide was plugged."
-            findings.append(Finding(HOLES, message, remedy, place, len(plug) * before.voxel_volume))
+            findings.append(Finding.at(before, plug, HOLES, message, remedy, sign=1))
     cuts = before.pieces_of(before.voxels & ~after.voxels)
     for cut, hole in zip(cuts, holes_beside(before, cuts), strict=True):
         if scale.is_real_loop(len(cut), hole):
             width = scale.hole_width(hole)
-            place = before.middle_of(cut)
             message = f"The loop round a hole about {width:.2g} mm wide was cut."
-            findings.append(Finding(HOLES, message, remedy, place, -len(cut) * before.voxel_volume))
+            findings.append(Finding.at(before, cut, HOLES, message, remedy, sign=-1))
     return findings

@@ -4,17 +4,18 @@ Size is judged against the object's own thickness, twice its volume over its are
 spans only a few of those is noise of the segmentation, however thin the object.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from cmrep.arrays import Floats
+from cmrep.arrays import Floats, Ints
+from cmrep.options import PARTS
 from cmrep.voxels.mask import Mask
-from cmrep.words import at_place
+from cmrep.words import at_place, counted, cubic_millimetres
 
-_MIN_PART_VOXELS = 20  # fewer do not show a shape
+MIN_PART_VOXELS = 20  # fewer do not show a shape
 _MIN_PART_SHARE = 0.02  # of the volume; so large a part is real even in an object that is thicker than it
 _MIN_HOLE_VOXELS = 10  # in the membrane that would close it; three by three is a pinhole
 _MIN_HOLE_WIDTH = 0.75  # in thicknesses; the pinholes of rough brain masks reach 0.66
@@ -32,6 +33,13 @@ class Finding:
     place: Floats | None = None  # (3,) RAS millimetres
     volume_change: float = 0.0  # mm^3 that it added to the object
     accepted: bool = False
+    extent: Floats | None = None  # (n, 3) RAS millimetres: its voxels, if it is only local. They are not stored.
+
+    @classmethod
+    def at(cls, mask: Mask, voxels: Ints, kind: str, message: str, remedy: str, sign: int = 0) -> "Finding":
+        """Of these flat indices. With a `sign`, they were added to the object or taken from it."""
+        change = sign * len(voxels) * mask.voxel_volume
+        return cls(kind, message, remedy, mask.middle_of(voxels), change, extent=mask.centres_of(voxels))
 
     def __str__(self) -> str:
         return self.message if self.place is None else f"{self.message.removesuffix('.')}, {at_place(self.place)}."
@@ -60,11 +68,11 @@ class ObjectScale:
         return cls(2 * mask.volume() / mask.surface().area(), mask.voxel_volume, int(mask.voxels.sum()))
 
     def is_real_part(self, voxels: int) -> bool:
-        return voxels >= _MIN_PART_VOXELS and (self._is_thick(voxels) or voxels >= _MIN_PART_SHARE * self.voxel_count)
+        return voxels >= MIN_PART_VOXELS and (self._is_thick(voxels) or voxels >= _MIN_PART_SHARE * self.voxel_count)
 
     def is_real_cavity(self, voxels: int) -> bool:
         """Stricter than for a part, as rough masks are riddled with voxels of a neighbouring label."""
-        return voxels >= _MIN_PART_VOXELS and self._is_thick(voxels) and voxels >= _MIN_PART_SHARE * self.voxel_count
+        return voxels >= MIN_PART_VOXELS and self._is_thick(voxels) and voxels >= _MIN_PART_SHARE * self.voxel_count
 
     def is_real_hole(self, membrane_voxels: int) -> bool:
         wide = self.hole_width(membrane_voxels) >= _MIN_HOLE_WIDTH * self.thickness
@@ -82,3 +90,17 @@ class ObjectScale:
 
     def _is_thick(self, voxels: int) -> bool:
         return voxels * self.voxel_volume >= self.thickness**3
+
+
+def left_out_pieces(mask: Mask, pieces: Sequence[Ints], remedy: str) -> list[Finding]:
+    """Of the whole object's mask, the largest first. If together they are little, that is only to be warned of."""
+    share = sum(map(len, pieces)) / mask.voxels.sum()
+    if pieces and share < _MIN_PART_SHARE:
+        message = f"Left out {counted(len(pieces), 'small separate piece')}, with {share:.1%} of the volume."
+        together = Finding.at(mask, np.concatenate(pieces), PARTS, message, remedy, sign=-1)
+        return [replace(together, place=mask.middle_of(pieces[0]), accepted=True)]
+    volumes = [cubic_millimetres(len(piece) * mask.voxel_volume) for piece in pieces]
+    return [
+        Finding.at(mask, piece, PARTS, f"A separate piece of {volume} was left out.", remedy, sign=-1)
+        for piece, volume in zip(pieces, volumes, strict=True)
+    ]

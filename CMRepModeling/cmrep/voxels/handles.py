@@ -11,7 +11,6 @@ import numpy as np
 from scipy import ndimage
 
 from cmrep.arrays import Bools, Floats, Ints
-from cmrep.numerics.vectors import transform_points
 from cmrep.voxels.digital_topology import change_keeping_topology, euler_number, is_one_solid
 from cmrep.voxels.findings import ObjectScale
 from cmrep.voxels.mask import Mask, box_slices, connected_components
@@ -19,6 +18,7 @@ from cmrep.voxels.mask import Mask, box_slices, connected_components
 # A handle that needs a larger cut and a larger plug than these is no segmentation error: the object is a ring.
 _MAX_CUT_AREA = 2.0  # in units of the object's (volume / area)^2; a round tube's cross-section is 4 pi
 _MAX_PLUG_SHARE = 0.05  # of the object's surface area
+_COATS = (2, 4, 8, 16)  # voxels
 _PINHOLE_VOXELS = 4  # a plug of this size is allowed however small the object is
 
 
@@ -48,15 +48,13 @@ def remove_handles(mask: Mask, keep_real: bool = False, known_real: int = 0) -> 
 
 def smallest_cut_position(mask: Mask) -> Floats:
     """(3,) RAS millimetres: the centroid of the smallest cut that opens a handle."""
-    smallest = min(_cuts(mask), key=len)
-    indices = np.array(np.unravel_index(smallest, mask.voxels.shape))
-    return transform_points(mask.affine, indices.mean(1))
+    return mask.centres_of(min(_cuts(mask), key=len)).mean(0)
 
 
 def widest_hole(mask: Mask) -> Floats:
     """(k, 3): the voxels of a membrane that would close it. The mask must have a handle."""
     widest = max(_plugs(mask), key=len)
-    return transform_points(mask.affine, np.transpose(np.unravel_index(widest, mask.voxels.shape)))
+    return mask.centres_of(widest)
 
 
 def holes_beside(mask: Mask, cuts: list[Ints], plugs: list[Ints] | None = None) -> list[int]:
@@ -127,5 +125,8 @@ def _plugs(mask: Mask) -> list[Ints]:
     distance = ndimage.distance_transform_edt(~mask.voxels, sampling=mask.spacing)
     box = np.zeros(mask.voxels.shape, bool)
     box[1:-1, 1:-1, 1:-1] = True
-    shrunk = change_keeping_topology(start=box, goal=mask.voxels, priority=distance)
+    # Starting from a thin coat spares most of the work, if that already closes every hole.
+    coats = (box & (distance <= voxels * mask.spacing.max()) for voxels in _COATS)
+    start = next((coat for coat in coats if euler_number(coat) == 1 and is_one_solid(coat)), box)
+    shrunk = change_keeping_topology(start=start, goal=mask.voxels, priority=distance)
     return connected_components(shrunk & ~mask.voxels)

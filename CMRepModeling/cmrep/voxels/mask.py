@@ -1,6 +1,6 @@
 """Binary masks on a voxel grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -10,11 +10,14 @@ from cmrep.numerics.vectors import affine_matrix, transform_points
 from cmrep.surfaces.polydata import surface_of
 from cmrep.surfaces.surface import Surface
 
+CUT_MARGIN = 0.25  # voxels: a surface so near to the end of the image is only the cut
+
 
 @dataclass(frozen=True)
 class Mask:
     voxels: Bools  # (i, j, k)
     affine: Floats  # (4, 4): voxel index to RAS millimetres
+    image_box: Floats | None = None  # (2, 3) indices of the image's outer faces, if the object may go on beyond them
 
     @property
     def spacing(self) -> Floats:
@@ -34,13 +37,33 @@ class Mask:
         """(n, 3) RAS millimetres: the centres of the object's voxels."""
         return transform_points(self.affine, np.argwhere(self.voxels).astype(float))
 
+    def in_image(self, points: Floats, margin: float = 0.0) -> Bools:
+        """(n,): whether each of the (n, 3) points lies so many voxels within the image, where the shape is known."""
+        if self.image_box is None:
+            return np.ones(len(points), bool)
+        indices = transform_points(np.linalg.inv(self.affine), points)
+        return ((indices > self.image_box[0] + margin) & (indices < self.image_box[1] - margin)).all(1)
+
+    def within_image(self, voxels: Bools) -> Bools:
+        """Those of these voxels of the grid that the image reaches."""
+        if self.image_box is None:
+            return voxels
+        box = box_slices(*np.maximum(np.ceil(self.image_box), 0).astype(int))
+        within = np.zeros_like(voxels)
+        within[box] = voxels[box]
+        return within
+
     def pieces_of(self, voxels: Bools) -> list[Ints]:
         """The flat indices of each 26-connected piece of these voxels of the grid, the largest first."""
         return sorted(connected_components(voxels), key=len, reverse=True)
 
+    def centres_of(self, flat_indices: Ints) -> Floats:
+        """(n, 3) RAS millimetres."""
+        return transform_points(self.affine, np.transpose(np.unravel_index(flat_indices, self.voxels.shape)))
+
     def middle_of(self, flat_indices: Ints) -> Floats:
         """(3,) RAS millimetres: of these voxels, the one nearest to their centroid, which itself may lie outside."""
-        points = transform_points(self.affine, np.transpose(np.unravel_index(flat_indices, self.voxels.shape)))
+        points = self.centres_of(flat_indices)
         return points[np.linalg.norm(points - points.mean(0), axis=1).argmin()]
 
     def bounds(self) -> tuple[Ints, Ints]:
@@ -56,7 +79,16 @@ class Mask:
         start = np.maximum(low, 0)
         stop = np.maximum(np.minimum(high, self.voxels.shape), start)
         voxels[box_slices(start - low, stop - low)] = self.voxels[box_slices(start, stop)]
-        return Mask(voxels, self.affine @ affine_matrix(np.eye(3), low.astype(float)))
+        image_box = None if self.image_box is None else self.image_box - low
+        return Mask(voxels, self.affine @ affine_matrix(np.eye(3), low.astype(float)), image_box)
+
+    def joined(self, other: "Mask") -> "Mask":
+        """With the voxels of another window of the same grid, and cropped."""
+        offset = np.rint(np.linalg.solve(self.affine, other.affine)[:3, 3]).astype(int)
+        low = np.minimum(offset, 0)
+        high = np.maximum(offset + other.voxels.shape, self.voxels.shape)
+        own = self.window(low, high)
+        return replace(own, voxels=own.voxels | other.window(low - offset, high - offset).voxels).cropped()
 
     def cropped(self, margin: int = 2) -> "Mask":
         """The object's bounding box, with `margin` empty voxels on every side."""

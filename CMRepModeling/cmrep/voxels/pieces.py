@@ -14,6 +14,7 @@ from cmrep.options import Piece
 from cmrep.surfaces.repair import repair_surface, weld
 from cmrep.surfaces.surface import Surface
 from cmrep.surfaces.topology import connected_pieces, half_edges
+from cmrep.voxels.findings import MIN_PART_VOXELS
 from cmrep.voxels.mask import Mask
 from cmrep.voxels.shape import Shape, shape_of_surface
 from cmrep.words import at_place, counted, cubic_millimetres
@@ -22,13 +23,7 @@ _MIN_PAIRED_SHARE = 0.1  # of the largest piece, for another to be its partner o
 _MIN_SIDEWAYS = 0.5  # of the line between the two pieces, along the left-right axis
 _BRIDGE_SLACK = 1.5  # voxels; a bridge spans wherever the gap is within this of its narrowest
 _MIN_BRIDGE_RADIUS = 1.5  # voxels
-_MIN_LISTED_VOXELS = 20
 _MARGIN = 2  # empty voxels round the object
-
-
-def _centre_of(mask: Mask, flat_indices: Ints) -> Floats:
-    """(3,) RAS millimetres."""
-    return transform_points(mask.affine, np.mean(np.unravel_index(flat_indices, mask.voxels.shape), axis=1))
 
 
 def with_pieces(shape: Shape, piece: Piece, bridge: float) -> Shape:
@@ -36,7 +31,7 @@ def with_pieces(shape: Shape, piece: Piece, bridge: float) -> Shape:
     mask = shape.mask
     notes: list[str] = []
     if bridge:
-        voxels, notes = _bridged(mask, bridge)
+        voxels, notes = bridged(mask, bridge)
         mask = replace(mask, voxels=voxels)
     if piece is not None:
         voxels, note = _chosen_piece(mask, piece)
@@ -63,7 +58,7 @@ def with_pieces(shape: Shape, piece: Piece, bridge: float) -> Shape:
 
 def listed_pieces(mask: Mask) -> list[tuple[float, str]]:
     """For a user to choose from: the volume of each piece that is no speck, and its side if it is one of a pair."""
-    pieces = [piece for piece in mask.pieces_of(mask.voxels) if len(piece) >= _MIN_LISTED_VOXELS]
+    pieces = [piece for piece in mask.pieces_of(mask.voxels) if len(piece) >= MIN_PART_VOXELS]
     sides = {}
     with suppress(InputError):
         sides = dict(zip(_left_and_right(mask, pieces), ("left", "right"), strict=True))
@@ -91,7 +86,7 @@ def _chosen_piece(mask: Mask, piece: str | int) -> tuple[Bools, str]:
     voxels.flat[pieces[index]] = True
     size = cubic_millimetres(len(pieces[index]) * mask.voxel_volume)
     rest = cubic_millimetres(mask.volume() - len(pieces[index]) * mask.voxel_volume)
-    place = at_place(_centre_of(mask, pieces[index]))
+    place = at_place(mask.centres_of(pieces[index]).mean(0))
     return voxels, f"Took piece {index + 1} of {len(pieces)}, of {size} {place}, and left out {rest}."
 
 
@@ -99,13 +94,13 @@ def _left_and_right(mask: Mask, pieces: list[Ints]) -> tuple[int, int]:
     """Of the two largest pieces, the index of each."""
     if len(pieces) < 2 or len(pieces[1]) < _MIN_PAIRED_SHARE * len(pieces[0]):
         raise InputError("The object has only one sizeable piece, whose side cannot be told: choose the piece largest.")
-    to_second = _centre_of(mask, pieces[1]) - _centre_of(mask, pieces[0])
+    to_second = mask.centres_of(pieces[1]).mean(0) - mask.centres_of(pieces[0]).mean(0)
     if abs(to_second[0]) < _MIN_SIDEWAYS * norm(to_second):
         raise InputError("The two largest pieces do not lie left and right of each other: choose the piece 1 or 2.")
     return (0, 1) if to_second[0] > 0 else (1, 0)
 
 
-def _bridged(mask: Mask, max_gap: float) -> tuple[Bools, list[str]]:
+def bridged(mask: Mask, max_gap: float) -> tuple[Bools, list[str]]:
     """Pieces at most `max_gap` mm apart are joined, the nearest first. The mask needs a margin of two voxels."""
     voxels = mask.voxels.copy()
     notes = []
@@ -119,7 +114,8 @@ def _bridged(mask: Mask, max_gap: float) -> tuple[Bools, list[str]]:
             continue
         added = np.flatnonzero(bridge & ~voxels)
         volume = cubic_millimetres(len(added) * mask.voxel_volume)
-        notes.append(f"Bridged a gap of {gap:.2g} mm {at_place(_centre_of(mask, added))}, which added {volume}.")
+        place = at_place(mask.centres_of(added).mean(0))
+        notes.append(f"Bridged a gap of {gap:.2g} mm {place}, which added {volume}.")
         voxels |= bridge
     return voxels, notes or [f"No two pieces are within {max_gap:g} mm of each other, so nothing was bridged."]
 

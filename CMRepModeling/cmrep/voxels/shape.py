@@ -48,6 +48,20 @@ class Shape:
         first, last = self.indices_of(self.field_of_view)
         return np.maximum(first, 0), np.minimum(last + 1, size)
 
+    def is_cut_off(self) -> bool:
+        if self.field_of_view is None:
+            return False
+        low, high = self.mask.bounds()
+        first, last = self.indices_of(self.field_of_view)
+        return bool((low <= first).any() or (high > last).any())
+
+    def image_box_on(self, mask: Mask) -> Floats | None:
+        """For a mask whose axes are those of the shape's own."""
+        if self.field_of_view is None or not self.is_cut_off():
+            return None
+        faces = self.indices_of(self.field_of_view) + np.array([[-0.5], [0.5]])
+        return transform_points(np.linalg.solve(mask.affine, self.mask.affine), faces)
+
     def mask_in_image(self) -> Mask:
         """Its margin ends where the image does, so a file of it still shows where the object is cut off."""
         return self.mask.window(*self.image_bounds())

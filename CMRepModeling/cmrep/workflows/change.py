@@ -80,7 +80,7 @@ def change(
     ]
     fits = [task.run(part_of(listener, begun, begun + 0.2)) for task, begun in zip(tasks, (0.2, 0.4), strict=True)]
     with unsolvable_as_input_error("The model"):
-        fits = fitted_together(fits, [task.prepared.mask for task in tasks], settings, part_of(listener, 0.6, 0.9))
+        fits = fitted_together(fits, [task.prepared.whole for task in tasks], settings, part_of(listener, 0.6, 0.9))
 
     listener(Progress("Checking", 0.9))
     assessments = []

@@ -56,7 +56,7 @@ def extract(
 
     study = open_study(source).where(chosen.where)
     feature = study.feature(chosen.feature or study.report["feature"])
-    rows, report = study.usable(chosen.include_poor, is_sampled(feature.mesh), min_subjects=1)
+    rows, report = study.usable(chosen.include_poor, is_sampled(feature.mesh), min_subjects=1, partial=True)
     report += Report(
         notes=study.notes_on(feature.mesh), settings=options | {"feature": feature.name, "mesh": feature.mesh}
     )

@@ -51,11 +51,13 @@ class Result(StoredResult):
         -------
         (subjects, vertices) array
             A row for each of `subjects`. It is NaN for one that is excluded, or whose fit failed or is not good.
+            Where a fit is only locally at fault, or lies in a gap or beyond the image, just those vertices are NaN.
         """
         study = self._study()
         chosen = study.feature(name or study.report["feature"])
-        usable, _ = study.usable(include_poor, sampled=is_sampled(chosen.mesh), min_subjects=1)
+        usable, _ = study.usable(include_poor, sampled=is_sampled(chosen.mesh), min_subjects=1, partial=True)
         measured = study.aligned(chosen.mesh, usable, arrays=[chosen.name]).values(chosen.name)
+        study.blank_missing(chosen, usable, measured)
         rows = study.report["subjects"]
         values = np.full((len(rows), measured.shape[1]), np.nan)
         values[[row in usable for row in rows]] = measured

@@ -43,7 +43,7 @@ def compare(
     progress(Progress("Reading the cohort", 0.0))
     study = open_study(cohort).where(analysis.where)
     feature = study.feature(analysis.feature or study.report["feature"])
-    rows, report = study.usable(analysis.include_poor, sampled=is_sampled(feature.mesh))
+    rows, report = study.usable(analysis.include_poor, sampled=is_sampled(feature.mesh), partial=True)
     comparison, findings = compare_rows(study, rows, feature, test, analysis, progress)
     report += findings + Report(
         notes=study.notes_on(feature.mesh), settings=options | {"feature": feature.name, "mesh": feature.mesh}

@@ -17,13 +17,11 @@ from cmrep.errors import DegenerateModel, InputError
 from cmrep.fitting.fit import deform
 from cmrep.fitting.schedule import COARSE, DETAIL, MIDDLE, PRESETS, TEMPLATE_STAGES, Stage, adapting_stages, unanchored
 from cmrep.fitting.target import Target, make_target
-from cmrep.medial.atoms import Atoms
-from cmrep.medial.boundary import Meshes, build_meshes
 from cmrep.medial.model import UNSOLVABLE, Model
-from cmrep.medial.validity import find_violations, meshes_and_violations
+from cmrep.medial.validity import coarse_meshes, find_violations, meshes_and_violations
 from cmrep.options import POISSON_METHOD, FitOptions
 from cmrep.progress import Listener, Progress, part_of
-from cmrep.quality.fidelity import dice, uncovered_parts, volume_error
+from cmrep.quality.fidelity import dice, uncovered_parts, volume_error, volume_in_image
 from cmrep.quality.report import Attempt
 from cmrep.surfaces.seams import euler_characteristic, has_hole, has_seams
 from cmrep.surfaces.surface import Surface
@@ -246,7 +244,7 @@ class Search:
         New meshes also undo the folds that a coarse one leaves. The draft need not be valid, and nor is the result.
         """
         for _ in range(_GROWTH_ROUNDS):
-            overlap = dice(_coarse_meshes(draft).boundary, target.mask)
+            overlap = dice(coarse_meshes(draft).boundary, target.mask)
             if not _HOPELESS_DICE < overlap < _LOOSE_DRAFT_DICE:
                 break
             smaller = draft
@@ -260,11 +258,14 @@ class Search:
     def _is_loose(self, route: _Route) -> bool:
         if route.score <= _HOPELESS_DICE:
             return False
-        if volume_error(_boundary(route), self._mask.volume()):
+        if self._misses_volume(_boundary(route)):
             return True
         mean_error = 2 * (1 - route.score)  # of the boundary, since in these units the volume equals the area
         beyond_noise = mean_error > _VOXEL_NOISE * route.target.mask.voxel_volume ** (1 / 3)
         return route.score < (_CLOSE_DICE if beyond_noise else _LOOSE_DICE)
+
+    def _misses_volume(self, boundary: Surface) -> bool:
+        return bool(volume_error(volume_in_image(boundary, self._mask), self._mask.volume()))
 
     # 3. A wall, or a disc after all.
 
@@ -281,7 +282,7 @@ class Search:
         if not wall.valid:
             return self._valid_disc(at_the_end) or wall
         boundary = _boundary(wall)
-        if holes or not (uncovered_parts(boundary, self._mask) or volume_error(boundary, self._mask.volume())):
+        if holes or not (uncovered_parts(boundary, self._mask) or self._misses_volume(boundary)):
             return wall
         disc = self._valid_disc(at_the_end)
         return _better(wall, disc, margin=0) if disc else wall
@@ -323,13 +324,13 @@ class Search:
     # The record.
 
     def _draft(self, name: str, model: Model, target: Target) -> _Route:
-        overlap = dice(_coarse_meshes(model).boundary, target.mask)
+        overlap = dice(coarse_meshes(model).boundary, target.mask)
         self._tried.append(route := _Route(name, model, target, overlap, False, "It was the start of a fit."))
         return route
 
     def _ranked_draft(self, name: str, draft: Model, target: Target, start: Model) -> tuple[float, _Route]:
         """Its Dice less a penalty on violations of validity; and its route, which goes on with `start`."""
-        meshes = _coarse_meshes(draft)
+        meshes = coarse_meshes(draft)
         violations = sum(len(violation.places) for violation in find_violations(meshes))
         route = self._draft(name, draft, target)
         route.model = start
@@ -401,10 +402,6 @@ def _volume_of(patches: list[Misfit]) -> float:
 
 def _boundary(route: _Route) -> Surface:
     return meshes_and_violations(route.in_world)[0].boundary
-
-
-def _coarse_meshes(model: Model) -> Meshes:
-    return build_meshes(Atoms(replace(model, level=1)))
 
 
 def _name_of(model: Model) -> str:
