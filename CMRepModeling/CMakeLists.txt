@@ -17,6 +17,7 @@ set(MODULE_PYTHON_SCRIPTS
   CMRepModelingLib/Panels/ChangePanel.py
   CMRepModelingLib/Panels/Choices.py
   CMRepModelingLib/Panels/DeviationPanel.py
+  CMRepModelingLib/Panels/EditingPanel.py
   CMRepModelingLib/Panels/FitPanel.py
   CMRepModelingLib/Panels/InputPanel.py
   CMRepModelingLib/Panels/OptionControls.py
@@ -246,6 +247,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/study/__init__.py
   cmrep/study/change.py
   cmrep/study/comparison.py
+  cmrep/study/corrections.py
   cmrep/study/executors.py
   cmrep/study/labelling.py
   cmrep/study/measurement.py
@@ -339,6 +341,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/voxels/thick_slices.py
   cmrep/words.py
   cmrep/workflows/__init__.py
+  cmrep/workflows/adopt.py
   cmrep/workflows/asymmetry.py
   cmrep/workflows/carry.py
   cmrep/workflows/change.py
@@ -372,6 +375,7 @@ set(MODULE_PYTHON_RESOURCES
   Resources/Scripts/cmrep_batch.py
   Resources/UI/ChangePanel.ui
   Resources/UI/DeviationPanel.ui
+  Resources/UI/EditingPanel.ui
   Resources/UI/FitPanel.ui
   Resources/UI/InputPanel.ui
   Resources/UI/Population/AnalyseStep.ui

@@ -5,7 +5,7 @@
     Two scans       change
     One patient     norms, deviation
     Templates       template, remesh, export, load_model, save_model
-    Many subjects   cohort, exclude, compare, pca, synthesize, asymmetry, fit_mreps, extract, carry
+    Many subjects   cohort, exclude, adopt, compare, pca, synthesize, asymmetry, fit_mreps, extract, carry
     Results         load_result, Result, Mesh, Model, MedialCoordinates
 
 Inputs are files or objects in memory, and all coordinates are RAS millimetres. Bad input raises `InputError`. A poor
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from cmrep.medial.coordinates import MedialCoordinates as MedialCoordinates
     from cmrep.medial.model import Model as Model
     from cmrep.surfaces.mesh import Mesh as Mesh
+    from cmrep.workflows.adopt import adopt as adopt
     from cmrep.workflows.asymmetry import asymmetry as asymmetry
     from cmrep.workflows.carry import carry as carry
     from cmrep.workflows.change import change as change

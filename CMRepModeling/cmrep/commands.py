@@ -13,6 +13,7 @@ class Argument:
     metavar: str
     help: str
     in_python: str = ""
+    count: str | None = None  # "+" for several, and "?" if it may be left out
 
 
 @dataclass
@@ -60,11 +61,12 @@ _EACH_THICKNESS = "Measure every label or segment on its own, or those that the 
 _OBJECT = ObjectOptions.declared(without=["towards"])
 _ACCEPT = QualityOptions.declared("accept")
 _INCLUDE_POOR = AnalysisOptions.declared("include_poor")
-_OF_EACH_FIT = FitOptions.declared(without=["method", "side", "keep_pose"])
+_OF_EACH_FIT = FitOptions.declared(without=["method", "side", *options.CONTINUING])
+_JOBS = options.RunOptions.declared("jobs")
 
 _command("demo", "demo.demo", "fit the synthetic sample, by default into cmrep-demo").takes(options.DemoOptions)
 _command("fit", "fit.fit", "fit a cm-rep to a segmented structure").takes(
-    _INPUT, ObjectOptions, FitOptions, options.ScanOptions
+    _INPUT, ObjectOptions, FitOptions, options.ScanOptions, _JOBS
 )
 _command(
     "thickness", "thickness.local_thickness", "measure any segment's thickness at every point, with no model"
@@ -72,6 +74,7 @@ _command(
     _INPUT,
     ObjectOptions.declared(without=["bridge", "towards"]),
     [replace(each, help=_EACH_THICKNESS) for each in options.ScanOptions.declared("each")],
+    _JOBS,
 )
 _command("deviation", "norms.deviation", "map where a structure departs from a reference; for research use only").takes(
     _INPUT, options.PatientOptions, ObjectOptions, options.SidedOptions, options.ScanOptions.declared("image")
@@ -81,13 +84,16 @@ _command("change", "change.change", "map the thickness gained or lost between tw
     Argument("follow_up", "FOLLOW-UP", "The same structure later. It need not be registered."),
     ObjectOptions,
     options.FollowUpOptions,
-    FitOptions.declared(without=["keep_pose"]),
+    FitOptions.declared(without=options.CONTINUING),
 )
 _command("mesh", "mesh.mesh", "write and check the meshes of a stored model").takes(
     _MODEL, options.MeshOptions, _OBJECT, QualityOptions
 )
 _command("template", "template.template", "make a template from one shape, or the mean of several", "FILE.cmrep").takes(
-    replace(_INPUT, name="inputs"), ObjectOptions, options.TemplateOptions.declared("vertices", "sheets"), _ACCEPT
+    replace(_INPUT, name="inputs", count="+"),
+    ObjectOptions,
+    options.TemplateOptions.declared("vertices", "sheets"),
+    _ACCEPT,
 )
 _command("remesh", "template.remesh", "give a model a new or a finer control mesh", "FILE.cmrep").takes(
     _MODEL, options.TemplateOptions.declared("vertices", "refine")
@@ -132,7 +138,7 @@ _command("synthesize", "pca.synthesize", "write the model at given scores of the
     Argument("pca", "PCA_DIR", "A result of pca."), options.ScoreOptions
 )
 _command("mrep", "mrep.fit_mreps", "build one m-rep for a SPHARM cohort, and fit it to each subject").takes(
-    _COHORT, options.SkeletonOptions, _INCLUDE_POOR, options.RunOptions.declared("jobs")
+    _COHORT, options.SkeletonOptions, _INCLUDE_POOR, _JOBS
 )
 _command("asymmetry", "asymmetry.asymmetry", "show the differences in radius between sides, twins or any two").takes(
     _COHORT, options.PairOptions, _INCLUDE_POOR
@@ -152,4 +158,10 @@ _command("extract", "extract.extract", "write a cohort's values as a table, and 
 )
 _command("exclude", "cohort.exclude", "leave a subject out of every analysis, or take it back", output=None).takes(
     _COHORT, Argument("subject", "ID", "The subject's id."), options.ExclusionOptions
+)
+_command("adopt", "adopt.adopt", "put a corrected fit in place of a subject's, or take it back", output=None).takes(
+    _COHORT,
+    Argument("subject", "ID", "The subject's id."),
+    Argument("result", "RESULT_DIR", "A fit of that subject, from the cohort's template.", count="?"),
+    options.AdoptionOptions,
 )

@@ -12,6 +12,7 @@ AUTO = "auto"
 METHODS = BIHARMONIC, POISSON_METHOD = "biharmonic", "poisson"
 SIDES = ("left", "right")
 SPACES = ("LPS", "RAS")
+CONTINUING = ("keep_pose", "pin")  # the options of a fit that goes on from one model
 MIN_CONTRIBUTION = 0.01
 VERTEX_RANGE = (60, 1000)  # control vertices of a template that is made here
 # The real changes to a shape that make a result not good, unless they are accepted.
@@ -44,6 +45,13 @@ def accepted_kinds(accept: str | Sequence[str]) -> tuple[str, ...]:
     for kind in given:
         require_choice("change to accept", kind, CHANGES)
     return tuple(kind for kind in CHANGES if kind in given)
+
+
+def vertex_numbers(given: str | Sequence[int]) -> tuple[int, ...]:
+    numbers = split_list(given)
+    if not all(each.isascii() and each.isdigit() for each in numbers):
+        raise InputError(f"{join_list(numbers)} does not name control vertices: give their numbers, from 0.")
+    return tuple(sorted(set(map(int, numbers))))
 
 
 def conditions_of(where: Where | None) -> list[str]:
@@ -183,8 +191,18 @@ class FitOptions(SidedOptions):
         default=False,
     )
 
+    pin: Sequence[int] = option(
+        "Pinned points",
+        "With --keep-pose: control vertices that stay where they are, numbered from 0.",
+        default=(),
+        metavar="N[,N...]",
+        parse=vertex_numbers,
+    )
+
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.pin and not self.keep_pose:
+            raise InputError("Points can be pinned only in a template that lies on the input: add --keep-pose.")
         if self.keep_pose and self.automatic:
             raise InputError("An automatic template has no pose to keep: give the model to continue from as template.")
 
@@ -194,7 +212,7 @@ class FitOptions(SidedOptions):
 
     def recipe(self) -> dict[str, Any]:
         """What fits must share to be compared, beside their template."""
-        return self.settings(without=("template", "keep_pose", *(each.name for each in SidedOptions.declared())))
+        return self.settings(without=("template", *CONTINUING, *(each.name for each in SidedOptions.declared())))
 
 
 class ScanOptions(Options):
@@ -424,7 +442,7 @@ class RunOptions(Options):
     )
     jobs: int | None = option(
         "Processes",
-        "How many subjects are worked on at once; by default one for each core.",
+        "How many subjects or structures are worked on at once; by default one for each core.",
         limits=(1, 4096),
         noun="number of jobs",
         unset="One for each core",
@@ -440,6 +458,10 @@ class RunOptions(Options):
 class ExclusionOptions(Options):
     reason: str = option("Reason", "Why; the analyses report it.", default="", metavar="TEXT")
     undo: bool = option("Include again", "Take the subject back instead.", default=False)
+
+
+class AdoptionOptions(Options):
+    undo: bool = option("Undo", "Go back to the cohort's own fit instead.", default=False)
 
 
 class AnalysisOptions(Options):

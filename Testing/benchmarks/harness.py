@@ -1,12 +1,15 @@
 """Runs the command line in a process of its own, and scores what it wrote."""
 
 import argparse
+import compileall
 import csv
 import importlib
+import io
 import json
 import os
 import subprocess
 import sys
+import tarfile
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
@@ -72,7 +75,17 @@ def run_parts(description, *functions):
         print(end="", flush=True)
 
 
-def measure(*arguments):
+def source_of(release):
+    """A commit's package, which is taken from git."""
+    if not (RESULTS / release).exists():
+        archive = subprocess.check_output(["git", "archive", release, "CMRepModeling"], cwd=ROOT)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(RESULTS / release, filter="data")
+        compileall.compile_dir(RESULTS / release, quiet=1)
+    return RESULTS / release / "CMRepModeling"
+
+
+def measure(*arguments, release=None):
     """The exit status, CPU seconds and peak memory of the whole process, imports included."""
     # A go-between that stays small: a child's peak memory starts from its parent's.
     watcher = (
@@ -80,7 +93,8 @@ def measure(*arguments):
         "print(os.waitstatus_to_exitcode(s),u.ru_utime+u.ru_stime,u.ru_maxrss)"
     )
     line = command(*arguments)
-    done = subprocess.run([line[0], "-S", "-c", watcher, *line], env=environment(), capture_output=True, text=True)
+    variables = environment() | ({"PYTHONPATH": str(source_of(release))} if release else {})
+    done = subprocess.run([line[0], "-S", "-c", watcher, *line], env=variables, capture_output=True, text=True)
     status, seconds, kilobytes = done.stdout.split()
     return {"status": int(status), "cpu_s": float(seconds), "peak_mb": int(kilobytes) / 1024, "said": done.stderr}
 

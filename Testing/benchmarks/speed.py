@@ -1,34 +1,19 @@
 """Time and size beside the first release, which is taken from git and run in turn with this checkout."""
 
-import io
-import os
 import shutil
-import subprocess
-import sys
-import tarfile
 
 import numpy as np
 
-from benchmarks.harness import JOBS, RESULTS, hippocampi, run_parts
-from support.data import ROOT
-from support.process import environment
+from benchmarks.harness import JOBS, RESULTS, hippocampi, measure, run_parts
 from support.score_fit import score_result
 
-RELEASE = "fcab13c"
-SOURCES = {"release": RESULTS / RELEASE, "now": ROOT}
+SOURCES = {"release": "fcab13c", "now": None}
 
 
 def cpu_seconds(version, *arguments):
-    if not SOURCES[version].exists():
-        archive = subprocess.check_output(["git", "archive", RELEASE, "CMRepModeling"], cwd=ROOT)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(SOURCES[version], filter="data")
-    variables = environment() | {"PYTHONPATH": str(SOURCES[version] / "CMRepModeling")}
-    variables.pop("PYTHONDONTWRITEBYTECODE", None)
-    line = [sys.executable, "-m", "cmrep", *map(str, arguments)]
-    _, status, usage = os.wait4(subprocess.Popen(line, env=variables, stdout=subprocess.DEVNULL).pid, 0)
-    assert os.waitstatus_to_exitcode(status) == 0, line
-    return usage.ru_utime + usage.ru_stime
+    done = measure(*arguments, release=SOURCES[version])
+    assert done["status"] == 0, done["said"]
+    return done["cpu_s"]
 
 
 def fits():

@@ -16,6 +16,7 @@ CHOICES = {"pieceCombo": "2", "bridgeSpinBox": "1.5"}
 WITHOUT_A_CHILD_PROCESS = {
     "demo": "Load sample, then Fit; or Make a practice study",
     "exclude": "the Review step",
+    "adopt": "the Review step",
     "sulcus": "Pick by its two ends, with its name and the pruning slider",
 }
 
@@ -52,9 +53,10 @@ def fit_tab(host, record, folder):
     record.press(panel.status, panel.ui.fitButton, **settings, image_term="distance", keep_pose=True, accept="holes")
     record.press(panel.status, panel.ui.fitButton, piece="2", bridge=1.5, towards="2")
     assert panel.status.job._command.inputs[0].name == "Labels 1,2"
-    record.press(
-        panel.status, panel.ui.eachButton, each=True, template=None, side=None, preset="fine", method="poisson"
-    )
+    record.set(panel, jobsSpinBox="2")
+    settings = {"template": None, "side": None, "preset": "fine", "method": "poisson", "jobs": 2}
+    record.press(panel.status, panel.ui.eachButton, each=True, **settings)
+    record.options["fit"].add("--pin")  # by dragging points, as test_fit_panel does
     sampling = panel.results.sampling
     record.set(sampling, volumeSelector="Labels", interpolationCombo="Cubic", ontoSelector="caudate", folderEdit=folder)
     record.press(sampling.status, sampling.ui.sampleButton, interpolation="cubic", output=folder)
@@ -65,7 +67,8 @@ def thickness_tab(host, record, folder):
     record.set(panel.input, inputSelector="Labels", labelCombo="1", pieceCombo="2")
     record.set(panel, folderEdit=folder)
     record.press(panel.status, panel.ui.measureButton, piece="2", output=folder)
-    record.press(panel.status, panel.ui.eachButton, each=True, output=folder)
+    record.set(panel, jobsSpinBox="2")
+    record.press(panel.status, panel.ui.eachButton, each=True, output=folder, jobs=2)
 
 
 def change_tab(host, record, folder):

@@ -63,12 +63,12 @@ def test_load_fit_cancel_refit_drag_save_and_reopen(host, panel, tmp_path):
     assert medial.assess().report.valid
 
     user.choose(panel.ui.presetCombo, "Fast")
-    assert run_job(host, panel.results.status, results.refitButton).node is medial.node
+    assert run_job(host, panel.results.editing.status, panel.results.editing.ui.refitButton).node is medial.node
     assert medial.good and medial.model.level == 2 and "is valid" in verdict_of(panel.results)
     assert "Mean thickness" in text_of(panel.results.verdict.ui.figuresLabel)
 
     fitted, fine_count = medial.model, len(boundary_of(medial).points)
-    user.click(results.editButton)
+    user.click(panel.results.editing.ui.editButton)
     held = []
     nearest = np.argmax(fitted.points[:, 1])
     user.drag(host.view3d, fitted.points[nearest], (25, 0), lambda: held.append(len(boundary_of(medial).points)))
@@ -88,12 +88,15 @@ def test_load_fit_cancel_refit_drag_save_and_reopen(host, panel, tmp_path):
     reopened = panel.results.current()
     assert np.array_equal(reopened.model.points, edited.points) and reopened.report == report
     assert panel.ui.presetCombo.currentText == "Fast" and panel.node("Input").GetName() == "Synthetic sample"
-    assert results.colourCombo.currentData == "Thickness" and not results.editButton.checked
+    assert results.colourCombo.currentData == "Thickness" and not panel.results.editing.ui.editButton.checked
     assert reopened.node.GetDisplayNode().GetColorNode().GetNumberOfColors() == 256
     assert len(boundary_of(reopened).points) == fine_count
 
     slicer.mrmlScene.RemoveNode(panel.node("Input"))
-    assert run_job(host, panel.results.status, results.refitButton).good
+    assert run_job(host, panel.results.editing.status, panel.results.editing.ui.refitButton).good
+    assert reopened.pinned == [moved.argmax()]
+    shifts = np.linalg.norm(reopened.model.points - edited.points, axis=1)
+    assert shifts[moved.argmax()] < 1e-3 and shifts.max() > 0.1
     user.choose(results.colourCombo, "Distance")
     assert reopened.part("boundary").GetDisplayNode().GetActiveScalarName() == "Distance"
     assert not results.exportButton.enabled
@@ -121,7 +124,9 @@ def test_display_controls(host, panel, logic):
     logic.setDisplay(medial, boundary=True, colorBy="Radius")
     host.wait()
     assert results.boundaryBox.checked and results.colourCombo.currentData == "Radius"
-    assert not results.refitButton.enabled and "no target" in results.refitButton.toolTip
+    assert (
+        not panel.results.editing.ui.refitButton.enabled and "no target" in panel.results.editing.ui.refitButton.toolTip
+    )
 
 
 def test_a_label_map_with_a_template_from_the_scene(host, panel, logic):

@@ -237,3 +237,38 @@ def test_sampling_a_volume_under_a_transform(host, panel, logic):
 def test_a_misspelt_option_is_bad_input(logic, tmp_path):
     with pytest.raises(cmrep.InputError, match="--presett"):
         logic.cohort(tmp_path, tmp_path / "out", presett="fast")
+
+
+def test_a_subject_is_corrected_in_review_with_undo_and_the_cohort_keeps_that(host, logic, cohort):
+    open_cohort(host, cohort)
+    review = open_step(host, "review")
+    user.click_row(review.ui.subjectsTable, "003")
+    host.wait(review.current)
+    review.ui.correctionSection.collapsed = False
+    editing, medial = review.editing, review.current()
+    own = medial.model.points
+    assert not review.ui.adoptButton.enabled and not editing.ui.undoButton.enabled
+
+    def drag(index):
+        points = logic._editor.points
+        points.SetNthControlPointPosition(index, *(medial.model.points[index] + (0, 0, 0.2)))
+        points.InvokeEvent(points.PointEndInteractionEvent)
+        host.wait()
+
+    user.click(editing.ui.editButton)
+    drag(5)
+    drag(9)
+    assert medial.pinned == [5, 9] and not logic._editor.points.GetNthControlPointSelected(9)
+    user.click(editing.ui.undoButton)
+    assert medial.pinned == [5] and np.flatnonzero((medial.model.points != own).any(1)).tolist() == [5]
+    assert run_job(host, editing.status, editing.ui.refitButton).good
+    user.click(review.ui.adoptButton)
+    host.wait(review.current)
+    assert "003 now has the corrected fit" in message_of(review.status)
+    kept = cmrep.load_result(cohort / "subjects/003").model.points
+    assert kept[5] == pytest.approx(own[5] + (0, 0, 0.2), abs=1e-3)
+    assert review.current().model.points == pytest.approx(kept) and len(logic.medialModels()) == 1
+
+    user.click(review.ui.restoreButton)
+    host.wait(review.current)
+    assert review.current().model.points == pytest.approx(own) and not review.ui.restoreButton.enabled

@@ -1,5 +1,6 @@
 """Fitting, and what can be done with a fit."""
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -12,15 +13,16 @@ from slicer.i18n import tr as _
 from cmrep.errors import InputError
 from cmrep.io.files import is_path, user_path
 from cmrep.io.models import load_model, template_path
-from cmrep.io.results.folders import check_destination
-from cmrep.medial.model import POISSON
+from cmrep.io.results.folders import Contents, check_destination
+from cmrep.medial.model import POISSON, Model
 from cmrep.medial.outputs import evaluate
 from cmrep.options import AUTO, METHODS, FitOptions
 from cmrep.voxels.rasterising import rasterise
 from cmrep.voxels.shape import shape_of_surface
+from cmrep.workflows.adopt import adopt
 from cmrep.workflows.fit_source import fit_contents
 from cmrep.workflows.results import Result, deliver, load_result
-from CMRepModelingLib.Command import Command, inSnakeCase
+from CMRepModelingLib.Command import Command, Folder, inSnakeCase
 from CMRepModelingLib.Job import Job
 from CMRepModelingLib.Logic.Jobs import JobLogic, calls
 from CMRepModelingLib.Logic.Skeletons import eachJob
@@ -41,6 +43,8 @@ from CMRepModelingLib.Scene.MedialModel import MedialModel, medialModels, unchec
 from CMRepModelingLib.Scene.Probe import Reading, readAt
 from CMRepModelingLib.Scene.Results import ThicknessMap, showSampled
 
+_MAX_UNDO = 50
+
 
 class FitLogic(JobLogic):
     """Wherever a call takes a MedialModel, its skeleton node will do."""
@@ -48,6 +52,7 @@ class FitLogic(JobLogic):
     def __init__(self) -> None:
         super().__init__()
         self._editor: Editor | None = None
+        self._undo: deque[tuple[Any, Model, dict[str, Any]]] = deque(maxlen=_MAX_UNDO)  # node, model and report
 
     def loadSample(self) -> Any:
         """Adds the synthetic sample to the scene, and returns its segmentation node."""
@@ -70,7 +75,7 @@ class FitLogic(JobLogic):
         return eachJob("fit", node, options)
 
     def _refit(self, medialModel: Any, **options: Any) -> Job:
-        """Continues from the model as it is now, edits included, on the target that it was fitted to."""
+        """Continues from the model as it is now, on the target that it was fitted to. Dragged points stay put."""
         medial = self._idle(medialModel)
         if (target := medial.target) is None:
             raise InputError(
@@ -81,7 +86,9 @@ class FitLogic(JobLogic):
             self._editor = None
             editor.close(check=editor.medial.node is not medial.node)
         options |= {"method": "poisson" if medial.model.scheme == POISSON else METHODS[0], "keepPose": True}
-        return _fitJob(target, None, medial, medial, **options)
+        job = _fitJob(target, None, medial, medial, **{"pin": medial.pinned, **options})
+        self._remember(medial)
+        return job
 
     def _sample(self, medialModel: Any, volumeNode: Any, *, onto: Any = None, **options: Any) -> Job:
         """Gives the "report", and the new nodes: "skeleton", "lattice", "u", "v", "xi" and "depth".
@@ -143,7 +150,7 @@ class FitLogic(JobLogic):
         """Returns a markups node of the control vertices. Moving its points changes the model."""
         medial = self._idle(medialModel)
         self.stopEditing()
-        self._editor = Editor(medial)
+        self._editor = Editor(medial, partial(self._remember, medial))
         return self._editor.points
 
     def stopEditing(self) -> None:
@@ -157,15 +164,52 @@ class FitLogic(JobLogic):
         editor = self._editor
         return editor is not None and editor.active and editor.medial.node is MedialModel.of(medialModel).node
 
+    def canUndo(self, medialModel: Any) -> bool:
+        return any(node is MedialModel.of(medialModel).node for node, *_state in self._undo)
+
+    def undoEdit(self, medialModel: Any) -> None:
+        """Takes back the model's last drag, or its last continued fit. A saved scene does not keep these steps."""
+        medial = self._idle(medialModel)
+        steps = [index for index, (node, *_state) in enumerate(self._undo) if node is medial.node]
+        if not steps:
+            raise InputError(_("'{name}' has no edit to undo.").format(name=medial.name))
+        wasEditing = self.isEditing(medial)
+        self.stopEditing()
+        _node, model, report = self._undo[steps[-1]]
+        del self._undo[steps[-1]]
+        medial.show(model, report)
+        medial.show(model, report, medial.assess().parts())
+        if wasEditing:
+            self.startEditing(medial)
+
+    def unpin(self, medialModel: Any) -> None:
+        """Lets the dragged points move in the next `refit`."""
+        medial = self._idle(medialModel)
+        medial.unpin()
+        if self._editor is not None and self.isEditing(medial):
+            self._editor.showPins()
+
+    def _remember(self, medial: MedialModel) -> None:
+        self._undo.append((medial.node, medial.deliveredModel, medial.report))
+
+    def adopt(self, cohortFolder: Folder, subjectId: str, medialModel: Any = None, undo: bool = False) -> Result:
+        """Puts the model as it is now, or a result folder, in place of a subject's fit. `undo` takes that back."""
+        if medialModel is not None and not is_path(medialModel):
+            medialModel = deliver(None, "fit", self._contentsOf(self._idle(medialModel)))
+        return adopt(cohortFolder, subjectId, medialModel, undo=undo)
+
     def export(self, medialModel: Any, folder: str | PathLike[str]) -> Result:
         """Writes the result folder of the model as it is now."""
         medial = self._idle(medialModel)
         check_destination(folder, "fit")
+        return deliver(folder, "fit", self._contentsOf(medial))
+
+    def _contentsOf(self, medial: MedialModel) -> Contents:
         assessment = medial.assess()
         if (shape := assessment.shape) is not None:
             image = imageAround(medial.node.GetNodeReference(SCAN), shape.mask.centres())
             assessment = replace(assessment, shape=replace(shape, image=image))
-        return deliver(folder, "fit", fit_contents(medial.name, assessment))
+        return fit_contents(medial.name, assessment)
 
     def toSegment(self, medialModel: Any, segmentationNode: Any = None) -> tuple[Any, str]:
         """Adds the inside of the boundary as a segment, by default to a new segmentation. Returns node and ID."""

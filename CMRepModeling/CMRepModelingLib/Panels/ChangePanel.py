@@ -4,7 +4,7 @@ from typing import Any
 
 from slicer.i18n import tr as _
 
-from cmrep.options import AUTO, FitOptions
+from cmrep.options import AUTO, CONTINUING, FitOptions
 from CMRepModelingLib.Panels.Bindings import PathField
 from CMRepModelingLib.Panels.InputPanel import InputPanel
 from CMRepModelingLib.Panels.OptionControls import OptionControls, TemplateChoice
@@ -29,7 +29,7 @@ class ChangePanel(Panel):
         self.status = self.embed(StatusPanel, ui.statusSlot)
         self.results = self.embed(ResultView, ui.resultsSlot)
         self._template = TemplateChoice(self, "Template", {AUTO: _("Automatic, from the two scans")})
-        self._controls = OptionControls(self, FitOptions.declared(without=["template", "keep_pose"]))
+        self._controls = OptionControls(self, FitOptions.declared(without=["template", *CONTINUING]))
         self._folder = PathField(self, ui.folderEdit, "Folder")
         self.status.serve(ui.computeButton, self._onCompute)
 

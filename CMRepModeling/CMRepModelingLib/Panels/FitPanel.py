@@ -7,7 +7,7 @@ from slicer.i18n import tr as _
 
 from cmrep.errors import InputError
 from cmrep.io.models import template_path
-from cmrep.options import AUTO, FitOptions
+from cmrep.options import AUTO, FitOptions, RunOptions
 from CMRepModelingLib.Job import RUNNING, Job
 from CMRepModelingLib.Panels.Bindings import NodeChoice, Value
 from CMRepModelingLib.Panels.Choices import FROM_FILE, pictureOfFile, pictureOfModel
@@ -41,7 +41,8 @@ class FitPanel(Panel):
         first = {AUTO: _("Automatic, from the input itself")}
         self._templateChoice = TemplateChoice(self, "Template", first, {_FROM_SCENE: _("A medial model in the scene…")})
         self._templateModel = NodeChoice(self, ui.templateSelector, "TemplateModel", SKELETON)
-        self._controls = OptionControls(self, FitOptions.declared(without=["template"]), prominent=["preset"])
+        self._controls = OptionControls(self, FitOptions.declared(without=["template", "pin"]), prominent=["preset"])
+        self._running = OptionControls(self, RunOptions.declared("jobs"))
         self.offerRho = Value(self, ui.rhoBox, "OfferRho")
         self.status.serve(ui.sampleButton, self._onSample)
         self.status.serve(ui.fitButton, self._onFit)
@@ -62,6 +63,7 @@ class FitPanel(Panel):
         self.allowWhenIdle(self.ui.sampleButton)
         self.allowWhenIdle(self.ui.eachButton)
         self.ui.eachButton.visible = self.input.hasSeveral()
+        self._running.hide([] if self.input.hasSeveral() else ["jobs"])
         showTable(self.ui.structuresLabel, self.node("Structures"))
         self.status.offer(self.ui.fitButton, self.input.obstacle() or templateObstacle)
 
@@ -125,7 +127,8 @@ class FitPanel(Panel):
                 fitted.report, _("Passed over: {labels}.").format(labels=", ".join(passedOver)) if passedOver else ""
             )
 
-        job = self.logic.startFitEach(self.input.source.value, **self._controls.values(without=["side", "keep_pose"]))
+        options = self._controls.values(without=["side", "keep_pose"]) | self._running.values()
+        job = self.logic.startFitEach(self.input.source.value, **options)
         self.status.follow(job, finished)
 
     def _onProgress(self, job: Job) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 from slicer.i18n import tr as _
 
 from CMRepModelingLib.Panels.Bindings import NodeChoice, PathField
+from CMRepModelingLib.Panels.EditingPanel import EditingPanel
 from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.ReadoutPanel import ReadoutPanel
 from CMRepModelingLib.Panels.SamplingPanel import SamplingPanel
@@ -24,6 +25,7 @@ class ResultsPanel(Panel):
         self.verdict = self.embed(VerdictPanel, ui.verdictSlot)
         self.status = self.embed(StatusPanel, ui.statusSlot)
         self.exportStatus = self.embed(StatusPanel, ui.exportStatusSlot)
+        self.editing = self.embed(EditingPanel, ui.editingSlot)
         self.readout = self.embed(ReadoutPanel, ui.readoutSlot)
         self.sampling = self.embed(SamplingPanel, ui.samplingSlot)
         self._result = NodeChoice(self, ui.resultSelector, "Result", SKELETON, self._onChoice)
@@ -33,8 +35,6 @@ class ResultsPanel(Panel):
             self._onDisplay(box, "toggled(bool)", part, "checked")
         self._onDisplay(ui.colourCombo, "currentIndexChanged(int)", "colorBy", "currentData")
         self._onDisplay(ui.spokeSlider, "valueChanged(double)", "spokeDensity", "value")
-        self.status.serve(ui.editButton, self._onEdit)
-        self.status.serve(ui.refitButton, self._onRefit)
         self.status.serve(ui.segmentButton, self._onSegment)
         self.exportStatus.serve(ui.exportButton, self._onExport)
 
@@ -56,11 +56,7 @@ class ResultsPanel(Panel):
         medial = self.current()
         self.slot.visible = bool(medialModels())
         self.ui.details.visible = medial is not None
-        for button in (self.ui.editButton, self.ui.segmentButton):
-            self.allowWhenIdle(button, "" if medial else _("Fit a model first."))
-        self.allowWhenIdle(
-            self.ui.refitButton, "" if medial and medial.hasTarget else _("This model has no target to fit.")
-        )
+        self.allowWhenIdle(self.ui.segmentButton, "" if medial else _("Fit a model first."))
         self.allowWhenIdle(self.ui.exportButton, self._exportFolder.obstacle(_("Choose a folder to export to.")))
         settled = medial is not None and medial.report["valid"] is True
         self.readout.show(medial.node if medial else None, settled)
@@ -77,7 +73,6 @@ class ResultsPanel(Panel):
             box.enabled = medial.display.part(part) is not None
         self._showColourings(medial)
         showNumber(self.ui.spokeSlider, medial.display.spokeDensity)
-        showValue(self.ui.editButton, "checked", self.logic.isEditing(medial))
 
     def _showColourings(self, medial: MedialModel) -> None:
         offered = [array for array in medial.display.colourings() if array != "Rho" or self.tab.offerRho.value]
@@ -96,26 +91,20 @@ class ResultsPanel(Panel):
         """The model before is hidden if it is of the same target, where the two would overlap."""
         if node is not before:
             self.logic.stopEditing()
-            for status in (self.status, self.exportStatus, self.sampling.status):
+            for status in (self.status, self.editing.status, self.exportStatus, self.sampling.status):
                 status.say("")
         if node is not None:
             overlapping = before is not None and MedialModel(before).target == MedialModel(node).target
             Focus.show(node, [before] if overlapping else [], look=False)
 
-    def _onEdit(self) -> None:
-        if self.ui.editButton.checked:
-            self.logic.startEditing(self.current())
-        else:
-            self.logic.stopEditing()
-
-    def _onRefit(self) -> None:
+    def refit(self, status: StatusPanel) -> None:
         options = self.tab.refitOptions()
 
         def finished(medial: MedialModel) -> None:
             if request := requestOf(self, medial.node):
                 remember(self, medial.node, {**request, "settings": request["settings"] | options})
 
-        self.status.follow(self.logic.startRefit(self.current(), **options), finished)
+        status.follow(self.logic.startRefit(self.current(), **options), finished)
 
     def _onSegment(self) -> None:
         node, _segmentId = self.logic.toSegment(self.current())

@@ -2,8 +2,10 @@
 
 from slicer.i18n import tr as _
 
+from cmrep.options import RunOptions
 from CMRepModelingLib.Panels.Bindings import PathField
 from CMRepModelingLib.Panels.InputPanel import InputPanel
+from CMRepModelingLib.Panels.OptionControls import OptionControls
 from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.ReadoutPanel import ReadoutPanel
 from CMRepModelingLib.Panels.ResultView import ResultView
@@ -24,6 +26,7 @@ class ThicknessPanel(Panel):
         self.results = self.embed(ResultView, ui.resultsSlot)
         self.readout = self.embed(ReadoutPanel, ui.readoutSlot)
         self._folder = PathField(self, ui.folderEdit, "Folder")
+        self._running = OptionControls(self, RunOptions.declared("jobs"))
         self.status.serve(ui.measureButton, self._onMeasure)
         self.status.serve(ui.eachButton, self._onEach)
 
@@ -32,6 +35,7 @@ class ThicknessPanel(Panel):
         self.readout.show(result.node if result else None, settled=False)
         self.allowWhenIdle(self.ui.eachButton, self._folder.obstacle())
         self.ui.eachButton.visible = self.input.hasSeveral()
+        self._running.hide([] if self.input.hasSeveral() else ["jobs"])
         showTable(self.ui.structuresLabel, self.node("Structures"))
         self.status.offer(self.ui.measureButton, self.input.obstacle() or self._folder.obstacle())
 
@@ -49,6 +53,5 @@ class ThicknessPanel(Panel):
             self.results.select(measured.models[-1].node)
             self.status.sayVerdict(measured.report)
 
-        self.status.follow(
-            self.logic.startThicknessOfEach(self.input.source.value, folder=self._folder.value), finished
-        )
+        options = {"folder": self._folder.value, **self._running.values()}
+        self.status.follow(self.logic.startThicknessOfEach(self.input.source.value, **options), finished)

@@ -15,7 +15,7 @@ from cmrep.io.meshes.reading import read_mesh
 from cmrep.io.models import load_model, model_from_json, model_to_json
 from cmrep.io.sources import read_source
 from cmrep.medial.model import Model
-from cmrep.medial.outputs import MEASURED, evaluate, output_meshes
+from cmrep.medial.outputs import MEASURED, MISSING, evaluate, output_meshes
 from cmrep.options import ObjectOptions, QualityOptions
 from cmrep.quality.assessment import Assessment, assess
 from cmrep.quality.prepared import prepare_for_comparison
@@ -43,7 +43,7 @@ def medialModels() -> list["MedialModel"]:
 
 
 class MedialModel(Handle):
-    """Public: `node`, `name`, `model`, `report`, `good` and `part`."""
+    """Public: `node`, `name`, `model`, `report`, `good`, `pinned` and `part`."""
 
     def __init__(self, node: Any) -> None:
         if node is None or node.GetAttribute(Nodes.ROLE) != SKELETON:
@@ -98,6 +98,15 @@ class MedialModel(Handle):
         return stored(self.node, "Report") or unchecked().to_json()
 
     @property
+    def pinned(self) -> list[int]:
+        """The control vertices that a continued fit leaves where they are."""
+        return self.report.get("settings", {}).get("pin", [])
+
+    def unpin(self) -> None:
+        report = self.report
+        store(self.node, "Report", report | {"settings": report.get("settings", {}) | {"pin": []}})
+
+    @property
     def hasTarget(self) -> bool:
         return bool(self.node.GetAttribute("CMRepModeling.Target"))
 
@@ -137,9 +146,11 @@ class MedialModel(Handle):
     def showFolder(self, result: Result) -> "MedialModel":
         model = load_model(result.folder / "model.cmrep")
         distance = read_mesh(result.folder / "boundary.vtk").point_arrays.get("Distance")
-        measured = read_mesh(result.folder / "medial.vtk").point_arrays.get(MEASURED)
+        arrays = read_mesh(result.folder / "medial.vtk").point_arrays
         store(self.node, "Level", model.level)
-        self.show(model, result.report, output_meshes(evaluate(model), distance, measured))
+        self.show(
+            model, result.report, output_meshes(evaluate(model), distance, arrays.get(MEASURED), arrays.get(MISSING))
+        )
         return self
 
     def preview(self, model: Model, report: Report) -> None:

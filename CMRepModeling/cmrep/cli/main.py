@@ -40,9 +40,7 @@ def build_parser() -> argparse.ArgumentParser:
     for name, command in COMMANDS.items():
         own = commands.add_parser(name, help=command.summary, description=command.summary, **shared)
         for each in command.arguments:
-            own.add_argument(
-                each.name, metavar=each.metavar, help=each.help, nargs="+" if each.name == "inputs" else None
-            )
+            own.add_argument(each.name, metavar=each.metavar, help=each.help, nargs=each.count)
         if command.output:
             own.add_argument("-o", "--output", metavar=command.output, required=name != "demo", help="Where to write.")
         for declared in command.options:

@@ -153,7 +153,7 @@ def _at_working_level(model: Model) -> Model:
 def _run_stage(stage: Stage, model: Model, reference: Model, target: Target, image_term: str) -> Iterator[Atoms]:
     """Yields the model after each step."""
     start = Atoms(model if stage.full_resolution else _at_working_level(model))
-    prior = Prior(reference, stage.prior)
+    prior = Prior(reference, stage.prior, target.pinned)
     uses_overlap = stage.uses_image_term and image_term == "overlap"
     sample_count = stage.samples // _VOXELS_PER_ADDED_SAMPLE if uses_overlap else stage.samples
     samples = target.samples.thinned(sample_count)

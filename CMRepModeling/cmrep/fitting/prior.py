@@ -1,5 +1,6 @@
 """The regularisation prior: keeps the sheet smooth, and each vertex on the anatomy that it has in the template."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 
 import numpy as np
@@ -16,6 +17,7 @@ from cmrep.surfaces.topology import edge_differences, find_edges
 # Factors on residuals, within one term of the prior.
 _CREASE_BENDING = 0.5  # the bending of free edges and seams, against that of the sheet
 _RHO_MAGNITUDE = 0.3  # rho itself, against its differences along edges
+_PIN = 1e5  # the anchor of one pinned vertex, against which all other terms are nothing
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,14 +49,15 @@ _STEP_RHO_SIZE = 1e-3
 class Prior:
     """A sum of squares on the control mesh. Its `vector` arguments are laid out by `CoefficientLayout`."""
 
-    def __init__(self, reference: Model, weights: PriorWeights) -> None:
+    def __init__(self, reference: Model, weights: PriorWeights, pinned: Sequence[int] = ()) -> None:
         count = len(reference.points)
         self._layout = CoefficientLayout(reference)
         self._reference_vector = self._layout.to_vector(reference)
         self._ends = find_edges(reference.faces).ends
         self._reference_lengths2 = squared_lengths(reference.points, self._ends)
         self._stretch_factor = np.sqrt(weights.stretch / len(self._ends)) / 2  # halved, as the lengths are squared
-        self._anchor = np.sqrt(weights.anchor / count) * sparse.eye(3 * count, self._layout.size, format="csr")
+        anchors = np.where(np.isin(np.arange(count), pinned), _PIN, weights.anchor / count)
+        self._anchor = sparse.diags(np.sqrt(anchors).repeat(3), shape=(3 * count, self._layout.size), format="csr")
 
         spacing = float(np.sqrt(self._reference_lengths2.mean()))
         # A change of rho over one edge tilts the boundary by about rho * spacing^3; in a Poisson model, rho * spacing.

@@ -4,6 +4,7 @@ Both are in target units: the origin is the surface's centroid, and the unit of 
 So no weight of the fit depends on millimetres.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
@@ -86,6 +87,7 @@ class Target:
     towards: Floats | None = None  # (k, 3) in target units: neighbours or landmarks
     fragments: Samples | None = None  # of the small separate pieces; their weights are shares of the others' area
     reach: float = np.inf  # from beyond which the `samples` hardly draw the model
+    pinned: Sequence[int] = ()  # control vertices that stay where they start
 
     def voxels_near_surfaces(self, tips: Floats) -> tuple[Floats, Bools]:
         """The centres of the voxels beside the mask's surface or holding a tip, and which are in the mask."""

@@ -48,6 +48,9 @@ class PreparedShape:
     @property
     def report(self) -> Report:
         warnings = [*self.shape.warnings, *self.cleanup.warnings]
+        if self.cleanup.fragments:
+            pieces = 1 + len(self.cleanup.fragments.pieces_of(self.cleanup.fragments.voxels))
+            warnings.append(f"The object is in {pieces} separate pieces, which were fitted as one structure.")
         values = {"kept_holes": self.kept_holes}
         return Report(warnings=warnings, cleanup=self.cleanup.changes, notes=self.shape.notes, values=values)
 

@@ -16,9 +16,9 @@ from cmrep.reporting.drawing.figures import surface_figure
 from cmrep.reporting.drawing.pictures import Layer
 from cmrep.reporting.drawing.views import broad_views, opposite_views, picture, pictures, scale_to_fit
 from cmrep.stats.columns import Row
-from cmrep.study.regions import CohortRegion, Parcellation
+from cmrep.study.regions import AGREEMENT, CohortRegion, Parcellation
 from cmrep.study.study import CORRESPONDING, FAILED, GOOD, REGION, regions_file
-from cmrep.study.summary import worst_first
+from cmrep.study.summary import status_in_words, worst_first
 from cmrep.surfaces.surface import Surface
 from cmrep.words import counted
 
@@ -63,7 +63,7 @@ def _card(row: Row, drawing: str) -> str:
     if row["status"] != FAILED:
         name = f"<b>{page.link(row['folder'] + '/report.html', row['id'])}</b>"
         name += f", Dice {row['dice']:.3f}" if "dice" in row else ""
-    brief = escape("; ".join(filter(None, [row["status"], *row["flags"], row["message"]])))
+    brief = escape("; ".join(filter(None, [status_in_words(row), *row["flags"], row["message"]])))
     if further := [*row.get("warnings", ()), *row.get("cleanup", ())]:
         brief += f"<details><summary>{counted(len(further), 'remark')}</summary>{escape(' '.join(further))}</details>"
     return f'<div class="card {_card_style(row)}">{drawing}{name}<br>{brief}</div>'
@@ -90,7 +90,7 @@ def regions_contents(
         stem = Path(mesh).stem
         indices = parcellation.indices[stem]
         agreement = parcellation.agreement[stem]
-        arrays = {REGION: indices + 1, "Agreement": agreement}
+        arrays = {REGION: indices + 1, AGREEMENT: agreement}
         files[regions_file(mesh)] = vtk_bytes(mean.points, faces=mean.faces, point_arrays=arrays)
         if stem == "boundary" and CORRESPONDING in means:
             continue  # that shows the same, more sharply

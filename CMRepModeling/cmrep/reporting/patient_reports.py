@@ -13,7 +13,7 @@ from cmrep.medial.uv_charts import flat_map
 from cmrep.quality.assessment import Assessment, credits_of
 from cmrep.quality.report import FIGURE_NAMES, Report, rounded
 from cmrep.reporting.drawing import page
-from cmrep.reporting.drawing.colours import DIVERGING, MISSING_GREY, colours_of
+from cmrep.reporting.drawing.colours import DIVERGING, colours_of
 from cmrep.reporting.drawing.figures import MISSING_GREY, flat_map_picture, surface_figure, within_boundary
 from cmrep.reporting.drawing.pictures import Layer
 from cmrep.reporting.drawing.plots import Line, line_plot

@@ -7,11 +7,13 @@ import signal
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from dataclasses import dataclass
+from multiprocessing.context import SpawnContext, SpawnProcess
+from types import ModuleType
 from typing import Any
 
 from cmrep.errors import InputError
@@ -55,17 +57,22 @@ class Runner:
         self, work: Callable[[Any], Any], tasks: Sequence[Any], listener: Listener, unit: str, done_before: int = 0
     ) -> list[Any]:
         """Each task's return value, or the exception that ended it."""
-        outcomes: dict[int, Any] = {}
+        outcomes = dict(self.as_completed(work, tasks, listener, unit, done_before))
+        return [outcomes[index] for index in range(len(tasks))]
+
+    def as_completed(
+        self, work: Callable[[Any], Any], tasks: Sequence[Any], listener: Listener, unit: str, done_before: int = 0
+    ) -> Generator[Outcome, None, None]:
+        done = done_before
+        total = done_before + len(tasks)
 
         def heartbeat(waiting_for: str = "") -> None:
-            done = done_before + len(outcomes)
-            total = done_before + len(tasks)
             listener(Progress(waiting_for or f"{done} of {counted(total, unit)}", done / max(total, 1)))
 
-        for index, outcome in run_tasks(work, tasks, self.jobs, self.scheduler, heartbeat, self.begin):
-            outcomes[index] = outcome
+        for outcome in run_tasks(work, tasks, self.jobs, self.scheduler, heartbeat, self.begin):
+            done += 1
+            yield outcome
         heartbeat()
-        return [outcomes[index] for index in range(len(tasks))]
 
 
 def run_tasks(
@@ -132,9 +139,31 @@ def _run(
         heartbeat()
 
 
+class _Worker(SpawnProcess):
+    """It does not run the caller's script again, which would otherwise need a guard. No task refers to that."""
+
+    def start(self) -> None:
+        script = sys.modules["__main__"]
+        sys.modules["__main__"] = ModuleType("__main__")
+        try:
+            super().start()
+        finally:
+            sys.modules["__main__"] = script
+
+
+class _Context(SpawnContext):
+    """Fork is unsafe with threads, and absent on Windows."""
+
+    Process = _Worker
+
+
 @contextmanager
 def _pool(workers: int) -> Iterator[Executor]:
-    context = multiprocessing.get_context("spawn")  # fork is unsafe with threads, and absent on Windows
+    if multiprocessing.current_process().daemon:  # the worker of someone else's pool may start no process
+        with ThreadPoolExecutor(1) as thread:
+            yield thread
+        return
+    context = _Context()
     lifeline, held = context.Pipe(duplex=False)
     before = {name: os.environ.get(name) for name in ONE_THREAD}
     os.environ.update(ONE_THREAD)

@@ -34,7 +34,7 @@ from cmrep.stats.norms import (
 from cmrep.stats.procrustes import generalised_procrustes
 from cmrep.stats.selection import column_of_condition
 from cmrep.study.passes import first_fit
-from cmrep.study.study import Study, subject_files
+from cmrep.study.study import CORRECTED, Study, subject_files
 from cmrep.surfaces.smoothing import HeatKernel
 from cmrep.surfaces.surface import Surface
 
@@ -207,7 +207,8 @@ def _measured(
     figures = []
     for index, row in enumerate(rows):
         listener(Progress("Measuring the controls", 0.9 * index / len(rows)))
-        meshes = evaluate(first_fit(study.folder, row) if _is_in_passes(study) else study.models([row])[0])
+        was_refitted = _is_in_passes(study) and not row.get(CORRECTED)
+        meshes = evaluate(first_fit(study.folder, row) if was_refitted else study.models([row])[0])
         if skeletons and len(meshes.radius) != len(thickness[0]):
             raise InputError(f"The fit of {row['id']} does not correspond to the others': run the cohort again.")
         skeletons.append(meshes.medial.transformed(MIRROR) if row["mirrored"] and not all_mirrored else meshes.medial)

@@ -10,16 +10,18 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from cmrep.arrays import Floats, Ints
+from cmrep.io.meshes.own_meshes import read_own_mesh
 from cmrep.io.tables.subjects import Subject
 from cmrep.progress import Listener, Progress, part_of
 from cmrep.quality.report import Report
 from cmrep.stats.columns import Row
 from cmrep.study.executors import Runner
 from cmrep.study.labelling import Labelling, SubjectSites, label_subject, may_join_labels
-from cmrep.study.study import GOOD
+from cmrep.study.study import GOOD, REGION, Study, regions_file
 from cmrep.study.summary import cause_of
 from cmrep.words import counted, listed
 
+AGREEMENT = "Agreement"
 _MIN_OVERLAP = 0.25  # of the smaller of two labels, for them to be one part; neighbours share only a blurred border
 _MIN_AGREEMENT = 0.6  # below this, a region is hardly more often right than wrong
 
@@ -224,6 +226,20 @@ def find_regions(
             row["regions"][region.name] = own | sites.figures(parcellation.indices, number)
     values = {"regions": list(map(asdict, parcellation.regions))}
     return parcellation, Report(warnings=warnings + _warnings(parcellation), notes=_notes(parcellation), values=values)
+
+
+def stored_parcellation(study: Study, meshes: Sequence[str]) -> Parcellation | None:
+    """Of the meshes' vertices, and without the record of the vote."""
+    if not study.report.get("regions"):
+        return None
+    stored = {Path(mesh).stem: read_own_mesh(study.folder / regions_file(mesh), [REGION, AGREEMENT]) for mesh in meshes}
+    return Parcellation(
+        [CohortRegion(**each) for each in study.report["regions"]],
+        indices={stem: mesh.point_arrays[REGION] - 1 for stem, mesh in stored.items()},
+        agreement={stem: mesh.point_arrays[AGREEMENT] for stem, mesh in stored.items()},
+        voters=0,
+        outvoted=[],
+    )
 
 
 def _notes(parcellation: Parcellation) -> list[str]:

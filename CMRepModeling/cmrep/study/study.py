@@ -20,7 +20,7 @@ from cmrep.io.meshes.reading import read_mesh
 from cmrep.io.models import load_model
 from cmrep.io.results.exclusions import EXCLUSIONS, read_exclusions, with_exclusions
 from cmrep.io.results.folders import REPORT, UNFINISHED, read_report
-from cmrep.io.results.stored import ResultInput, StoredResult, require_same
+from cmrep.io.results.stored import CHANGE_A_COHORT, ResultInput, StoredResult, require_same
 from cmrep.medial.model import MIRROR, Model
 from cmrep.medial.outputs import AT_FAULT, MEASURED, MISSING
 from cmrep.numerics.vectors import dot, transform_points
@@ -37,6 +37,7 @@ GOOD = "good"
 POOR = "poor"
 INVALID = "invalid"
 FAILED = "failed"
+CORRECTED = "corrected"  # in the report and the row of a fit that was adopted: its record
 THUMBNAIL = "thumbnail.png"
 SAMPLED = "sample"  # the folder of a subject's sampled image
 CORRESPONDING = "corresponding.vtk"
@@ -191,6 +192,8 @@ class Study:
             if not kept:
                 raise InputError("No subject has a sampled image: add an `image` column, and run the cohort again.")
             leave_out(rows, kept, "without a sampled image", warnings)
+        if corrected := [row["id"] for row in kept if row.get(CORRECTED)]:
+            warnings.append(f"The fits of {listed(corrected)} are corrections that you adopted.")
         if doubtful := [row["id"] for row in kept if row.get("pose_doubtful")]:
             warnings.append(f"The pose is in doubt for {listed(doubtful)}, so their points may not match the others'.")
         if turned := [row["id"] for row in kept if TURNED in row.get("flags", ())]:
@@ -342,7 +345,7 @@ def open_study(cohort: ResultInput) -> Study:
     if cohort.folder is None:
         raise InputError(f"This is a result of '{cohort.report['command']}': give a cohort.")
     study = Study.open(cohort.folder)
-    if cohort.report["command"] != "exclude":
+    if cohort.report["command"] not in CHANGE_A_COHORT:
         require_same(cohort, study.report)
     return study
 

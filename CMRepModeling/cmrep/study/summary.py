@@ -7,10 +7,10 @@ from cmrep.io.tables.tables import csv_bytes
 from cmrep.quality.missing import MISSING_SHARE, PARTIAL
 from cmrep.quality.report import FIGURE_NAMES, Problem, Report, of_several
 from cmrep.stats.columns import Columns, Row
-from cmrep.study.study import FAILED, GOOD, INVALID, POOR
+from cmrep.study.study import CORRECTED, FAILED, GOOD, INVALID, POOR
 from cmrep.words import counted, fold, listed
 
-_IN_A_ROW = (*FIGURE_NAMES, "mirrored", "pose_doubtful", "segments", "regions", MISSING_SHARE, PARTIAL)
+_IN_A_ROW = (*FIGURE_NAMES, "mirrored", "pose_doubtful", "segments", "regions", MISSING_SHARE, PARTIAL, CORRECTED)
 
 
 def worst_first(rows: list[Row]) -> list[Row]:
@@ -34,7 +34,8 @@ def summary_csv(rows: list[Row]) -> bytes:
     regional = _regional_columns(rows)
     agreement = [key for key in ("distance_from_mean_mm", MISSING_SHARE) if any(key in row for row in rows)]
     segments = {f"mean_thickness_mm ({name})": name for row in rows for name in row.get("segments", ())}
-    own_titles = {fold(title) for title in (*columns, *trailing, *regional, *agreement, *segments)}
+    corrected = [CORRECTED] if any(row.get(CORRECTED) for row in rows) else []
+    own_titles = {fold(title) for title in (*columns, *trailing, *regional, *agreement, *segments, *corrected)}
     titles = [f"{name} (input)" if fold(name) in own_titles else name for name in covariates]
     cells = [
         [
@@ -44,10 +45,11 @@ def summary_csv(rows: list[Row]) -> bytes:
             *(row.get("regions", {}).get(name, {}).get(key) for name, key in regional.values()),
             *(row.get(key) for key in agreement),
             *(row.get("segments", {}).get(name) for name in segments.values()),
+            *(row.get(key, {}).get("from") for key in corrected),
         ]
         for row in rows
     ]
-    return csv_bytes([*columns, *titles, *trailing, *regional, *agreement, *segments], cells)
+    return csv_bytes([*columns, *titles, *trailing, *regional, *agreement, *segments, *corrected], cells)
 
 
 def _regional_columns(rows: list[Row]) -> dict[str, tuple[str, str]]:
@@ -57,9 +59,13 @@ def _regional_columns(rows: list[Row]) -> dict[str, tuple[str, str]]:
     }
 
 
+def status_in_words(row: Row) -> str:
+    return row["status"] + (", corrected" if row.get(CORRECTED) else "")
+
+
 def remarks_on(row: Row) -> list[str]:
     """All that a reviewer should know of a subject. A cohort of an earlier version has no warnings or clean-up."""
-    remarks = [row["status"], *row["flags"], row["message"], *row.get("warnings", ()), *row.get("cleanup", ())]
+    remarks = [status_in_words(row), *row["flags"], row["message"], *row.get("warnings", ()), *row.get("cleanup", ())]
     return [remark for remark in remarks if remark]
 
 
@@ -123,6 +129,8 @@ def cohort_report(rows: list[Row], delimiter: str) -> Report:
     warnings = []
     if flagged := [row["id"] for row in rows if row["flags"]]:
         warnings.append(f"Flagged for a look: {listed(flagged)}.")
+    if corrected := [row["id"] for row in rows if row.get(CORRECTED)]:
+        warnings.append(f"Corrected by you, and kept in every run: {listed(corrected)}.")
     warnings += subject_remarks(rows, "warnings")
     for column in Columns(rows, delimiter).covariates:
         if lacking := [row["id"] for row in rows if column.is_missing(row)]:

@@ -81,7 +81,7 @@ def fit_model(
     if template is None:
         model, attempts = _fit_automatically(prepared, settings, listener)
     else:
-        target = make_target(prepared.whole, towards)
+        target = replace(make_target(prepared.whole, towards), pinned=settings.pin)
         start, doubts = _placed(template, target, settings, listener)
         model, attempts = _fit_template(start, target, settings, part_of(listener, _POSE_PROGRESS, 1.0))
     if towards is not None:

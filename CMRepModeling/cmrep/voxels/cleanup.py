@@ -109,7 +109,7 @@ def _parted(mask: Mask, keep_fragments: bool) -> Cleanup:
     sizeable = sizeable_pieces(mask)
     is_one_structure = sizeable.volume() == main.volume()
     if keep_fragments and not is_one_structure:
-        is_one_structure = joined_across_gaps(sizeable).voxels[sizeable.voxels].all()
+        is_one_structure = bool(joined_across_gaps(sizeable).voxels[sizeable.voxels].all())
     if not is_one_structure or sizeable.volume() <= mask.volume() / 2:
         raise InputError(
             f"The object is in {len(others) + 1} separate pieces, the largest of {len(largest):,} and "

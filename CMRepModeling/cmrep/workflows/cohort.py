@@ -1,7 +1,6 @@
 """The `cohort` and `exclude` jobs."""
 
 import json
-import shutil
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
@@ -11,10 +10,10 @@ from typing import Any
 
 from cmrep.commands import COMMANDS
 from cmrep.errors import InputError
-from cmrep.io.files import PathLike, describe_input, is_path, require_replaceable, user_path, write_together
+from cmrep.io.files import PathLike, describe_input, is_path, user_path, write_together
 from cmrep.io.images.labels import named_labels, parse_label
 from cmrep.io.results.exclusions import read_exclusions, with_exclusions, write_exclusions
-from cmrep.io.results.folders import REPORT, UNFINISHED, Contents, check_destination
+from cmrep.io.results.folders import REPORT, UNFINISHED, Contents, check_destination, mark_unfinished
 from cmrep.io.results.harmonics import reference_name
 from cmrep.io.results.stored import PAGE, ResultInput
 from cmrep.io.sources import names_points
@@ -24,6 +23,7 @@ from cmrep.progress import Listener, Progress, ignore_progress, part_of
 from cmrep.quality.report import Report
 from cmrep.reporting.cohort_report import page_with_exclusions, regions_contents
 from cmrep.reporting.drawing import page
+from cmrep.study.corrections import with_corrections
 from cmrep.study.executors import Runner
 from cmrep.study.labelling import may_join_labels
 from cmrep.study.outliers import flag_disagreement, flag_outliers
@@ -54,8 +54,7 @@ def cohort(
 ) -> Result:
     """Fits one template to every subject of a table, or to every segmentation in a folder.
 
-    Run again on the same output, it redoes only what is missing or changed. As with any process pool, call this
-    under `if __name__ == "__main__":` in a script.
+    Run again on the same output, it redoes only what is missing or changed.
 
     A table's paths are relative to its file, or else to the working folder. Several labels become the cohort's
     regions. Landmarks need the column towards, with a file for each subject. For SPHARM, `template` is the reference.
@@ -86,7 +85,7 @@ def cohort(
             f"--{'refine' if own.refine else 'within'} is for cm-reps: leave it out, or choose another method."
         )
     folder = check_destination(output, "cohort")
-    runner = replace(Runner.of(running), begin=partial(_mark_unfinished, folder))
+    runner = replace(Runner.of(running), begin=partial(mark_unfinished, folder, "cohort"))
     progress(Progress("Reading the subjects", 0.0))
     read_exclusions(folder)  # a damaged list is refused before the work
     table = read_subjects(subjects, running.encoding)
@@ -120,6 +119,8 @@ def cohort(
         passed, gained = run_passes(scans, folder, own.refine, visits, runner, part_of(progress, 0.1, subjects_start))
         tasks = [replace(task, method=method.after_passes(passed[task.subject.id])) for task in tasks]
         contents += gained
+    tasks, of_corrections = with_corrections(tasks, folder, method.start if isinstance(method, CmRepMethod) else None)
+    contents += Contents(of_corrections)
     outcomes, redone = run_subjects(tasks, runner, part_of(progress, subjects_start, pooling_start))
     rows = [_report_row(person, outcome) for person, outcome in zip(table.rows, outcomes, strict=True)]
     pooled, sections = method.pooled(replace(context, listener=part_of(progress, pooling_start, regions_start)), rows)
@@ -139,7 +140,7 @@ def cohort(
         cohort_report(rows, table.delimiter) + Report(values={"redone": redone}), {"summary.csv": summary_csv(rows)}
     )
     contents = summary + contents + pooled + Contents(of_regions)
-    return _finish(folder, page.with_page("Cohort", contents, [*sections, *method.cards(folder, rows)]))
+    return write_cohort(folder, page.with_page("Cohort", contents, [*sections, *method.cards(folder, rows)]))
 
 
 def _shared_choice(given: ObjectOptions) -> ObjectOptions:
@@ -180,7 +181,7 @@ def _report_row(person: Subject, outcome: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _finish(folder: Path, contents: Contents) -> Result:
+def write_cohort(folder: Path, contents: Contents) -> Result:
     report = contents.stamped("cohort")
     files = {**contents.files, REPORT: json.dumps(report, indent=2).encode()}
     write_together({folder / name: content for name, content in files.items()})
@@ -189,19 +190,6 @@ def _finish(folder: Path, contents: Contents) -> Result:
             (folder / outdated).unlink()
     (folder / UNFINISHED).unlink(missing_ok=True)
     return Result(folder, report)
-
-
-def _mark_unfinished(folder: Path) -> None:
-    """Subjects' folders appear whole, but the cohort's grows. It has a report only while that is true of it."""
-    outdated = [folder / name for name in (REPORT, "report.html", "summary.csv")]
-    require_replaceable(outdated)
-    write_together(
-        {folder / UNFINISHED: b"cohort\nThis run has not finished. Run the same command again to resume it.\n"}
-    )
-    for path in outdated:
-        path.unlink(missing_ok=True)
-    for leftover in (*folder.glob("subjects/.*.partial-*"), *folder.glob("subjects/*/.*.partial-*")):
-        shutil.rmtree(leftover, ignore_errors=True)
 
 
 @job("exclude")

@@ -3,16 +3,20 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
-from cmrep.arrays import Floats
 from cmrep.errors import InputError
+from cmrep.io.files import PathLike
 from cmrep.io.images.labels import parse_label
 from cmrep.io.images.structures import Structure, structures_in
-from cmrep.io.results.folders import Contents
+from cmrep.io.results.folders import Contents, check_destination, mark_unfinished, write_folder
 from cmrep.io.sources import (
     Background,
+    ModelSource,
     ShapeInput,
     ShapeSource,
     describe,
@@ -27,68 +31,82 @@ from cmrep.io.sources import (
     with_image,
 )
 from cmrep.io.tables.subjects import safe_folder_name
-from cmrep.options import FitOptions, ObjectOptions
-from cmrep.progress import Listener, part_of, without_previews
+from cmrep.options import FitOptions, ObjectOptions, RunOptions
+from cmrep.progress import Listener, Progress
 from cmrep.quality.report import OWN_FIGURES, Problem, Report, of_several
 from cmrep.reporting.structures_report import COMPARED, DIFFERENCE, STRUCTURE_FIGURES, structures_contents
+from cmrep.study.executors import Runner
 from cmrep.study.study import FAILED, GOOD
-from cmrep.study.summary import summary_row
+from cmrep.study.subject_job import current_report, fingerprint_of
+from cmrep.study.summary import cause_of, summary_row
+from cmrep.surfaces.mesh import Mesh
 from cmrep.surfaces.surface import Surface
 from cmrep.words import counted, fold
 from cmrep.workflows.fit_source import PreparedFit, fit_contents
+from cmrep.workflows.results import Result, deliver
 
 _MAX_FOLDER_NAME = 60
+_SHOWN = {"fit": "boundary", "thickness": "surface"}  # each command's mesh in the overview
 
 
 @dataclass(frozen=True)
-class Outcome:
-    contents: Contents
-    surface: Surface
-    thickness: Floats  # (vertices,)
+class Work:
+    """What is done to one structure, in a worker."""
+
+    run: Callable[[ShapeSource], Contents]
+    recipe: Report = field(default_factory=Report)  # the inputs and settings beside the structure's own
+    columns: dict[str, Any] = field(default_factory=dict)  # of its row
 
 
 @dataclass(frozen=True)
-class _Done:
+class _Task:
     structure: Structure
     folder: str
-    outcome: Outcome | None = None
+    work: Work
+    source: ShapeSource | None = None
+    contents: Contents | None = None  # once it is done
     failure: str = ""
 
+    @property
+    def fingerprint(self) -> str:
+        assert self.source is not None
+        both = self.source.report + self.work.recipe
+        return fingerprint_of(list(both.inputs), [self.structure.name, both.settings])
 
-def fit_each(
-    given: ShapeInput, choice: ObjectOptions, background: Background | None, settings: FitOptions, listener: Listener
-) -> Contents:
+
+def fitting(settings: FitOptions, background: Background | None) -> Callable[[Structure], Work]:
     """A given template or side serves for all."""
-    template = read_template(settings)
+    given = read_template(settings)
 
-    def settings_of(structure: Structure) -> FitOptions:
-        own_template = settings.template if template else structure.template
-        return replace(settings, side=settings.side or structure.side, template=own_template)
+    def work_for(structure: Structure) -> Work:
+        named = model_name(settings.template if given else structure.template)
+        own = replace(settings, side=settings.side or structure.side, template=named)
+        template = given or read_template(own)
+        inputs = [entry for each in (template, background) if each for entry in each.inputs]
+        run = partial(_fitted, structure.name, template, own, background)
+        return Work(run, Report(inputs=inputs, settings=own.settings()), {"side": own.side, "template": named})
 
-    def work(structure: Structure, source: ShapeSource, share: Listener) -> Outcome:
-        own = settings_of(structure)
-        task = PreparedFit.of(with_image(source, background), template or read_template(own), own)
-        fit = task.assessed(task.run(share))
-        meshes = fit.meshes
-        return Outcome(fit_contents(f"Fit of {structure.name}", fit), meshes.boundary, 2 * meshes.radius[meshes.parent])
+    return work_for
 
-    def columns(structure: Structure) -> dict[str, Any]:
-        return {"side": settings_of(structure).side, "template": model_name(settings_of(structure).template)}
 
-    shared = settings.settings() | {"template": model_name(settings.template)}
-    return for_each(given, choice, "fit", work, listener, columns, shared)
+def _fitted(
+    name: str, template: ModelSource | None, settings: FitOptions, background: Background | None, source: ShapeSource
+) -> Contents:
+    task = PreparedFit.of(with_image(source, background), template, settings)
+    return fit_contents(f"Fit of {name}", task.assessed(task.run()))
 
 
 def for_each(
     given: ShapeInput,
-    choice: ObjectOptions,
+    output: PathLike | None,
     command: str,
-    work: Callable[[Structure, ShapeSource, Listener], Outcome],
+    work_for: Callable[[Structure], Work],
+    options: dict[str, Any],
     listener: Listener,
-    columns: Callable[[Structure], dict[str, Any]] = lambda structure: {"side": structure.side},
     settings: dict[str, Any] | None = None,
-) -> Contents:
-    """`choice` has the labels of the structures, and the piece of each. `columns` are added to a structure's row."""
+) -> Result:
+    """The `options` have the labels of the structures, and the piece of each."""
+    choice = ObjectOptions.among(options)
     name = input_name(given)
     if is_surface_input(given):
         raise InputError(f"{name} is a surface, which has no labels or segments: leave --each out.")
@@ -97,60 +115,90 @@ def for_each(
     volume = read_image(given)
     structures = structures_in(volume, name, choice.label, needs_template=command == "fit")
     inputs = describe(given)
-    done = []
-    files: dict[str, bytes] = {}
-    folders = _folder_names(structures.chosen)
-    for index, (structure, folder) in enumerate(zip(structures.chosen, folders, strict=True)):
-        share = part_of(without_previews(listener), index / len(folders), (index + 1) / len(folders))
-        own_choice = replace(choice, label=None if structure.segment else structure.label, segment=structure.segment)
+    tasks = []
+    for structure, folder in zip(structures.chosen, _folder_names(structures.chosen), strict=True):
+        listener(Progress("Reading", 0.0))
+        task = _Task(structure, folder, work_for(structure))
+        own = replace(choice, label=None if structure.segment else structure.label, segment=structure.segment)
         try:
-            shape = shape_of_volume(volume, name, own_choice.label, own_choice.segment)
-            outcome = work(structure, source_of(shape, inputs, own_choice), _naming(share, structure.name))
+            shape = shape_of_volume(volume, name, own.label, own.segment)
+            tasks.append(replace(task, source=source_of(shape, inputs, own)))
         except InputError as error:
-            done.append(_Done(structure, folder, failure=str(error)))
-            continue
-        files |= outcome.contents.as_subfolder(folder, command)
-        done.append(_Done(structure, folder, outcome))
+            tasks.append(replace(task, failure=str(error)))
+    destination = None if output is None else check_destination(output, f"{command} --each")
+    done = _finished(tasks, destination, command, Runner.of(RunOptions.among(options)), listener)
+
     verb = "fitted" if command == "fit" else "measured"
-    if not files:
+    results = {each.folder: each.contents for each in done if each.contents}
+    if not results:
         reason = f"{done[0].structure.name}: {done[0].failure}" if done else "It has no label."
         raise InputError(f"Nothing in {name} could be {verb}. {reason}")
+    shared = (settings or {}) | {"each": True, "label": parse_label(choice.label)}
     report = Report(
-        notes=structures.notes,
-        values={"passed_over": structures.passed_over},
-        inputs=inputs,
-        settings=(settings or {}) | {"each": True, "label": parse_label(choice.label)},
+        notes=structures.notes, values={"passed_over": structures.passed_over}, inputs=inputs, settings=shared
     )
-    report += _report_of_all(done, [_row(each) | columns(each.structure) for each in done], verb)
-    maps = [(each.outcome.surface, each.outcome.thickness) for each in done if each.outcome]
-    return structures_contents(f"Structures of {short_name(given)}", Contents(report, files), maps)
+    meshes = {folder: deliver(None, command, each).mesh(_SHOWN[command]) for folder, each in results.items()}
+    report += _report_of_all(done, verb) + Report(warnings=_swapped_sides(done, meshes))
+    files = {
+        name: file for folder, each in results.items() for name, file in each.as_subfolder(folder, command).items()
+    }
+    maps = [(Surface(each.points, each.faces), each.arrays["Thickness"]) for each in meshes.values()]
+    contents = structures_contents(f"Structures of {short_name(given)}", Contents(report, files), maps)
+    return deliver(output, f"{command} --each", contents)
 
 
-def _report_of_all(done: list[_Done], rows: list[dict[str, Any]], verb: str) -> Report:
+def _finished(tasks: list[_Task], folder: Path | None, command: str, runner: Runner, listener: Listener) -> list[_Task]:
+    """Each result is written as it comes, and those of an earlier run are taken over."""
+    done = list(tasks)
+    for index, task in enumerate(tasks):
+        if folder and task.source and current_report(folder / task.folder, task.fingerprint):
+            done[index] = replace(task, contents=Contents.read(folder / task.folder))
+    pending = [index for index, task in enumerate(done) if task.source and not task.contents]
+    outcomes = runner.as_completed(_run, [done[i] for i in pending], listener, "structure", len(done) - len(pending))
+    with closing(outcomes):
+        for number, outcome in outcomes:
+            task = done[pending[number]]
+            if isinstance(outcome, Exception):
+                done[pending[number]] = replace(task, failure=cause_of(outcome))
+                continue
+            done[pending[number]] = replace(task, contents=outcome)
+            if folder:
+                mark_unfinished(folder, f"{command} --each")
+                write_folder(folder / task.folder, outcome.stamped(command), outcome.files)
+    return done
+
+
+def _run(task: _Task) -> Contents:
+    assert task.source is not None
+    return task.work.run(task.source) + Contents(Report(values={"fingerprint": task.fingerprint}))
+
+
+def _report_of_all(done: list[_Task], verb: str) -> Report:
+    rows: list[dict[str, Any]] = [_row(each) | {"side": each.structure.side} | each.work.columns for each in done]
     not_good = [row for row in rows if row["status"] != GOOD]
     tally = f"{len(rows) - len(not_good)} of {counted(len(rows), 'structure')} {verb} well."
     problems = [Problem(row["message"]).of(row["name"]) for row in not_good]
-    reports = [(each.structure.name, each.outcome.contents.report) for each in done if each.outcome]
+    reports = [(each.structure.name, each.contents.report) for each in done if each.contents]
     return of_several(tally, [row["name"] for row in not_good], problems) + Report(
         valid=all(row["valid"] for row in rows),
-        warnings=[*_swapped_sides(done), *_remarks([(name, each.all_warnings) for name, each in reports])],
+        warnings=_remarks([(name, each.all_warnings) for name, each in reports]),
         cleanup=_remarks([(name, each.cleanup) for name, each in reports]),
         notes=_remarks([(name, each.notes) for name, each in reports]),
         values={"structures": rows, "pairs": _pairs(done, rows)},
     )
 
 
-def _row(done: _Done) -> dict[str, Any]:
+def _row(done: _Task) -> dict[str, Any]:
     structure = done.structure
     row = {"name": structure.name, "folder": done.folder, "label": structure.label, "segment": structure.segment}
-    if done.outcome is None:
+    if done.contents is None:
         return {**row, "status": FAILED, "valid": False, "message": done.failure}
-    summary = summary_row(done.outcome.contents.report)
+    summary = summary_row(done.contents.report)
     keys = ("status", "valid", "mirrored", "pose_doubtful", *STRUCTURE_FIGURES, "message")
     return row | {key: summary[key] for key in keys if key in summary}
 
 
-def _paired(done: list[_Done]) -> list[tuple[int, int]]:
+def _paired(done: list[_Task]) -> list[tuple[int, int]]:
     """The indices of the left and the right of each kind that has just one of each."""
     by_kind = defaultdict(list)
     for index, each in enumerate(done):
@@ -162,7 +210,7 @@ def _paired(done: list[_Done]) -> list[tuple[int, int]]:
     ]
 
 
-def _pairs(done: list[_Done], rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+def _pairs(done: list[_Task], rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
     pairs = []
     for indices in _paired(done):
         left, right = (rows[index] for index in indices)
@@ -174,10 +222,10 @@ def _pairs(done: list[_Done], rows: list[dict[str, Any]]) -> list[dict[str, Any]
     return pairs
 
 
-def _swapped_sides(done: list[_Done]) -> list[str]:
+def _swapped_sides(done: list[_Task], meshes: dict[str, Mesh]) -> list[str]:
     warnings = []
     for left, right in ((done[one], done[other]) for one, other in _paired(done)):
-        across = [each.outcome.surface.points[:, 0].mean() for each in (left, right) if each.outcome]
+        across = [meshes[each.folder].points[:, 0].mean() for each in (left, right) if each.contents]
         if len(across) == 2 and across[0] > across[1]:
             warnings.append(
                 f"{left.structure.name} lies to the patient's right of {right.structure.name}: check the names, and "
@@ -196,10 +244,6 @@ def _remarks(of_each: list[tuple[str, Sequence[str]]]) -> list[str]:
         remark if len(names) == len(of_each) > 1 else f"{', '.join(names)}: {remark}"
         for remark, names in names_by_remark.items()
     ]
-
-
-def _naming(listener: Listener, name: str) -> Listener:
-    return lambda step: listener(replace(step, stage=name))
 
 
 def _folder_names(structures: list[Structure]) -> list[str]:

@@ -4,8 +4,8 @@ from typing import Any
 
 from cmrep.errors import InputError
 from cmrep.io.files import PathLike
-from cmrep.io.sources import ShapeInput, read_background, read_source, read_template, short_name, with_image
-from cmrep.options import FitOptions, ObjectOptions
+from cmrep.io.sources import ShapeInput, model_name, read_background, read_source, read_template, short_name, with_image
+from cmrep.options import FitOptions, ObjectOptions, RunOptions
 from cmrep.progress import Listener, Progress, ignore_progress
 from cmrep.quality.report import Report
 from cmrep.workflows.fit_source import PreparedFit, fit_contents
@@ -41,12 +41,14 @@ def fit(
     progress(Progress("Reading", 0.0))
     background = read_background(options["image"])
     if options["each"]:
-        from cmrep.workflows.each import fit_each  # a plain fit starts sooner without it
+        from cmrep.workflows.each import fitting, for_each  # a plain fit starts sooner without it
 
-        return deliver(output, "fit --each", fit_each(input, choice, background, settings, progress))
+        shared = settings.settings() | {"template": model_name(settings.template)}
+        return for_each(input, output, "fit", fitting(settings, background), options, progress, shared)
     notes = settings.without_effect(["side"], "on an automatic template") if settings.automatic else []
     if settings.keep_pose:
         notes = settings.without_effect(["side"], "when the template keeps its pose")
+    notes += RunOptions.among(options).without_effect(["jobs"], "without --each")
     task = PreparedFit.of(with_image(read_source(input, choice), background), read_template(settings), settings)
     contents = fit_contents(f"Fit of {short_name(input)}", task.assessed(task.run(progress)) + Report(notes=notes))
     progress(Progress("Writing", 1.0))

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from cmrep.errors import InputError
 from cmrep.fitting.correspondence import boundary_as_corresponding, corresponding_mesh
 from cmrep.io.meshes.own_meshes import vtk_bytes
 from cmrep.io.models import is_myocardium
@@ -60,6 +61,11 @@ class PreparedFit:
         template = None
         if stored is not None:
             template, changes = prepared_template(stored.model, stored.name, settings.method)
+            if settings.pin and (template.scheme != stored.model.scheme or settings.pin[-1] >= len(template.points)):
+                raise InputError(
+                    f"The fit has no such control vertices to pin: give numbers below {len(template.points)}, and the "
+                    "--method that made the template."
+                )
             report += changes + Report(inputs=stored.inputs)
         return cls(prepare(source.shape, settings.method, template), template, settings, report)
 

@@ -9,7 +9,7 @@ from cmrep.errors import InputError
 from cmrep.io.files import PathLike, existing_file, user_path
 from cmrep.io.models import model_files, save_model
 from cmrep.io.results.folders import Contents, read_report, write_folder
-from cmrep.io.results.stored import COHORT_COMMANDS, NotInResult, StoredResult, opened
+from cmrep.io.results.stored import CHANGE_A_COHORT, COHORT_COMMANDS, NotInResult, StoredResult, opened
 from cmrep.medial.model import Model
 from cmrep.quality.report import Report
 from cmrep.study.study import Study, is_sampled, open_study
@@ -77,7 +77,7 @@ class Result(StoredResult):
             The same result, in its new place.
         """
         command = self.report["command"]
-        if command in ("cohort", "exclude"):
+        if command in ("cohort", *CHANGE_A_COHORT):
             raise InputError(f"A cohort is always on disk: copy its folder, {self.folder}, whole.")
         if user_path(folder).suffix.lower() == ".cmrep":
             if command not in _MODEL_COMMANDS:

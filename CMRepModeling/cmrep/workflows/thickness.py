@@ -1,13 +1,14 @@
 """The `thickness` job."""
 
+from functools import partial
 from typing import Any
 
 from cmrep.io.files import PathLike
-from cmrep.io.images.structures import Structure
 from cmrep.io.results.folders import Contents
 from cmrep.io.sources import ShapeInput, ShapeSource, read_source, short_name
-from cmrep.options import ObjectOptions
+from cmrep.options import ObjectOptions, RunOptions
 from cmrep.progress import Listener, Progress, ignore_progress
+from cmrep.quality.report import Report
 from cmrep.quality.thickness import assess_thickness
 from cmrep.reporting.thickness_report import thickness_contents
 from cmrep.thickness.local import LocalThickness
@@ -38,18 +39,22 @@ def local_thickness(
     choice = ObjectOptions.among(options)
     progress(Progress("Reading", 0.0))
     if options["each"]:
-        from cmrep.workflows.each import Outcome, for_each  # one structure starts sooner without it
+        from cmrep.workflows.each import Work, for_each  # one structure starts sooner without it
 
-        def work(structure: Structure, source: ShapeSource, listener: Listener) -> Outcome:
-            contents, local = measure_source(structure.name, source, listener)
-            return Outcome(contents, local.boundary.surface, local.on_surface)
+        return for_each(
+            input, output, "thickness", lambda each: Work(partial(measure_source, each.name)), options, progress
+        )
+    contents = measure_source(short_name(input), read_source(input, choice), progress)
+    unused = RunOptions.among(options).without_effect(["jobs"], "without --each")
+    return deliver(output, "thickness", contents + Contents(Report(notes=unused)))
 
-        return deliver(output, "thickness --each", for_each(input, choice, "thickness", work, progress))
-    return deliver(output, "thickness", measure_source(short_name(input), read_source(input, choice), progress)[0])
 
-
-def measure_source(name: str, source: ShapeSource, listener: Listener) -> tuple[Contents, LocalThickness]:
+def measure_source(name: str, source: ShapeSource, listener: Listener = ignore_progress) -> Contents:
     listener(Progress("Measuring", 0.1))
     local = LocalThickness.of(source.shape)
     listener(Progress("Writing", 0.7))
-    return thickness_contents(f"Thickness of {name}", local, assess_thickness(local) + source.report), local
+    return contents_of(name, source, local)
+
+
+def contents_of(name: str, source: ShapeSource, local: LocalThickness) -> Contents:
+    return thickness_contents(f"Thickness of {name}", local, assess_thickness(local) + source.report)

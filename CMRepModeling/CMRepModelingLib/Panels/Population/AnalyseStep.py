@@ -4,6 +4,7 @@ from typing import Any
 
 from slicer.i18n import tr as _
 
+from cmrep.quality.missing import PARTIAL
 from cmrep.study.study import POOR
 from CMRepModelingLib.Panels.Bindings import Choice, Value
 from CMRepModelingLib.Panels.Panel import Panel
@@ -79,7 +80,8 @@ class AnalyseStep(Panel):
 
     def _summary(self, analysis: Analysis) -> str:
         selection = analysis.selection
-        used = len(selection.rows)
+        takesAll = analysis.takesPartialFits or selection.includePoor
+        used = sum(takesAll or not row.get(PARTIAL) for row in selection.rows)
         sentences = [_("Using {used} of {count} subjects.").format(used=used, count=len(self.everyone.matching))]
         if selection.conditions:
             sentences.append(_("Only those with {conditions}.").format(conditions="; ".join(selection.conditions)))

@@ -38,7 +38,7 @@ class Selection:
             self.fault = str(error)
         else:
             self.matching = narrowed.rows
-            self.rows = narrowed.included(includePoor)
+            self.rows = narrowed.included(includePoor, partial=True)
 
     def updated(self, study: Study | None, conditions: Sequence[str], includePoor: bool) -> "Selection":
         """Itself, if nothing has changed."""
@@ -78,6 +78,7 @@ class Analysis(Panel):
     """Its .ui file has a statusSlot. To add one, list its class in AnalyseStep."""
 
     resultName: ClassVar[str] = ""  # of the reference to its result's node
+    takesPartialFits: ClassVar[bool] = False  # whose faults are local
     obeysConditions: ClassVar[bool] = False  # whether its command takes --where
 
     def setup(self) -> None:

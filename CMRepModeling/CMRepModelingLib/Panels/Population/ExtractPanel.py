@@ -11,6 +11,7 @@ from CMRepModelingLib.Panels.Population.Analysis import Analysis, FeatureControl
 
 class ExtractPanel(Analysis):
     obeysConditions = True
+    takesPartialFits = True
     title = _("Extract values")
 
     def setup(self) -> None:

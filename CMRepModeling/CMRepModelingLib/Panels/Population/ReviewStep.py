@@ -1,4 +1,4 @@
-"""Walking through the fits, each on its image, and excluding a subject with a reason."""
+"""Walking through the fits, each on its image, and correcting or excluding a subject."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,15 +6,19 @@ from typing import Any
 import qt
 from slicer.i18n import tr as _
 
+from cmrep.options import CONTINUING, FitOptions
 from cmrep.quality.report import Report
 from cmrep.stats.columns import Row
-from cmrep.study.study import Study
+from cmrep.study.study import CORRECTED, Study
 from cmrep.study.summary import remarks_on, worst_first
+from CMRepModelingLib.Panels.EditingPanel import EditingPanel
 from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.StatusPanel import StatusPanel, remember, requestOf
 from CMRepModelingLib.Panels.VerdictPanel import VerdictPanel
 from CMRepModelingLib.Panels.Widgets import CAUTION, setVisible, showMessage, showRows
-from CMRepModelingLib.Scene import Fingerprints, Focus
+from CMRepModelingLib.Scene import Fingerprints, Focus, Nodes
+from CMRepModelingLib.Scene.MedialDisplay import SKELETON
+from CMRepModelingLib.Scene.MedialModel import MedialModel
 from CMRepModelingLib.Scene.Storage import stored
 from CMRepModelingLib.Scene.Subjects import remarksOn, removeSubject
 
@@ -28,6 +32,7 @@ class ReviewStep(Panel):
     def setup(self) -> None:
         self.status = self.embed(StatusPanel, self.ui.statusSlot)
         self.verdict = self.embed(VerdictPanel, self.ui.verdictSlot)
+        self.editing = self.embed(EditingPanel, self.ui.editingSlot)
         self._listed: Study | None = None
         self._rows: list[Row] = []
         self._reasonFor: tuple[str, str] | None = None
@@ -39,6 +44,17 @@ class ReviewStep(Panel):
         self.onUser(self.ui.reasonEdit, "textChanged(QString)", self.update)
         self.onUser(self.ui.reasonEdit, "returnPressed()", self._onReturn)
         self.status.serve(self.ui.excludeButton, self._onExclude)
+        self.status.serve(self.ui.adoptButton, lambda: self._adopt(self.current()))
+        self.status.serve(self.ui.restoreButton, lambda: self._adopt(None))
+
+    def current(self) -> MedialModel | None:
+        row = self._row()
+        return self._shownModel() if row is not None and self._isShown(row) else None
+
+    def refit(self, status: StatusPanel) -> None:
+        names = [each.name for each in FitOptions.declared(without=["template", "method", "side", *CONTINUING])]
+        options = FitOptions.among(self.tab.study.report["settings"]).settings(*names)
+        status.follow(self.logic.startRefit(self.current(), **options))
 
     def reset(self) -> None:
         self._timer.stop()
@@ -52,6 +68,8 @@ class ReviewStep(Panel):
     def dropSubject(self) -> None:
         self._showCarriedPoints(None)
         if (node := self.node("Subject")) is not None:
+            if (medial := self._shownModel()) is not None and self.logic.isEditing(medial):
+                self.logic.stopEditing()
             self.setNode("Subject", None)
             removeSubject(node, [each for tab in self.tabs.panels.values() for each in tab.chosenNodes()])
 
@@ -71,6 +89,7 @@ class ReviewStep(Panel):
             showMessage(self.ui.summaryLabel, _("Worst first. The arrow keys walk through the subjects."))
         self._showExclusion(row)
         self._showVerdict(row)
+        self._showCorrection(row)
         self.allow(self.ui.nextButton, self.tab.whyNoStudy)
 
     def _firstToShow(self) -> str:
@@ -105,6 +124,24 @@ class ReviewStep(Panel):
         ui.excludeButton.text = _("Include again") if row["excluded"] else _("Exclude")
         self.allowWhenIdle(ui.excludeButton, "" if ui.reasonEdit.text.strip() else _("Give a reason first."))
 
+    def _shownModel(self) -> MedialModel | None:
+        node = self.node("Subject")
+        return MedialModel(node) if node is not None and node.GetAttribute(Nodes.ROLE) == SKELETON else None
+
+    def _showCorrection(self, row: Row | None) -> None:
+        medial = self.current()
+        self.ui.correctionSection.visible = medial is not None
+        isChanged = medial is not None and "fingerprint" not in medial.report
+        self.allowWhenIdle(self.ui.adoptButton, "" if isChanged else _("Edit its points, or continue its fit, first."))
+        self.allowWhenIdle(self.ui.restoreButton, "" if row and row.get(CORRECTED) else _("It has no correction."))
+
+    def _adopt(self, medial: MedialModel | None) -> None:
+        result = self.logic.adopt(self.tab.study.folder, self.setting("SubjectId"), medial, undo=medial is None)
+        if (shown := self._shownModel()) is not None:  # the cohort has it now
+            self.dropSubject()
+            shown.remove()
+        self.status.sayVerdict(result.report)
+
     def _showVerdict(self, row: Row | None) -> None:
         if row is None or not self._isShown(row):
             self.verdict.show(None)
@@ -125,7 +162,7 @@ class ReviewStep(Panel):
 
     def _onRow(self) -> None:
         index = self.ui.subjectsTable.currentRow()
-        if 0 <= index < len(self._rows):
+        if 0 <= index < len(self._rows) and not self.editing.running:
             self.setSetting("SubjectId", self._rows[index]["id"])
             self.status.say("")
             self._timer.start(_LOAD_AFTER_MS)

@@ -132,6 +132,7 @@ class DesignControls:
 class StatisticsPanel(Analysis):
     resultName = "Statistic"
     obeysConditions = True
+    takesPartialFits = True
     title = _("Statistics")
 
     def setup(self) -> None:

@@ -12,7 +12,16 @@ from pathlib import Path
 from typing import Any
 
 from cmrep.errors import InputError
-from cmrep.io.files import PathLike, is_path, partial_name, reporting_write_errors, require_replaceable, user_path
+from cmrep.io.files import (
+    PathLike,
+    existing_file,
+    is_path,
+    partial_name,
+    reporting_write_errors,
+    require_replaceable,
+    user_path,
+    write_together,
+)
 from cmrep.quality.report import Report
 from cmrep.version import PRODUCT, __version__
 
@@ -77,12 +86,31 @@ def _command_that_wrote(folder: Path) -> str | None:
         return marker.read_text().partition("\n")[0] if marker.is_file() else None
 
 
+def mark_unfinished(folder: Path, command: str) -> None:
+    """The results within it appear whole, but it grows. It has a report only while that is true of it."""
+    outdated = [folder / name for name in (REPORT, "report.html", "summary.csv")]
+    require_replaceable(outdated)
+    words = f"{command}\nThis run has not finished. Run the same command again to resume it.\n"
+    write_together({folder / UNFINISHED: words.encode()})
+    for path in outdated:
+        path.unlink(missing_ok=True)
+    for within in ("", "subjects/", "subjects/*/"):
+        for leftover in folder.glob(f"{within}.*.partial-*"):
+            shutil.rmtree(leftover, ignore_errors=True)
+
+
 @dataclass(frozen=True)
 class Contents:
     """Of a result that is not yet delivered."""
 
     report: Report
     files: Mapping[str, bytes] = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, folder: Path, report: Mapping[str, Any] | None = None) -> "Contents":
+        stored = report or read_report(folder)
+        files = {name: existing_file(folder / name).read_bytes() for name in stored["files"]}
+        return cls(Report.from_json(stored), files)
 
     def __add__(self, other: "Contents") -> "Contents":
         return Contents(self.report + other.report, {**self.files, **other.files})
@@ -109,12 +137,13 @@ def write_folder(folder: PathLike, report: Mapping[str, Any], files: Mapping[str
     folder = check_destination(folder, report["command"])
     contents = {**files, REPORT: json.dumps(report, indent=2).encode() + b"\n"}
     with reporting_write_errors(folder):
-        own = {folder / REPORT, *_own_files(folder, folder / REPORT)}
+        own = {folder / REPORT, *_own_files(folder, folder / REPORT), *_of_unfinished_run(folder)}
         for path in (folder / name for name in contents):
             if path.exists() and path not in own:
                 raise InputError(f"{path} would be overwritten by the new result: move it, or choose another folder.")
         if _cannot_be_renamed(folder) or not _written_by_renaming(folder, contents, own):
             _write_in_place(folder, contents, own)
+        (folder / UNFINISHED).unlink(missing_ok=True)
     return folder
 
 
@@ -162,6 +191,16 @@ def _own_files(folder: Path, report: Path) -> list[Path]:
     """The files that a report lists, in `folder`."""
     listed = [folder / name for name in json.loads(report.read_bytes())["files"]] if report.exists() else []
     return [path for path in listed if path.resolve().is_relative_to(folder.resolve()) and path.is_file()]
+
+
+def _of_unfinished_run(folder: Path) -> list[Path]:
+    """The files of the results that it has made within its folder."""
+    files = []
+    for report in folder.glob(f"*/{REPORT}") if (folder / UNFINISHED).exists() else ():
+        with suppress(InputError):
+            if "fingerprint" in read_report(report.parent):
+                files += [report, *_own_files(report.parent, report)]
+    return files
 
 
 def _fill_in_place(staging: Path, folder: Path) -> None:

@@ -20,7 +20,8 @@ from cmrep.medial.outputs import evaluate, output_meshes
 from cmrep.surfaces.mesh import Mesh, mesh_of
 
 PAGE = "report.html"
-COHORT_COMMANDS = ("cohort", "mrep", "exclude")
+CHANGE_A_COHORT = ("exclude", "adopt")  # their result is that cohort's folder
+COHORT_COMMANDS = ("cohort", "mrep", *CHANGE_A_COHORT)
 # In place of None, so that type checkers do not make callers who gave an output test for it.
 _MaybeNone: TypeAlias = Any
 
@@ -97,7 +98,7 @@ class StoredResult:
         return f"<Result of {self.report.get('command')} in {place}: {self.report.get('verdict')}>"
 
     def _repr_html_(self) -> str:
-        if PAGE not in self.report["files"] or self.report["command"] == "exclude":
+        if PAGE not in self.report["files"] or self.report["command"] in CHANGE_A_COHORT:
             lines = [self.report["verdict"], *self.report.get("warnings", ())]
             return "".join(f"<p>{escape(line)}</p>" for line in lines)
         with opened(self) as folder:

@@ -20,7 +20,7 @@ from cmrep.io.sources import ModelSource, read_background, read_model
 from cmrep.io.tables.subjects import Subject
 from cmrep.medial.model import MIRROR, Model
 from cmrep.medial.outputs import unsolvable_as_input_error
-from cmrep.options import AUTO, FitOptions, SpharmOptions
+from cmrep.options import AUTO, FitOptions, SampleOptions, SpharmOptions
 from cmrep.progress import Listener, Progress, ignore_progress
 from cmrep.quality.prepared import PreparedShape, prepare
 from cmrep.quality.report import Attempt, Described, Report
@@ -153,15 +153,19 @@ class CmRepMethod(CohortMethod):
         return with_thumbnail(fit_contents(f"Fit of {subject.id}", fit, compact=True), skeleton_layers(fit.meshes))
 
     def cards(self, folder: Path, rows: list[Row]) -> list[str]:
-        limits = thickness_range(rows)
+        return fit_cards(folder, rows)
 
-        def layers_of(row: Row) -> list[Layer]:
-            boundary = read_own_mesh(folder / row["folder"] / "boundary.vtk", ()).surface
-            skeleton = read_own_mesh(folder / row["folder"] / "medial.vtk", ["Thickness"])
-            thickness = skeleton.point_arrays.get("Thickness", np.zeros(len(skeleton.surface.points)))
-            return layers_by_thickness(boundary, skeleton.surface, thickness, limits)
 
-        return gallery(rows, layers_of, f"<p>Thickness:{page.legend(*limits)}</p>")
+def fit_cards(folder: Path, rows: list[Row]) -> list[str]:
+    limits = thickness_range(rows)
+
+    def layers_of(row: Row) -> list[Layer]:
+        boundary = read_own_mesh(folder / row["folder"] / "boundary.vtk", ()).surface
+        skeleton = read_own_mesh(folder / row["folder"] / "medial.vtk", ["Thickness"])
+        thickness = skeleton.point_arrays.get("Thickness", np.zeros(len(skeleton.surface.points)))
+        return layers_by_thickness(boundary, skeleton.surface, thickness, limits)
+
+    return gallery(rows, layers_of, f"<p>Thickness:{page.legend(*limits)}</p>")
 
 
 def _mean_template(context: CohortContext, method: str) -> Path:
@@ -182,9 +186,13 @@ def _mean_template(context: CohortContext, method: str) -> Path:
 
 
 def sample_subject(task: Task) -> Contents:
-    model = ModelSource(load_model(task.folder / "model.cmrep"), task.subject.id, inputs=[])
-    title = f"{task.subject.id}: the image in medial coordinates"
-    return sample_input(title, model, task.subject.image, task.sampling.interpolation, None, ignore_progress)
+    return sample_fit(task.folder, task.subject.id, task.subject.image, task.sampling)
+
+
+def sample_fit(folder: Path, subject: str, image: Any, sampling: SampleOptions) -> Contents:
+    model = ModelSource(load_model(folder / "model.cmrep"), subject, inputs=[])
+    title = f"{subject}: the image in medial coordinates"
+    return sample_input(title, model, image, sampling.interpolation, None, ignore_progress)
 
 
 def with_thumbnail(contents: Contents, layers: list[Layer]) -> Contents:

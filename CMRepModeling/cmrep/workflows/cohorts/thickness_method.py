@@ -7,15 +7,15 @@ from typing import Any
 from cmrep.io.meshes.own_meshes import read_own_mesh
 from cmrep.io.results.folders import Contents
 from cmrep.io.tables.subjects import Subject
-from cmrep.progress import ignore_progress
 from cmrep.quality.report import Report
 from cmrep.reporting.cohort_report import gallery
 from cmrep.reporting.drawing import page
 from cmrep.reporting.drawing.pictures import Layer
 from cmrep.reporting.thickness_report import thickness_layers
 from cmrep.stats.columns import Row
+from cmrep.thickness.local import LocalThickness
 from cmrep.workflows.cohorts.methods import CohortContext, CohortMethod, with_thumbnail
-from cmrep.workflows.thickness import measure_source
+from cmrep.workflows.thickness import contents_of
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,9 @@ class ThicknessMethod(CohortMethod):
         return {}
 
     def run(self, subject: Subject) -> Contents:
-        contents, local = measure_source(subject.id, subject.read(), ignore_progress)
+        source = subject.read()
+        local = LocalThickness.of(source.shape)
+        contents = contents_of(subject.id, source, local)
         layers = thickness_layers(local.boundary.surface, local.on_surface, contents.report.values["thickest_mm"])
         return with_thumbnail(contents, layers)
 

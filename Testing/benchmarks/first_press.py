@@ -1,0 +1,123 @@
+"""What a first press gives on every kind of shape, and how long it takes beside release 0.2."""
+
+import csv
+import json
+import shutil
+from functools import partial
+
+import numpy as np
+
+import cmrep
+from benchmarks.harness import JOBS, RESULTS, hippocampi, in_parallel, measure, oasis_table, run_parts, source_of, tool
+from support.data import data
+
+RELEASE = "d743176"
+BRAINS = ("100307", "149539", "190031")
+CEREBELLAR_CORTEX = (29, 30)
+TEMPLATE_BRAINS = 5  # the first ones made whole-ventricle
+
+
+def brains():
+    return sorted(data("brain_hoa").glob("*_dseg.nii.gz"))
+
+
+def fitted(case, *options, release=None):
+    name, *arguments = case
+    folder = RESULTS / f"first_press_{release or 'now'}" / name
+    shutil.rmtree(folder, ignore_errors=True)
+    row = {"name": name, **measure("fit", *arguments, *options, "-o", folder, release=release)}
+    report = cmrep.load_result(folder).report if row["status"] in (0, 3) else {"verdict": row["said"].strip()}
+    return row | {key: report.get(key) for key in ("dice", "verdict", "volume_mm3", "target_volume_mm3", "partial")}
+
+
+def tally(title, rows):
+    overlaps = [row["dice"] or 0 for row in rows]
+    print(f"{title}: {sum(row['status'] == 0 for row in rows)} of {len(rows)} good, ", end="")
+    print(f"{sum(bool(row['partial']) for row in rows)} more usable; ", end="")
+    print(f"Dice median {np.median(overlaps):.3f}, worst {min(overlaps):.3f}")
+    for row in rows:
+        if row["status"]:
+            print(f"  {row['name']}: Dice {row['dice'] or 0:.3f}. {row['verdict'][:100]}")
+
+
+def labels():
+    cases = [
+        (f"{brain}_{label}", data(f"brain_hoa/{brain}_dseg.nii.gz"), "--label", label)
+        for brain in BRAINS
+        for label in range(1, 33)
+        if label not in CEREBELLAR_CORTEX
+    ]
+    return cases + [(f"knee_{label}", data("knee_pymskt/knee.nrrd"), "--label", label) for label in range(1, 11)]
+
+
+def largest_piece(case, release=None):
+    return fitted(case, "--piece", "largest", release=release)
+
+
+def released_labels():
+    """They are kept, as they take long and do not change."""
+    if not (path := RESULTS / "first_press_release.json").exists():
+        source_of(RELEASE)
+        path.write_text(json.dumps(in_parallel(partial(largest_piece, release=RELEASE), labels())))
+    return json.loads(path.read_text())
+
+
+def automatic():
+    before = released_labels()
+    now = in_parallel(largest_piece, labels())
+    (RESULTS / "first_press_now.json").write_text(json.dumps(now))
+    tally("Release", before)
+    tally("Now", now)
+    seconds = np.array([[row["cpu_s"] for row in rows] for rows in (before, now)])
+    for name, figure in (("median", np.median), ("slowest", np.max), ("sum", np.sum)):
+        old, new = figure(seconds, axis=1)
+        print(f"The {name}: {old:.1f} and {new:.1f} CPU s, ratio {new / old:.2f}")
+
+
+def on_template(template, case):
+    return fitted(case, "--template", template, "--side", "left")
+
+
+def ventricles():
+    cases = [(f"ventricle_{path.name[:6]}", path, "--label", "1,18") for path in brains()]
+    tally("whole-ventricle", in_parallel(partial(on_template, "whole-ventricle"), cases[TEMPLATE_BRAINS:]))
+    rows = in_parallel(partial(on_template, "lateral-ventricle"), cases)
+    excess = [row["volume_mm3"] / row["target_volume_mm3"] - 1 for row in rows]
+    print(f"lateral-ventricle: volumes from {min(excess):+.1%} to {max(excess):+.1%}")
+
+
+def age():
+    with open(oasis_table("whole_ventricle", "52,50", "51,49")) as stream:
+        rows = list({row["person"]: row for row in csv.DictReader(stream) if row["side"] == "left"}.values())
+    cohort = cmrep.cohort(rows, RESULTS / "whole_ventricles", template="whole-ventricle", jobs=JOBS)
+    report = cmrep.compare(cohort, RESULTS / "whole_ventricles_age", test="age").report
+    print(cohort.report["verdict"], report["verdict"], *report["warnings"], sep="\n")
+
+
+def vertebrae():
+    rows = in_parallel(fitted, [(path.stem, path) for path in sorted(data("vertebra_verse").glob("*.ply"))])
+    tally("Vertebrae", rows)
+    print([(round(row["dice"], 3), round(row["cpu_s"])) for row in rows])
+
+
+def white_matter():
+    row = fitted(("white_matter", data("freesurfer_subject1/mri/aseg.mgz"), "--label", 2))
+    options = "--label", "all", "--template", "hippocampus"
+    one = np.mean([fitted(("hippocampus", path, *options), release=RELEASE)["cpu_s"] for path in hippocampi()[:3]])
+    print(f"White matter: status {row['status']} in the time of {row['cpu_s'] / one:.1f} hippocampi. {row['verdict']}")
+
+
+def cohort_time():
+    table = RESULTS / "forty.csv"
+    table.write_text("\n".join(["id,segmentation", *(f"{path.name[12:15]},{path}" for path in hippocampi()[:40])]))
+    for release in (RELEASE, None):
+        shutil.rmtree(folder := RESULTS / f"forty_{release or 'now'}", ignore_errors=True)
+        options = "--label", "all", "--template", "hippocampus", "--jobs", JOBS, "-o", folder
+        seconds = measure("cohort", table, *options, release=release)["cpu_s"]
+        dice = np.mean([row["dice"] for row in cmrep.load_result(folder).report["subjects"]])
+        error = tool("score_cohort").generalisation(folder)
+        print(f"{release or 'Now'}: {seconds:.1f} CPU s, Dice {dice:.4f}, generalisation {error:.3f} mm")
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, automatic, ventricles, age, vertebrae, white_matter, cohort_time)
