@@ -295,8 +295,10 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/surfaces/topology.py
   cmrep/templating/__init__.py
   cmrep/templating/automatic/__init__.py
+  cmrep/templating/automatic/budget.py
   cmrep/templating/automatic/initial_sheets.py
   cmrep/templating/automatic/mid_surface.py
+  cmrep/templating/automatic/new_fins.py
   cmrep/templating/automatic/policy.py
   cmrep/templating/automatic/sharpening.py
   cmrep/templating/automatic/sides.py

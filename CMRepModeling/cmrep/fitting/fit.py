@@ -123,13 +123,14 @@ def deform(
 
     if not stages[-1].full_resolution or _is_valid(model, target):
         return model
+    repaired = model
     for stage in repair_stages(stages[-1]):
-        for atoms in _run_stage(stage, model, reference, target, image_term):
-            model = atoms.model
-            listener(Progress(stage.name, 1.0, partial(model.transformed, target.to_world)))
-            if _is_valid(model, target):
-                return model
-    return model
+        for atoms in _run_stage(stage, repaired, reference, target, image_term):
+            repaired = atoms.model
+            listener(Progress(stage.name, 1.0, partial(repaired.transformed, target.to_world)))
+            if _is_valid(repaired, target):
+                return repaired
+    return model  # the repair has only cost accuracy
 
 
 def _is_valid(model: Model, target: Target) -> bool:

@@ -118,14 +118,16 @@ def unanchored(stage: Stage) -> Stage:
     """For an automatic template, which has no correspondence to keep. It takes half as many steps again."""
     prior = replace(stage.prior, tau=stage.prior.bending, anchor=0.0)
     steps = stage.steps + stage.steps // 2
-    return replace(stage, prior=prior, steps=steps, derivative_reuse=0, max_chord_depth=_MAX_CHORD_DEPTH)
+    return replace(
+        stage, prior=prior, steps=steps, derivative_reuse=int(stage.full_resolution), max_chord_depth=_MAX_CHORD_DEPTH
+    )
 
 
 def adapting_stages(preset: str) -> list[Stage]:
     """For an automatic model that has been given more vertices. It starts close, so the prior can be weak."""
     _, _, detail, *finest = map(unanchored, PRESETS[preset])
     weak = replace(_WEAK_DETAIL_PRIOR, tau=_WEAK_DETAIL_PRIOR.bending, anchor=0.0)
-    return [replace(stage, prior=weak, steps=6, tolerance=0.003, derivative_reuse=1) for stage in (detail, *finest)]
+    return [replace(stage, prior=weak, steps=4, tolerance=0.003, derivative_reuse=1) for stage in (detail, *finest)]
 
 
 @dataclass(frozen=True, kw_only=True)

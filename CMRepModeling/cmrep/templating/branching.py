@@ -68,7 +68,9 @@ def sheet_vertex_counts(areas: Floats, vertices: int, sharing: list[int] | slice
 def with_fin(model: Model, main_count: int, fin: Model, seam: Floats) -> Model | None:
     """As `attach_fin`, but also None if the result is not sound."""
     joined = attach_fin(model, main_count, fin, seam)
-    return None if joined is None or model_defect(joined) or count_folds_and_crossings(joined) else joined
+    if joined is None or model_defect(joined) or count_folds_and_crossings(joined) > count_folds_and_crossings(model):
+        return None
+    return joined
 
 
 def _seams_of_main_sheet(skeleton: Skeleton) -> dict[int, Seam]:

@@ -26,6 +26,7 @@ from cmrep.quality.prepared import PreparedShape, prepare
 from cmrep.quality.report import Report
 from cmrep.reporting.model_report import model_contents
 from cmrep.study.study import CORRESPONDING, SPAN
+from cmrep.templating.automatic.policy import require_simple_skeleton
 from cmrep.templating.fit_model import FittedModel, fit_model
 from cmrep.templating.preparation import prepared_template
 from cmrep.voxels.shape import Shape
@@ -67,6 +68,8 @@ class PreparedFit:
                     "--method that made the template."
                 )
             report += changes + Report(inputs=stored.inputs)
+        else:
+            require_simple_skeleton(source.shape.mask)
         return cls(prepare(source.shape, settings.method, template), template, settings, report)
 
     def run(self, listener: Listener = ignore_progress) -> FittedModel:

@@ -76,7 +76,7 @@ def ribbon(shape: SmoothShape) -> tuple[Surface, Floats]:
     # As in an ellipse, the squared radius is quadratic across the strip.
     edge_radius = np.minimum(semi_major - half_width, semi_minor)
     radius = np.sqrt(semi_minor[:, None] ** 2 * (1 - across**2) + edge_radius[:, None] ** 2 * across**2)
-    return Surface(grid.reshape(-1, 3), _grid_triangles(*radius.shape)), _RADIUS_FACTOR * radius.ravel()
+    return Surface(grid.reshape(-1, 3), grid_triangles(*radius.shape)), _RADIUS_FACTOR * radius.ravel()
 
 
 def _elliptical_sections(shape: SmoothShape) -> tuple[Floats, Floats, Floats, Floats]:
@@ -104,7 +104,7 @@ def _elliptical_sections(shape: SmoothShape) -> tuple[Floats, Floats, Floats, Fl
     return sections.centres, major_axes, semi_major, semi_minor
 
 
-def _grid_triangles(rows: int, columns: int) -> Ints:
+def grid_triangles(rows: int, columns: int) -> Ints:
     """Two for each cell of a grid whose points are numbered row by row."""
     first_corners = np.arange(rows * columns).reshape(rows, columns)[:-1, :-1]
     corner_offsets: Ints = np.array([0, columns, columns + 1, 1])

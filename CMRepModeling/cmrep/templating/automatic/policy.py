@@ -1,39 +1,46 @@
 """What `auto` tries, in which order, and what it keeps. Lengths are in the target's units.
 
+0. A very broad shape that no sheet follows is refused at once.
 1. A shape that looks like a wall starts from its mid-surface. Any other starts from the better of two discs.
-2. The start is fitted. While it stays loose it gets more control vertices, and fins if parts are uncovered.
+2. The start is fitted. If it is loose it gets more control vertices, and then a fin where it misses most.
 3. A wall that fails gives way to a disc: rough masks have gaps and dimples that no anatomy has.
 4. Where the fit's thickness is not the input's, it gets more control vertices, and its spokes their measured lengths.
+
+Every step of every fit is paid from one budget. When that is spent, the best model so far is the result.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
 
+from cmrep.arrays import Floats
 from cmrep.errors import DegenerateModel, InputError
-from cmrep.fitting.fit import deform
 from cmrep.fitting.schedule import COARSE, DETAIL, MIDDLE, PRESETS, TEMPLATE_STAGES, Stage, adapting_stages, unanchored
 from cmrep.fitting.target import Target, make_target
 from cmrep.medial.model import UNSOLVABLE, Model
 from cmrep.medial.validity import coarse_meshes, find_violations, meshes_and_violations
 from cmrep.options import POISSON_METHOD, FitOptions
-from cmrep.progress import Listener, Progress, part_of
+from cmrep.progress import Listener, ignore_progress
 from cmrep.quality.fidelity import dice, uncovered_parts, volume_error, volume_in_image
 from cmrep.quality.report import Attempt
-from cmrep.surfaces.seams import euler_characteristic, has_hole, has_seams
+from cmrep.surfaces.seams import euler_characteristic, has_seams
 from cmrep.surfaces.surface import Surface
+from cmrep.templating.automatic.budget import Budget
 from cmrep.templating.automatic.initial_sheets import dominant_sheet, ribbon
 from cmrep.templating.automatic.mid_surface import MidSurface, mid_surfaces
+from cmrep.templating.automatic.new_fins import models_with_a_new_fin
 from cmrep.templating.automatic.sharpening import with_measured_spokes, with_vertices_at
 from cmrep.templating.branching import initial_branching_model
 from cmrep.templating.preparation import as_poisson
 from cmrep.templating.remeshing import error_density, model_on_sheet, remesh, remesh_freely
 from cmrep.thickness.boundary import Boundary
 from cmrep.thickness.measured import Misfit, misfits
+from cmrep.voxels.cleanup import largest_piece
 from cmrep.voxels.digital_topology import solid_topology
+from cmrep.voxels.findings import ObjectScale
 from cmrep.voxels.handles import remove_handles
 from cmrep.voxels.mask import Mask
 from cmrep.voxels.smoothing import smooth_shape
@@ -44,11 +51,12 @@ _COMPACT_VOLUME = 700  # beyond it, the vertices grow as the square root of the 
 _WALL_VERTICES = (300, 600)
 _WALL_VOLUME_PER_VERTEX = 24
 _VERTICES_PER_FIN = 50
-_VERTEX_GROWTH = 1.9
-_MAX_VERTICES_TO_GROW = 600
+_VERTEX_GROWTH = (1.3, 1.55, 1.8)  # over the first mesh, in rounds
 _MAX_VERTICES = 900
-_GROWTH_ROUNDS = 2
-_MAX_FINS = 2
+
+# A refusal.
+_BROAD_VOLUME = 10_000  # of a plate some 20 times as wide as it is thick
+_MAX_SHEET_HOLES = 10
 
 # A wall's start.
 _MIN_POCKET = 0.04  # of the volume, for a shape without a hole to be a cup
@@ -64,14 +72,17 @@ _DRAFT_VERTEX_SHARE = 0.6  # a draft is remeshed afterwards, so it does with thi
 _MIN_DRAFT_VERTICES = 100  # unless the model itself has fewer
 _DRAFT_SMOOTHING = 0.05  # weight of bending when an initial sheet, which is ragged, is meshed
 _RANKING_STAGE = replace(DETAIL, steps=5, samples=2000, prior=MIDDLE.prior, uses_image_term=False)
+_FIN_PENALTY = 0.3  # at first; a new seam has so many violations that the usual one would shrink the whole model
 _VIOLATION_WEIGHT = 0.3  # Dice that a draft loses for one violation per boundary triangle
 
 # Dice.
 _HOPELESS_DICE = 0.5  # the sheet lies wrongly, and repairing it takes minutes, in vain
-_LOOSE_DRAFT_DICE = 0.89
+_SURE_DRAFT_DICE = 0.94  # no other start is tried
 _LOOSE_DICE = 0.92  # worth improving, however coarse the voxels
 _CLOSE_DICE = 0.965
 _MIN_GAIN = 0.004  # for a larger model to be kept
+_MIN_FIN_GAIN = 0.003  # before it is fitted
+_MAX_FINISHING_LOSS = 0.01  # against the closest draft; after a greater one, the next candidate is finished too
 _VOXEL_NOISE = 0.28  # the boundary's mean error, in voxels, below which more freedom would fit only their steps
 
 _FAILURES = (*UNSOLVABLE, InputError)
@@ -105,22 +116,22 @@ class Search:
         self._settings = settings
         self._vertices = vertices
         self._tried: list[_Route | Attempt] = []
+        self._budget = Budget(ignore_progress)
 
     def run(self, listener: Listener, sheets: int = 1, given: Boundary | None = None) -> tuple[Model, list[Attempt]]:
         """The model, in RAS millimetres, and all that was tried. `given` is the input's boundary, before clean-up."""
         target = make_target(self._mask)
-        drafting = part_of(listener, 0.0, 0.4)
-        fitting = part_of(listener, 0.4, 1.0)
-        listener(Progress("Finding the skeleton", 0.0))
+        self._budget = Budget(listener)
+        self._budget.announce("Finding the skeleton")
         if sheets > 1:
             vertices = self._vertices or default_vertex_count(target) + _VERTICES_PER_FIN * (sheets - 1)
-            kept = self._fitted(self._branching_draft(target, sheets, vertices, drafting), fitting)
-        elif not self._is_poisson and looks_like_a_wall(target.mask) and (wall := self._wall_start(target, drafting)):
-            kept = self._wall_or_disc(wall, fitting)
+            kept = self._fitted(self._branching_draft(target, sheets, vertices))
+        elif not self._is_poisson and looks_like_a_wall(target.mask) and (wall := self._wall_start(target)):
+            kept = self._wall_or_disc(wall)
         else:
-            kept = self._fitted(self._disc_start(target, drafting), fitting)
-        if given is not None and kept.valid and not self._is_quick:
-            listener(Progress("Checking the thickness", 1.0))
+            kept = self._fitted(self._disc_start(target))
+        if given is not None and kept.valid and not self._is_quick and self._budget.has_room:
+            self._budget.announce("Checking the thickness")
             kept = self._sharpened(kept, given)
         attempts = [
             Attempt(each.name, each.dice, each is kept, each.reason) if isinstance(each, _Route) else each
@@ -139,16 +150,15 @@ class Search:
 
     # 1. The start.
 
-    def _wall_start(self, target: Target, listener: Listener) -> _Route | None:
+    def _wall_start(self, target: Target) -> _Route | None:
         """On the mid-surface that covers most, and as far as can be has the mask's topology."""
         holes, cavities = solid_topology(target.mask.voxels)
-        centres = target.mask.centres()
-        samples = centres[:: len(centres) // _COVERAGE_SAMPLES + 1]
+        samples = _some_centres(target.mask)
         by_breadth = int(np.clip(target.mask.volume() / _WALL_VOLUME_PER_VERTEX, *_WALL_VERTICES))
         ranked: list[tuple[float, MidSurface]] = []
         with self._trying("Mid-surface"):
             for surface in mid_surfaces(target.mask, holes, cavities):
-                listener(Progress("Finding the sheet", len(ranked) / (len(ranked) + 3)))
+                self._budget.announce("Finding the sheet")
                 mismatch = abs(euler_characteristic(surface.sheet.faces) - (1 - holes + cavities))
                 ranked.append((surface.coverage(samples) - _MISMATCH_COST * mismatch, surface))
                 if ranked[-1][0] >= _GOOD_COVERAGE:
@@ -160,32 +170,40 @@ class Search:
             return self._draft("Mid-surface", model, target)
         return None
 
-    def _disc_start(self, target: Target, listener: Listener) -> _Route:
-        """Two initial sheets are roughly fitted and remeshed."""
+    def _disc_start(self, target: Target) -> _Route:
+        """Initial sheets are roughly fitted, and the better one is remeshed."""
         shape = smooth_shape(target.mask, _DISC_BLUR, _DISC_VOLUME)
         vertices = self._vertices or default_vertex_count(target)
         draft_vertices = max(int(_DRAFT_VERTEX_SHARE * vertices), min(vertices, _MIN_DRAFT_VERTICES))
         ranked = []
-        for index, (name, initial_sheet) in enumerate((("Ribbon", ribbon), ("Voronoi sheet", dominant_sheet))):
+        for name, initial_sheet in (("Ribbon", ribbon), ("Voronoi sheet", dominant_sheet)):
             with self._trying(name):
                 start = model_on_sheet(*initial_sheet(shape), draft_vertices, _DRAFT_SMOOTHING)
-                progress = part_of(listener, index / 2, (index + 1) / 2)
-                draft = deform(start, target, (COARSE, MIDDLE, _RANKING_STAGE), listener=progress)
-                ranked.append(self._ranked_draft(name, draft, target, remesh(draft, vertices)))
-        return _best_draft(ranked, "No sheet could be found in the object: check the segmentation, or give a template.")
+                ranked.append(
+                    self._ranked_draft(name, self._deform(start, target, (COARSE, MIDDLE, _RANKING_STAGE)), target)
+                )
+                if ranked[-1][0] >= _SURE_DRAFT_DICE:
+                    break
+        while True:
+            best = _best_draft(
+                ranked, "No sheet could be found in the object: check the segmentation, or give a template."
+            )
+            with self._trying(best.name):
+                best.model = remesh(best.model, vertices)
+                return best
+            ranked = [each for each in ranked if each[1] is not best]
 
-    def _branching_draft(self, target: Target, sheets: int, vertices: int, listener: Listener) -> _Route:
+    def _branching_draft(self, target: Target, sheets: int, vertices: int) -> _Route:
         """Of up to that many sheets, from the skeletons of the shape at several blurs."""
         ranked = []
         cause = ""
-        for index, blur in enumerate(_BRANCHING_BLURS):
+        for blur in _BRANCHING_BLURS:
             name = f"Up to {sheets} sheets at blur {blur}"
-            progress = part_of(listener, index / len(_BRANCHING_BLURS), (index + 1) / len(_BRANCHING_BLURS))
-            progress(Progress("Finding the sheets", 0.0))
+            self._budget.announce("Finding the sheets")
             try:
                 start = initial_branching_model(target, sheets, vertices, blur)
-                draft = deform(start, target, (MIDDLE, _RANKING_STAGE), listener=progress)
-                ranked.append(self._ranked_draft(name, draft, target, draft))
+                draft = self._deform(start, target, (MIDDLE, _RANKING_STAGE))
+                ranked.append(self._ranked_draft(name, draft, target))
             except UNSOLVABLE as error:
                 cause = str(error)
                 self._failed(name, error)
@@ -194,11 +212,11 @@ class Search:
 
     # 2. The fit.
 
-    def _fitted(self, start: _Route, listener: Listener) -> _Route:
+    def _fitted(self, start: _Route) -> _Route:
         target = start.target
         settings = self._settings
         if settings is None:
-            return self._result(deform(start.model, target, TEMPLATE_STAGES, "distance", listener), target)
+            return self._result(self._deform(start.model, target, TEMPLATE_STAGES), target)
         stages = PRESETS[settings.preset]
         model = start.model
         if self._is_poisson:
@@ -209,93 +227,120 @@ class Search:
         else:
             stages = tuple(map(unanchored, stages[1:]))
         if self._is_quick:
-            return self._result(deform(model, target, stages, settings.image_term, listener), target)
+            return self._result(self._deform(model, target, stages), target)
 
-        def run(model: Model, stages: Sequence[Stage], start: float, end: float) -> Model:
-            return deform(model, target, stages, settings.image_term, part_of(listener, start, end))
+        coarse = self._deform(model, target, [stage for stage in stages if not stage.full_resolution])
+        first = self._draft(f"Draft of {_name_of(coarse)}", coarse, target)
+        detail, *finest = adapting_stages(settings.preset)
+        grown = self._grown(first, detail)
+        last_stages = [stage for stage in stages if stage.full_resolution]
 
-        detail, *finest = adapting = adapting_stages(settings.preset)
-        draft = run(model, [stage for stage in stages if not stage.full_resolution], 0.0, 0.25)
-        grown = self._grown(draft, target, lambda larger: run(larger, [detail], 0.25, 0.4))
-        last_stages = [stage for stage in stages if stage.full_resolution] if grown is draft else finest
-        best = first = self._result(run(grown, last_stages, 0.4, 0.65), target)
-        if not self._is_loose(first):
-            return first
-        for _ in range(_GROWTH_ROUNDS):
-            if len(best.model.points) > _MAX_VERTICES_TO_GROW or not self._is_loose(best):
+        def candidates() -> Iterator[_Route]:
+            if self._is_loose(grown) and (finned := self._with_a_fin(grown)):
+                easing = replace(detail, penalty=_FIN_PENALTY, steps=2)
+                yield self._result(self._deform(finned, target, [easing, *finest], optional=True), target)
+            if grown is not first:
+                yield self._result(self._deform(grown.model, target, finest), target)
+            yield self._result(self._deform(coarse, target, last_stages), target)
+            if (
+                grown is first
+                and first.dice > _HOPELESS_DICE
+                and (larger := self._enlarged(first, first, _VERTEX_GROWTH[-1], detail))
+            ):
+                yield self._result(self._deform(larger.model, target, finest), target)
+
+        best = None
+        for route in candidates():
+            best = _better(best, route) if best else route
+            if best.score > grown.dice - _MAX_FINISHING_LOSS or self._budget.is_spent(optional=best.valid):
                 break
-            smaller = best
-            listener(Progress("Adding control vertices", 0.65))
-            with self._trying("More control vertices"):
-                best = _better(best, self._result(run(_enlarged(best.model, target), adapting, 0.65, 0.8), target))
-            if best is smaller:
-                break
-        if not has_hole(first.model.faces) and (parts := uncovered_parts(_boundary(best), self._mask)):
-            fins = min(len(parts), _MAX_FINS)
-            vertices = len(first.model.points) + _VERTICES_PER_FIN * fins
-            with self._trying("Fins"):
-                finned = self._branching_draft(target, 1 + fins, vertices, part_of(listener, 0.8, 0.9))
-                best = _better(best, self._result(run(finned.model, adapting, 0.9, 1.0), target))
+        assert best is not None
         return best
 
-    def _grown(self, draft: Model, target: Target, refit: Callable[[Model], Model]) -> Model:
-        """A draft that is still far from the shape gets more vertices at once, as making it valid would cost more.
-
-        New meshes also undo the folds that a coarse one leaves. The draft need not be valid, and nor is the result.
-        """
-        for _ in range(_GROWTH_ROUNDS):
-            overlap = dice(coarse_meshes(draft).boundary, target.mask)
-            if not _HOPELESS_DICE < overlap < _LOOSE_DRAFT_DICE:
+    def _grown(self, first: _Route, stage: Stage) -> _Route:
+        best = last = first
+        for growth in _VERTEX_GROWTH:
+            if (
+                not self._is_loose(best)
+                or not self._budget.has_room
+                or not (larger := self._enlarged(last, first, growth, stage))
+            ):
                 break
-            smaller = draft
-            self._tried.append(Attempt(f"Draft of {_name_of(draft)}", overlap, False, "It was too loose to finish."))
-            with self._trying("More control vertices"):
-                draft = refit(_enlarged(draft, target))
-            if draft is smaller:
+            gain = larger.dice - best.dice
+            last = larger
+            best = larger if gain > 0 else best
+            if abs(gain) < _MIN_GAIN and not self._misses_volume(coarse_meshes(best.in_world).boundary):
                 break
-        return draft
+        return best
 
-    def _is_loose(self, route: _Route) -> bool:
-        if route.score <= _HOPELESS_DICE:
+    def _enlarged(self, draft: _Route, first: _Route, growth: float, stage: Stage) -> _Route | None:
+        """A new mesh lets the sheet stretch further, and undoes its folds. It is subdivided only once."""
+        self._budget.announce("Adding control vertices")
+        vertices = min(int(growth * len(first.model.points)), _MAX_VERTICES)
+        with self._trying("More control vertices"):
+            larger = remesh_freely(draft.model, vertices, error_density(draft.model, draft.target))
+            larger = self._deform(replace(larger, level=1), draft.target, [stage])
+            return self._draft(f"Draft of {_name_of(larger)}", larger, draft.target)
+        return None
+
+    def _with_a_fin(self, draft: _Route) -> Model | None:
+        self._budget.announce("Looking for a fin")
+        with self._trying("A fin"):
+            self._budget.require_room()
+            models = list(models_with_a_new_fin(replace(draft.model, level=1), draft.target))
+            overlaps = [dice(coarse_meshes(each).boundary, draft.target.mask) for each in models]
+            if max(overlaps, default=0) < draft.dice + _MIN_FIN_GAIN:
+                raise DegenerateModel("none would cover much more")
+            return models[int(np.argmax(overlaps))]
+        return None
+
+    def _deform(self, start: Model, target: Target, stages: Sequence[Stage], optional: bool = False) -> Model:
+        image_term = self._settings.image_term if self._settings else "distance"
+        return self._budget.deform(start, target, stages, image_term, optional)
+
+    def _is_loose(self, draft: _Route) -> bool:
+        if draft.dice <= _HOPELESS_DICE:
             return False
-        if self._misses_volume(_boundary(route)):
+        boundary = coarse_meshes(draft.in_world).boundary
+        if self._misses_volume(boundary) or uncovered_parts(boundary, self._mask):
             return True
-        mean_error = 2 * (1 - route.score)  # of the boundary, since in these units the volume equals the area
-        beyond_noise = mean_error > _VOXEL_NOISE * route.target.mask.voxel_volume ** (1 / 3)
-        return route.score < (_CLOSE_DICE if beyond_noise else _LOOSE_DICE)
+        mean_error = 2 * (1 - draft.dice)  # of the boundary, since in these units the volume equals the area
+        beyond_noise = mean_error > _VOXEL_NOISE * draft.target.mask.voxel_volume ** (1 / 3)
+        return draft.dice < (_CLOSE_DICE if beyond_noise else _LOOSE_DICE)
 
     def _misses_volume(self, boundary: Surface) -> bool:
         return bool(volume_error(volume_in_image(boundary, self._mask), self._mask.volume()))
 
     # 3. A wall, or a disc after all.
 
-    def _wall_or_disc(self, start: _Route, listener: Listener) -> _Route:
+    def _wall_or_disc(self, start: _Route) -> _Route:
         """A valid wall never gives up a hole for overlap."""
         holes, cavities = solid_topology(self._mask.voxels)
         if cavities:
-            return self._fitted(start, listener)
-        at_the_end = part_of(listener, 1.0, 1.0)
+            return self._fitted(start)
         if start.dice < _HOPELESS_DICE:
             start.reason = "It lies wrongly in the shape."
-            return self._valid_disc(at_the_end) or self._fitted(start, listener)
-        wall = self._fitted(start, listener)
+            return self._valid_disc() or self._fitted(start)
+        wall = self._fitted(start)
         if not wall.valid:
-            return self._valid_disc(at_the_end) or wall
+            return self._valid_disc() or wall
         boundary = _boundary(wall)
         if holes or not (uncovered_parts(boundary, self._mask) or self._misses_volume(boundary)):
             return wall
-        disc = self._valid_disc(at_the_end)
+        disc = self._valid_disc(optional=True)
         return _better(wall, disc, margin=0) if disc else wall
 
-    def _valid_disc(self, listener: Listener) -> _Route | None:
+    def _valid_disc(self, optional: bool = False) -> _Route | None:
         with self._trying("Disc"):
+            self._budget.require_room(optional)
             repair = remove_handles(self._mask.cropped())
             if repair.remaining:
                 raise DegenerateModel("the shape's hole is too large to close")
             # Its own search, as it is judged against the mask without those handles.
             search = Search(repair.mask, self._settings, self._vertices)
             search._tried = self._tried
-            disc = search._fitted(search._disc_start(make_target(repair.mask), listener), listener)
+            search._budget = self._budget
+            disc = search._fitted(search._disc_start(make_target(repair.mask)))
             disc.dice = dice(_boundary(disc), self._mask)
             return disc if disc.valid else None
         return None
@@ -328,12 +373,11 @@ class Search:
         self._tried.append(route := _Route(name, model, target, overlap, False, "It was the start of a fit."))
         return route
 
-    def _ranked_draft(self, name: str, draft: Model, target: Target, start: Model) -> tuple[float, _Route]:
-        """Its Dice less a penalty on violations of validity; and its route, which goes on with `start`."""
+    def _ranked_draft(self, name: str, draft: Model, target: Target) -> tuple[float, _Route]:
+        """Its Dice less a penalty on violations of validity; and its route."""
         meshes = coarse_meshes(draft)
         violations = sum(len(violation.places) for violation in find_violations(meshes))
         route = self._draft(name, draft, target)
-        route.model = start
         return route.dice - _VIOLATION_WEIGHT * (violations / len(meshes.boundary.faces)), route
 
     def _result(self, model: Model, target: Target) -> _Route:
@@ -354,6 +398,22 @@ class Search:
 
     def _failed(self, name: str, error: Exception) -> None:
         self._tried.append(Attempt(name, None, False, f"It failed: {str(error).removesuffix('.')}."))
+
+
+def require_simple_skeleton(mask: Mask) -> None:
+    """Before the clean-up, which on such a shape takes longer than a fit of any other."""
+    mask = largest_piece(mask.cropped())
+    if mask.volume() / (unit := ObjectScale.of(mask).thickness / 2) ** 3 < _BROAD_VOLUME:
+        return
+    mask = replace(mask, affine=np.diag([1 / unit] * 3 + [1]) @ mask.affine)
+    surface = next(mid_surfaces(mask, *solid_topology(mask.voxels)), None)
+    if surface is None or euler_characteristic(surface.sheet.faces) > -_MAX_SHEET_HOLES:
+        return
+    if (coverage := surface.coverage(_some_centres(mask))) < _GOOD_COVERAGE:
+        raise InputError(
+            f"The object has no simple skeleton: it branches or folds so often that one sheet reaches "
+            f"{coverage:.0%} of it. `cmrep thickness` measures it at every point, with no model."
+        )
 
 
 def looks_like_a_wall(mask: Mask) -> bool:
@@ -383,7 +443,7 @@ def _best_draft(ranked: list[tuple[float, _Route]], refusal: str) -> _Route:
 
 
 def _better(earlier: _Route, later: _Route, margin: float = _MIN_GAIN) -> _Route:
-    if later.score > earlier.score + margin:
+    if later.score > earlier.score + margin or (not earlier.valid and later.dice > earlier.dice):
         earlier.reason = f"'{later.name}' was closer."
         return later
     if later.valid:
@@ -391,9 +451,9 @@ def _better(earlier: _Route, later: _Route, margin: float = _MIN_GAIN) -> _Route
     return earlier
 
 
-def _enlarged(model: Model, target: Target) -> Model:
-    vertices = min(int(_VERTEX_GROWTH * len(model.points)), _MAX_VERTICES)
-    return remesh_freely(model, vertices, error_density(model, target))
+def _some_centres(mask: Mask) -> Floats:
+    centres = mask.centres()
+    return centres[:: len(centres) // _COVERAGE_SAMPLES + 1]
 
 
 def _volume_of(patches: list[Misfit]) -> float:
