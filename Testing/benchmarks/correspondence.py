@@ -142,6 +142,44 @@ def real_rescans():
             print(f"{template}, {title}: {scores.retest(cohort.folder, pairs)}; {overlap(cohort)}", flush=True)
 
 
+def brain_rescans(name, label):
+    """Of one left structure of the 30 Harvard-Oxford brains, at 1 mm. The half behind its middle has label 2."""
+    (folder := RESULTS / f"{name}_masks").mkdir(exist_ok=True)
+    for path in sorted(data("brain_hoa").glob("*_dseg.nii.gz")):
+        if not (own := folder / f"mask_{path.name[:6]}.nii.gz").exists():
+            image = nibabel.as_closest_canonical(nibabel.load(path))
+            voxels = np.asanyarray(image.dataobj) == label
+            box = np.pad(voxels[ndimage.find_objects(voxels.astype(int))[0]], 3)
+            labels = (ndimage.zoom(box.astype(float), image.header.get_zooms(), order=1) > 0.5).astype(np.uint8)
+            labels[:, : int(ndimage.center_of_mass(labels)[1])] *= 2
+            save_nifti(own, labels, np.eye(4))
+    numbers = tool("make_rescans").write_scans(folder, sorted(folder.glob("mask_*")))
+    return {
+        scan: [{"id": scan + n, "segmentation": folder / f"{scan}{n}.nii.gz", "side": "left"} for n in numbers]
+        for scan in "ABP"
+    }
+
+
+def amygdalae():
+    scans = brain_rescans("amygdala", 22)
+    pairs = [(a["id"], b["id"]) for a, b in zip(scans["A"], scans["B"], strict=True)]
+    for title, options in (("SPHARM", {"method": "spharm"}), ("cm-rep", {"template": "amygdala"})):
+        cohort = cmrep.cohort(scans["A"] + scans["B"], RESULTS / f"amygdalae_{title}", jobs=JOBS, **options)
+        print(f"Amygdalae, {title}: {tool('score_cohort').retest(cohort.folder, pairs)}", flush=True)
+
+
+def other_hippocampi():
+    scores = tool("score_cohort")
+    scans = brain_rescans("hippocampus", 20)
+    rows = scans["A"] + scans["P"]
+    cohort = cmrep.cohort(rows, RESULTS / "other_hippocampi", template="hippocampus", jobs=JOBS)
+    ids = [row["id"] for row in rows]
+    shapes, faces, _ = scores.stack(cohort.folder, ids)
+    radii = scores.stack(cohort.folder, ids, "medial.vtk")[2]
+    for feature, values in (("displacement", scores.displacement(shapes, faces)), ("radius", radii)):
+        print(f"Harvard-Oxford hippocampi, by {feature}: power {scores.power(*np.split(values, 2)):.2f}")
+
+
 def by_change(scan, number):
     before, after = (RESULTS / "rescan_masks" / f"{each}{number}.nii.gz" for each in ("A", scan))
     mesh = cmrep.change(before, after, template="hippocampus").mesh("change")
@@ -168,4 +206,4 @@ def modes():
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, generalisation, atrophy, rescans, change, real_rescans, modes)
+    run_parts(__doc__, generalisation, atrophy, rescans, change, real_rescans, amygdalae, other_hippocampi, modes)

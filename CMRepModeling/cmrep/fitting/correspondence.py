@@ -6,8 +6,9 @@ minimise
 
     E = d' (K + w M) d + (x - b)' P (x - b),    d = x - A(t)
 
-t is the template's boundary, K its cotangent stiffness, M its vertices' shares of the area, and A the affine map that
-gives the least E. K asks for an even mapping, as in a harmonic map, and M keeps each vertex near its own place.
+t is the template's boundary, K its cotangent stiffness, and M its vertices' shares of the area. K asks for an even
+mapping, as in a harmonic map, and M keeps each vertex near its own place. A is the affine map that lays t on the
+boundary with the least stretch: without that preference, the vertices could circle round a near ellipsoid at no cost.
 P pins vertices to their tips b where the shape is too thin for the mesh to follow it otherwise. Short spokes swing
 little, so not much is lost there.
 """
@@ -22,7 +23,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 from cmrep.arrays import Bools, Floats, Ints
 from cmrep.medial.atoms import Atoms
 from cmrep.medial.boundary import Meshes, build_meshes
-from cmrep.medial.model import UNSOLVABLE, Model
+from cmrep.medial.model import UNSOLVABLE, Model, remembering_last
 from cmrep.numerics.solvers import factorise_positive_definite, reverse_cuthill_mckee_order
 from cmrep.numerics.vectors import TINY, dot, norm, unit
 from cmrep.surfaces.mesh import Mesh
@@ -35,7 +36,9 @@ from cmrep.surfaces.topology import adjacency, half_edges
 # M outweighs K over lengths beyond sqrt(area / w). That is set to this share of the template's RMS radius, so a long
 # shape, whose bends no affine map follows, is mapped more evenly.
 _PLACE_LENGTH = 0.25
-_STEPS = 7
+_STEPS = 5
+_STRETCH_WEIGHT = 1.5  # against the mean squared distance, in units of volume over area
+_SLIDING_WEIGHT = 0.003  # of distance along the boundary, against that across it; it damps the change of A
 _CONJUGATE_GRADIENT_STEPS = 6
 _PRECONDITIONER_WEIGHT = 45.0  # added to w, as the tangent planes hold the vertices much as M does
 _NORMAL_WEIGHT = 2500.0  # likewise a w: normals are smoothed over a fiftieth of sqrt(area)
@@ -65,11 +68,11 @@ def corresponding_mesh(model: Model, meshes: Meshes | None = None) -> Mesh | Non
         return None
     with suppress(*UNSOLVABLE):
         meshes = meshes or build_meshes(Atoms(model))
-        template_boundary = build_meshes(Atoms(template)).boundary
-        if np.array_equal(template_boundary.points, meshes.boundary.points):
+        own = _prepared(template)
+        if np.array_equal(own.boundary.points, meshes.boundary.points):
             return boundary_as_corresponding(meshes)
-        if template_boundary.has_triangles_of(meshes.boundary):
-            sliding = _Sliding(meshes, template_boundary)
+        if own.boundary.has_triangles_of(meshes.boundary):
+            sliding = _Sliding(meshes, own)
             if places := sliding.places():
                 return _with_radius(sliding.surface_through(places), places.interpolate(meshes.radius[meshes.parent]))
     return None
@@ -83,20 +86,42 @@ def _with_radius(surface: Surface, radius: Floats) -> Mesh:
     return Mesh(surface.points, surface.faces, {"Radius": radius, "Thickness": 2 * radius})
 
 
+class _Template:
+    """All that does not depend on the subject."""
+
+    def __init__(self, model: Model) -> None:
+        self.boundary = boundary = build_meshes(Atoms(model)).boundary
+        self.links = adjacency(half_edges(boundary.faces), len(boundary.points))
+        self.mass = boundary.vertex_areas() / boundary.area()
+        self.offsets = boundary.points - self.mass @ boundary.points
+        place_weight = boundary.area() / (_PLACE_LENGTH**2 * self.mass @ dot(self.offsets, self.offsets))
+        self._stiffness = diffusion_stiffness(boundary, np.arange(len(boundary.points)))
+        self._order = reverse_cuthill_mckee_order(self._stiffness)
+        self.form = sparse.csr_matrix(self._stiffness + sparse.diags(place_weight * self.mass))
+        self.preconditioner_weights = (place_weight + _PRECONDITIONER_WEIGHT) * self.mass
+        self.smoothed = self.solver(_NORMAL_WEIGHT * self.mass)
+
+    def solver(self, diagonal: Floats) -> LinearMap:
+        """Of (K + diagonal) x = b."""
+        order = self._order
+        unordered = np.argsort(order)
+        matrix = sparse.csr_matrix(self._stiffness + sparse.diags(diagonal))
+        factor = factorise_positive_definite(matrix[order][:, order])
+        return lambda values: factor.solve(values[order])[unordered]
+
+
+_prepared = remembering_last(_Template)
+
+
 class _Sliding:
-    def __init__(self, meshes: Meshes, template: Surface) -> None:
+    def __init__(self, meshes: Meshes, template: _Template) -> None:
         boundary = meshes.boundary
         self._boundary = boundary
+        self._template = template
         self._closest = ClosestPoints(boundary)
-        self._links = adjacency(half_edges(boundary.faces), len(boundary.points))
-        self._stiffness = diffusion_stiffness(template, np.arange(len(template.points)))
-        self._order = reverse_cuthill_mckee_order(self._stiffness)
-        self._mass = template.vertex_areas() / template.area()
-        squared_radius = np.cov(template.points.T, aweights=self._mass, ddof=0).trace()
-        self._place_weight = template.area() / (_PLACE_LENGTH**2 * squared_radius)
-        self._affine_functions = np.c_[np.ones(len(template.points)), template.points - template.points.mean(0)]
+        self._links = template.links
         self._normals = meshes.spoke_directions()
-        self._smooth_normals = unit(self._solver(_NORMAL_WEIGHT * self._mass)(self._mass[:, None] * self._normals))
+        self._smooth_normals = unit(template.smoothed(template.mass[:, None] * self._normals))
         self._depth = boundary.volume() / boundary.area()
         area_per_vertex = boundary.area() / len(boundary.points)
         self._pins = _THIN_PIN * (area_per_vertex / meshes.radius[meshes.parent] ** 2) ** 2
@@ -120,17 +145,46 @@ class _Sliding:
 
     def _relaxed(self, pins: Floats) -> SurfacePoints:
         """Gauss-Newton steps in the tangent planes, each followed by a projection on to the boundary."""
-        hessian = self._hessian(pins)
-        precondition = self._solver((self._place_weight + _PRECONDITIONER_WEIGHT) * self._mass + pins)
+        template = self._template
+        hessian = template.form + sparse.diags(pins)
+        precondition = template.solver(template.preconditioner_weights + pins)
         tips = self._boundary.points
         points = tips
         normals = self._smooth_normals
+        weighted = template.mass[:, None] * template.offsets
+        linear = np.linalg.solve(weighted.T @ template.offsets, weighted.T @ tips).T
+        laid = template.offsets @ linear.T + template.mass @ tips
         for _ in range(_STEPS):
-            step = _tangent_step(normals, hessian(points) - pins[:, None] * tips, hessian, precondition)
-            places = self._closest(points + self._shortened(step))
+            linear, laid = self._laid_closer(linear, laid, points, normals)
+            gradient = hessian @ points - template.form @ laid - pins[:, None] * tips
+            places = self._closest(
+                points + self._shortened(_tangent_step(normals, gradient, hessian.dot, precondition))
+            )
             points = places.interpolate(tips)
             normals = unit(places.interpolate(self._smooth_normals))
         return places
+
+    def _laid_closer(self, linear: Floats, laid: Floats, points: Floats, normals: Floats) -> tuple[Floats, Floats]:
+        """A's linear part L, and A(t), after a Gauss-Newton step. The stretch is the trace-free part of L L'."""
+        mass = self._template.mass
+        arms = np.c_[laid - mass @ laid, np.ones(len(laid))]
+        weighted = mass[:, None] * arms
+        gaps = points - laid
+        across = (normals[:, :, None] * arms[:, None]).reshape(-1, 12)
+        hessian = across.T @ (mass[:, None] * across) + _SLIDING_WEIGHT * np.kron(np.eye(3), weighted.T @ arms)
+        descent = across.T @ (mass * dot(gaps, normals)) + _SLIDING_WEIGHT * (gaps.T @ weighted).ravel()
+
+        def without_trace(matrices: Floats) -> Floats:
+            return (matrices - np.einsum("...ii", matrices)[..., None, None] * np.eye(3) / 3).reshape(-1, 9)
+
+        stretch = linear @ linear.T / (2 * abs(np.linalg.det(linear)) ** (2 / 3))
+        changes = np.eye(12).reshape(12, 3, 4)[..., :3] @ stretch
+        by_change = without_trace(changes + changes.transpose(0, 2, 1))
+        weight = _STRETCH_WEIGHT * self._depth**2
+        hessian += weight * by_change @ by_change.T
+        descent -= weight * by_change @ without_trace(stretch)[0]
+        change = np.linalg.solve(hessian, descent).reshape(3, 4)
+        return linear + change[:, :3] @ linear, laid + arms @ change.T
 
     def _unfolded(self, places: SurfacePoints) -> tuple[SurfacePoints, Bools]:
         """Round each small fold, vertices move towards their neighbours. Also gives those that are still tangled."""
@@ -166,22 +220,6 @@ class _Sliding:
         surface = self.surface_through(places)
         tips = self._boundary.points
         return norm(ClosestPoints(surface)(tips).interpolate(surface.points) - tips) > _MAX_GAP * self._depth
-
-    def _hessian(self, pins: Floats) -> LinearMap:
-        """Half that of E, with A eliminated."""
-        form = self._stiffness + sparse.diags(self._place_weight * self._mass)
-        of_affine = form @ self._affine_functions
-        inverse = np.linalg.inv(self._affine_functions.T @ of_affine)
-        with_pins = form + sparse.diags(pins)
-        return lambda points: with_pins @ points - of_affine @ (inverse @ (of_affine.T @ points))
-
-    def _solver(self, diagonal: Floats) -> LinearMap:
-        """Of (K + diagonal) x = b."""
-        order = self._order
-        unordered = np.argsort(order)
-        matrix = sparse.csr_matrix(self._stiffness + sparse.diags(diagonal))
-        factor = factorise_positive_definite(matrix[order][:, order])
-        return lambda values: factor.solve(values[order])[unordered]
 
     def _shortened(self, step: Floats) -> Floats:
         lengths = norm(step)

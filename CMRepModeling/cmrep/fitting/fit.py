@@ -30,10 +30,10 @@ from cmrep.fitting.objective import Objective
 from cmrep.fitting.optimiser import descend
 from cmrep.fitting.prior import Prior
 from cmrep.fitting.schedule import AFFINE, Stage, repair_stages
-from cmrep.fitting.target import NEAR, Target, samples_of
+from cmrep.fitting.target import NEAR, Samples, Target, samples_of
 from cmrep.medial.atoms import Atoms
 from cmrep.medial.boundary import build_meshes
-from cmrep.medial.model import POISSON, Model
+from cmrep.medial.model import POISSON, Model, remembering_last
 from cmrep.medial.poisson import ORDERS
 from cmrep.medial.validity import meshes_and_violations
 from cmrep.progress import Listener, Progress, ignore_progress
@@ -67,10 +67,14 @@ class PoseDoubts:
     can_spin: bool = False  # the shape is round, and nothing says how it is turned
 
 
+@remembering_last
+def _boundary_samples(template: Model) -> Samples:
+    return samples_of(build_meshes(Atoms(_at_working_level(template)), rim=False).boundary)
+
+
 def place_template(template: Model, target: Target, mirror: bool | None = None) -> tuple[Model, PoseDoubts]:
     """The template, moved, scaled and perhaps mirrored into the target's units."""
-    boundary = build_meshes(Atoms(_at_working_level(template)), rim=False).boundary
-    samples = samples_of(boundary)
+    samples = _boundary_samples(template)
     if target.towards is not None:
         require_landmarks(template, len(target.towards))
         assert template.towards is not None

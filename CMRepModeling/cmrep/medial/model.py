@@ -1,6 +1,8 @@
 """The cm-rep's coefficients."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,6 +21,7 @@ BRUTE_FORCE = "BruteForce"  # no equation: the reference program's explicit radi
 
 # What building or solving a model raises if its mesh is degenerate: by the model's own checks, or in a solver.
 UNSOLVABLE = (DegenerateModel, np.linalg.LinAlgError)
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,3 +70,20 @@ class Model:
             mirrored=self.mirrored != reflects,
             towards=None if self.towards is None else transform_points(affine, self.towards),
         )
+
+
+def remembering_last(work: Callable[[Model], _Result]) -> Callable[[Model], _Result]:
+    """For a template's own work, which a cohort's worker then does once. The result must not be changed."""
+    last: dict[bytes, _Result] = {}
+
+    def remembered(model: Model) -> _Result:
+        arrays = (model.points, model.faces, model.rho, model.tau)
+        key = b"".join(each.tobytes() for each in arrays)
+        key += repr((model.level, model.mirrored, model.scheme, model.screening)).encode()
+        if (result := last.get(key)) is None:
+            result = work(model)
+            last.clear()
+            last[key] = result
+        return result
+
+    return remembered

@@ -7,7 +7,7 @@ import numpy as np
 from cmrep.errors import InputError
 from cmrep.medial.atoms import Atoms
 from cmrep.medial.coordinates import MedialCoordinates
-from cmrep.medial.model import POISSON, Model
+from cmrep.medial.model import POISSON, Model, remembering_last
 from cmrep.medial.outputs import evaluate, unsolvable_as_input_error
 from cmrep.medial.poisson import cosine_basis, grid_faces, grid_uv
 from cmrep.quality.report import Report
@@ -21,6 +21,7 @@ _MARGIN = 0.04  # of the template's medial coordinates u and v, left out at each
 _INITIAL_RHO = -0.3  # dimensionless; negative, so that the radius is largest inside
 _RHO_ITERATIONS = 4  # of rescaling rho, which the mean radius follows only roughly
 MAX_FITTED_VERTICES = 1600  # a fit's matrices are dense
+_require_solvable = remembering_last(evaluate)
 
 
 def prepared_template(stored: Model, name: str, method: str) -> tuple[Model, Report]:
@@ -35,7 +36,7 @@ def prepared_template(stored: Model, name: str, method: str) -> tuple[Model, Rep
             template = as_poisson(stored if stored.scheme == POISSON else as_template(stored))
         else:
             template = as_template(stored)
-        evaluate(template)
+        _require_solvable(template)
     if len(template.points) > MAX_FITTED_VERTICES:
         raise InputError(
             f"The template {name} has {len(template.points):,} control vertices, over the limit of "
