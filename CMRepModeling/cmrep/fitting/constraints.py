@@ -11,9 +11,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import cKDTree
 
 from cmrep.arrays import Floats, Ints
 from cmrep.medial.atoms import Atoms, Jacobian
+from cmrep.medial.boundary import build_meshes
 from cmrep.medial.rim import RefinedAtoms
 from cmrep.numerics.stencils import gather_matrix, point_jacobian, stencil_jacobian
 from cmrep.numerics.vectors import cross, dot, norm, rows_at, unit
@@ -316,3 +318,35 @@ class Clearance:
 
     def _ball_to_probe(self, atoms: Atoms) -> Floats:
         return atoms.tips[self._sides, self._tips] + self._offsets - atoms.points[self._balls]
+
+
+class BallsApart:
+    """Balls that face each other across a gap do not touch. Round an edge, they can do so between the probes."""
+
+    _GAP = 0.02  # of the largest radius, at a margin of 1
+    _LOOK_AHEAD = 0.3  # target units
+    _MIN_COSINE = 0.93  # between a normal and the way to the other ball; across a filled groove, balls may overlap
+    _GAIN = 0.1
+
+    def __init__(self, atoms: Atoms, margin: float) -> None:
+        self._gap = margin * self._GAP * float(atoms.radius.max())
+        meshes = build_meshes(atoms)
+        normals = meshes.spoke_directions()
+        own = cKDTree(atoms.points).query(meshes.medial.points[meshes.parent])[1]
+        other = NearestBalls(atoms.points, atoms.phi)(meshes.boundary.points + self._LOOK_AHEAD * normals)
+        beyond = dot(atoms.points[other] - atoms.points[own], normals)
+        is_ahead = beyond > self._MIN_COSINE * norm(atoms.points[other] - atoms.points[own])
+        self._pairs = np.unique(np.sort(np.c_[own, other][is_ahead & (beyond > atoms.radius[own])], axis=1), axis=0)
+
+    def values(self, atoms: Atoms) -> Floats:
+        gaps = norm(self._between(atoms)) - atoms.radius[self._pairs].sum(1)
+        return self._GAIN * (gaps / self._gap - 1)
+
+    def jacobian(self, atoms: Atoms, chosen: Ints) -> Jacobian:
+        towards = unit(self._between(atoms)[chosen])
+        weights = np.full((len(chosen), 1), -self._GAIN / self._gap)
+        first, second = self._pairs[chosen].T[..., None]
+        return atoms.ball_jacobian(first, weights, towards) + atoms.ball_jacobian(second, weights, -towards)
+
+    def _between(self, atoms: Atoms) -> Floats:
+        return atoms.points[self._pairs[:, 1]] - atoms.points[self._pairs[:, 0]]

@@ -36,7 +36,7 @@ from cmrep.surfaces.topology import adjacency, half_edges
 # M outweighs K over lengths beyond sqrt(area / w). That is set to this share of the template's RMS radius, so a long
 # shape, whose bends no affine map follows, is mapped more evenly.
 _PLACE_LENGTH = 0.25
-_STEPS = 5
+_STEPS = 7
 _STRETCH_WEIGHT = 1.5  # against the mean squared distance, in units of volume over area
 _SLIDING_WEIGHT = 0.003  # of distance along the boundary, against that across it; it damps the change of A
 _CONJUGATE_GRADIENT_STEPS = 6

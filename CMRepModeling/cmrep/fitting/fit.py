@@ -15,6 +15,7 @@ from cmrep.errors import InputError
 from cmrep.fitting.alignment import can_spin, find_pose, find_pose_towards, is_clearly_other_handed
 from cmrep.fitting.coefficients import CoefficientLayout
 from cmrep.fitting.constraints import (
+    BallsApart,
     BoundaryOrientation,
     ChordDepth,
     Clearance,
@@ -168,7 +169,7 @@ def _run_stage(stage: Stage, model: Model, reference: Model, target: Target, ima
         to_target = _ADDED_DISTANCE_WEIGHT if uses_overlap else _MODEL_TO_TARGET_WEIGHT
         terms: list[ImageTerm] = []
         if uses_overlap:
-            terms.append(Overlap(atoms, target, _OVERLAP_WEIGHT, max_voxels=stage.samples, softness=stage.softness))
+            terms.append(Overlap(atoms, target, _OVERLAP_WEIGHT, stage.samples, stage.softness, stage.swelling))
         terms += [TargetToModel(atoms, samples, to_model, target.reach), ModelToTarget(atoms, target, to_target)]
         if target.fragments:
             terms.append(TargetToModel(atoms, target.fragments, to_model, NEAR))
@@ -194,6 +195,8 @@ def _constraints(stage: Stage, atoms: Atoms, result_level: int) -> list[Constrai
     ]
     if stage.full_resolution:
         constraints.append(BoundaryOrientation(atoms, _ORIENTATION_MARGIN * factor))
+    if stage.repairs:
+        constraints.append(BallsApart(atoms, min(factor, _MAX_CLEARANCE_FACTOR)))
     if stage.max_chord_depth:
         # Each subdivision halves the chords, and so quarters their depth.
         constraints.append(ChordDepth(atoms, stage.max_chord_depth * 4 ** (result_level - atoms.model.level)))

@@ -218,7 +218,9 @@ class Overlap:
     surface are summed: elsewhere it is flat.
     """
 
-    def __init__(self, atoms: Atoms, target: Target, weight: float, max_voxels: int, softness: float) -> None:
+    def __init__(
+        self, atoms: Atoms, target: Target, weight: float, max_voxels: int, softness: float, swelling: float = 0.0
+    ) -> None:
         tips = atoms.tips.reshape(-1, 3)
         centres, in_mask = target.voxels_near_surfaces(tips)
         if len(centres) > max_voxels:
@@ -228,6 +230,7 @@ class Overlap:
         _, nearest_tips = cKDTree(tips).query(centres)
         self._matches = _match_balls_at_tips(atoms, centres, nearest_tips)
         self._in_mask = in_mask
+        self._swelling = swelling
         voxel_size = max(target.mask.voxel_volume ** (1 / 3), _MIN_VOXEL_SIZE)
         self._width = softness * voxel_size
         self._factor = voxel_size * np.sqrt(weight / len(centres))
@@ -241,4 +244,4 @@ class Overlap:
         return self._matches.jacobian(atoms, by_distance)
 
     def _soft_mask(self, atoms: Atoms) -> Floats:
-        return special.expit(-self._matches.distances(atoms) / self._width)
+        return special.expit(-(self._matches.distances(atoms) + self._swelling) / self._width)

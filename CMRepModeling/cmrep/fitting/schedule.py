@@ -20,6 +20,8 @@ class Stage:
     margin_factor: float = 1.0  # on the constraints' margins
     derivative_reuse: int = 0  # steps that take the derivative of phi from an earlier one
     softness: float = 0.16  # of the model's mask in the overlap term, in voxels
+    repairs: bool = False  # with constraints that only an invalid model needs
+    swelling: float = 0.0  # how far outside the mask the overlap term wants the balls to reach, in target units
     max_chord_depth: float | None = None  # of the boundary's edges at the level of the result, in target units
 
 
@@ -159,6 +161,8 @@ def repair_stages(last: Stage) -> list[Stage]:
             penalty=last.penalty * level.penalty_factor,
             prior=last.prior.scaled(level.prior_factor),
             margin_factor=level.margin_factor,
+            derivative_reuse=0,
+            repairs=True,
         )
         for level in _REPAIR_LEVELS
     ]

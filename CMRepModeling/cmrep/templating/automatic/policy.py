@@ -20,6 +20,8 @@ from cmrep.arrays import Floats
 from cmrep.errors import DegenerateModel, InputError
 from cmrep.fitting.schedule import COARSE, DETAIL, MIDDLE, PRESETS, TEMPLATE_STAGES, Stage, adapting_stages, unanchored
 from cmrep.fitting.target import Target, make_target
+from cmrep.medial.atoms import Atoms
+from cmrep.medial.boundary import build_meshes
 from cmrep.medial.model import UNSOLVABLE, Model
 from cmrep.medial.validity import coarse_meshes, find_violations, meshes_and_violations
 from cmrep.options import POISSON_METHOD, FitOptions
@@ -84,6 +86,10 @@ _MIN_GAIN = 0.004  # for a larger model to be kept
 _MIN_FIN_GAIN = 0.003  # before it is fitted
 _MAX_FINISHING_LOSS = 0.01  # against the closest draft; after a greater one, the next candidate is finished too
 _VOXEL_NOISE = 0.28  # the boundary's mean error, in voxels, below which more freedom would fit only their steps
+
+# Volume.
+_TOLERATED_LOSS = 0.02
+_MAX_SWELLING = 0.08  # which adds about 4 % to the thickness
 
 _FAILURES = (*UNSOLVABLE, InputError)
 
@@ -238,21 +244,27 @@ class Search:
         def candidates() -> Iterator[_Route]:
             if self._is_loose(grown) and (finned := self._with_a_fin(grown)):
                 easing = replace(detail, penalty=_FIN_PENALTY, steps=2)
-                yield self._result(self._deform(finned, target, [easing, *finest], optional=True), target)
+                yield self._result(
+                    self._deform(finned, target, [easing, *self._with_volume(grown, finest, 0.5)], optional=True),
+                    target,
+                )
             if grown is not first:
-                yield self._result(self._deform(grown.model, target, finest), target)
-            yield self._result(self._deform(coarse, target, last_stages), target)
+                yield self._result(self._deform(grown.model, target, self._with_volume(grown, finest)), target)
+            yield self._result(self._deform(coarse, target, self._with_volume(first, last_stages)), target)
             if (
                 grown is first
                 and first.dice > _HOPELESS_DICE
                 and (larger := self._enlarged(first, first, _VERTEX_GROWTH[-1], detail))
             ):
-                yield self._result(self._deform(larger.model, target, finest), target)
+                yield self._result(self._deform(larger.model, target, self._with_volume(larger, finest)), target)
 
         best = None
         for route in candidates():
             best = _better(best, route) if best else route
-            if best.score > grown.dice - _MAX_FINISHING_LOSS or self._budget.is_spent(optional=best.valid):
+            may_yet_grow = grown is first and self._misses_volume(_boundary(best))
+            if (best.score > grown.dice - _MAX_FINISHING_LOSS and not may_yet_grow) or self._budget.is_spent(
+                optional=best.valid
+            ):
                 break
         assert best is not None
         return best
@@ -269,7 +281,7 @@ class Search:
             gain = larger.dice - best.dice
             last = larger
             best = larger if gain > 0 else best
-            if abs(gain) < _MIN_GAIN and not self._misses_volume(coarse_meshes(best.in_world).boundary):
+            if 0 <= gain < _MIN_GAIN:
                 break
         return best
 
@@ -294,6 +306,17 @@ class Search:
             return models[int(np.argmax(overlaps))]
         return None
 
+    def _with_volume(self, draft: _Route, stages: Sequence[Stage], share: float = 1.0) -> list[Stage]:
+        """A smooth model cuts every corner, and its flat triangles lie within its balls. That loss is made up.
+
+        In these units the volume equals the area, so a share of the volume is also a distance.
+        """
+        boundary = _boundary(draft)
+        volume = self._mask.volume() + sum(each.volume_change for each in uncovered_parts(boundary, self._mask))
+        lacking = 1 - volume_in_image(boundary, self._mask) / volume
+        swelling = share * float(np.clip(lacking - _TOLERATED_LOSS, 0, _MAX_SWELLING))
+        return [replace(stage, swelling=swelling) for stage in stages]
+
     def _deform(self, start: Model, target: Target, stages: Sequence[Stage], optional: bool = False) -> Model:
         image_term = self._settings.image_term if self._settings else "distance"
         return self._budget.deform(start, target, stages, image_term, optional)
@@ -301,7 +324,7 @@ class Search:
     def _is_loose(self, draft: _Route) -> bool:
         if draft.dice <= _HOPELESS_DICE:
             return False
-        boundary = coarse_meshes(draft.in_world).boundary
+        boundary = _boundary(draft)
         if self._misses_volume(boundary) or uncovered_parts(boundary, self._mask):
             return True
         mean_error = 2 * (1 - draft.dice)  # of the boundary, since in these units the volume equals the area
@@ -444,7 +467,8 @@ def _best_draft(ranked: list[tuple[float, _Route]], refusal: str) -> _Route:
 
 def _better(earlier: _Route, later: _Route, margin: float = _MIN_GAIN) -> _Route:
     if later.score > earlier.score + margin or (not earlier.valid and later.dice > earlier.dice):
-        earlier.reason = f"'{later.name}' was closer."
+        if earlier.valid:
+            earlier.reason = f"'{later.name}' was closer."
         return later
     if later.valid:
         later.reason = f"It was not clearly closer than '{earlier.name}'."
@@ -461,7 +485,7 @@ def _volume_of(patches: list[Misfit]) -> float:
 
 
 def _boundary(route: _Route) -> Surface:
-    return meshes_and_violations(route.in_world)[0].boundary
+    return build_meshes(Atoms(route.in_world)).boundary
 
 
 def _name_of(model: Model) -> str:
