@@ -119,5 +119,28 @@ def cohort_time():
         print(f"{release or 'Now'}: {seconds:.1f} CPU s, Dice {dice:.4f}, generalisation {error:.3f} mm")
 
 
+def released_norms():
+    """A patient's z against a reference of that release, as it and this version compute it."""
+    ventricles = [(path, "52") for path in sorted(data("brain_oasis_manual").glob("*.nii.gz"))]
+    for template, scans in (
+        ("hippocampus", [(path, "all") for path in hippocampi()[:40:2]]),
+        ("lateral-ventricle", ventricles[:21]),
+    ):
+        folder = RESULTS / f"released_norms_{template}"
+        rows = [f"{index},{path},{label},left" for index, (path, label) in enumerate(scans[5:])]
+        (table := folder.with_suffix(".csv")).write_text("\n".join(["id,segmentation,label,side", *rows]))
+        measure("cohort", table, "--template", template, "--jobs", JOBS, "-o", folder / "cohort", release=RELEASE)
+        measure("norms", folder / "cohort", "--include-poor", "-o", folder / "norms", release=RELEASE)
+        shifts = []
+        for path, label in scans[:5]:
+            z = []
+            for release in (RELEASE, None):
+                options = "--label", label, "--side", "left", "--accept", "parts,holes", "--norms", folder / "norms"
+                measure("deviation", path, *options, "-o", folder / "patient", release=release)
+                z.append(cmrep.load_result(folder / "patient").mesh("deviation").arrays["z"])
+            shifts.append(np.nanmean(np.abs(z[0] - z[1])))
+        print(f"{template}: each patient's z moves by {np.round(shifts, 3)} on average", flush=True)
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, automatic, ventricles, age, vertebrae, white_matter, cohort_time)
+    run_parts(__doc__, automatic, ventricles, age, vertebrae, white_matter, cohort_time, released_norms)

@@ -61,7 +61,7 @@ def false_positives(design, seed):
 def null():
     whole_cohort()
     print(f"{STUDIES} studies of {len(real_radii()[0].points)} vertices; family-wise error by {CORRECTIONS}")
-    for design in null_studies.DESIGNS:
+    for design in (each for each in null_studies.DESIGNS if os.environ.get("DESIGNS", "") in each.__name__):
         rates = np.mean(in_parallel(partial(false_positives, design), range(STUDIES)), axis=0)
         contrasts = f"; any contrast {np.round(100 * rates[3:], 2)} %" if len(rates) > 3 else ""
         print(f"  {design.__name__:<26}{np.round(100 * rates[:3], 2)} %{contrasts}", flush=True)

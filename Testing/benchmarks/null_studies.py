@@ -46,6 +46,21 @@ def unequal_variances(radii, generator):
     return values, {"group": np.repeat(["control", "patient"], [45, 15])}, {"test": "group"}
 
 
+def missing_places(radii, generator, by_thinness=False):
+    """A fifth of the vertices is missing in half of the patients and a tenth of the controls."""
+    values, columns, options = unequal_variances(radii, generator)
+    place = np.flatnonzero(radii.mean < np.percentile(radii.mean, 20))
+    for group, count in ((np.arange(45), 4), (np.arange(45, 60), 7)):
+        order = np.argsort(values[group][:, place].mean(1)) if by_thinness else generator.permutation(len(group))
+        values[np.ix_(group[order[:count]], place)] = np.nan
+    return values, columns, options
+
+
+def missing_where_thin(radii, generator):
+    """No test of the remaining values can be valid here. It shows how far off one is."""
+    return missing_places(radii, generator, by_thinness=True)
+
+
 def paired_with_age(radii, generator):
     """Older people are thinner, and nobody changes between the visits, which are one to two years apart."""
     baseline_age = generator.uniform(55, 85, 30)
@@ -75,4 +90,13 @@ def unbalanced_longitudinal(radii, generator):
     return values, columns, {"test": "group:years", "person": "person"}
 
 
-DESIGNS = [both_sides, confounded_sites, unequal_variances, paired_with_age, three_groups, unbalanced_longitudinal]
+DESIGNS = [
+    both_sides,
+    confounded_sites,
+    unequal_variances,
+    missing_places,
+    missing_where_thin,
+    paired_with_age,
+    three_groups,
+    unbalanced_longitudinal,
+]

@@ -7,8 +7,9 @@ apex beyond the cavity, is no part of a tube.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import cKDTree
 
-from cmrep.arrays import Floats, Ints
+from cmrep.arrays import Bools, Floats, Ints
 from cmrep.medial.boundary import Meshes
 from cmrep.medial.model import Model
 from cmrep.numerics.vectors import unit
@@ -60,11 +61,14 @@ class WallSegments:
         return dict(zip(SEGMENT_NAMES, self.thickness.tolist(), strict=True))
 
 
-def wall_segments(model: Model, meshes: Meshes) -> WallSegments | None:
-    """None if the fit is so distorted that a segment is empty."""
+def wall_segments(model: Model, meshes: Meshes, in_image: Bools) -> WallSegments | None:
+    """Of the wall as far as the image shows it. None if the fit is so distorted that a segment is empty."""
     assert model.towards is not None
-    apex, base = sorted(free_loops(meshes.medial.faces), key=len)
+    points = meshes.medial.points
+    shown = np.flatnonzero(in_image)
+    edges = sorted(free_loops(meshes.medial.faces), key=len)
+    apex, base = (shown[cKDTree(points[shown]).query(points[edge])[1]] for edge in edges)
     numbers = heart_segments(meshes.medial, base, apex, model.towards[0])
-    areas = meshes.medial.vertex_areas()
+    areas = meshes.medial.vertex_areas() * in_image
     totals, volumes = (np.bincount(numbers - 1, each, len(SEGMENT_NAMES)) for each in (areas, areas * meshes.radius))
     return WallSegments(numbers, 2 * volumes / totals) if totals.all() else None

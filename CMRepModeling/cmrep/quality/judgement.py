@@ -35,6 +35,8 @@ def judge(boundary: Surface, prepared: PreparedShape, quality: QualityOptions, d
     shape = prepared.shape
     given = prepared.with_image_end(shape.mask)
     figures = own_figures(prepared.thickness) | agreement_metrics(boundary, shape.surface(), given)
+    if given.image_box is not None:
+        figures["volume_in_image_mm3"] = volume_in_image(boundary, given)
     findings = _findings(boundary, prepared, quality.accept)
     problems = []
     warnings = []

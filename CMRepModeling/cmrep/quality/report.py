@@ -22,6 +22,7 @@ FIGURE_NAMES = {
     "mean_distance_mm": ("Mean distance", "mm"),
     "max_distance_mm": ("Largest distance", "mm"),
     "volume_mm3": ("Model volume", "mm³"),
+    "volume_in_image_mm3": ("Of that, within the image", "mm³"),
     "mean_thickness_mm": ("Mean thickness", "mm"),
     "max_thickness_mm": ("Largest thickness", "mm"),
     "skeleton_area_mm2": ("Skeleton area", "mm²"),

@@ -80,6 +80,7 @@ def make_reference(study: Study, options: AnalysisOptions, listener: Listener) -
         largest=largest,
         measures={key: fit_measure(design, values, persons) for key, values in figures.items()},
         feature=feature,
+        rounds_off=study.report["version"].startswith(("0.1.", "0.2.")),
     )
     if _is_in_passes(study):
         notes.append("The cohort's first fits were used, since a patient is fitted alone too.")

@@ -101,7 +101,7 @@ def fit_contents(title: str, fit: Assessment, compact: bool = False) -> Contents
         on_skeleton[SPAN] = norm(np.subtract(*mesh.points[fit.meshes.tips]))
     segments = None
     if fit.shape and fit.shape.towards is not None and not fit.violations and is_myocardium(model):
-        segments = wall_segments(model, fit.meshes)
+        segments = wall_segments(model, fit.meshes, fit.shape.depth_in_image(fit.meshes.medial.points) > 0)
         fit += Report(values={"segments": segments.by_name()}) if segments else Report(model_warnings=[_NOT_DIVIDED])
     return model_contents(title, fit, segments, compact, **on_skeleton) + Contents(Report(), files)
 

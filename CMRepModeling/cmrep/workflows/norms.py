@@ -86,6 +86,9 @@ def deviation(
     covariates, warnings = patient_row(reference.covariates, values)
     settings = replace(reference.fit, template=_TEMPLATE_NAME, side=side, **QualityOptions.among(options).settings())
     source = with_image(read_source(input, ObjectOptions.among(options)), read_background(options["image"]))
+    if reference.rounds_off and source.shape.is_cut_off():
+        warnings.append("The image cuts the shape. It was rounded off there, as the reference's subjects were.")
+        source = replace(source, shape=replace(source.shape, field_of_view=None))
     task = PreparedFit.of(
         source, ModelSource(reference.template, name_of(stored), [describe_file(stored, NORMS)]), settings
     )

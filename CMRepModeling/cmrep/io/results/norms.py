@@ -40,6 +40,7 @@ class Reference:
     largest: LargestDeviation
     measures: dict[str, NormativeModel]  # by some of the keys of MEASURES
     feature: str  # the point array that `thickness` is of
+    rounds_off: bool  # whether its fits took the end of an image for a boundary, as those before 0.3 did
 
 
 def reference_files(reference: Reference) -> dict[str, bytes]:
@@ -47,6 +48,7 @@ def reference_files(reference: Reference) -> dict[str, bytes]:
         "format_version": FORMAT_VERSION,
         "fit": reference.fit.recipe(),
         "feature": reference.feature,
+        "rounds_off": reference.rounds_off,
         "smooth": reference.smooth,
         "sides": reference.sides,
         "covariates": [asdict(each) for each in reference.covariates],
@@ -84,6 +86,7 @@ def _reference_of(values: dict[str, Any], template: Model) -> Reference:
         largest=LargestDeviation(**values["largest"]),
         measures={key: _model_of(values["measures"][key], columns) for key in MEASURES if key in values["measures"]},
         feature=values["feature"] if values["format_version"] > 1 else "Thickness",
+        rounds_off=values["rounds_off"] if values["format_version"] > 1 else True,
     )
 
 
