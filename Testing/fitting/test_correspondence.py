@@ -9,6 +9,7 @@ import cmrep
 from cmrep.fitting import correspondence
 from cmrep.fitting.correspondence import corresponding_mesh
 from cmrep.io.models import model_from_json, model_to_json
+from cmrep.medial.atoms import Atoms
 from cmrep.medial.outputs import evaluate
 from cmrep.numerics.vectors import norm, transform_points
 from cmrep.surfaces.proximity import signed_distance
@@ -74,3 +75,18 @@ def test_a_surface_that_cannot_be_unfolded_is_warned_of(monkeypatch):
     result = cmrep.fit((mask.voxels, mask.affine), template=ellipsoid_model(70), preset="fast")
     assert any("spokes' tips" in warning for warning in result.report["warnings"])
     assert np.array_equal(result.corresponding.points, result.boundary.points)
+
+
+def test_vertices_that_have_circled_round_an_ellipsoid_go_back():
+    """An affine map turns the ellipsoid into itself, so no measure of distance alone would notice."""
+    axes = (12.0, 9.0, 5.0)
+    template = ellipsoid_model(150, level=2, axes=axes)
+    points = Atoms(replace(template, level=1)).points
+    half_axes = np.abs(points).max(0)[:2]
+    turn = np.array([[np.cos(0.3), np.sin(0.3)], [-np.sin(0.3), np.cos(0.3)]])
+    points = np.c_[points[:, :2] / half_axes @ turn * half_axes, points[:, 2]]
+    model = least_squares_model(replace(template, level=1), points, np.sqrt(ellipsoid_phi(points, *axes)))
+    model = replace(model, level=2).fitted_from(template)
+    truth = evaluate(template).boundary.points
+    assert norm(evaluate(model).boundary.points - truth).mean() > 1.5
+    assert norm(corresponding_mesh(model).points - truth).mean() < 0.3

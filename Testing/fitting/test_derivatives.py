@@ -8,6 +8,7 @@ from scipy import sparse
 
 from cmrep.fitting.coefficients import CoefficientLayout
 from cmrep.fitting.constraints import (
+    BallsApart,
     BoundaryOrientation,
     ChordDepth,
     Clearance,
@@ -27,7 +28,7 @@ from cmrep.surfaces.laplacian import cotangent_stiffness, squared_lengths
 from cmrep.surfaces.proximity import signed_distance
 from cmrep.templating.conversion import with_refined_inner_ring
 from cmrep.templating.preparation import as_poisson
-from support.shapes import bent_model, ellipsoid_mask, finned_model
+from support.shapes import bent_model, ellipsoid_mask, ellipsoid_model, finned_model
 
 TARGET = make_target(ellipsoid_mask((15.0, 7.0, 3.0)))
 STEP = 1e-6
@@ -73,7 +74,7 @@ def test_the_test_model_needs_flips(atoms):
     "make",
     [
         lambda atoms: TargetToModel(atoms, TARGET.samples, 1.0),
-        lambda atoms: ModelToTarget(atoms, TARGET.samples, 1.0),
+        lambda atoms: ModelToTarget(atoms, TARGET, 1.0),
         lambda atoms: Overlap(atoms, TARGET, 1.0, 2000, 0.3),
     ],
     ids=["target to model", "model to target", "overlap"],
@@ -102,6 +103,19 @@ def test_constraints(atoms, make):
     constraint = make(atoms)
     count = len(constraint.values(atoms))
     assert count > 5
+    check(atoms, constraint.values, constraint.jacobian(atoms, np.arange(count)))
+
+
+def test_balls_across_a_gap():
+    model = ellipsoid_model(120, axes=(20.0, 4.0, 1.0))
+    x, y, _ = model.points.T
+    turn = x / np.abs(x).max() * 2.95
+    atoms = Atoms(
+        replace(model, points=np.c_[6 * np.sin(turn), y, 6 * np.cos(turn)]).transformed(np.diag([0.2] * 3 + [1]))
+    )
+    constraint = BallsApart(atoms, 1.0)
+    count = len(constraint.values(atoms))
+    assert count and (atoms.points[constraint._pairs, 0].prod(1) < 0).all()  # one at each end of the curled sheet
     check(atoms, constraint.values, constraint.jacobian(atoms, np.arange(count)))
 
 

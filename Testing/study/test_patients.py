@@ -107,3 +107,17 @@ def test_a_reference_that_cannot_be_read_says_why(reference, tmp_path, old, new,
     path.write_text(path.read_text().replace(old, new))
     with pytest.raises(cmrep.InputError, match=cause):
         cmrep.deviation(scan(60), norms=path.parent, set="age=60")
+
+
+def test_a_reference_of_an_earlier_release_has_its_patients_rounded_off_too(reference, tmp_path):
+    voxels, affine = scan(60)
+    cut = voxels[:38], affine
+    earlier = shutil.copytree(reference.folder, tmp_path / "earlier")
+    stored = json.loads((earlier / "norms.json").read_text())
+    (earlier / "norms.json").write_text(json.dumps(stored | {"format_version": 1}))
+    end = affine[0, 3] + 37.5 * affine[0, 0]
+    for norms, rounds_off in ((reference, False), (earlier, True)):
+        result = cmrep.deviation(cut, norms=norms, set="age=60", side="left")
+        assert ("rounded off" in str(result.report["warnings"])) == rounds_off
+        assert np.isnan(result.mesh("deviation").arrays["z"]).any() != rounds_off
+        assert not rounds_off or result.mesh("deviation").points[:, 0].max() < end

@@ -1,17 +1,21 @@
 """The routes that `auto` takes, on shapes whose skeletons are known."""
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import cmrep
 from cmrep.errors import DegenerateModel
+from cmrep.fitting.target import make_target
 from cmrep.medial.outputs import evaluate
 from cmrep.options import FitOptions
 from cmrep.progress import ignore_progress
-from cmrep.templating.automatic import policy
+from cmrep.surfaces.seams import has_hole
+from cmrep.templating.automatic import budget, policy
 from cmrep.templating.automatic.initial_sheets import dominant_sheet, ribbon
+from cmrep.templating.automatic.new_fins import models_with_a_new_fin
 from cmrep.voxels.smoothing import smooth_shape
 from support.shapes import SEMI_AXES, WALLS, ellipsoid_mask, ellipsoid_phi, mask_where, slab, wall_mask
 
@@ -88,3 +92,44 @@ def test_a_loose_model_gains_vertices_and_stays_a_solid(tmp_path):
     pierced = mask_where(lambda x, y, z: slab(x, y, z) & (np.hypot(x, y) > 2), (22, 15, 10))
     report = cmrep.fit((pierced.voxels, pierced.affine), template=tmp_path / "grown.cmrep", preset="fast").report
     assert not report["kept_holes"] and [each["kind"] for each in report["findings"]] == ["holes"]
+
+
+def flanged_ring(x, y, z):
+    ring = (np.abs(np.hypot(x, y) - 18) < 9) & (np.abs(z) < 2.2)
+    return ring | ((np.abs(np.hypot(x, y) - 18) < 2) & (z > 0) & (z < 11) & (x > 12))
+
+
+def test_a_sheet_with_a_hole_gets_a_fin_where_it_misses_a_part():
+    target = make_target(mask_where(flanged_ring, (30, 30, 13), 0.9))
+    ring = mask_where(lambda x, y, z: flanged_ring(x, y, z) & (z < 2.2), (30, 30, 13), 0.9)
+    plain = policy.Search(ring, FAST).run(ignore_progress)[0].transformed(np.linalg.inv(target.to_world))
+    (finned,) = models_with_a_new_fin(replace(plain, level=1), target)
+    meshes = evaluate(finned.transformed(target.to_world))
+    fin = meshes.medial.points[meshes.sheet == 1]
+    assert has_hole(finned.faces) and fin[:, 2].max() > 5
+    assert np.abs(np.hypot(*fin[:, :2].T) - 18).max() < 2 and fin[:, 0].min() > 9
+
+
+def test_the_work_is_bounded_and_the_progress_keeps_rising(monkeypatch):
+    def steps():
+        seen = []
+        model, _ = policy.Search(mask_where(slab, (30, 30, 8), 1.5), FitOptions()).run(seen.append)
+        return model, [each.fraction for each in seen if each.stage != "Starting"]
+
+    _, whole = steps()
+    assert (np.diff(whole) > 0).all() and whole[-1] < 1
+    monkeypatch.setattr(budget, "_LIMIT", 1e6)
+    (model, short), (again, _) = steps(), steps()
+    assert len(short) < len(whole) and np.array_equal(model.points, again.points)
+
+
+def test_a_broad_shape_is_refused_only_if_no_sheet_follows_it():
+    plate = mask_where(lambda x, y, z: (np.hypot(x, y) < 70) & (np.abs(z) < 1.6), (72, 72, 4))
+    policy.require_simple_skeleton(plate)
+
+    def honeycomb(x, y, z):
+        return (np.abs([x, y, z]).max(0) < 38) & (np.sort(np.abs((np.array([x, y]) + 6) % 12 - 6), axis=0)[0] < 1.6)
+
+    mask = mask_where(honeycomb, (40, 40, 40))
+    with pytest.raises(cmrep.InputError, match="no simple skeleton.*cmrep thickness"):
+        cmrep.fit((mask.voxels, mask.affine))

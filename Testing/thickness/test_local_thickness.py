@@ -65,12 +65,12 @@ def test_a_thin_and_a_thick_patch_are_measured_and_found_away_from_a_sharp_rim()
 
 def test_the_thinnest_place_is_found_in_a_stout_curved_wall_and_not_in_a_ridge_on_it():
     def inside(x, y, z):
-        wall = (np.hypot(x, y) < 22) & (np.hypot(x - 4, y) > 12) & (np.abs(z) < 24)
-        return wall | ((np.hypot(x + 22, y) < 2) & (np.abs(z) < 20))
+        wall = (np.hypot(x, y) < 26) & (np.hypot(x - 6, y) > 14) & (np.abs(z) < 24)
+        return wall | ((np.hypot(x + 26, y) < 2) & (np.abs(z) < 20))
 
     thinnest = measured(inside, 76)[0].thinnest()
     assert thinnest.thickness == pytest.approx(6, abs=0.4)
-    assert thinnest.ras[:2] == pytest.approx([19, 0], abs=6)
+    assert thinnest.ras[:2] == pytest.approx([23, 0], abs=6)
 
 
 def test_the_rods_of_a_lattice_and_a_separate_ball_each_have_their_own():
