@@ -47,7 +47,7 @@ def plate(x, y, z):
 
 
 def kinds(mask):
-    return [finding.kind for finding in clean(mask).findings]
+    return [finding.kind for finding in clean(mask).findings if not finding.accepted]
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -188,7 +188,8 @@ class RandomUser:
         if (button := self.pick(lambda each: isinstance(each, QtWidgets.QAbstractButton))) is None:
             return
         before = {status: status.job for status in self.statuses()}
-        user.click(button)
+        # A job may end between the choice of its Cancel and the click.
+        button.click() if button.objectName() == "cancelButton" else user.click(button)
         for status in self.statuses():
             if status.job is not before[status]:
                 assert real(status.slot).parent().isAncestorOf(button), "The progress is not beside its button"

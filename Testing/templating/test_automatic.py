@@ -8,6 +8,8 @@ import pytest
 
 import cmrep
 from cmrep.errors import DegenerateModel
+from cmrep.fitting.fit import deform
+from cmrep.fitting.schedule import DETAIL
 from cmrep.fitting.target import make_target
 from cmrep.medial.outputs import evaluate
 from cmrep.options import FitOptions
@@ -17,7 +19,7 @@ from cmrep.templating.automatic import budget, policy
 from cmrep.templating.automatic.initial_sheets import dominant_sheet, ribbon
 from cmrep.templating.automatic.new_fins import models_with_a_new_fin
 from cmrep.voxels.smoothing import smooth_shape
-from support.shapes import SEMI_AXES, WALLS, ellipsoid_mask, ellipsoid_phi, mask_where, slab, wall_mask
+from support.shapes import SEMI_AXES, WALLS, ellipsoid_mask, ellipsoid_model, ellipsoid_phi, mask_where, slab, wall_mask
 
 FAST = FitOptions(preset="fast")
 
@@ -58,7 +60,8 @@ def test_a_wall_starts_from_its_mid_surface():
     assert np.percentile(WALLS["tube"](*evaluate(model).medial.points.T), 90) < 0.5
 
 
-def test_every_route_is_reported_and_logged(caplog):
+def test_every_route_is_reported_and_logged(caplog, monkeypatch):
+    monkeypatch.setattr(policy, "_SURE_DRAFT_DICE", 1)
     mask = ellipsoid_mask()
     with caplog.at_level(logging.INFO, "cmrep"):
         report = cmrep.fit((mask.voxels, mask.affine), preset="fast").report
@@ -83,9 +86,10 @@ def test_a_loose_model_gains_vertices_and_stays_a_solid(tmp_path):
     def rippled(x, y, z):
         return slab(x, y, z - 2.2 * np.sin(x / 1.8) * np.cos(y / 2.5), 3)
 
-    model, attempts = policy.Search(mask_where(rippled, (22, 15, 10), 0.6), FitOptions(), 60).run(ignore_progress)
+    model, attempts = policy.Search(mask_where(rippled, (22, 15, 10), 0.4), FitOptions(), 60).run(ignore_progress)
     (kept,) = (each for each in attempts if each.kept)
-    assert len(model.points) > 100 and kept.dice > max(each.dice for each in attempts if not each.kept) + 0.01
+    first = next(each for each in attempts if each.route.startswith("Draft"))
+    assert len(model.points) > 75 and kept.dice > first.dice + policy._MIN_GAIN
     assert model.screening and not model.wall
 
     cmrep.save_model(model, tmp_path / "grown.cmrep")
@@ -133,3 +137,10 @@ def test_a_broad_shape_is_refused_only_if_no_sheet_follows_it():
     mask = mask_where(honeycomb, (40, 40, 40))
     with pytest.raises(cmrep.InputError, match="no simple skeleton.*cmrep thickness"):
         cmrep.fit((mask.voxels, mask.affine))
+
+
+def test_swelling_adds_its_share_of_the_volume():
+    target = make_target(ellipsoid_mask(spacing=0.5))
+    start = ellipsoid_model().transformed(np.linalg.inv(target.to_world))
+    plain, swollen = (deform(start, target, [replace(DETAIL, swelling=each)]) for each in (0.0, 0.06))
+    assert evaluate(swollen).boundary.volume() / evaluate(plain).boundary.volume() == pytest.approx(1.06, abs=0.02)

@@ -44,7 +44,7 @@ def test_specks_cavities_and_handles_are_repaired_and_listed():
     voxels[10, 12, 9] = False
     voxels[20, 12, :] = False  # a pinhole
     voxels[26, 6:19, 15] = voxels[26, [6, 18], 10:15] = True  # a whisker that arches back
-    cleaned, changes, findings, _ = vars(clean(replace(mask, voxels=voxels))).values()
+    cleaned, changes, findings, *_ = vars(clean(replace(mask, voxels=voxels))).values()
     assert changes[:2] == ["Left out 1 speck (1 voxel).", "Filled 1 cavity (1 voxel)."]
     assert changes[2] == "Removed 2 small handles (2 voxels changed)." and findings == []
     assert topology(cleaned.voxels) == (1, 1, 1)

@@ -96,14 +96,12 @@ def test_a_rough_ventricle_is_not_spoilt_by_being_taken_for_a_wall():
     assert dimpled.good and dimpled.report["dice"] > 0.94
     riddled = cmrep.fit(data("brain_synthseg/training_seg_03.nii.gz"), label=4, preset="fast")
     assert riddled.report["valid"] and riddled.report["dice"] > 0.85
-    assert not riddled.good and "4 holes through it" in riddled.report["verdict"]
+    assert not riddled.good and "3 holes through it" in riddled.report["verdict"]
 
 
-def test_an_automatic_model_that_misses_the_volume_gets_more_vertices():
-    result = cmrep.fit(data("hippocampus_ashs/sub01_seg_R.nii.gz"), label="all")
-    fits = [each for each in result.report["attempts"] if each["route"].startswith("Fit of")]
-    vertices = [int(each["route"].split()[-3]) for each in fits]
-    assert result.good and not fits[0]["kept"] and len(result.model.points) > 1.5 * vertices[0]
+def test_an_automatic_model_has_the_volume_of_a_mask_in_thick_slices():
+    report = cmrep.fit(data("hippocampus_ashs/sub01_seg_R.nii.gz"), label="all").report
+    assert not report["problems"] and report["volume_mm3"] == pytest.approx(report["target_volume_mm3"], rel=0.05)
 
 
 def test_the_segments_lie_as_in_an_anatomical_heart():

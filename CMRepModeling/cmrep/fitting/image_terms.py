@@ -174,7 +174,10 @@ class TargetToModel:
 
 
 class ModelToTarget:
-    """The mean squared distance from the spokes' tips to the target's surface. Beyond the image, they are free."""
+    """The mean squared distance from the spokes' tips to the target's surface.
+
+    Beyond the image they are free, until they lie over a radius past its last voxels: the shape needs no more to close.
+    """
 
     def __init__(self, atoms: Atoms, target: Target, weight: float) -> None:
         control_count = len(atoms.model.points)  # the first atoms are the control vertices' own: an even subset
@@ -188,7 +191,11 @@ class ModelToTarget:
         areas = all_areas[self._sides, self._indices]
         on_crest = atoms.sheet.on_edge[self._indices]
         areas[on_crest] += _CREST_EXTRA_WEIGHT * areas.sum() / max(on_crest.sum(), 1)
-        shares = areas / areas.sum() * target.mask.in_image(tips)
+        is_known = target.mask.in_image(tips)
+        overshoot = target.mask.beyond_image(tips, atoms.radius[self._indices])
+        self._goals[~is_known] = (tips - overshoot)[~is_known]
+        directions[~is_known] = unit(overshoot[~is_known])
+        shares = areas / areas.sum()
         self._weighted_directions = np.sqrt(weight * shares)[:, None] * directions
 
     def residuals(self, atoms: Atoms) -> Floats:

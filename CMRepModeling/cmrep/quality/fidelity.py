@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from cmrep.arrays import Bools, Floats
-from cmrep.numerics.vectors import transform_points
+from cmrep.numerics.vectors import TINY, transform_points
 from cmrep.options import HOLES, PARTS, VOLUME
 from cmrep.surfaces.proximity import signed_distance
 from cmrep.surfaces.seams import euler_characteristic
@@ -123,7 +123,7 @@ def surface_topology(boundary: Surface) -> tuple[int, int]:
 
 
 def volume_error(volume: float, expected: float) -> list[Finding]:
-    error = volume / expected - 1
+    error = volume / max(expected, TINY) - 1
     if abs(error) <= MAX_VOLUME_ERROR:
         return []
     message = f"The volume is {abs(error):.1%} too {'large' if error > 0 else 'small'}."

@@ -124,6 +124,9 @@ def _parted(mask: Mask, keep_fragments: bool) -> Cleanup:
         changes.append(f"Left out {counted(len(specks), 'speck')} ({counted(sum(map(len, specks)), 'voxel')}).")
     if not (keep_fragments and fragments):
         remedy = "Join it with --bridge, or leave it out with --piece largest"
+        if fragments:
+            voxel_count = counted(sum(map(len, fragments)), "voxel")
+            changes.append(f"Left out {counted(len(fragments), 'separate piece')} ({voxel_count}).")
         return Cleanup(main.cropped(), changes, left_out_pieces(mask, fragments, remedy))
     voxels = np.zeros_like(mask.voxels)
     voxels.flat[np.concatenate(fragments)] = True

@@ -44,6 +44,16 @@ class Mask:
         indices = transform_points(np.linalg.inv(self.affine), points)
         return ((indices > self.image_box[0] + margin) & (indices < self.image_box[1] - margin)).all(1)
 
+    def beyond_image(self, points: Floats, allowances: Floats) -> Floats:
+        """(n, 3): how far each point lies past the centres of the image's last voxels, less its (n,) allowance."""
+        if self.image_box is None:
+            return np.zeros_like(points)
+        indices = transform_points(np.linalg.inv(self.affine), points)
+        slack = allowances[:, None] / self.spacing - 0.5
+        return (indices - np.clip(indices, self.image_box[0] - slack, self.image_box[1] + slack)) @ self.affine[
+            :3, :3
+        ].T
+
     def within_image(self, voxels: Bools) -> Bools:
         """Those of these voxels of the grid that the image reaches."""
         if self.image_box is None:

@@ -101,7 +101,7 @@ def _adopted(study: Study, row: Row, result: StoredResult) -> tuple[Row, Report]
     warnings = _on_its_subject(result, row["id"], own.report if own else None)
     inputs = [*contents.report.inputs, *(own.report.inputs if own else ())]
     record = {
-        "from": name_of(result),
+        "from": str(result.folder or "an unsaved fit"),
         "checksums": [each["sha256"] for each in inputs],
         "object": in_words(dict(own.report.settings)) if own else None,
         "failure": failure,

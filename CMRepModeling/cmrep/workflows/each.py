@@ -59,7 +59,7 @@ class Work:
 
 
 @dataclass(frozen=True)
-class _Task:
+class _StructureTask:
     structure: Structure
     folder: str
     work: Work
@@ -118,7 +118,7 @@ def for_each(
     tasks = []
     for structure, folder in zip(structures.chosen, _folder_names(structures.chosen), strict=True):
         listener(Progress("Reading", 0.0))
-        task = _Task(structure, folder, work_for(structure))
+        task = _StructureTask(structure, folder, work_for(structure))
         own = replace(choice, label=None if structure.segment else structure.label, segment=structure.segment)
         try:
             shape = shape_of_volume(volume, name, own.label, own.segment)
@@ -147,7 +147,9 @@ def for_each(
     return deliver(output, f"{command} --each", contents)
 
 
-def _finished(tasks: list[_Task], folder: Path | None, command: str, runner: Runner, listener: Listener) -> list[_Task]:
+def _finished(
+    tasks: list[_StructureTask], folder: Path | None, command: str, runner: Runner, listener: Listener
+) -> list[_StructureTask]:
     """Each result is written as it comes, and those of an earlier run are taken over."""
     done = list(tasks)
     for index, task in enumerate(tasks):
@@ -168,12 +170,12 @@ def _finished(tasks: list[_Task], folder: Path | None, command: str, runner: Run
     return done
 
 
-def _run(task: _Task) -> Contents:
+def _run(task: _StructureTask) -> Contents:
     assert task.source is not None
     return task.work.run(task.source) + Contents(Report(values={"fingerprint": task.fingerprint}))
 
 
-def _report_of_all(done: list[_Task], verb: str) -> Report:
+def _report_of_all(done: list[_StructureTask], verb: str) -> Report:
     rows: list[dict[str, Any]] = [_row(each) | {"side": each.structure.side} | each.work.columns for each in done]
     not_good = [row for row in rows if row["status"] != GOOD]
     tally = f"{len(rows) - len(not_good)} of {counted(len(rows), 'structure')} {verb} well."
@@ -188,7 +190,7 @@ def _report_of_all(done: list[_Task], verb: str) -> Report:
     )
 
 
-def _row(done: _Task) -> dict[str, Any]:
+def _row(done: _StructureTask) -> dict[str, Any]:
     structure = done.structure
     row = {"name": structure.name, "folder": done.folder, "label": structure.label, "segment": structure.segment}
     if done.contents is None:
@@ -198,7 +200,7 @@ def _row(done: _Task) -> dict[str, Any]:
     return row | {key: summary[key] for key in keys if key in summary}
 
 
-def _paired(done: list[_Task]) -> list[tuple[int, int]]:
+def _paired(done: list[_StructureTask]) -> list[tuple[int, int]]:
     """The indices of the left and the right of each kind that has just one of each."""
     by_kind = defaultdict(list)
     for index, each in enumerate(done):
@@ -210,7 +212,7 @@ def _paired(done: list[_Task]) -> list[tuple[int, int]]:
     ]
 
 
-def _pairs(done: list[_Task], rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+def _pairs(done: list[_StructureTask], rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
     pairs = []
     for indices in _paired(done):
         left, right = (rows[index] for index in indices)
@@ -222,7 +224,7 @@ def _pairs(done: list[_Task], rows: list[dict[str, Any]]) -> list[dict[str, Any]
     return pairs
 
 
-def _swapped_sides(done: list[_Task], meshes: dict[str, Mesh]) -> list[str]:
+def _swapped_sides(done: list[_StructureTask], meshes: dict[str, Mesh]) -> list[str]:
     warnings = []
     for left, right in ((done[one], done[other]) for one, other in _paired(done)):
         across = [meshes[each.folder].points[:, 0].mean() for each in (left, right) if each.contents]

@@ -140,6 +140,8 @@ class ReviewStep(Panel):
         if (shown := self._shownModel()) is not None:  # the cohort has it now
             self.dropSubject()
             shown.remove()
+        self.update()
+        self._showSubject()
         self.status.sayVerdict(result.report)
 
     def _showVerdict(self, row: Row | None) -> None:

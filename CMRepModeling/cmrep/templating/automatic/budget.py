@@ -31,6 +31,7 @@ class Budget:
     def __init__(self, listener: Listener) -> None:
         self._listener = listener
         self._spent = 0.0
+        self._total = 0.0  # for the progress bar
 
     def is_spent(self, optional: bool) -> bool:
         return self._spent >= (_OPTIONAL_LIMIT if optional else _LIMIT)
@@ -39,8 +40,12 @@ class Budget:
     def has_room(self) -> bool:
         return self._spent < _ROOM
 
-    def require_room(self, optional: bool = True) -> None:
-        if self._spent >= (_ROOM if optional else _OPTIONAL_LIMIT):
+    def grant_last_resort(self) -> None:
+        """Enough for one plain fit."""
+        self._spent = _ROOM
+
+    def require_room(self) -> None:
+        if not self.has_room:
             raise DegenerateModel("no work was left for it")
 
     def announce(self, stage: str) -> None:
@@ -64,4 +69,5 @@ class Budget:
 
     def _pay(self, cost: float, step: Progress) -> None:
         self._spent += cost
-        self._listener(replace(step, fraction=self._spent / (self._spent + _USUAL)))
+        self._total += cost
+        self._listener(replace(step, fraction=self._total / (self._total + _USUAL)))

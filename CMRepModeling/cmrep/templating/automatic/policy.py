@@ -83,6 +83,7 @@ _SURE_DRAFT_DICE = 0.94  # no other start is tried
 _LOOSE_DICE = 0.92  # worth improving, however coarse the voxels
 _CLOSE_DICE = 0.965
 _MIN_GAIN = 0.004  # for a larger model to be kept
+_WALL_FITTING_GAIN = 0.04  # a mid-surface is compared before any fitting, and a disc after some
 _MIN_FIN_GAIN = 0.003  # before it is fitted
 _MAX_FINISHING_LOSS = 0.01  # against the closest draft; after a greater one, the next candidate is finished too
 _VOXEL_NOISE = 0.28  # the boundary's mean error, in voxels, below which more freedom would fit only their steps
@@ -344,18 +345,20 @@ class Search:
         if start.dice < _HOPELESS_DICE:
             start.reason = "It lies wrongly in the shape."
             return self._valid_disc() or self._fitted(start)
+        if not holes and start.dice < _LOOSE_DICE:  # a dimple can pass for a cup
+            with self._trying("Disc"):
+                if (disc := self._disc_start(start.target)).dice > start.dice + _WALL_FITTING_GAIN:
+                    start.reason = f"The start from '{disc.name}' was closer."
+                    return self._fitted(disc)
+                disc.reason = "The mid-surface was as close."
         wall = self._fitted(start)
-        if not wall.valid:
-            return self._valid_disc() or wall
-        boundary = _boundary(wall)
-        if holes or not (uncovered_parts(boundary, self._mask) or self._misses_volume(boundary)):
+        if wall.valid:
             return wall
-        disc = self._valid_disc(optional=True)
-        return _better(wall, disc, margin=0) if disc else wall
+        self._budget.grant_last_resort()
+        return self._valid_disc() or wall
 
-    def _valid_disc(self, optional: bool = False) -> _Route | None:
+    def _valid_disc(self) -> _Route | None:
         with self._trying("Disc"):
-            self._budget.require_room(optional)
             repair = remove_handles(self._mask.cropped())
             if repair.remaining:
                 raise DegenerateModel("the shape's hole is too large to close")
@@ -465,8 +468,8 @@ def _best_draft(ranked: list[tuple[float, _Route]], refusal: str) -> _Route:
     return best
 
 
-def _better(earlier: _Route, later: _Route, margin: float = _MIN_GAIN) -> _Route:
-    if later.score > earlier.score + margin or (not earlier.valid and later.dice > earlier.dice):
+def _better(earlier: _Route, later: _Route) -> _Route:
+    if later.score > earlier.score + _MIN_GAIN or (not earlier.valid and later.dice > earlier.dice):
         if earlier.valid:
             earlier.reason = f"'{later.name}' was closer."
         return later
