@@ -70,6 +70,7 @@ CASES = {
         "extract refined/subjects/s0 -o gifti",
         "carry refined points.csv --source s0 -o carried",
         "exclude refined s1 --reason Motion",
+        "adopt refined s0 refined/subjects/s0",
     ],
     "practice": [
         "demo --study -o study",

@@ -9,6 +9,7 @@ from cmrep.io.sources import read_shape
 from cmrep.numerics.vectors import affine_matrix, transform_points
 from cmrep.thickness.local import LocalThickness
 from cmrep.thickness.painting import painted
+from support.data import data
 from support.shapes import sphere_surface
 
 DEPTHS = {
@@ -126,3 +127,9 @@ def test_a_surface_is_measured_on_itself():
 def test_an_object_without_a_boundary_is_refused():
     with pytest.raises(InputError):
         LocalThickness.of(read_shape((np.ones((5, 5, 5), bool), np.eye(4))))
+
+
+def test_a_ridge_on_a_hypertrophic_heart_is_not_its_thinnest_place():
+    """A ridge of 2 mm stands on this wall, which is about 14 mm thick."""
+    shape = read_shape(data("heart_acdc/029ED.nii.gz"), 2)
+    assert 4.5 < LocalThickness.of(shape).thinnest().thickness < 7

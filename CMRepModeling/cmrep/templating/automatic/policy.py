@@ -137,7 +137,7 @@ class Search:
             kept = self._wall_or_disc(wall)
         else:
             kept = self._fitted(self._disc_start(target))
-        if given is not None and kept.valid and not self._is_quick and self._budget.has_room:
+        if given is not None and kept.valid and not self._is_quick:
             self._budget.announce("Checking the thickness")
             kept = self._sharpened(kept, given)
         attempts = [
@@ -238,37 +238,38 @@ class Search:
 
         coarse = self._deform(model, target, [stage for stage in stages if not stage.full_resolution])
         first = self._draft(f"Draft of {_name_of(coarse)}", coarse, target)
-        detail, *finest = adapting_stages(settings.preset)
-        grown = self._grown(first, detail)
-        last_stages = [stage for stage in stages if stage.full_resolution]
-
-        def candidates() -> Iterator[_Route]:
-            if self._is_loose(grown) and (finned := self._with_a_fin(grown)):
-                easing = replace(detail, penalty=_FIN_PENALTY, steps=2)
-                yield self._result(
-                    self._deform(finned, target, [easing, *self._with_volume(grown, finest, 0.5)], optional=True),
-                    target,
-                )
-            if grown is not first:
-                yield self._result(self._deform(grown.model, target, self._with_volume(grown, finest)), target)
-            yield self._result(self._deform(coarse, target, self._with_volume(first, last_stages)), target)
-            if (
-                grown is first
-                and first.dice > _HOPELESS_DICE
-                and (larger := self._enlarged(first, first, _VERTEX_GROWTH[-1], detail))
-            ):
-                yield self._result(self._deform(larger.model, target, self._with_volume(larger, finest)), target)
-
+        adapting = adapting_stages(settings.preset)
+        grown = self._grown(first, adapting[0])
         best = None
-        for route in candidates():
+        for route in self._finished(first, grown, [stage for stage in stages if stage.full_resolution], adapting):
             best = _better(best, route) if best else route
+            is_close = best.score > grown.dice - _MAX_FINISHING_LOSS
             may_yet_grow = grown is first and self._misses_volume(_boundary(best))
-            if (best.score > grown.dice - _MAX_FINISHING_LOSS and not may_yet_grow) or self._budget.is_spent(
-                optional=best.valid
-            ):
+            if (is_close and not may_yet_grow) or self._budget.is_spent(optional=best.valid):
                 break
         assert best is not None
         return best
+
+    def _finished(
+        self, first: _Route, grown: _Route, last_stages: Sequence[Stage], adapting: Sequence[Stage]
+    ) -> Iterator[_Route]:
+        """The drafts, each made valid if it can be. The most promising comes first."""
+        target = first.target
+        detail, *finest = adapting
+
+        def finished(draft: _Route, stages: Sequence[Stage]) -> _Route:
+            return self._result(self._deform(draft.model, target, self._with_volume(draft, stages)), target)
+
+        if self._is_loose(grown) and (finned := self._with_a_fin(grown)):
+            easing = replace(detail, penalty=_FIN_PENALTY, steps=2)
+            stages = [easing, *self._with_volume(grown, finest, share=0.5)]  # the fin makes up the rest
+            yield self._result(self._deform(finned, target, stages, optional=True), target)
+        if grown is not first:
+            yield finished(grown, finest)
+        yield finished(first, last_stages)
+        may_grow = grown is first and first.dice > _HOPELESS_DICE
+        if may_grow and (larger := self._enlarged(first, first, _VERTEX_GROWTH[-1], detail)):
+            yield finished(larger, finest)
 
     def _grown(self, first: _Route, stage: Stage) -> _Route:
         best = last = first
