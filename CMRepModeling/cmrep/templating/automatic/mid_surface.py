@@ -48,7 +48,7 @@ _FREE_BALL_WEIGHT = 1.0
 _ROUGH_BLUR = 0.7
 _ROUGH_VOLUME = 1.15
 _RING_BALL_WEIGHT = 2.0
-_RING_STEPS = (2, 6, 12, 24)  # of the flow from above and below the hole, after which a sheet is tried
+_RING_STEPS = (6, 12, 24)  # of the flow round a hole, after which a sheet is tried
 # Blur, in the target's units, and volume. The first that keeps the holes is used: a thin bridge would break the sheet.
 _RING_SMOOTHINGS = ((0.6, 1.4), (0.35, 1.0))
 

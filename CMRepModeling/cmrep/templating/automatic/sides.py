@@ -12,7 +12,6 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 from scipy.sparse.linalg import eigsh
 from scipy.spatial import cKDTree
 
@@ -37,7 +36,6 @@ _LEVELLING_MASS = 0.1  # each round reaches about 3 units
 _MIN_SIZE = 1e-9  # of the largest value, that is levelled
 _FLOW_MASS = 1.0  # each step reaches about 1 unit
 _FLOW_GAIN = 4.0  # then drives the values towards -1 and 1
-_RIM_WIDTH = 2.0  # in the nodes' spacings
 
 
 class SidedBoundary:
@@ -81,17 +79,12 @@ class SidedBoundary:
         return self._without_islands(values > 0)
 
     def round_a_hole(self, membrane: Floats, ball_weight: float) -> Iterator[Bools]:
-        """First above and below the hole, so that the sheet goes all round it; then ever nearer to the least energy.
+        """First facing up or down the hole, so that the sheet goes all round it; then ever nearer to the least energy.
 
         `membrane` is (k, 3) points that would close the hole.
         """
-        lengths = norm(np.diff(self._nodes[self._ends], axis=1)[:, 0])
-        to_membrane, nearest = cKDTree(membrane).query(self._nodes)
-        rim = np.flatnonzero(to_membrane < to_membrane.min() + _RIM_WIDTH * np.median(lengths))
-        graph = sparse.csr_matrix((lengths, tuple(self._ends.T)), shape=(len(self._nodes),) * 2)
-        _, _, sources = csgraph.dijkstra(graph, False, rim, return_predecessors=True, min_only=True)
         axis = np.linalg.svd(membrane - membrane.mean(0), full_matrices=False)[2][-1]
-        values = np.sign((self._nodes - membrane[nearest]) @ axis)[np.maximum(sources, 0)]
+        values = self._normals @ axis
         flow = factorise_general(
             self._along_boundary + ball_weight * self._across_balls + sparse.diags(_FLOW_MASS * self._areas)
         )
