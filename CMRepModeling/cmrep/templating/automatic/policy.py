@@ -74,7 +74,7 @@ _DRAFT_VERTEX_SHARE = 0.6  # a draft is remeshed afterwards, so it does with thi
 _MIN_DRAFT_VERTICES = 100  # unless the model itself has fewer
 _DRAFT_SMOOTHING = 0.05  # weight of bending when an initial sheet, which is ragged, is meshed
 _RANKING_STAGE = replace(DETAIL, steps=5, samples=2000, prior=MIDDLE.prior, uses_image_term=False)
-_FIN_PENALTY = 0.3  # at first; a new seam has so many violations that the usual one would shrink the whole model
+_FIN_PENALTIES = (1, 4, 15, 60)  # a new seam has so many violations that the usual one would shrink the whole model
 _VIOLATION_WEIGHT = 0.3  # Dice that a draft loses for one violation per boundary triangle
 
 # Dice.
@@ -261,8 +261,9 @@ class Search:
             return self._result(self._deform(draft.model, target, self._with_volume(draft, stages)), target)
 
         if self._is_loose(grown) and (finned := self._with_a_fin(grown)):
-            easing = replace(detail, penalty=_FIN_PENALTY, steps=2)
-            stages = [easing, *self._with_volume(grown, finest, share=0.5)]  # the fin makes up the rest
+            last = replace(finest[-1], steps=2)
+            easing = [replace(last, penalty=penalty) for penalty in _FIN_PENALTIES]
+            stages = self._with_volume(grown, [*easing, last], share=0.5)  # the fin makes up the rest
             yield self._result(self._deform(finned, target, stages, optional=True), target)
         if grown is not first:
             yield finished(grown, finest)
