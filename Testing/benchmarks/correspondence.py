@@ -168,16 +168,29 @@ def amygdalae():
         print(f"Amygdalae, {title}: {tool('score_cohort').retest(cohort.folder, pairs)}", flush=True)
 
 
-def other_hippocampi():
-    scores = tool("score_cohort")
-    scans = brain_rescans("hippocampus", 20)
-    rows = scans["A"] + scans["P"]
-    cohort = cmrep.cohort(rows, RESULTS / "other_hippocampi", template="hippocampus", jobs=JOBS)
+def powers(name, rows, sizes):
+    """The first half of the rows is plain, and the second has the loss. Each size is drawn 20 times."""
+    scores, generator = tool("score_cohort"), np.random.default_rng(0)
+    cohort = cmrep.cohort(rows, RESULTS / f"power_{name}", template="hippocampus", jobs=JOBS)
     ids = [row["id"] for row in rows]
     shapes, faces, _ = scores.stack(cohort.folder, ids)
     radii = scores.stack(cohort.folder, ids, "medial.vtk")[2]
     for feature, values in (("displacement", scores.displacement(shapes, faces)), ("radius", radii)):
-        print(f"Harvard-Oxford hippocampi, by {feature}: power {scores.power(*np.split(values, 2)):.2f}")
+        plain, changed = np.split(values, 2)
+        for size in sizes:
+            draws = [generator.permutation(len(plain))[:size] for _ in range(20)]
+            found = [scores.power(plain[drawn], changed[drawn], 100) for drawn in draws]
+            print(
+                f"{size} of {name}, by {feature}: power {np.mean(found):.2f}, {min(found)} to {max(found)}", flush=True
+            )
+
+
+def other_hippocampi():
+    scans = brain_rescans("hippocampus", 20)
+    powers("brain_hoa", scans["A"] + scans["P"], [30])
+    numbers = tool("make_rescans").write_scans(folder := RESULTS / "other_masks", hippocampi()[PEOPLE:])
+    rows = [{"id": scan + n, "segmentation": folder / f"{scan}{n}.nii.gz"} for scan in "AP" for n in numbers]
+    powers("hippocampus_msd", rows, [30, PEOPLE])
 
 
 def by_change(scan, number):
