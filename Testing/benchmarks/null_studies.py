@@ -12,7 +12,7 @@ class Radii:
 
     @property
     def mean(self):
-        return self.values.mean(0)
+        return np.nanmean(self.values, 0)  # a fit may lack a few vertices
 
     def independent(self, generator, count):
         """Departures from the mean, each of another person."""
@@ -51,7 +51,7 @@ def missing_places(radii, generator, by_thinness=False):
     values, columns, options = unequal_variances(radii, generator)
     place = np.flatnonzero(radii.mean < np.percentile(radii.mean, 20))
     for group, count in ((np.arange(45), 4), (np.arange(45, 60), 7)):
-        order = np.argsort(values[group][:, place].mean(1)) if by_thinness else generator.permutation(len(group))
+        order = np.argsort(np.nanmean(values[group][:, place], 1)) if by_thinness else generator.permutation(len(group))
         values[np.ix_(group[order[:count]], place)] = np.nan
     return values, columns, options
 
