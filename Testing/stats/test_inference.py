@@ -7,7 +7,7 @@ import pytest
 from scipy import ndimage, stats
 
 from cmrep.stats.clusters import enhanced
-from cmrep.stats.vertex_models import Resamplings
+from cmrep.stats.vertex_models import Resamplings, VertexModels
 from support.designs import chain, infer, plan_of
 
 GENERATOR = np.random.default_rng(0)
@@ -140,3 +140,30 @@ def test_clusters_of_opposite_sign_stay_apart_and_constant_vertices_are_harmless
     assert set(found.cluster[10:20]) == {1} and set(found.cluster[20:25]) == {2}
     assert found.p_cluster[10:25].max() < 0.01 and found.p_tfce[10:25].max() < 0.01
     assert (found.statistic[40], found.p[40], found.p_fwe[40]) == (0, 1, 1)
+
+
+def test_vertices_with_few_subjects_do_not_mask_an_effect_elsewhere():
+    values = np.random.default_rng(1).normal(size=(24, 400))
+    values[:, 0] += 2.5 * GROUP
+    plan = plan_of(TABLE, "group")
+    whole = infer(values, plan, 1999)
+    values[5::2, 200:] = np.nan  # two of the second group are left
+    found = infer(values, plan, 1999)
+    assert found.tested.all()
+    assert found.p_fwe[0] < 2 * whole.p_fwe[0] < 0.05
+    welch = stats.ttest_ind(values[1::2], values[::2], equal_var=False, nan_policy="omit")
+    assert found.statistic == pytest.approx(welch.statistic)
+
+
+@pytest.mark.parametrize("groups", ["ab", "abc", "abcd"])
+def test_a_comparable_height_is_about_as_rare_as_the_vertexs_own(groups):
+    values = VALUES[:, :2].copy()
+    values[12:, 1] = np.nan
+    plan = plan_of({"group": list(groups) * (24 // len(groups))}, "group", equal=True)
+    models = VertexModels(values, plan.design)
+    k = len(groups) - 1
+    p = np.array([0.05, 1e-2, 1e-4, 1e-6])
+    own = np.sqrt(stats.f.isf(p, k, 12 - len(groups)))
+    comparable = models.comparable(models.parts[1][1], own)
+    tolerance = 1e-9 if k == 2 else 0.35  # the power law is exact for two tested columns alone
+    assert stats.f.sf(comparable**2, k, 24 - len(groups)) == pytest.approx(p, rel=tolerance)

@@ -65,7 +65,8 @@ class _Map:
     """One design's test, before it is corrected."""
 
     name: str
-    height: Floats
+    statistic: Floats
+    height: Floats  # t or the root of F, comparable between vertices with more and fewer subjects
     effects: dict[str, Floats]
     tested: Bools
     p: Floats
@@ -112,9 +113,13 @@ def false_discovery_rate(p: Floats) -> Floats:
 
 
 def _test(models: VertexModels, mesh: ClusterMesh, correction: Correction, on_maps: Callable[[int], None]) -> _Map:
-    height = models.gathered(lambda model: model.height)
+    own_height = models.gathered(lambda model: model.height)
+    height = models.gathered(lambda model: models.comparable(model, model.height))
     freedom = models.gathered(lambda model: model.degrees_of_freedom, np.nan)
-    threshold = float(np.nanmedian(models.gathered(lambda model: model.critical_height(correction.cluster_p), np.nan)))
+    critical = models.gathered(
+        lambda model: models.comparable(model, model.critical_height(correction.cluster_p)), np.nan
+    )
+    threshold = float(np.nanmedian(critical))
     explained = models.gathered(LinearModel.explained)
     is_t = models.design.tested.shape[1] == 1
     effects = {"eta_squared": explained}
@@ -122,10 +127,11 @@ def _test(models: VertexModels, mesh: ClusterMesh, correction: Correction, on_ma
         effects = {
             "effect": models.gathered(LinearModel.effect),
             "d": models.gathered(lambda model: model.effect() / model.residual_sd()) * (explained > 0),
-            "r": np.sign(height) * np.sqrt(explained),
+            "r": np.sign(own_height) * np.sqrt(explained),
         }
     return _Map(
         name="t" if is_t else "F",
+        statistic=own_height if is_t else own_height**2,
         height=height,
         effects=effects,
         tested=np.isfinite(freedom),
@@ -180,7 +186,7 @@ def _corrected(
     power = 1 if found.name == "t" else 2
     return Inference(
         statistic_name=found.name,
-        statistic=found.height**power,
+        statistic=found.statistic,
         effects=found.effects,
         tested=found.tested,
         p=found.p,
@@ -222,7 +228,7 @@ def map_summary(found: Inference, shape: Surface) -> dict[str, Any]:
 
 def _cluster(found: Inference, shape: Surface, number: int) -> dict[str, Any]:
     members = found.cluster == number
-    peak = int(np.argmax(np.abs(found.statistic) * members))
+    peak = int(np.lexsort((-np.abs(found.statistic), found.p_fwe, ~members))[0])
     at_peak = {
         found.statistic_name: found.statistic,
         "effect": found.effects.get("effect"),

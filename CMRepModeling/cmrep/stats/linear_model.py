@@ -45,10 +45,30 @@ class LinearModel:
     @cached_property
     def degrees_of_freedom(self) -> Floats:
         """(vertices,): of t, or of the denominator of F."""
+        return self._freedom_of(self.residuals())
+
+    @cached_property
+    def nominal_freedom(self) -> float:
+        """The degrees of freedom if all variances were equal. They follow from the design, whatever the values."""
+        expected_residuals = np.sqrt(np.maximum(1 - (self.regression.basis**2).sum(1, keepdims=True), 0))
+        return float(self._freedom_of(expected_residuals)[0])
+
+    def _freedom_of(self, residuals: Floats) -> Floats:
         if self.sandwich is None:
-            return np.full(len(self._size), float(self.regression.residual_freedom))
-        wishart = self.sandwich.degrees_of_freedom(self.residuals())
+            return np.full(residuals.shape[1], float(self.regression.residual_freedom))
+        wishart = self.sandwich.degrees_of_freedom(residuals)
         return np.maximum(wishart - self.regression.tested_count + 1, _MIN_FREEDOM)
+
+    def equivalent_heights(self, heights: Floats, freedom: float) -> Floats:
+        """Those that are about as rare with `freedom` degrees of freedom as `heights` are in this model.
+
+        The tail of t or F falls as a power of 1 + k F / freedom.
+        """
+        own, k = self.nominal_freedom, self.regression.tested_count
+        if own == freedom:
+            return heights
+        exponent = (own + k / 2 - 1) / (freedom + k / 2 - 1)
+        return np.sign(heights) * np.sqrt(np.expm1(exponent * np.log1p(k * heights**2 / own)) * freedom / k)
 
     def p(self) -> Floats:
         return special.fdtrc(self.regression.tested_count, self.degrees_of_freedom, self.height**2 / self._inflation())

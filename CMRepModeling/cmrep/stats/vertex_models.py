@@ -7,6 +7,7 @@ independent observations, or else with the signs of whole units flipped.
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from cmrep.stats.linear_model import MIN_RELATIVE_ERROR, LinearModel
 # With more units, no resampling repeats the observed one, and single precision halves the time.
 _MAX_UNITS_IN_DOUBLE = 100
 _MIN_ERROR_IN_SINGLE = 1e-7  # of the null model's sum of squares, over the degrees of freedom
-MIN_PRESENT = 0.5  # the share of the subjects. With fewer, the vertex's wide null would mask the others.
+MIN_PRESENT = 0.5  # the share of the subjects. With fewer, a vertex does not speak for the study.
 _VALUES_PER_BATCH = 8_000_000  # bounds the memory
 _MIN_FREEDOM = 1e-6  # with less, a unit is fitted exactly, and its residuals say nothing of its spread
 _MIN_RELATIVE_SQUARES = 1e-12  # of the largest unit's; less is rounding
@@ -134,8 +135,16 @@ class VertexModels:
             whole[vertices] = of_model(model)
         return whole
 
+    def comparable(self, model: LinearModel, heights: Floats) -> Floats:
+        """On the scale of the best attended vertices. Else the wide nulls of those with few subjects mask the rest."""
+        return model.equivalent_heights(heights, self._most_freedom) if len(self.parts) > 1 else heights
+
+    @cached_property
+    def _most_freedom(self) -> float:
+        return max(model.nominal_freedom for _, model in self.parts)
+
     def null_heights(self, count: int) -> Iterator[Floats]:
-        """Batches of (maps, vertices). They are the same on every call, and for every contrast of a design."""
+        """Batches of (maps, vertices) comparable heights. Every call and contrast has the same resamplings."""
         spreads = self._spreads()
         nulls = [NullMaps(model, spreads) for _, model in self.parts]
         values_per_map = max(self.vertex_count, *(null.values_per_map for null in nulls))
@@ -147,8 +156,8 @@ class VertexModels:
                 yield nulls[0].heights(resamplings)
                 continue
             heights = np.zeros((len(resamplings.signs), self.vertex_count))
-            for (vertices, _), null in zip(self.parts, nulls, strict=True):
-                heights[:, vertices] = null.heights(resamplings)
+            for (vertices, model), null in zip(self.parts, nulls, strict=True):
+                heights[:, vertices] = self.comparable(model, null.heights(resamplings))
             yield heights
 
     def _spreads(self) -> Floats:
