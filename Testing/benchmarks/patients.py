@@ -106,8 +106,8 @@ def left_out(row):
     path = cmrep.load_result(cohort / row["folder"]).report["inputs"][0]["path"]
     label = {"left": 52, "right": 51}[own["side"]]
     result = cmrep.deviation(path, norms=reference, set={"age": own["age"]}, label=label, side=own["side"])
-    z = result.mesh("deviation").arrays["z"]
-    return float(own["age"]), result.report["unusual"], z.mean(), (z**2).mean(), result.good
+    z = result.mesh("deviation").arrays["z"] if result.good else np.array([np.nan])
+    return float(own["age"]), bool(result.report["unusual"]), np.nanmean(z), np.nanmean(z**2), result.good
 
 
 def ventricles():
@@ -119,7 +119,7 @@ def ventricles():
     for name, group in (("under 40", age < 40), ("40 and over", age >= 40)):
         print(
             f"{name}: {flagged[group].sum():.0f} of {group.sum()} flagged; {(1 - good[group]).sum():.0f} not good; "
-            f"z has mean {mean[group].mean():+.2f} and root mean square {np.sqrt(square[group].mean()):.2f}"
+            f"z has mean {np.nanmean(mean[group]):+.2f} and root mean square {np.sqrt(np.nanmean(square[group])):.2f}"
         )
 
 
