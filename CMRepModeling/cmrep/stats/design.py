@@ -43,6 +43,11 @@ class Regression:
         tested_basis, triangular = np.linalg.qr(self.adjusted)
         return np.c_[self.nuisance_basis, tested_basis * np.sign(np.diag(triangular))]
 
+    @cached_property
+    def residual_shares(self) -> Floats:
+        """(n,): one less the leverage, which is the share of an observation's variance that its residual keeps."""
+        return 1 - (self.basis**2).sum(1)
+
     @property
     def tested_count(self) -> int:
         return self.tested.shape[1]

@@ -45,17 +45,20 @@ class LinearModel:
     @cached_property
     def degrees_of_freedom(self) -> Floats:
         """(vertices,): of t, or of the denominator of F."""
-        return self._freedom_of(self.residuals())
+        if self.sandwich is None:
+            return np.full(len(self._size), self.nominal_freedom)
+        return self._sandwich_freedom(self.residuals())
 
     @cached_property
     def nominal_freedom(self) -> float:
         """The degrees of freedom if all variances were equal. They follow from the design, whatever the values."""
-        expected_residuals = np.sqrt(np.maximum(1 - (self.regression.basis**2).sum(1, keepdims=True), 0))
-        return float(self._freedom_of(expected_residuals)[0])
-
-    def _freedom_of(self, residuals: Floats) -> Floats:
         if self.sandwich is None:
-            return np.full(residuals.shape[1], float(self.regression.residual_freedom))
+            return float(self.regression.residual_freedom)
+        expected_residuals = np.sqrt(np.maximum(self.regression.residual_shares, 0))
+        return float(self._sandwich_freedom(expected_residuals[:, None])[0])
+
+    def _sandwich_freedom(self, residuals: Floats) -> Floats:
+        assert self.sandwich is not None
         wishart = self.sandwich.degrees_of_freedom(residuals)
         return np.maximum(wishart - self.regression.tested_count + 1, _MIN_FREEDOM)
 

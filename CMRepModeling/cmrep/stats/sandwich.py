@@ -54,7 +54,7 @@ class Sandwich:
         regression = self._regression
         k = regression.tested_count
         members = (np.unique(regression.variance_groups)[:, None] == regression.variance_groups).astype(float)
-        freedom = members @ (1 - (regression.basis**2).sum(1))
+        freedom = members @ regression.residual_shares
         variances = (members @ residuals**2) / np.maximum(freedom, _MIN_RESIDUAL_SHARE)[:, None]
         variances = variances / np.maximum(variances.max(0), 1e-300) + _MIN_RELATIVE_VARIANCE
         traces, products = self._score_covariances(members)

@@ -174,7 +174,7 @@ class VertexModels:
         for vertices, model in self.parts:
             units = model.regression.units
             squares[units] += (model.residuals() ** 2).sum(1) * len(units)
-            freedom[units] += (1 - (model.regression.basis**2).sum(1)) * len(vertices)
+            freedom[units] += model.regression.residual_shares * len(vertices)
         seen = (freedom > _MIN_FREEDOM) & (squares > _MIN_RELATIVE_SQUARES * squares.max())
         logs = np.log(squares[seen] / freedom[seen])
         slopes = np.linalg.lstsq(regression.basis[seen], logs - logs.mean(), rcond=None)[0]
