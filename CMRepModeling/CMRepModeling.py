@@ -8,17 +8,26 @@ from slicer.i18n import tr as _
 from slicer.i18n import translate
 from slicer.ScriptedLoadableModule import (
     ScriptedLoadableModule,
-    ScriptedLoadableModuleLogic,
     ScriptedLoadableModuleTest,
     ScriptedLoadableModuleWidget,
 )
 
-from CMRepModelingLib.Compatibility import SUPPORTED, tooOldLabel
+from CMRepModelingLib.Compatibility import SUPPORTED, UnavailableLogic, tooOldLabel
 
-if SUPPORTED:
-    from CMRepModelingLib.Logic.Logic import Logic
-else:
-    from CMRepModelingLib.Compatibility import UnavailableLogic as Logic  # type: ignore[assignment]
+
+def __getattr__(name: str) -> Any:
+    """Slicer runs this file at every start, so the logic and the numerical package are imported on first use."""
+    if name != "CMRepModelingLogic":
+        raise AttributeError(f"module 'CMRepModeling' has no attribute {name!r}")
+    return _logicClass()
+
+
+def _logicClass() -> Any:
+    if not SUPPORTED:
+        return UnavailableLogic
+    from CMRepModelingLib.Logic.Logic import CMRepModelingLogic
+
+    return CMRepModelingLogic
 
 
 class CMRepModeling(ScriptedLoadableModule):
@@ -52,7 +61,7 @@ def registerSampleData() -> None:
         uris=[],
         fileNames=[],
         thumbnailFileName=str(Path(__file__).parent / "Resources" / "Icons" / "CMRepModeling.png"),
-        customDownloader=lambda _source=None: CMRepModelingLogic().loadSample(),  # generated, so it works offline
+        customDownloader=lambda _source=None: _logicClass()().loadSample(),  # generated, so it works offline
     )
 
 
@@ -66,14 +75,6 @@ def registerStatisticsPlugin() -> None:
     SegmentStatisticsLogic.registerPlugin(LocalThicknessPlugin())
 
 
-class CMRepModelingLogic(ScriptedLoadableModuleLogic, Logic):
-    """Everything that the panels do, without them."""
-
-    def __init__(self) -> None:
-        ScriptedLoadableModuleLogic.__init__(self)
-        Logic.__init__(self)
-
-
 class CMRepModelingWidget(ScriptedLoadableModuleWidget):
     def setup(self) -> None:
         ScriptedLoadableModuleWidget.setup(self)
@@ -82,7 +83,7 @@ class CMRepModelingWidget(ScriptedLoadableModuleWidget):
             return
         from CMRepModelingLib.Panels.Tabs import Tabs  # needs Qt, which the logic does not
 
-        self.logic = CMRepModelingLogic()
+        self.logic = _logicClass()()
         self.tabs = Tabs(self.logic)
         self.layout.addWidget(self.tabs.widget)
 
@@ -111,7 +112,7 @@ class CMRepModelingTest(ScriptedLoadableModuleTest):
         self.test_fitTheSample()
 
     def test_fitTheSample(self) -> None:
-        logic = CMRepModelingLogic()
+        logic = _logicClass()()
         fitted = logic.fit(logic.loadSample(), template="hippocampus", preset="fast")
         self.assertTrue(fitted.good, fitted.report["verdict"])
         self.assertGreater(fitted.report["dice"], 0.95)

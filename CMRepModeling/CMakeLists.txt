@@ -19,9 +19,12 @@ set(MODULE_PYTHON_SCRIPTS
   CMRepModelingLib/Panels/DeviationPanel.py
   CMRepModelingLib/Panels/EditingPanel.py
   CMRepModelingLib/Panels/FitPanel.py
+  CMRepModelingLib/Panels/FlatMapPanel.py
   CMRepModelingLib/Panels/InputPanel.py
   CMRepModelingLib/Panels/OptionControls.py
+  CMRepModelingLib/Panels/Pages.py
   CMRepModelingLib/Panels/Panel.py
+  CMRepModelingLib/Panels/PatientForm.py
   CMRepModelingLib/Panels/Population/AnalyseStep.py
   CMRepModelingLib/Panels/Population/Analysis.py
   CMRepModelingLib/Panels/Population/CarryPanel.py
@@ -39,23 +42,25 @@ set(MODULE_PYTHON_SCRIPTS
   CMRepModelingLib/Panels/Population/StatisticsPanel.py
   CMRepModelingLib/Panels/Population/SubjectsStep.py
   CMRepModelingLib/Panels/Population/__init__.py
-  CMRepModelingLib/Panels/ReadoutPanel.py
+  CMRepModelingLib/Panels/ResultTools.py
   CMRepModelingLib/Panels/ResultView.py
   CMRepModelingLib/Panels/ResultsPanel.py
   CMRepModelingLib/Panels/SamplingPanel.py
-  CMRepModelingLib/Panels/SkeletonsPanel.py
   CMRepModelingLib/Panels/StatusPanel.py
-  CMRepModelingLib/Panels/SulciPanel.py
   CMRepModelingLib/Panels/Tabs.py
-  CMRepModelingLib/Panels/TemplateTools.py
-  CMRepModelingLib/Panels/TemplatesPanel.py
   CMRepModelingLib/Panels/ThicknessPanel.py
+  CMRepModelingLib/Panels/Tools/SkeletonsPanel.py
+  CMRepModelingLib/Panels/Tools/SulciPanel.py
+  CMRepModelingLib/Panels/Tools/TemplateTools.py
+  CMRepModelingLib/Panels/Tools/TemplatesPanel.py
+  CMRepModelingLib/Panels/Tools/__init__.py
   CMRepModelingLib/Panels/VerdictPanel.py
   CMRepModelingLib/Panels/Widgets.py
   CMRepModelingLib/Panels/__init__.py
   CMRepModelingLib/Process.py
   CMRepModelingLib/Scene/Charts.py
   CMRepModelingLib/Scene/Editor.py
+  CMRepModelingLib/Scene/Fading.py
   CMRepModelingLib/Scene/Fingerprints.py
   CMRepModelingLib/Scene/Focus.py
   CMRepModelingLib/Scene/Inputs.py
@@ -63,9 +68,11 @@ set(MODULE_PYTHON_SCRIPTS
   CMRepModelingLib/Scene/LiveFit.py
   CMRepModelingLib/Scene/MedialDisplay.py
   CMRepModelingLib/Scene/MedialModel.py
+  CMRepModelingLib/Scene/Names.py
   CMRepModelingLib/Scene/Nodes.py
   CMRepModelingLib/Scene/Picking.py
   CMRepModelingLib/Scene/Probe.py
+  CMRepModelingLib/Scene/Reports.py
   CMRepModelingLib/Scene/ResultModel.py
   CMRepModelingLib/Scene/Results.py
   CMRepModelingLib/Scene/Sample.py
@@ -74,6 +81,7 @@ set(MODULE_PYTHON_SCRIPTS
   CMRepModelingLib/Scene/Storage.py
   CMRepModelingLib/Scene/Subjects.py
   CMRepModelingLib/Scene/SulcalSkeleton.py
+  CMRepModelingLib/Scene/Views.py
   CMRepModelingLib/Scene/__init__.py
   CMRepModelingLib/SegmentStatisticsPlugin.py
   CMRepModelingLib/__init__.py
@@ -379,6 +387,7 @@ set(MODULE_PYTHON_RESOURCES
   Resources/UI/DeviationPanel.ui
   Resources/UI/EditingPanel.ui
   Resources/UI/FitPanel.ui
+  Resources/UI/FlatMapPanel.ui
   Resources/UI/InputPanel.ui
   Resources/UI/Population/AnalyseStep.ui
   Resources/UI/Population/CarryPanel.ui
@@ -395,16 +404,16 @@ set(MODULE_PYTHON_RESOURCES
   Resources/UI/Population/StatisticView.ui
   Resources/UI/Population/StatisticsPanel.ui
   Resources/UI/Population/SubjectsStep.ui
-  Resources/UI/ReadoutPanel.ui
+  Resources/UI/ResultTools.ui
   Resources/UI/ResultView.ui
   Resources/UI/ResultsPanel.ui
   Resources/UI/SamplingPanel.ui
-  Resources/UI/SkeletonsPanel.ui
   Resources/UI/StatusPanel.ui
-  Resources/UI/SulciPanel.ui
-  Resources/UI/TemplateTools.ui
-  Resources/UI/TemplatesPanel.ui
   Resources/UI/ThicknessPanel.ui
+  Resources/UI/Tools/SkeletonsPanel.ui
+  Resources/UI/Tools/SulciPanel.ui
+  Resources/UI/Tools/TemplateTools.ui
+  Resources/UI/Tools/TemplatesPanel.ui
   Resources/UI/VerdictPanel.ui
   cmrep/py.typed
   cmrep/templates/CREDITS.md

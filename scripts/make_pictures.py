@@ -1,16 +1,12 @@
-"""Makes the manual's pictures, in the test host, and the module's icon.
+"""Makes the manual's drawings and the module's icon.
 
 ./run python scripts/make_pictures.py
 """
 
-import os
-import tempfile
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import numpy as np
-import slicer
 from matplotlib import pyplot
 from matplotlib.collections import LineCollection
 
@@ -21,11 +17,6 @@ from cmrep.reporting.drawing.colours import colours_of
 from cmrep.reporting.drawing.pictures import BONE, Layer, png_bytes, principal_views, render
 from cmrep.reporting.drawing.slices import plane_section
 from cmrep.surfaces.surface import Surface
-from host import user
-from host.application import application
-from support.scenes import open_cohort, open_step, verdict_of
-from support.studies import write_study
-from support.tutorial import Steps
 
 ROOT = Path(__file__).resolve().parent.parent
 PICTURES = ROOT / "docs" / "pictures"
@@ -116,43 +107,6 @@ def measures() -> None:
     figure.savefig(PICTURES / "measures.png", dpi=90, bbox_inches="tight")
 
 
-def tutorial() -> None:
-    host = application()
-    steps = Steps(host)
-
-    def from_above(name: str) -> None:
-        camera = host.view3d.renderer.GetActiveCamera()
-        camera.SetPosition(np.add(camera.GetFocalPoint(), [0, 0, camera.GetDistance()]))
-        camera.SetViewUp(0, 1, 0)
-        host.panel.verticalScrollBar().setValue(0)
-        host.screenshot(PICTURES / name)
-
-    with tempfile.TemporaryDirectory() as folder:
-        steps.fit_the_sample()
-        from_above("thickness.png")
-        steps.make_the_study(Path(folder))
-        steps.compare_the_groups()
-        from_above("p-map.png")
-        steps.make_norms()
-        steps.compare_the_patient()
-        from_above("deviation.png")
-
-
-def review() -> None:
-    host = application()
-    slicer.mrmlScene.Clear()
-    with tempfile.TemporaryDirectory() as folder, mock.patch.dict(os.environ, HOME=folder):
-        table, template = write_study(Path(folder), 8)
-        cohort = cmrep.cohort(table, Path(folder, "study"), template=template).folder
-        cmrep.exclude(cohort, "005", reason="Motion in the scan")
-        open_cohort(host, "~/study")
-        step = open_step(host, "review")
-        user.click_row(step.ui.subjectsTable, "003")
-        host.wait(lambda: verdict_of(step).startswith("003"))
-        host.view3d.renderer.GetActiveCamera().Elevation(50)
-        host.screenshot(PICTURES / "review.png")
-
-
 def icon() -> None:
     meshes = evaluate(load_model(template_path("hippocampus")))
     colours = colours_of(meshes.radius, meshes.radius.min(), meshes.radius.max())
@@ -168,5 +122,3 @@ if __name__ == "__main__":
     icon()
     measures()
     anatomy()
-    tutorial()
-    review()

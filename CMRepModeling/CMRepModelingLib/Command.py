@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -18,13 +19,21 @@ from CMRepModelingLib.Scene.Inputs import InputFile, ModelFile
 
 Folder = str | os.PathLike[str]
 _OF_THE_OBJECT = ("label", "piece", "bridge", "towards")  # options that an InputFile carries
+_MAX_STEM = 50  # characters
 
 
 def commandLine(arguments: list[str], module: str = "cmrep") -> tuple[list[str], dict[str, str]]:
     """The program and environment that run this very copy of the package."""
     path = [str(Path(cmrep.__file__).parent.parent), *filter(None, [os.environ.get("PYTHONPATH")])]
     environment = {**os.environ, **ONE_THREAD, "PYTHONPATH": os.pathsep.join(path)}
-    return [sys.executable, "-u", "-m", module, *arguments], environment
+    return [_python(), "-u", "-m", module, *arguments], environment
+
+
+def _python() -> str:
+    """Until the home module has been entered, `sys.executable` is empty or Slicer itself, which must not be started."""
+    if Path(sys.executable or "").name.lower().startswith("python"):
+        return sys.executable
+    return shutil.which("PythonSlicer") or "PythonSlicer"
 
 
 @dataclass(frozen=True)
@@ -42,7 +51,8 @@ class Command:
         def onDisk(value: Any) -> Any:
             if not isinstance(value, InputFile | ModelFile):
                 return value
-            path = value.write(folder, f"input{len(names)}")
+            (own := folder / f"input{len(names)}").mkdir()
+            path = value.write(own, _stemOf(value.name))
             names[str(path)] = value.name
             if isinstance(value, ModelFile):
                 names[str(path.with_suffix(".vtk"))] = value.name
@@ -56,6 +66,11 @@ class Command:
         flags = [flag for name, value in options.items() for flag in _flags(self.name, name, value)]
         output = _absolute(self.output or folder / self.temporaryOutput)
         return [self.name, *inputs, f"--output={output}", *flags], names
+
+
+def _stemOf(name: str) -> str:
+    """A report's page is titled by its input's file."""
+    return re.sub(r"[^\w-]+", " ", name)[:_MAX_STEM].strip() or "input"
 
 
 def _absolute(path: Folder) -> str:

@@ -16,6 +16,7 @@ import cmrep
 from cmrep.workflows.results import Result
 from CMRepModelingLib.Command import Command, Folder, commandLine
 from CMRepModelingLib.Process import NOT_STARTED, Process
+from CMRepModelingLib.Scene import Fading
 
 RUNNING = "running"
 FINISHED = "finished"
@@ -81,6 +82,7 @@ class Job:
             self.arguments, self._sceneNames = self._command.prepare(self.folder)
             if self._live is not None:
                 self.result = self._live.begin()
+                self._linkToInputs()
                 self._needed.append(self.result.node)
         except BaseException:
             self.state = FAILED
@@ -128,6 +130,7 @@ class Job:
         if self._error is None and self._written is not None:
             try:
                 self.result = self._load(self._written)
+                self._linkToInputs()
             except Exception as error:
                 logging.exception("Loading the result failed")
                 self._error = error
@@ -137,6 +140,11 @@ class Job:
                 return
         self._error = self._error or _errorFrom(errorOutput)
         self._end(FAILED, str(self._error))
+
+    def _linkToInputs(self) -> None:
+        for shown in getattr(self.result, "models", [self.result]):
+            if hasattr(shown, "node"):
+                Fading.link(shown.node, self._needed)
 
     def _inSceneTerms(self, value: Any) -> Any:
         """Messages and reports speak of a node, not of its temporary file."""

@@ -99,7 +99,7 @@ class ObjectOptions(Options):
         parse=parse_piece,
     )
     bridge: float = option(
-        "Bridge",
+        "Join gaps up to",
         "Join pieces that are at most this far apart, before one is chosen.",
         default=0.0,
         limits=(0, 100),
@@ -109,7 +109,7 @@ class ObjectOptions(Options):
         methods=_OF_SOLIDS,
     )
     towards: Any = option(
-        "Towards",
+        "Orient by",
         "What settles the pose of a round shape: a neighbour's label or segment in the same input, or landmarks. The "
         "template must have been made with the same.",
         in_python="Landmarks are as for `carry`.",
@@ -122,7 +122,7 @@ class QualityOptions(Options):
     """What makes a result not good."""
 
     accept: Sequence[str] = option(
-        "Accept",
+        "Tolerate",
         "Real changes to the shape that then only give a warning: any of parts, holes and volume.",
         default=(),
         metavar="A[,B...]",

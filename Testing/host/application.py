@@ -7,14 +7,16 @@ import subprocess
 import sys
 import threading
 import time
+import types
 from functools import cache
 from unittest import mock
 
 import slicer
-from PySide6 import QtCore, QtWidgets
+from PySide6 import QtCore, QtGui, QtWidgets
 
-from host import core, ctk_widgets
+from host import core, ctk_widgets, fonts
 from host.api import CLASSES
+from host.launcher import write_application
 from host.proxy import ClassProxy, TableItem, wrap
 from host.sample_data import SampleDataLogic
 from host.segment_statistics import SegmentStatisticsLogic, SegmentStatisticsPluginBase
@@ -22,11 +24,12 @@ from host.themes import palette_of
 from host.ui_files import child_widget_variables, load_ui
 
 MODULE = "CMRepModeling"
-PANEL_SIZE = 400, 800
+PANEL_SIZE = 400, 650
 
 
 class qSlicerApplication(QtCore.QObject):
     startupCompleted = QtCore.Signal()
+    aboutToQuit = QtCore.Signal()
 
     def applicationLogic(self):
         return core.start()
@@ -75,12 +78,15 @@ class Application:
             self._screen = _start_virtual_screen()  # it ends with its last client
         if sys.platform == "linux":
             os.environ["QT_QPA_PLATFORM"] = "xcb"
+        fonts.use_only_ours(core.start().GetTemporaryPath())
         self.qt = QtWidgets.QApplication.instance() or QtWidgets.QApplication([])
         self.qt.setStyle("Fusion")
         self.set_theme("light")
+        self.set_font(fonts.FAMILIES[0])
         self.logic = core.start()
         self.errors = []
         self.questions = []
+        self.opened = []  # in the web browser
         self.answer = False  # to every question
         self.samples = SampleDataLogic.sources
         self._provide_namespaces()
@@ -100,6 +106,9 @@ class Application:
         classes = {name: getattr(QtWidgets, name, None) or getattr(QtCore, name, None) for name in listed}
         core.provide(
             "qt",
+            QColor=types.SimpleNamespace(fromRgbF=QtGui.QColor.fromRgbF),
+            QUrl=types.SimpleNamespace(fromLocalFile=QtCore.QUrl.fromLocalFile),
+            QDesktopServices=types.SimpleNamespace(openUrl=lambda url: self.opened.append(url.toLocalFile()) or True),
             QTableWidgetItem=lambda text: TableItem(QtWidgets.QTableWidgetItem(text)),
             **{name: ClassProxy(each) for name, each in classes.items() if each},
         )
@@ -125,7 +134,7 @@ class Application:
         self.slices = [SliceView(self.logic, *each) for each in orientations.items()]
         grid = QtWidgets.QGridLayout(self.window)
         grid.setSpacing(2)
-        grid.addWidget(self.panel, 0, 0, 2, 1)
+        grid.addWidget(self.panel, 0, 0, 2, 1, QtCore.Qt.AlignmentFlag.AlignTop)
         grid.addWidget(self.view3d, 0, 1, 1, 3)
         for column, view in enumerate(self.slices, 1):
             grid.addWidget(view, 1, column)
@@ -137,6 +146,22 @@ class Application:
 
     def set_theme(self, theme):
         self.qt.setPalette(palette_of(theme))
+
+    def set_font(self, family):
+        font = QtGui.QFont(family)
+        font.setPixelSize(fonts.PIXELS)
+        self.qt.setFont(font)
+
+    def start_as_home_module(self, executable_is_empty=False):
+        """It is entered before `sys.executable` is PythonSlicer. Returns the file that a second Slicer would make."""
+        program, witness = write_application(self.logic.GetTemporaryPath())
+        with mock.patch.object(sys, "executable", "" if executable_is_empty else program):
+            self.reload()
+        return witness
+
+    def quit(self):
+        """As far as a module can tell."""
+        self._app.aboutToQuit.emit()
 
     def reload(self):
         """As Slicer's Reload button does: clean up, run the module's file again, and build a new widget."""

@@ -3,8 +3,11 @@
 Its exit status is 99 if the script never asks to exit, where the application would stay open.
 """
 
+import os
 import runpy
 import sys
+import tempfile
+from contextlib import contextmanager
 
 import slicer
 
@@ -21,6 +24,22 @@ def without_qt_options(arguments):
     return without_qt_options(arguments[:index] + arguments[index + 2 :])
 
 
+@contextmanager
+def reading_as_latin_1(name):
+    """What reaches "stdout" or "stderr" other than through Python's stream, such as a child's output."""
+    number = getattr(sys, name).fileno()
+    stream = os.fdopen(os.dup(number), "w", encoding="utf-8")
+    setattr(sys, name, stream)
+    with tempfile.TemporaryFile() as caught:
+        os.dup2(caught.fileno(), number)
+        try:
+            yield
+        finally:
+            os.dup2(stream.fileno(), number)
+            caught.seek(0)
+            print(caught.read().decode("latin-1"), end="", file=stream, flush=True)
+
+
 def main():
     arguments = without_qt_options(sys.argv[1:])
     own = arguments[: arguments.index("--")] if "--" in arguments else arguments
@@ -31,7 +50,8 @@ def main():
     statuses = []
     slicer.util.exit = statuses.append
     sys.argv = arguments[arguments.index("--python-script") + 1 :]
-    runpy.run_path(sys.argv[0], run_name="__main__")
+    with reading_as_latin_1("stdout"), reading_as_latin_1("stderr"):
+        runpy.run_path(sys.argv[0], run_name="__main__")
     return statuses[0] if statuses else STILL_OPEN
 
 

@@ -1,5 +1,6 @@
 """The scene, the module logics and the base classes of scripted modules. No Qt."""
 
+import os
 import sys
 import tempfile
 import types
@@ -31,6 +32,7 @@ def start():
     slicer.mrmlScene, slicer.modules = scene, types.SimpleNamespace()
     start.home = home = tempfile.TemporaryDirectory(prefix="cmrep-host-")
     sys.executable = write_launcher(home.name)
+    os.environ["PATH"] = home.name + os.pathsep + os.environ["PATH"]
     colours = Path(home.name, "share", "ColorFiles")
     colours.mkdir(parents=True)
     rows = (f"{n} {n} {n * 97 % 256} {n * 57 % 256} {n * 31 % 256} {255 * bool(n)}\n" for n in range(256))
@@ -53,6 +55,10 @@ def start():
         logic.SetModuleLogic(name, module_logic)
         module_logic.SetMRMLScene(scene)
         setattr(slicer.modules, name.lower(), types.SimpleNamespace(logic=lambda each=module_logic: each))
+    start.layouts = slicer.vtkMRMLLayoutLogic()
+    start.layouts.SetMRMLScene(scene)
+    start.layouts.GetLayoutNode().SetViewArrangement(slicer.vtkMRMLLayoutNode.SlicerLayoutFourUpView)
+    scene.AddObserver(scene.NodeAddedEvent, _activate_markups)
     slicer.app = types.SimpleNamespace(applicationLogic=lambda: logic, layoutManager=lambda: None)
     provide("slicer.i18n", tr=lambda text: text, translate=lambda context, text: text)
     bases = (
@@ -63,6 +69,15 @@ def start():
     )
     provide("slicer.ScriptedLoadableModule", **{base.__name__: base for base in bases})
     return logic
+
+
+@vtk.calldata_type(vtk.VTK_OBJECT)
+def _activate_markups(scene, _event, node):
+    """The application's toolbar does this."""
+    if node.IsA("vtkMRMLMarkupsNode") and not scene.IsImporting():
+        selection = start().GetSelectionNode()
+        selection.SetReferenceActivePlaceNodeClassName(node.GetClassName())
+        selection.SetActivePlaceNodeID(node.GetID())
 
 
 def provide(name, **members):

@@ -50,6 +50,8 @@ class ctkPathLineEdit(QtWidgets.QWidget):
     options = ""
     sizeAdjustPolicy = "AdjustToContentsOnFirstShow"
     minimumContentsLength = 0
+    histories = {}  # by key, as in the application's settings
+    _key = None
 
     def __init__(self):
         super().__init__()
@@ -63,6 +65,24 @@ class ctkPathLineEdit(QtWidgets.QWidget):
 
     def comboBox(self):
         return self._combo
+
+    @property
+    def settingKey(self):
+        return self._key
+
+    @settingKey.setter
+    def settingKey(self, key):
+        """An empty field takes the last path."""
+        self._key = key
+        self._combo.addItems(self.histories.get(key, []))
+
+    def addCurrentPathToHistory(self):
+        """The text is another for a moment."""
+        path = self.currentPath
+        self.histories[self._key] = list(dict.fromkeys([path, *self.histories.get(self._key, [])]))
+        self._combo.removeItem(self._combo.findText(path))
+        self._combo.insertItem(0, path)
+        self._combo.setCurrentIndex(0)
 
     def showEvent(self, event):
         if self.sizeAdjustPolicy.endswith("OnFirstShow"):

@@ -19,3 +19,13 @@ def write_launcher(folder):
     path.write_text(_PROGRAM.format(python=INTERPRETER))
     path.chmod(0o755)
     return str(path)
+
+
+def write_application(folder):
+    """A stand-in for Slicer's own program, and the file that it makes if it is started."""
+    path = Path(folder, "Slicer")
+    witness = Path(folder, "a second Slicer")
+    witness.unlink(missing_ok=True)
+    path.write_text(f'#!/bin/sh\ntouch "{witness}"\n')
+    path.chmod(0o755)
+    return str(path), witness

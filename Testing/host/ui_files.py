@@ -6,7 +6,7 @@ import re
 import types
 from xml.etree import ElementTree
 
-from PySide6 import QtCore, QtWidgets
+from PySide6 import QtCore, QtGui, QtWidgets
 
 from host import ctk_widgets, mrml_widgets
 from host.api import members
@@ -33,6 +33,11 @@ def child_widget_variables(widget):
 def _value(element):
     if element.tag == "stringlist":
         return [each.text for each in element]
+    if element.tag == "font":
+        font = QtGui.QFont()
+        for style in element:
+            getattr(font, f"set{style.tag.title()}")(True)
+        return font
     if element.tag == "size":
         return QtCore.QSize(*(int(each.text) for each in element))
     if element.tag in ("enum", "set") and element.text.startswith("Q"):
@@ -83,4 +88,6 @@ def _layout(element, named):
             getattr(layout, f"set{kind}")(int(item.get("row")), role, built)
         else:
             getattr(layout, f"add{kind}")(built)
+            if alignment := item.get("alignment"):
+                layout.setAlignment(built, getattr(QtCore.Qt, alignment.removeprefix("Qt::")))
     return layout

@@ -9,7 +9,13 @@ LEFT = QtCore.Qt.MouseButton.LeftButton
 
 
 def _usable(widget):
+    """A section that it lies in is opened."""
     widget = real(widget)
+    section = widget.parent()
+    while section is not None:
+        if getattr(section, "collapsed", False) and section.isVisible() and widget is not section.header:
+            section.collapsed = False
+        section = section.parent()
     QtWidgets.QApplication.processEvents()
     assert widget.isVisible(), f"{widget.objectName()} is hidden"
     assert widget.isEnabled(), f"{widget.objectName()} is disabled: {widget.toolTip()}"
@@ -34,6 +40,8 @@ def choose(widget, text):
     index = combo.findText(text)
     if index < 0:
         index = combo.findText(text, QtCore.Qt.MatchFlag.MatchStartsWith)
+    if index < 0:
+        index = combo.findText(f"Skeleton of {text}", QtCore.Qt.MatchFlag.MatchStartsWith)
     assert index >= 0, f"{text} is not among {[combo.itemText(n) for n in range(combo.count())]}"
     choose_index(combo, index)
 

@@ -11,6 +11,8 @@ def host(monkeypatch):
     import slicer
 
     from host.application import application
+    from host.ctk_widgets import ctkPathLineEdit
+    from host.fonts import FAMILIES
     from support.scenes import OWNER
 
     host = application()
@@ -18,7 +20,12 @@ def host(monkeypatch):
     monkeypatch.setenv(OWNER, str(os.getpid()))
     monkeypatch.setattr(host, "questions", [])
     host.set_theme("light")
+    host.set_font(FAMILIES[0])
+    monkeypatch.setattr(host, "opened", [])
+    host.widget.cleanup()
     slicer.mrmlScene.Clear()
+    ctkPathLineEdit.histories.clear()
+    host.widget = None
     host.reload()
     host.widget.logic.standBy(False)  # most tests would never use that process
     yield host

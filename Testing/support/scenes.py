@@ -72,7 +72,9 @@ def listed_in(widget):
 def legends():
     """The titles of those that are shown."""
     nodes = slicer.util.getNodesByClass("vtkMRMLColorLegendDisplayNode")
-    return [node.GetTitleText() for node in nodes if node.GetVisibility() and node.GetDisplayableNode()]
+    return [
+        " ".join(node.GetTitleText().split()) for node in nodes if node.GetVisibility() and node.GetDisplayableNode()
+    ]
 
 
 def reopen_scene(host, folder):
@@ -113,14 +115,14 @@ def put_under(node, transform):
 
 def open_tab(host, name):
     panel = host.widget.tabs.panels[name]
-    real(host.widget.tabs.tabWidget).setCurrentWidget(real(panel.widget))
+    host.widget.tabs.open(panel)
     return panel
 
 
 def open_step(host, name):
     panel = open_tab(host, "PopulationPanel")
     step = getattr(panel, name)
-    real(panel.ui.steps).setCurrentWidget(real(step.widget))
+    panel.goTo(step)
     return step
 
 

@@ -1,103 +1,109 @@
-"""The steps of docs/tutorial.md, with each control found by the words that a user sees on it."""
+"""The steps of docs/tutorial.md, with each control found by the words that a user sees on it.
+
+They use only what Python sees in Slicer, so they run there and in the host. `user` clicks, chooses and types.
+"""
 
 import slicer
-from PySide6 import QtCore, QtWidgets
-from PySide6.QtTest import QTest
 
-from host import user
-from host.proxy import real
+_FIELDS = "Combo", "Selector", "Edit", "Table"
 
 
 class Steps:
-    def __init__(self, host):
-        self.host = host
-        self.panels = host.widget.tabs.panels
+    def __init__(self, tabs, user, wait):
+        """`wait(condition, seconds)` turns the event loop."""
+        self.tabs = tabs
+        self.user = user
+        self.wait = wait
+        self.panels = tabs.panels
         self.used = set()
 
+    def measure_the_sample(self):
+        self.open("Structure")
+        self.press("Load sample")
+        self.open("Thickness")
+        return self.run("Measure thickness", self.panels["ThicknessPanel"].status)
+
     def fit_the_sample(self):
-        panel = self.panels["FitPanel"]
-        self._open("Fit")
-        self._press("Load sample")
-        self._run("Fit", panel.status)
-        self._choose("Color by", "Thickness")
-        self._press("Flat map")
-        view = self.host.slices[1]
-        view.draw()
-        for nudge in (1, 0):
-            QTest.mouseMove(view, view.rect().center() + QtCore.QPoint(18 + nudge, 6))
-            QTest.qWait(30)
-        self.host.wait()
-        return panel
+        self.open("Fit")
+        return self.run("Fit", self.panels["FitPanel"].status)
+
+    def lay_it_flat(self):
+        self.press("Display")
+        self.choose("Color by", "Thickness")
+        self.press("Flat map")
 
     def make_the_study(self, folder):
         slicer.mrmlScene.Clear()
-        self._open("Population")
-        user.type_into(self._field("Results folder"), folder)
-        result = self._run("Make a practice study", self.panels["PopulationPanel"].subjects.status)
-        self._open("3 Review")
-        self.host.wait(lambda: bool(self.panels["PopulationPanel"].setting("SubjectId")))
-        return result
+        self.open("Study")
+        self.user.type_into(self.field("Results folder"), folder)
+        return self.run("Make a practice study", self.panels["PopulationPanel"].subjects.status)
+
+    def review(self):
+        step = self.panels["PopulationPanel"].review
+        self.open("3 Review")
+        worst = step.setting("SubjectId")
+        self.press("Next")
+        self.wait(lambda: step.setting("SubjectId") != worst and step.current() is not None, 60)
+        return step.current()
 
     def compare_the_groups(self):
-        self._open("4 Analyse")
-        self._choose("Test", "group")
-        user.tick(self._field("Adjust for"), "age")
-        self._choose("Measure", "Thickness")
-        return self._run("Run test", self._analysis("StatisticsPanel").status)
+        self.open("4 Analyse")
+        self.choose("Test", "group")
+        self.user.tick(self.field("Adjust for"), "age")
+        self.choose("Measure", "Thickness")
+        return self.run("Run test", self._analysis("StatisticsPanel").status)
 
     def make_norms(self):
-        self._choose("Analysis", "Norms")
-        self._press("Only some subjects")
+        self.choose("Analysis", "Norms")
+        self.press("Only some subjects")
         conditions = self.panels["PopulationPanel"].analyse.conditions
-        user.choose(conditions.ui.columnCombo, "group")
-        user.choose(conditions.ui.valueCombo, "control")
-        self._press("Add")
-        user.tick(self._field("Adjust for"), "age")
-        return self._run("Make the reference", self._analysis("NormsPanel").status)
+        self.user.choose(conditions.ui.columnCombo, "group")
+        self.user.choose(conditions.ui.valueCombo, "control")
+        self.press("Add")
+        self.user.tick(self.field("Adjust for"), "age")
+        return self.run("Make the reference", self._analysis("NormsPanel").status)
 
     def compare_the_patient(self):
-        self._open("Patient")
-        self._choose("Input", "Practice patient")
-        user.type_into(self._field("Patient"), "age=60")
-        return self._run("Compare with the reference", self.panels["DeviationPanel"].status)
+        self.open("Structure")
+        self.open("Patient")
+        self.choose("Input", "Practice patient")
+        self.user.type_into(self.field("age"), "60")
+        return self.run("Compare with the reference", self.panels["DeviationPanel"].status)
+
+    def open(self, title):
+        self.used.add(title)
+        bars = self._visible("QTabBar")
+        ((bar, index),) = ((bar, index) for bar in bars for index in range(bar.count) if bar.tabText(index) == title)
+        bar.currentIndex = index
+
+    def press(self, text):
+        self.used.add(text)
+        buttons = self._visible("QPushButton", "QToolButton", "QCheckBox", "ctkCollapsibleButton")
+        self.user.click(next(each for each in buttons if each.text.strip() == text))
+
+    def run(self, text, status):
+        self.press(text)
+        self.wait(lambda: not status.running, 400)
+        assert status.job.state == "finished", status.message
+        self.tabs.update()
+        return status.job.result
+
+    def field(self, text):
+        """The control that goes with that label."""
+        self.used.add(text)
+        (label,) = (each for each in self._visible("QLabel") if each.text == f"{text}:")
+        names = [label.objectName.removesuffix("Label") + kind for kind in _FIELDS]
+        return next(each for each in label.parent().children() if each.objectName in names)
+
+    def choose(self, label, text):
+        self.user.choose(self.field(label), text)
 
     def _analysis(self, name):
         return self.panels["PopulationPanel"].analyse.analyses[name]
 
-    def _visible(self, kind):
-        self.host.wait()
-        return [each for each in self.host.container.findChildren(kind) if each.isVisible()]
-
-    def _open(self, title):
-        self.used.add(title)
-        ((tabs, index),) = (
-            (tabs, index)
-            for tabs in self._visible(QtWidgets.QTabWidget)
-            for index in range(tabs.count())
-            if tabs.tabText(index) == title
-        )
-        tabs.setCurrentIndex(index)
-
-    def _press(self, text):
-        self.used.add(text)
-        (button,) = (each for each in self._visible(QtWidgets.QAbstractButton) if each.text().strip() == text)
-        user.click(button)
-
-    def _run(self, text, status):
-        self._press(text)
-        self.host.wait(lambda: not status.running, seconds=400)
-        assert status.job.state == "finished", status.message
-        self.host.widget.tabs.update()
-        return status.job.result
-
-    def _field(self, text):
-        """The control to the right of that label."""
-        self.used.add(text)
-        (label,) = (each for each in self._visible(QtWidgets.QLabel) if each.text() == f"{text}:")
-        (form,) = (each for each in self.host.container.findChildren(QtWidgets.QFormLayout) if each.indexOf(label) >= 0)
-        row, _ = form.getWidgetPosition(label)
-        item = form.itemAt(row, QtWidgets.QFormLayout.ItemRole.FieldRole)
-        return real(item.widget() or item.layout().itemAt(0).widget())
-
-    def _choose(self, label, text):
-        user.choose(self._field(label), text)
+    def _visible(self, *classes):
+        self.wait(lambda: True, 1)
+        found = [self.tabs.widget]
+        for widget in found:
+            found += [each for each in widget.children() if each.isWidgetType() and each.visible]
+        return [each for each in found if each.className() in classes]

@@ -1,10 +1,12 @@
 """Fitting, and what can be done with a fit."""
 
+import tempfile
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from cmrep.errors import InputError
 from cmrep.io.files import is_path, user_path
 from cmrep.io.models import load_model, template_path
 from cmrep.io.results.folders import Contents, check_destination
+from cmrep.io.results.stored import PAGE
 from cmrep.medial.model import POISSON, Model
 from cmrep.medial.outputs import evaluate
 from cmrep.options import AUTO, METHODS, FitOptions
@@ -39,9 +42,13 @@ from CMRepModelingLib.Scene.Inputs import (
     scanOf,
 )
 from CMRepModelingLib.Scene.LiveFit import SCAN, LiveFit
+from CMRepModelingLib.Scene.MedialDisplay import SKELETON
 from CMRepModelingLib.Scene.MedialModel import MedialModel, medialModels, unchecked
+from CMRepModelingLib.Scene.Nodes import ROLE
 from CMRepModelingLib.Scene.Probe import Reading, readAt
-from CMRepModelingLib.Scene.Results import ThicknessMap, showSampled
+from CMRepModelingLib.Scene.Reports import hasPage, writePages
+from CMRepModelingLib.Scene.Results import showSampled
+from CMRepModelingLib.Scene.Storage import Handle
 
 _MAX_UNDO = 50
 
@@ -51,6 +58,7 @@ class FitLogic(JobLogic):
 
     def __init__(self) -> None:
         super().__init__()
+        self._pages: tempfile.TemporaryDirectory[str] | None = None
         self._editor: Editor | None = None
         self._undo: deque[tuple[Any, Model, dict[str, Any]]] = deque(maxlen=_MAX_UNDO)  # node, model and report
 
@@ -109,9 +117,18 @@ class FitLogic(JobLogic):
     sample, startSample = calls(_sample)
 
     def readAt(self, medialModel: Any, place: Sequence[float]) -> Reading | None:
-        """The thickness at a place in world coordinates, or None outside the model. A thickness map will do too."""
-        shown = medialModel if isinstance(medialModel, ThicknessMap) else MedialModel.of(medialModel)
+        """The values at a place in world coordinates, or None outside the model. Any other result will do too."""
+        shown = medialModel if isinstance(medialModel, Handle) else MedialModel.of(medialModel)
         return readAt(shown.node, np.array(place))
+
+    def reportPage(self, result: Any) -> Path:
+        """The report.html of a model or any other result in the scene. It lasts as long as this logic."""
+        node = getattr(result, "node", result)
+        self._pages = self._pages or tempfile.TemporaryDirectory(prefix="cmrep-reports-")
+        folder = Path(tempfile.mkdtemp(dir=self._pages.name))
+        if node.GetAttribute(ROLE) == SKELETON and not hasPage(node):  # it may have been edited since its fit
+            return self.export(node, folder).folder / PAGE
+        return writePages(node, folder)
 
     def medialModels(self) -> list[MedialModel]:
         """All that are in the scene."""

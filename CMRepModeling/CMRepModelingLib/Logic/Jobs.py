@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any
 
+import slicer
 from slicer.i18n import tr as _
 
 from cmrep.errors import InputError
@@ -20,6 +21,7 @@ class JobLogic:
         self._jobs: list[Job] = []
         self._standby: StandbyProcess | None = None
         self._standsBy = False
+        self._watchesQuit = False
 
     def cancelAll(self) -> None:
         """Stops every job that this logic started."""
@@ -40,6 +42,8 @@ class JobLogic:
             self._standby = StandbyProcess()
 
     def _start(self, job: Job) -> Job:
+        if not self._watchesQuit:  # a job that outlived Slicer would leave its input in the temporary folder
+            self._watchesQuit = slicer.app.connect("aboutToQuit()", self.cancelAll)
         self._track(job)
         process = self._standby or QtProcess()
         self._standby = None

@@ -9,11 +9,9 @@ from slicer.i18n import tr as _
 from cmrep.errors import InputError
 from cmrep.io.files import user_path
 from cmrep.stats.norm_covariates import patient_values
-from cmrep.workflows.results import Result
 from CMRepModelingLib.Command import Command, Folder
 from CMRepModelingLib.Job import Job, folderJob
 from CMRepModelingLib.Logic.Jobs import JobLogic, calls
-from CMRepModelingLib.Scene import Nodes
 from CMRepModelingLib.Scene.Inputs import (
     InputFile,
     backgroundFile,
@@ -22,8 +20,7 @@ from CMRepModelingLib.Scene.Inputs import (
     popObjectChoice,
     worldMask,
 )
-from CMRepModelingLib.Scene.Results import DeviationMap, showResult
-from CMRepModelingLib.Scene.Storage import store
+from CMRepModelingLib.Scene.Results import showResult
 
 
 class PatientLogic(JobLogic):
@@ -40,14 +37,10 @@ class PatientLogic(JobLogic):
             "norms": user_path(options["norms"]).absolute(),
             "set": ",".join(f"{name}={value}" for name, value in patient_values(options.get("set")).items()),
             "towards": landmarks,
-            "image": backgroundFile(node, segmentId) if folder else None,
+            "image": backgroundFile(node, segmentId),
         }
 
-        def load(result: Result) -> DeviationMap:
-            shown = DeviationMap.load(Nodes.freeName(_("{name} deviation").format(name=target.name)), result)
-            store(shown.node, "Folder", str(result.folder) if folder else "")
-            return shown
-
+        load = partial(showResult, _("{name} deviation").format(name=target.name))
         return Job(Command("deviation", [target], options, folder), load, [node])
 
     def _change(self, baseline: Any, followUp: Any, **options: Any) -> Job:

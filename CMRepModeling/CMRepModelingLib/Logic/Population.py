@@ -122,7 +122,7 @@ class PopulationLogic(JobLogic):
         node = Nodes.addPoints(name, Nodes.hierarchy().GetSceneItemID(), (0.2, 0.9, 1.0), 2.5)
         for label, point in zip(carried.report["landmarks"], points, strict=True):
             node.AddControlPoint(point, label)
-        node.SetLocked(True)
+        Nodes.freeze(node)
         node.GetDisplayNode().SetPointLabelsVisibility(True)
         return node
 
@@ -145,4 +145,4 @@ class PopulationLogic(JobLogic):
         columns = {_("Along the curve"): stations[0].tolist(), _("Mean radius"): radii.mean(0).tolist()}
         columns |= dict(zip(ids[:_MAX_PLOTTED], radii.tolist(), strict=False))
         name = _("Profiles after registration") if registered else _("Profiles before registration")
-        return addChart(name, Nodes.hierarchy().GetSceneItemID(), columns, _("Radius (mm)"))
+        return addChart(name, Nodes.addFolder(name), columns, _("Radius (mm)"))

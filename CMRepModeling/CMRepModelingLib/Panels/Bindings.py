@@ -53,8 +53,12 @@ class Value(Binding):
 
 
 class PathField(Binding):
-    def __init__(self, panel: Panel, widget: Any, name: str) -> None:
+    """Its list has the paths that were used before. A `remembered` one also starts a new scene with the last."""
+
+    def __init__(self, panel: Panel, widget: Any, name: str, remembered: bool = False) -> None:
         super().__init__(panel, widget, name)
+        self._remembered = remembered
+        widget.settingKey = f"CMRepModeling{panel.prefix}{name}"
         # The field's own signal is silent for empty text, and for a name that its filters do not match.
         panel.onUser(widget.comboBox(), "editTextChanged(QString)", lambda: self._store(widget.currentPath))
 
@@ -70,7 +74,18 @@ class PathField(Binding):
         return "" if os.path.isabs(self.value) else _("Give the full path of '{path}'.").format(path=self.value)
 
     def load(self) -> None:
+        if self._remembered and not self._panel.tabs.parameters.HasParameter(self._panel.prefix + self._name):
+            last = self.widget.comboBox().itemText(0)
+            self._store(last if os.path.exists(os.path.expanduser(last)) else "")
         showValue(self.widget, "currentPath", self._stored())
+
+    def commit(self) -> None:
+        if os.path.isabs(self.value):
+            self.widget.addCurrentPathToHistory()
+
+    def release(self) -> None:
+        if os.path.exists(self.value):
+            self.commit()
 
 
 class Choice(Binding):
@@ -102,6 +117,28 @@ class Choice(Binding):
         choices = self._choices() if callable(self._choices) else self._choices
         default = self._default() if callable(self._default) else self._default
         showChoices(self.widget, choices, self._stored() if self._stored() in choices else default)
+
+
+class Watch(Binding):
+    """Calls `action(before, now)` when `value()` has changed, ahead of the panel's later bindings.
+
+    What a scene brings with it is no change.
+    """
+
+    def __init__(self, panel: Panel, value: Callable[[], Any], action: Callable[[Any, Any], None]) -> None:
+        super().__init__(panel, None, "")
+        self._value = value
+        self._action = action
+        self._last: Any = None
+
+    def load(self) -> None:
+        before = self._last
+        self._last = self._value()
+        if before is not None and before != self._last:
+            self._action(before, self._last)
+
+    def release(self) -> None:
+        self._last = None
 
 
 class Ticks(Binding):

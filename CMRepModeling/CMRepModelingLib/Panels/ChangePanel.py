@@ -21,23 +21,22 @@ class ChangePanel(Panel):
 
     def setup(self) -> None:
         ui = self.ui
-        self.baseline = self.embed(InputPanel, ui.inputSlot)
+        self.input = self.embed(InputPanel, ui.inputSlot)
         self.followUp = self.embed(InputPanel, ui.followUpSlot)
-        self.followUp.prefix += "FollowUp"
-        self.followUp.offersPieces = False  # the baseline's choices serve both
-        self.baseline.offersTowards = True
+        self.input.offerUnderAdvanced(towards=True)
+        self.input.proposeTemplateAndSide()
+        self.followUp.follow(self.input, f"{self.prefix}FollowUp")
         self.status = self.embed(StatusPanel, ui.statusSlot)
         self.results = self.embed(ResultView, ui.resultsSlot)
         self._template = TemplateChoice(self, "Template", {AUTO: _("Automatic, from the two scans")})
-        self._controls = OptionControls(self, FitOptions.declared(without=["template", *CONTINUING]))
+        self._controls = OptionControls(
+            self, FitOptions.declared(without=["template", *CONTINUING]), prominent=["side"]
+        )
         self._folder = PathField(self, ui.folderEdit, "Folder")
         self.status.serve(ui.computeButton, self._onCompute)
 
-    def onShown(self) -> None:
-        """Which scan is the earlier is not guessed."""
-        self.results.onShown()
-
     def refresh(self) -> None:
+        self._controls.hide(["side"] if self._template.value == AUTO else [])
         obstacle = self._inputObstacle() or self._template.obstacle() or self._folder.obstacle()
         self.status.offer(self.ui.computeButton, obstacle)
 
@@ -45,20 +44,20 @@ class ChangePanel(Panel):
         settings = self._options()
         if self._template.isFile:
             settings["template"] = Fingerprints.ofFiles(settings["template"])
-        return {"input": [self.baseline.fingerprint(), self.followUp.fingerprint()], "settings": settings}
+        return {"input": [self.input.fingerprint(), self.followUp.fingerprint()], "settings": settings}
 
     def _inputObstacle(self) -> str:
-        if self.baseline.source.value is None or self.followUp.source.value is None:
+        if self.input.source.value is None or self.followUp.source.value is None:
             return _("Choose the baseline and the follow-up.")
-        if obstacle := self.baseline.obstacle() or self.followUp.obstacle():
+        if obstacle := self.input.obstacle() or self.followUp.obstacle():
             return obstacle
-        return _("Choose two different scans.") if self.baseline.choice() == self.followUp.choice() else ""
+        return _("Choose two different scans.") if self.input.choice() == self.followUp.choice() else ""
 
     def _options(self) -> dict[str, Any]:
-        return {"template": self._template.nameOrPath, **self._controls.values()}
+        return {"template": self._template.nameOrPath, "side": None, **self._controls.values()}
 
     def _onCompute(self) -> None:
-        baseline, segmentId, label = self.baseline.choice()
+        baseline, segmentId, label = self.input.choice()
         followUp, laterSegmentId, laterLabel = self.followUp.choice()
         objects: dict[str, Any] = {
             "segmentId": segmentId,
@@ -66,7 +65,7 @@ class ChangePanel(Panel):
             "followUpSegmentId": laterSegmentId,
             "followUpLabel": laterLabel,
         }
-        objects |= self.baseline.options()
+        objects |= self.input.options()
         self.results.showWhenDone(
             self.logic.startChange(baseline, followUp, **objects, folder=self._folder.value, **self._options())
         )

@@ -38,7 +38,7 @@ def templateTitles() -> dict[str, str]:
 
 def pictureOfModel(model: Model) -> str:
     meshes = evaluate(model)
-    return page.image(render_transparent(skeleton_layers(meshes), principal_views(meshes.boundary.points)[0], 120))
+    return page.image(render_transparent(skeleton_layers(meshes), principal_views(meshes.boundary.points)[0], 68))
 
 
 def pictureOfFile(path: Path) -> str:

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 from slicer.i18n import tr as _
 
 from cmrep.errors import InputError
@@ -16,9 +15,8 @@ from CMRepModelingLib.Panels.OptionControls import OptionControls, TemplateChoic
 from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.ResultsPanel import ResultsPanel
 from CMRepModelingLib.Panels.StatusPanel import Request, StatusPanel, remember
-from CMRepModelingLib.Panels.Widgets import showTable, showValue
-from CMRepModelingLib.Scene import Fingerprints
-from CMRepModelingLib.Scene.Focus import lookAt
+from CMRepModelingLib.Panels.Widgets import showValue
+from CMRepModelingLib.Scene import Fingerprints, Focus
 from CMRepModelingLib.Scene.MedialDisplay import SKELETON
 from CMRepModelingLib.Scene.MedialModel import MedialModel
 from CMRepModelingLib.Scene.Results import FittedStructures
@@ -32,7 +30,8 @@ class FitPanel(Panel):
     def setup(self) -> None:
         ui = self.ui
         self.input = self.embed(InputPanel, ui.inputSlot)
-        self.input.offersTowards = True
+        self.input.offerUnderAdvanced(towards=True)
+        self.input.proposeTemplateAndSide()
         self.status = self.embed(StatusPanel, ui.statusSlot)
         self.results = self.embed(ResultsPanel, ui.resultsSlot)
         self._scenePicture = "", ""  # the model's fingerprint, and its picture
@@ -41,17 +40,20 @@ class FitPanel(Panel):
         first = {AUTO: _("Automatic, from the input itself")}
         self._templateChoice = TemplateChoice(self, "Template", first, {_FROM_SCENE: _("A medial model in the scene…")})
         self._templateModel = NodeChoice(self, ui.templateSelector, "TemplateModel", SKELETON)
-        self._controls = OptionControls(self, FitOptions.declared(without=["template", "pin"]), prominent=["preset"])
+        self._controls = OptionControls(self, FitOptions.declared(without=["template", "pin"]), prominent=["side"])
         self._running = OptionControls(self, RunOptions.declared("jobs"))
         self.offerRho = Value(self, ui.rhoBox, "OfferRho")
-        self.status.serve(ui.sampleButton, self._onSample)
-        self.status.serve(ui.fitButton, self._onFit)
-        self.status.serve(ui.eachButton, self._onEach)
+        self._each = Value(self, ui.eachBox, "Each")
+        self.status.serve(ui.fitButton, lambda: self._onEach() if self._fitsEach else self._onFit())
+
+    @property
+    def _fitsEach(self) -> bool:
+        return bool(self._each.value and self.input.hasSeveral())
 
     def refresh(self) -> None:
         choice = self._templateChoice.value
         self.ui.templateSelector.visible = choice == _FROM_SCENE
-        self._controls.hide(["keep_pose"] if choice == AUTO else [])
+        self._controls.hide(["keep_pose", "side"] if choice == AUTO or self._fitsEach else [])
         try:
             picture = self._picture()
             templateObstacle = ""
@@ -59,13 +61,11 @@ class FitPanel(Panel):
             picture = ""
             templateObstacle = str(error)
         showValue(self.ui.templatePreview, "text", picture)
-        self.ui.templatePreview.visible = bool(picture)
-        self.allowWhenIdle(self.ui.sampleButton)
-        self.allowWhenIdle(self.ui.eachButton)
-        self.ui.eachButton.visible = self.input.hasSeveral()
-        self._running.hide([] if self.input.hasSeveral() else ["jobs"])
-        showTable(self.ui.structuresLabel, self.node("Structures"))
-        self.status.offer(self.ui.fitButton, self.input.obstacle() or templateObstacle)
+        self.ui.templatePreview.visible = bool(picture) and not self._fitsEach
+        self.ui.mainSection.visible = not self._fitsEach
+        self.ui.eachBox.visible = self.input.hasSeveral()
+        self._running.hide([] if self._fitsEach else ["jobs"])
+        self.status.offer(self.ui.fitButton, "" if self._fitsEach else self.input.obstacle() or templateObstacle)
 
     def request(self) -> Request:
         choice = self._templateChoice.value
@@ -79,7 +79,7 @@ class FitPanel(Panel):
         return self._controls.values(without=["method", "side", "keep_pose"])
 
     def _options(self) -> dict[str, Any]:
-        return {"keepPose": False, **self._controls.values()}
+        return {"keepPose": False, "side": None, **self._controls.values()}
 
     def _template(self) -> Any:
         if self._templateChoice.value == _FROM_SCENE:
@@ -100,10 +100,6 @@ class FitPanel(Panel):
             self._scenePicture = version, pictureOfModel(template.model)
         return self._scenePicture[1]
 
-    def _onSample(self) -> None:
-        self.setSetting("Template", "hippocampus")
-        self.input.loadSample()
-
     def _onFit(self) -> None:
         node, segmentId, label = self.input.choice()
         request = self.request()
@@ -116,24 +112,23 @@ class FitPanel(Panel):
         self.status.follow(job, onChange=self._onProgress)
 
     def _onEach(self) -> None:
-        """Template and side are left to the names: those on show are for the one chosen segment."""
+        """Template and side are left to the names."""
 
         def finished(fitted: FittedStructures) -> None:
-            self.setNode("Structures", fitted.table)
             self.results.select(fitted.models[0].node)
-            lookAt(np.concatenate([medial.model.points for medial in fitted.models]))
+            Focus.showTogether(fitted)
             passedOver = fitted.report["passed_over"]
             self.status.sayVerdict(
                 fitted.report, _("Passed over: {labels}.").format(labels=", ".join(passedOver)) if passedOver else ""
             )
 
-        options = self._controls.values(without=["side", "keep_pose"]) | self._running.values()
+        options = self._controls.values() | self._running.values()
         job = self.logic.startFitEach(self.input.source.value, **options)
         self.status.follow(job, finished)
 
     def _onProgress(self, job: Job) -> None:
         if job.state == RUNNING and job.previewCount and job is not self._lookedAt:
             self._lookedAt = job
-            lookAt(job.result.model.points)
+            Focus.showAlone(job.result.node)
         elif job.state != RUNNING and job.result is None:
             self.results.selectLatest()

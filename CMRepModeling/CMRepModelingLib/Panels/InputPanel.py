@@ -1,34 +1,41 @@
-"""Choosing a segment, a label or a model. Every panel that takes a shape embeds this."""
+"""Choosing a segment, a label or a model."""
 
 from typing import Any
 
+import qt
 import slicer
 from slicer.i18n import tr as _
 
 from cmrep.io.images.labels import ALL
+from cmrep.options import AUTO, SIDES
 from cmrep.words import cubic_millimetres, split_list
-from CMRepModelingLib.Panels.Bindings import Choice, NodeChoice, Value
+from CMRepModelingLib.Panels.Bindings import Choice, NodeChoice, Value, Watch
 from CMRepModelingLib.Panels.Choices import UNSET, orNone
 from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.Widgets import setVisible
 from CMRepModelingLib.Scene import Fingerprints
-from CMRepModelingLib.Scene.Inputs import labelsOf, pointsFile
+from CMRepModelingLib.Scene.Inputs import pointsFile
+from CMRepModelingLib.Scene.Names import labelNames, structureOf
 from CMRepModelingLib.Scene.Subjects import isOfASubject
 
 _SEVERAL = "<several>"
 _GONE = "<gone>"
 _SEGMENTATION = "vtkMRMLSegmentationNode"
 _POINTS = "vtkMRMLMarkupsFiducialNode"
+_DECORATION_ROLE = 1  # Qt's
 _MAX_PIECES = 20
 _MAX_LANDMARKS = 50  # a longer list is of something else, such as a model's control points
 _LABEL_MAP = "vtkMRMLLabelMapVolumeNode"
 
 
 class InputPanel(Panel):
-    """Segments are in a plain list: Slicer's own selector jumps to the first segment whenever any changes."""
+    """Every task has one, and they all show the same settings.
+
+    Segments are in a plain list: Slicer's own selector jumps to the first segment whenever any changes.
+    """
 
     def setup(self) -> None:
-        self._labelCache: tuple[Any, list[int]] = (None, [])
+        self.prefix = "Shared"
         self.source = NodeChoice(self, self.ui.inputSelector, "Input", onChoice=self._onInput)
         self._segment = Choice(self, self.ui.segmentCombo, "Segment", self._segmentTitles, _GONE)
         self._label = Choice(self, self.ui.labelCombo, "Label", self._labelTitles, _GONE)
@@ -37,12 +44,58 @@ class InputPanel(Panel):
         self._bridge = Value(self, self.ui.bridgeSpinBox, "Bridge")
         self._towards = Choice(self, self.ui.towardsCombo, "Towards", self._towardsTitles)
         self.offersPieces = True
-        self.offersBridge = True
-        self.offersTowards = False  # for a tab that places a template
+        self.earlierName = "Input"  # of the task's own input, in scenes that hold one
+        self._offersBridge = False
+        self._offersTowards = False
+        self._leader: InputPanel | None = None
+        self.onUser(self.ui.sampleButton, "clicked(bool)", lambda: self.source.choose(self.logic.loadSample()))
+
+    def offerUnderAdvanced(self, towards: bool) -> None:
+        """Bridging gaps; and `towards`, for a task that places a template."""
+        self._offersBridge = True
+        self._offersTowards = towards
+        form = self.task.ui.advancedSection.layout()
+        form.addRow(self.ui.bridgeLabel, self.ui.bridgeSpinBox)
+        form.addRow(self.ui.towardsLabel, self.ui.towardsCombo)
+
+    def proposeTemplateAndSide(self) -> None:
+        """As the task's settings, whenever the input's name suggests others. Call it before binding their controls."""
+
+        def proposal() -> dict[str, str]:
+            self.load()
+            if self.obstacle():
+                return {"Template": "", "Side": ""}
+            structure = structureOf(*self.choice())
+            side = self._piece.value if self._piece.value in SIDES else structure.side
+            return {"Template": "" if structure.template == AUTO else structure.template, "Side": side or ""}
+
+        def propose(before: dict[str, str], now: dict[str, str]) -> None:
+            for name, value in now.items():
+                isUsersOwn = self.task.setting(name) != before[name]
+                if value != before[name] and (value or not isUsersOwn):
+                    self.task.setSetting(name, value)
+
+        Watch(self.task, proposal, propose)
+
+    def follow(self, leader: "InputPanel", prefix: str) -> None:
+        """Makes this a second input with settings of its own, which takes the leader's segment or label."""
+
+        def chooseAgain(_before: object, _now: object) -> None:
+            if leader.source.value is self.source.value:  # the two scans are segments of one node
+                return
+            for name in ("Segment", "Label"):
+                self.setSetting(name, "")
+            self.setSetting("Labels", leader.setting("Labels"))
+
+        self.prefix = prefix
+        self.offersPieces = False  # the leader's choices serve both
+        self.ui.sampleButton.visible = False
+        self._leader = leader
+        Watch(self.task, lambda: [leader.setting(name) for name in ("Segment", "Label", "Labels")], chooseAgain)
 
     def pieceOptions(self) -> dict[str, Any]:
         """Those that are on show."""
-        bridge = {"bridge": self._bridge.value} if self.offersBridge else {}
+        bridge = {"bridge": self._bridge.value} if self._offersBridge else {}
         return {"piece": orNone(self._piece.value), **bridge} if self._hasPieces() else {}
 
     def options(self) -> dict[str, Any]:
@@ -85,22 +138,42 @@ class InputPanel(Panel):
         """Segments or labels."""
         return sum(key != _GONE for key in self._segmentTitles() | self._labelTitles()) > 1
 
-    def loadSample(self) -> None:
-        self.source.choose(self.logic.loadSample())
-
     def onShown(self) -> None:
+        if self._leader is None:
+            self.adoptEarlierChoice()
+            self.chooseFirst()
+
+    def adoptEarlierChoice(self) -> None:
+        """Scenes of versions 0.1 and 0.2 hold an input for each task. It is taken over when the task is first shown."""
+        if (node := self.task.node(self.earlierName)) is not None:
+            self.task.setNode(self.earlierName, None)
+            for name in ("InputChosen", "Segment", "Label", "Labels", "Piece", "Bridge", "Towards"):
+                self.setSetting(name, self.task.setting(name))
+            self.tabs.releaseBindings()
+            self.setNode("Input", node)
+
+    def chooseFirst(self) -> None:
         """Only a first choice is made for the user. One that has been deleted is not replaced."""
         if self.source.value is None and not self.setting("InputChosen"):
-            own = (node for node in slicer.util.getNodesByClass(_SEGMENTATION) if not isOfASubject(node))
-            self.source.choose(next(own, None))
+            nodes = (node for kind in (_SEGMENTATION, _LABEL_MAP) for node in slicer.util.getNodesByClass(kind))
+            if first := next((node for node in nodes if not (node.GetHideFromEditors() or isOfASubject(node))), None):
+                self.source.choose(first)
 
     def refresh(self) -> None:
         setVisible(self._isA(_SEGMENTATION), self.ui.segmentLabel, self.ui.segmentCombo)
         setVisible(self._isA(_LABEL_MAP), self.ui.labelLabel, self.ui.labelCombo)
         self.ui.labelsEdit.visible = self._label.value == _SEVERAL
         setVisible(self._hasPieces(), self.ui.pieceLabel, self.ui.pieceCombo)
-        setVisible(self._hasPieces() and self.offersBridge, self.ui.bridgeLabel, self.ui.bridgeSpinBox)
+        setVisible(self._hasPieces() and self._offersBridge, self.ui.bridgeLabel, self.ui.bridgeSpinBox)
         setVisible(self.ui.towardsCombo.count > 1, self.ui.towardsLabel, self.ui.towardsCombo)
+        if self._isA(_SEGMENTATION):
+            self._showColours(self.source.value.GetSegmentation())
+
+    def _showColours(self, segmentation: Any) -> None:
+        combo = self.ui.segmentCombo
+        for index in range(combo.count):
+            if (segment := segmentation.GetSegment(combo.itemData(index))) is not None:
+                combo.setItemData(index, qt.QColor.fromRgbF(*segment.GetColor()), _DECORATION_ROLE)
 
     def _hasPieces(self) -> bool:
         return bool(self.ui.pieceCombo.count > 1)
@@ -115,7 +188,7 @@ class InputPanel(Panel):
 
     def _towardsTitles(self) -> dict[str, str]:
         titles = {UNSET: _("Nothing")}
-        if not self.offersTowards or self.obstacle():
+        if not self._offersTowards or self.obstacle():
             return titles
         _node, segmentId, label = self.choice()
         taken = {segmentId, ALL, _SEVERAL, *(split_list(label) if label != ALL else self._labelTitles())}
@@ -149,22 +222,22 @@ class InputPanel(Panel):
     def _labelTitles(self) -> dict[str, str]:
         if not self._isA(_LABEL_MAP):
             return {}
-        node = self.source.value
-        version = node.GetID(), node.GetImageData().GetMTime() if node.GetImageData() else 0
-        if version != self._labelCache[0]:
-            self._labelCache = version, labelsOf(node)
-        colours = node.GetDisplayNode().GetColorNode() if node.GetDisplayNode() else None
-        titles = {}
-        for label in self._labelCache[1]:
-            # The generic table's names (tissue, bone, ...) would mislead.
-            name = colours.GetColorName(label) if colours and "Generic" not in colours.GetName() else ""
-            titles[str(label)] = f"{label}  {name}" if name and name != "invalid" else str(label)
+        titles = {str(label): f"{label}  {name}".strip() for label, name in labelNames(self.source.value).items()}
         if len(titles) > 1:
             titles |= {ALL: _("All labels together"), _SEVERAL: _("Several labels…")}
         return self._pinned("Label", titles, _("Select a label"))
 
+    def _counterpartAmong(self, titles: dict[str, str]) -> str:
+        """Of the leader's choice: the segment of that name, or the same label, in another node."""
+        leader = self._leader
+        if leader is None or leader.source.value is self.source.value:
+            return ""
+        name = leader.ui.segmentCombo.currentText
+        label = leader.ui.labelCombo.currentData
+        return next((key for key, title in titles.items() if title == name or key == label), "")
+
     def _pinned(self, name: str, titles: dict[str, str], placeholder: str) -> dict[str, str]:
         """The first is stored as the choice, so that deleting it leaves a gap and does not select its neighbour."""
         if titles and not self.setting(name):
-            self.setSetting(name, next(iter(titles)))
+            self.setSetting(name, self._counterpartAmong(titles) or next(iter(titles)))
         return titles if not titles or self.setting(name) in titles else {_GONE: placeholder, **titles}

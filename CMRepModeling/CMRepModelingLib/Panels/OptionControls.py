@@ -74,7 +74,7 @@ class TemplateChoice(Choice):
     ) -> None:
         titles = {**first, **templateTitles(), FROM_FILE: _("From a file…"), **(last or {})}
         super().__init__(panel, getattr(panel.ui, f"{name.lower()}Combo"), name, titles)
-        self._file = PathField(panel, getattr(panel.ui, f"{name.lower()}PathEdit"), f"{name}File")
+        self._file = PathField(panel, getattr(panel.ui, f"{name.lower()}PathEdit"), f"{name}File", remembered=True)
 
     @property
     def isFile(self) -> bool:

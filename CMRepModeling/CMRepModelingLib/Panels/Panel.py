@@ -19,11 +19,16 @@ class PanelHost(Protocol):
     panels: dict[str, "Panel"]
 
     @property
+    def current(self) -> "Panel | None": ...
+
+    @property
     def listening(self) -> bool: ...
 
     def update(self) -> None: ...
 
     def updateSoon(self) -> None: ...
+
+    def releaseBindings(self) -> None: ...
 
 
 class Binding:
@@ -46,7 +51,7 @@ class Binding:
         """Before a button acts: takes in what has been typed but not confirmed."""
 
     def release(self) -> None:
-        """Before the scene or the module closes."""
+        """Before the scene is closed or imported into, and before the module closes."""
 
     def _stored(self) -> str:
         return self._panel.setting(self._name)
@@ -58,23 +63,24 @@ class Binding:
 class Panel:
     """A subclass is named as its .ui file, builds in `setup`, and brings its widgets up to date in `refresh`.
 
-    A tab is a panel without an owner. The panels within it share its settings, and run one job at a time.
+    A task is a panel without an owner. The panels within it share its settings, and run one job at a time.
     """
 
-    title: ClassVar[str]  # of a tab, a step or an analysis
+    title: ClassVar[str]  # of a task, a step or an analysis
 
     def __init__(self, tabs: PanelHost, owner: "Panel | None" = None) -> None:
         self.tabs = tabs
         self.logic = tabs.logic
         self.owner = owner
-        self.tab: Any = owner.tab if owner else self
+        self.task: Any = owner.task if owner else self
         self.widget = slicer.util.loadUI(str(next(RESOURCES.glob(f"UI/**/{type(self).__name__}.ui"))))
         self.ui = slicer.util.childWidgetVariables(self.widget)
         self.widget.setMRMLScene(slicer.mrmlScene)
         self.slot = self.widget  # what to hide, to hide the panel
         self.bindings: list[Binding] = []
         self.children: list[Panel] = []
-        self.prefix = type(self.tab).__name__.removesuffix("Panel")
+        self.prefix = type(self.task).__name__.removesuffix("Panel")
+        self.cancelButton: Any = None  # of a task: the button whose job is running
         self._toolTips: dict[str, str] = {}
         if owner is not None:
             owner.children.append(self)
@@ -164,4 +170,7 @@ class Panel:
         return obstacle
 
     def allowWhenIdle(self, widget: Any, obstacle: str = "") -> str:
-        return self.allow(widget, _("Wait for the running job, or cancel it.") if self.tab.running else obstacle)
+        """The button that started a job stays enabled, to cancel it."""
+        if self.task.running:
+            obstacle = "" if widget is self.task.cancelButton else _("Wait for the running job, or cancel it.")
+        return self.allow(widget, obstacle)

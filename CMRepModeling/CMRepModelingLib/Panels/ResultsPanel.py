@@ -6,8 +6,9 @@ from slicer.i18n import tr as _
 
 from CMRepModelingLib.Panels.Bindings import NodeChoice, PathField
 from CMRepModelingLib.Panels.EditingPanel import EditingPanel
+from CMRepModelingLib.Panels.FlatMapPanel import FlatMapPanel
 from CMRepModelingLib.Panels.Panel import Panel
-from CMRepModelingLib.Panels.ReadoutPanel import ReadoutPanel
+from CMRepModelingLib.Panels.ResultTools import ResultTools
 from CMRepModelingLib.Panels.SamplingPanel import SamplingPanel
 from CMRepModelingLib.Panels.StatusPanel import StatusPanel, remember, requestOf, staleness
 from CMRepModelingLib.Panels.VerdictPanel import VerdictPanel
@@ -18,7 +19,7 @@ from CMRepModelingLib.Scene.MedialModel import MedialModel, medialModels
 
 
 class ResultsPanel(Panel):
-    """Within the Fit tab."""
+    """Within the Fit task."""
 
     def setup(self) -> None:
         ui = self.ui
@@ -26,7 +27,8 @@ class ResultsPanel(Panel):
         self.status = self.embed(StatusPanel, ui.statusSlot)
         self.exportStatus = self.embed(StatusPanel, ui.exportStatusSlot)
         self.editing = self.embed(EditingPanel, ui.editingSlot)
-        self.readout = self.embed(ReadoutPanel, ui.readoutSlot)
+        self.tools = self.embed(ResultTools, ui.toolsSlot)
+        self.flatMap = self.embed(FlatMapPanel, ui.flatMapSlot)
         self.sampling = self.embed(SamplingPanel, ui.samplingSlot)
         self._result = NodeChoice(self, ui.resultSelector, "Result", SKELETON, self._onChoice)
         self._exportFolder = PathField(self, ui.exportPathEdit, "ExportFolder")
@@ -59,15 +61,16 @@ class ResultsPanel(Panel):
         self.allowWhenIdle(self.ui.segmentButton, "" if medial else _("Fit a model first."))
         self.allowWhenIdle(self.ui.exportButton, self._exportFolder.obstacle(_("Choose a folder to export to.")))
         settled = medial is not None and medial.report["valid"] is True
-        self.readout.show(medial.node if medial else None, settled)
+        self.tools.show(self._result.value)
+        self.flatMap.show(self._result.value, settled)
         if medial is None:
             self.verdict.show(None)
             return
         if medial.hasTarget:
-            remedy = _("Press Continue fit, or try another template.")
+            remedy = _("Under Edit, press Continue fit; or try another template.")
         else:
             remedy = _("Fit it to an input as the template.")
-        self.verdict.show(medial.report, staleness(medial.node, self.tab.status, self.tab.request), remedy)
+        self.verdict.show(medial.report, staleness(medial.node, self.task.status, self.task.request), remedy)
         for part, box in self._boxes.items():
             showValue(box, "checked", medial.display.isVisible(part))
             box.enabled = medial.display.part(part) is not None
@@ -75,7 +78,7 @@ class ResultsPanel(Panel):
         showNumber(self.ui.spokeSlider, medial.display.spokeDensity)
 
     def _showColourings(self, medial: MedialModel) -> None:
-        offered = [array for array in medial.display.colourings() if array != "Rho" or self.tab.offerRho.value]
+        offered = [array for array in medial.display.colourings() if array != "Rho" or self.task.offerRho.value]
         shown = medial.display.shownColouring
         titles = {array: title for array, title in colouringTitles().items() if array in (*offered, shown)}
         showChoices(self.ui.colourCombo, titles, shown)
@@ -91,14 +94,20 @@ class ResultsPanel(Panel):
         """The model before is hidden if it is of the same target, where the two would overlap."""
         if node is not before:
             self.logic.stopEditing()
-            for status in (self.status, self.editing.status, self.exportStatus, self.sampling.status):
+            for status in (
+                self.status,
+                self.editing.status,
+                self.exportStatus,
+                self.sampling.status,
+                self.tools.status,
+            ):
                 status.say("")
         if node is not None:
             overlapping = before is not None and MedialModel(before).target == MedialModel(node).target
-            Focus.show(node, [before] if overlapping else [], look=False)
+            Focus.showAlone(node, [before] if overlapping else [])
 
     def refit(self, status: StatusPanel) -> None:
-        options = self.tab.refitOptions()
+        options = self.task.refitOptions()
 
         def finished(medial: MedialModel) -> None:
             if request := requestOf(self, medial.node):

@@ -1,4 +1,4 @@
-"""Reading a volume in the coordinates of the Fit tab's result."""
+"""Reading a volume in the coordinates of the Fit task's result."""
 
 from typing import Any
 
@@ -28,7 +28,7 @@ class SamplingPanel(Panel):
 
     def _onSample(self) -> None:
         options = {"interpolation": self._interpolation.value, "onto": self._onto.value, "folder": self._folder.value}
-        job = self.logic.startSample(self.tab.results.current(), self._volume.value, **options)
+        job = self.logic.startSample(self.task.results.current(), self._volume.value, **options)
         self.status.follow(job, self._onResult)
 
     def _onResult(self, sampled: dict[str, Any]) -> None:

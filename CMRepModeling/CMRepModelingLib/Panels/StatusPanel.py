@@ -35,7 +35,9 @@ class StatusPanel(Panel):
         self._tone = NEUTRAL
         self._hint = ""
         self._resultsAtPress: list[Any] = []
-        self.onUser(self.ui.cancelButton, "clicked(bool)", self._onCancel)
+        self._mainButton: Any = None
+        self._pressed: Any = None
+        self._cancelling: tuple[Any, str] | None = None  # the button that says Cancel, and its own text
 
     def reset(self) -> None:
         self.say("")
@@ -54,10 +56,14 @@ class StatusPanel(Panel):
         return self.failed and node in self._resultsAtPress
 
     def serve(self, button: Any, action: Callable[[], object]) -> None:
-        """Pressing the button calls `action`. What goes wrong is shown here."""
+        """Pressing the button calls `action`. What goes wrong is shown here, and a job makes the button Cancel."""
 
         def pressed() -> None:
-            for panel in self.tab.family():
+            if self.job is not None and self._cancelling is not None and button is self._cancelling[0]:
+                self.job.cancel()
+                return
+            self._pressed = button
+            for panel in self.task.family():
                 for binding in panel.bindings:
                     binding.commit()
             checked = button.checked
@@ -72,6 +78,7 @@ class StatusPanel(Panel):
 
     def offer(self, button: Any, obstacle: str = "") -> None:
         """Enables the row's main button, or else says why not."""
+        self._mainButton = button
         obstacle = self.owner.allowWhenIdle(button, obstacle)
         self._hint = "" if self.running else obstacle
         self.refresh()
@@ -120,9 +127,16 @@ class StatusPanel(Panel):
                 self._offerToInstall(missing[1])
 
         self.job = job
+        self.task.cancelButton = button = self._mainButton or self._pressed
+        self._cancelling = button, button.text
+        button.text = _("Cancel")
         job.watch(changed)
 
     def refresh(self) -> None:
+        if self._cancelling is not None and not self.running:
+            button, text = self._cancelling
+            button.text = text
+            self._cancelling = None
         showMessage(self.ui.hintLabel, self._hint)
         showMessage(self.ui.messageLabel, self.message, self._tone)
         self.ui.progressGroup.visible = self.running
@@ -140,18 +154,14 @@ class StatusPanel(Panel):
                 self.say(_("{package} is installed: try again.").format(package=package))
             self.update()
 
-    def _onCancel(self) -> None:
-        if self.job is not None:
-            self.job.cancel()
-
 
 def remember(panel: Panel, node: Any, request: Request) -> None:
-    store(node, f"{panel.prefix}Request", request)
+    store(node, f"{panel.task.prefix}Request", request)
 
 
 def requestOf(panel: Panel, node: Any) -> Request | None:
-    """None for a result that a script or another tab made, or that was opened from a file."""
-    return stored(node, f"{panel.prefix}Request")
+    """None for a result that a script or another task made, or that was opened from a file."""
+    return stored(node, f"{panel.task.prefix}Request")
 
 
 def staleness(node: Any, status: StatusPanel, present: Callable[[], Request], otherInput: str = "") -> str:

@@ -1,33 +1,32 @@
-"""The module's panels as tabs, kept in step with the scene and its parameter node."""
+"""The module's tasks in three tabs, kept in step with the scene and its parameter node."""
 
 from typing import Any
 
 import qt
 import slicer
+from slicer.i18n import tr as _
 
 from cmrep.errors import InputError
 from CMRepModelingLib.Panels.ChangePanel import ChangePanel
 from CMRepModelingLib.Panels.DeviationPanel import DeviationPanel
 from CMRepModelingLib.Panels.FitPanel import FitPanel
+from CMRepModelingLib.Panels.Pages import Pages
+from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.Population.PopulationPanel import PopulationPanel
-from CMRepModelingLib.Panels.SkeletonsPanel import SkeletonsPanel
-from CMRepModelingLib.Panels.SulciPanel import SulciPanel
-from CMRepModelingLib.Panels.TemplatesPanel import TemplatesPanel
 from CMRepModelingLib.Panels.ThicknessPanel import ThicknessPanel
+from CMRepModelingLib.Panels.Tools.SkeletonsPanel import SkeletonsPanel
+from CMRepModelingLib.Panels.Tools.SulciPanel import SulciPanel
+from CMRepModelingLib.Panels.Tools.TemplatesPanel import TemplatesPanel
 from CMRepModelingLib.Panels.Widgets import BAD, showMessage
-from CMRepModelingLib.Scene import Legends
+from CMRepModelingLib.Scene import Legends, Nodes, Views
+from CMRepModelingLib.Scene.Fading import Fading
 from CMRepModelingLib.Scene.Storage import SCENE_VERSION, Settings
 
-PANELS = (
-    FitPanel,
-    ThicknessPanel,
-    DeviationPanel,
-    TemplatesPanel,
-    PopulationPanel,
-    ChangePanel,
-    SkeletonsPanel,
-    SulciPanel,
-)
+TASKS = {
+    _("Structure"): (FitPanel, ThicknessPanel, DeviationPanel, ChangePanel),
+    _("Study"): (PopulationPanel,),
+    _("Tools"): (TemplatesPanel, SkeletonsPanel, SulciPanel),
+}
 
 
 class Tabs:
@@ -37,11 +36,14 @@ class Tabs:
         self._parameterObserver = 0
         self._beforeImport: Settings | None = None
         self._updating = False
+        self._imported = False
         self._entered = True
         self._timer = qt.QTimer()
         self._timer.setSingleShot(True)
-        self._timer.connect("timeout()", self.update)
-        self.panels = {kind.__name__: kind(self) for kind in PANELS}
+        self._timer.connect("timeout()", self._onSceneChanged)
+        self._fading = Fading()
+        self._folderObserver: tuple[Any, int] | None = None
+        self.panels: dict[str, Any] = {kind.__name__: kind(self) for kinds in TASKS.values() for kind in kinds}
         self._buildWidget()
         scene = slicer.mrmlScene
         self._sceneObservers = [
@@ -51,11 +53,24 @@ class Tabs:
                 (scene.EndCloseEvent, self._attach),
                 (scene.StartImportEvent, self._onImporting),
                 (scene.EndImportEvent, self._onImported),
+                (scene.StartSaveEvent, self._onSaving),
                 (scene.NodeAddedEvent, self.updateSoon),
                 (scene.NodeRemovedEvent, self.updateSoon),
             )
         ]
         self._attach()
+
+    @property
+    def current(self) -> Panel | None:
+        """The task on show. None while the user is in another module."""
+        kinds = list(TASKS.values())[self.pages.index]
+        return self.panels[kinds[self._taskPages[self.pages.index].index].__name__] if self._entered else None
+
+    def open(self, task: Panel) -> None:
+        for index, kinds in enumerate(TASKS.values()):
+            if type(task) in kinds:
+                self._taskPages[index].choose(kinds.index(type(task)))
+                self.pages.choose(index)
 
     @property
     def listening(self) -> bool:
@@ -75,6 +90,8 @@ class Tabs:
                     panel.load()
                 except (InputError, OSError) as error:  # such as a result from a newer version
                     faults.append(str(error))
+            if self._entered:
+                self._fading.update()
         finally:
             self._updating = False
         showMessage(self.faultLabel, "\n".join(dict.fromkeys(faults)), BAD)
@@ -86,14 +103,18 @@ class Tabs:
 
     def enter(self, *_event: Any) -> None:
         self._entered = True
-        if self.listening:
+        if self.listening and (task := self.current) is not None:
             self.update()
-            list(self.panels.values())[self.tabWidget.currentIndex].onShown()
+            if not isinstance(task, PopulationPanel):
+                Views.arrange(None)
+            task.onShown()
             self.update()
 
     def exit(self) -> None:
         """While the user paints a segment in another module, each stroke would otherwise be measured here."""
         self._entered = False
+        self._fading.restore()
+        Views.arrange(None)
 
     def cleanup(self) -> None:
         for observer in self._sceneObservers:
@@ -107,14 +128,35 @@ class Tabs:
         self.widget = qt.QWidget()
         self.faultLabel = qt.QLabel()
         self.faultLabel.wordWrap = True
-        self.tabWidget = qt.QTabWidget()
+        self._taskPages = [
+            Pages({kind.title: self.panels[kind.__name__].widget for kind in kinds}) for kinds in TASKS.values()
+        ]
+        self.pages = Pages(
+            {title: each.widget for title, each in zip(TASKS, self._taskPages, strict=True)}, isInner=False
+        )
         layout = qt.QVBoxLayout(self.widget)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(self.faultLabel)
-        layout.addWidget(self.tabWidget)
-        for panel in self.panels.values():
-            self.tabWidget.addTab(panel.widget, panel.title)
-        self.tabWidget.connect("currentChanged(int)", self.enter)
+        layout.addWidget(self.pages.widget)
+        for each in (self.pages, *self._taskPages):
+            each.bar.connect("currentChanged(int)", self.enter)
+
+    def _onSceneChanged(self) -> None:
+        self.update()
+        if self.listening and self._entered:
+            if self._imported:
+                self._imported = False
+                self.enter()
+            self.panels["FitPanel"].input.chooseFirst()
+
+    def _onSaving(self, *_event: Any) -> None:
+        self._fading.restore()
+        self.updateSoon()
+
+    def _onDisplayChanged(self, *_event: Any) -> None:
+        """Also in other modules: folders are hidden in Data."""
+        if self.listening and not self._entered:
+            Legends.followFolders()
 
     def _attach(self, *_event: Any) -> None:
         self._detach()
@@ -122,18 +164,33 @@ class Tabs:
         if not self.parameters.GetParameter("SceneVersion"):
             self.parameters.SetParameter("SceneVersion", str(SCENE_VERSION))
         self._parameterObserver = self.parameters.AddObserver("ModifiedEvent", self.updateSoon)
+        folders = Nodes.hierarchy()
+        event = folders.SubjectHierarchyItemDisplayModifiedEvent
+        self._folderObserver = folders, folders.AddObserver(event, self._onDisplayChanged)
         self.update()
+        if self.listening:
+            self.panels["FitPanel"].input.adoptEarlierChoice()
 
     def _detach(self) -> None:
+        if self._folderObserver is not None:
+            self._folderObserver[0].RemoveObserver(self._folderObserver[1])
+            self._folderObserver = None
         if self.parameters is not None:
             self.parameters.RemoveObserver(self._parameterObserver)
             self.parameters = None
 
     def _onClosing(self, *_event: Any) -> None:
         self._detach()
-        for tab in self.panels.values():
-            for panel in tab.family():
+        self._fading.restore()
+        Views.arrange(None)
+        for task in self.panels.values():
+            for panel in task.family():
                 panel.reset()
+        self.releaseBindings()
+
+    def releaseBindings(self) -> None:
+        for task in self.panels.values():
+            for panel in task.family():
                 for binding in panel.bindings:
                     binding.release()
 
@@ -145,5 +202,7 @@ class Tabs:
             self._beforeImport.fillGapsIn(self.logic.getParameterNode())
             self._beforeImport = None
         Legends.keepOne()
+        self.releaseBindings()
         self._attach()
+        self._imported = True
         self.updateSoon()

@@ -3,14 +3,13 @@
 from slicer.i18n import tr as _
 
 from cmrep.options import RunOptions
-from CMRepModelingLib.Panels.Bindings import PathField
+from CMRepModelingLib.Panels.Bindings import PathField, Value
 from CMRepModelingLib.Panels.InputPanel import InputPanel
 from CMRepModelingLib.Panels.OptionControls import OptionControls
 from CMRepModelingLib.Panels.Panel import Panel
-from CMRepModelingLib.Panels.ReadoutPanel import ReadoutPanel
 from CMRepModelingLib.Panels.ResultView import ResultView
 from CMRepModelingLib.Panels.StatusPanel import Request, StatusPanel
-from CMRepModelingLib.Panels.Widgets import showTable
+from CMRepModelingLib.Scene import Focus
 from CMRepModelingLib.Scene.Results import FittedStructures, ThicknessMap
 
 
@@ -21,23 +20,22 @@ class ThicknessPanel(Panel):
     def setup(self) -> None:
         ui = self.ui
         self.input = self.embed(InputPanel, ui.inputSlot)
-        self.input.offersBridge = False
         self.status = self.embed(StatusPanel, ui.statusSlot)
         self.results = self.embed(ResultView, ui.resultsSlot)
-        self.readout = self.embed(ReadoutPanel, ui.readoutSlot)
         self._folder = PathField(self, ui.folderEdit, "Folder")
         self._running = OptionControls(self, RunOptions.declared("jobs"))
-        self.status.serve(ui.measureButton, self._onMeasure)
-        self.status.serve(ui.eachButton, self._onEach)
+        self._each = Value(self, ui.eachBox, "Each")
+        self.status.serve(ui.measureButton, lambda: self._onEach() if self._measuresEach else self._onMeasure())
+
+    @property
+    def _measuresEach(self) -> bool:
+        return bool(self._each.value and self.input.hasSeveral())
 
     def refresh(self) -> None:
-        result = self.results.current()
-        self.readout.show(result.node if result else None, settled=False)
-        self.allowWhenIdle(self.ui.eachButton, self._folder.obstacle())
-        self.ui.eachButton.visible = self.input.hasSeveral()
-        self._running.hide([] if self.input.hasSeveral() else ["jobs"])
-        showTable(self.ui.structuresLabel, self.node("Structures"))
-        self.status.offer(self.ui.measureButton, self.input.obstacle() or self._folder.obstacle())
+        self.ui.eachBox.visible = self.input.hasSeveral()
+        self._running.hide([] if self._measuresEach else ["jobs"])
+        noInput = "" if self._measuresEach else self.input.obstacle()
+        self.status.offer(self.ui.measureButton, noInput or self._folder.obstacle())
 
     def request(self) -> Request:
         return {"input": self.input.fingerprint(), "settings": {}}
@@ -49,8 +47,8 @@ class ThicknessPanel(Panel):
 
     def _onEach(self) -> None:
         def finished(measured: FittedStructures) -> None:
-            self.setNode("Structures", measured.table)
             self.results.select(measured.models[-1].node)
+            Focus.showTogether(measured)
             self.status.sayVerdict(measured.report)
 
         options = {"folder": self._folder.value, **self._running.values()}

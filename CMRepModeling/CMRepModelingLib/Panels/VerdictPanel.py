@@ -1,16 +1,26 @@
-"""A report in plain words: its verdict and warnings, its figures, and the details behind a toggle."""
+"""A report in plain words: its verdict and warnings, its thickness and volume, and the details behind a toggle."""
 
 import html
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from slicer.i18n import tr as _
 
 from cmrep.quality.assessment import NOT_VALID
-from cmrep.quality.report import FIGURE_NAMES, Problem, Report
+from cmrep.quality.report import FIGURE_NAMES, OWN_FIGURES, Problem, Report
 from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.Widgets import BAD, CAUTION, GOOD, NEUTRAL, showMessage, showValue
+
+_HEADLINE = (
+    "mean_local_thickness_mm",
+    "thinnest_mm",
+    "thickest_mm",
+    "mean_diameter_mm",
+    "length_mm",
+    "target_volume_mm3",
+)
+_OF_A_MODEL = "mean_thickness_mm", "volume_mm3"  # for one that has no input
 
 
 class VerdictPanel(Panel):
@@ -22,10 +32,10 @@ class VerdictPanel(Panel):
         report: Report | Mapping[str, Any] | None,
         stale: str = "",
         remedy: str = "",
-        figures: Collection[str] = FIGURE_NAMES,
+        figures: Sequence[str] = (),
         judged: bool = True,
     ) -> None:
-        """`remedy` says what to do about an invalid model here, and `figures` picks some by their keys.
+        """`remedy` says what to do about an invalid model here, and `figures` picks the keys of those that lead.
 
         A report that is not `judged`, such as a test's, is never green: that would read as a finding.
         """
@@ -43,16 +53,24 @@ class VerdictPanel(Panel):
         lines = [report.verdict, *report.all_warnings, *report.cleanup]
         showMessage(self.ui.verdictLabel, "\n".join(lines), _tone(report, stale, judged))
 
+        headline = [key for key in figures or _HEADLINE if key in report.values]
+        if not figures and not any(key in OWN_FIGURES for key in headline):
+            headline += _OF_A_MODEL
+        _showFigures(self.ui.figuresLabel, [row for key in headline for row in report.figure_rows([key])])
+
         details = [*report.further_problems(), *report.notes]
+        furtherFigures = report.figure_rows(FIGURE_NAMES.keys() - headline)
         opened = self.ui.detailsButton.checked
-        self.ui.detailsButton.visible = bool(details)
+        self.ui.detailsButton.visible = bool(details or furtherFigures)
         self.ui.detailsButton.text = _("Hide details") if opened else _("Show details")
         showMessage(self.ui.detailsLabel, "\n".join(details) if opened else "")
+        _showFigures(self.ui.furtherFiguresLabel, furtherFigures if opened else [])
 
-        rows = report.figure_rows(figures)
-        cells = (f"<tr><td>{html.escape(name)}&nbsp;&nbsp;</td><td>{value}</td></tr>" for name, value in rows)
-        showValue(self.ui.figuresLabel, "text", f"<table>{''.join(cells)}</table>")
-        self.ui.figuresLabel.visible = bool(rows)
+
+def _showFigures(label: Any, rows: Sequence[tuple[str, str]]) -> None:
+    cells = (f"<tr><td>{html.escape(name)}&nbsp;&nbsp;</td><td><b>{value}</b></td></tr>" for name, value in rows)
+    showValue(label, "text", f"<table>{''.join(cells)}</table>")
+    label.visible = bool(rows)
 
 
 def _tone(report: Report, stale: str, judged: bool) -> str:

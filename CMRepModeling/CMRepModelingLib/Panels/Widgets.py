@@ -64,15 +64,12 @@ def showMessage(label: Any, text: str, tone: str | None = None) -> None:
     label.visible = bool(text)
 
 
-def showTable(label: Any, node: Any) -> None:
-    """The text of a table node, or nothing for None."""
-    label.visible = node is not None
-    if node is not None:
-        columns = range(node.GetNumberOfColumns())
-        rows = [[node.GetColumnName(column) for column in columns]]
-        rows += [[node.GetCellText(row, column) for column in columns] for row in range(node.GetNumberOfRows())]
-        cells = ("".join(f"<td><small>{asRichText(text)}</small></td>" for text in row) for row in rows)
-        showValue(label, "text", f"<table cellpadding='1'>{''.join(f'<tr>{row}</tr>' for row in cells)}</table>")
+def scrollTo(widget: Any) -> None:
+    area = widget.parent()
+    while area is not None and not area.inherits("QScrollArea"):
+        area = area.parent()
+    if area is not None:
+        area.ensureWidgetVisible(widget, 0, 0)
 
 
 def asRichText(text: str) -> str:

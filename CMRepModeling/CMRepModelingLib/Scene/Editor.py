@@ -24,7 +24,7 @@ class Editor:
         self._dragging = False
         self.medial = medial
         self._model = medial.deliveredModel
-        name = _("{name} control points").format(name=medial.name)
+        name = Nodes.partName(_("control points"), medial.name)
         self.points = points = Nodes.addPoints(name, Nodes.folderOf(medial.node), (1.0, 0.85, 0.1), 1.5)
         slicer.util.updateMarkupsControlPointsFromArray(points, self._model.points)
         points.SetFixedNumberOfControlPoints(True)

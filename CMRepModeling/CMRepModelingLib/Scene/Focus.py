@@ -1,4 +1,4 @@
-"""Showing one result in place of others, whatever their kinds, and pointing the views at it."""
+"""Showing one result in place of others, whatever their kinds."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -6,19 +6,25 @@ from typing import Any
 import numpy as np
 import slicer
 
-from cmrep.arrays import Floats
 from cmrep.surfaces.polydata import surface_of
-from CMRepModelingLib.Scene import Legends, Nodes
+from CMRepModelingLib.Scene import Legends, Nodes, Views
 from CMRepModelingLib.Scene.MedialDisplay import PARTS, SKELETON, MedialDisplay
-from CMRepModelingLib.Scene.ResultModel import CHANGE, RESULT, ChangeMap, ResultModel
-from CMRepModelingLib.Scene.Results import DEVIATION, THICKNESS, DeviationMap, ThicknessMap
+from CMRepModelingLib.Scene.Reports import STRUCTURES
+from CMRepModelingLib.Scene.ResultModel import ChangeMap, ResultModel
+from CMRepModelingLib.Scene.Results import SAMPLED, DeviationMap, FittedStructures, ThicknessMap
 from CMRepModelingLib.Scene.StatisticMap import STATISTIC
 from CMRepModelingLib.Scene.SulcalSkeleton import SulcalSkeleton
 
 KINDS = {kind.role: kind for kind in (ResultModel, ChangeMap, DeviationMap, ThicknessMap, SulcalSkeleton)}
-_MAPS = (SKELETON, RESULT, CHANGE, DEVIATION, THICKNESS, STATISTIC)
+_MAPS = (SKELETON, STATISTIC, SAMPLED, *KINDS)
 _DISPLACED = "CMRepModeling.Displaced"
+OF_A_GROUP = "CMRepModeling.OfAGroup"  # marks a mean shape, which lies in no subject's space
 _SAME_PLACE = 0.1  # between two results' centres, in the smaller one's size
+
+
+def shownMaps() -> list[Any]:
+    """The main node of each result that is on show."""
+    return [node for node in Nodes.ownModels() if node.GetAttribute(Nodes.ROLE) in _MAPS and isVisible(node)]
 
 
 def hide(node: Any) -> None:
@@ -30,18 +36,22 @@ def show(node: Any, insteadOf: Iterable[Any] = (), look: bool = True) -> None:
     for other in insteadOf:
         if other is not None and other is not node:
             hide(other)
-    if not _isVisible(node):
+    if not isVisible(node):
         _setVisible(node, True)
     Legends.focusOn(node)
     if look and Nodes.meshOf(node).GetNumberOfPoints():
-        lookAt(surface_of(node.GetPolyData()).points)
+        surface = surface_of(node.GetPolyData())
+        Views.lookAt(surface.points, surface.faces)
 
 
 def showAlone(node: Any, insteadOf: Iterable[Any] = (), look: bool = True) -> None:
-    """As `show`, and any other result that lies in the same place is hidden, or their colours would mingle."""
-    others = [each for each in Nodes.ownModels() if each is not node and each.GetAttribute(Nodes.ROLE) in _MAPS]
-    for other in others:
-        if _isVisible(other) and _coincide(node, other):
+    """As `show`, and any other result in the same place or in another space is hidden, or they would mingle."""
+    for other in shownMaps():
+        if (
+            other is not node
+            and not _areSiblings(node, other)
+            and (_isOfAGroup(node) or _isOfAGroup(other) or _coincide(node, other))
+        ):
             hide(other)
             other.SetAttribute(_DISPLACED, "1")
     node.RemoveAttribute(_DISPLACED)
@@ -51,8 +61,16 @@ def showAlone(node: Any, insteadOf: Iterable[Any] = (), look: bool = True) -> No
 def returnTo(node: Any) -> None:
     """Gives it the legend, and its place back if another result took that."""
     if node.GetAttribute(_DISPLACED):
-        showAlone(node, look=False)
+        showAlone(node)
     Legends.focusOn(node)
+
+
+def _areSiblings(one: Any, other: Any) -> bool:
+    return one.GetNodeReference(STRUCTURES) is other.GetNodeReference(STRUCTURES) is not None
+
+
+def _isOfAGroup(node: Any) -> bool:
+    return bool(node.GetAttribute(OF_A_GROUP)) or node.GetAttribute(Nodes.ROLE) == STATISTIC
 
 
 def _coincide(one: Any, other: Any) -> bool:
@@ -64,14 +82,16 @@ def _coincide(one: Any, other: Any) -> bool:
     return bool(np.linalg.norm(centres[0] - centres[1]) < _SAME_PLACE * sizes.min())
 
 
-def _isVisible(node: Any) -> bool:
+def isVisible(node: Any) -> bool:
     if node.GetAttribute(Nodes.ROLE) == SKELETON:
         return any(map(MedialDisplay(node).isVisible, PARTS))
-    return bool(node.GetDisplayNode().GetVisibility())
+    return Nodes.isShown(node)
 
 
 def _setVisible(node: Any, visible: bool) -> None:
     role = node.GetAttribute(Nodes.ROLE)
+    if visible:
+        Nodes.showFolders(node)
     if role == SKELETON:
         MedialDisplay(node).setAllVisible(visible)
     elif role in KINDS:
@@ -80,21 +100,9 @@ def _setVisible(node: Any, visible: bool) -> None:
         node.GetDisplayNode().SetVisibility(visible)
 
 
-def lookAt(points: Floats) -> None:
-    """Centres and zooms every view on the points, without turning it."""
-    centre = points.mean(0)
-    radius = float(np.linalg.norm(np.ptp(points, axis=0))) / 2
-    nearest = points[np.argmin(np.linalg.norm(points - centre, axis=1))]
-    for sliceNode in slicer.util.getNodesByClass("vtkMRMLSliceNode"):
-        width, height, depth = sliceNode.GetFieldOfView()
-        zoom = 2.2 * radius / min(width, height)
-        sliceNode.SetFieldOfView(zoom * width, zoom * height, depth)
-        sliceNode.JumpSliceByCentering(*nearest.tolist())
-    for node in slicer.util.getNodesByClass("vtkMRMLCameraNode"):
-        camera = node.GetCamera()
-        distance = 1.1 * radius / np.sin(np.radians(camera.GetViewAngle() / 2))
-        position = centre - distance * np.array(camera.GetDirectionOfProjection())
-        camera.SetFocalPoint(*centre.tolist())
-        camera.SetPosition(*position.tolist())
-        camera.SetParallelScale(1.1 * radius)
-        node.ResetClippingRange()
+def showTogether(structures: FittedStructures) -> None:
+    """In place of what lay there before, and with their table."""
+    for each in structures.models:
+        showAlone(each.node, look=False)
+    Views.showTable(structures.table)
+    Views.lookAt(np.concatenate([slicer.util.arrayFromModelPoints(each.node) for each in structures.models]))

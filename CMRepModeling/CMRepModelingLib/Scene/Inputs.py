@@ -17,7 +17,6 @@ from cmrep.errors import InputError
 from cmrep.io.images.labels import choose_object
 from cmrep.io.images.nifti import nifti_bytes
 from cmrep.io.images.nrrd import segmentation_bytes
-from cmrep.io.images.scalar_images import labels_to_choose_from
 from cmrep.io.images.volume import Volume, reference_corners
 from cmrep.io.landmarks import markups_points
 from cmrep.io.meshes.own_meshes import vtk_bytes
@@ -28,6 +27,7 @@ from cmrep.options import Label, Piece, parse_piece
 from cmrep.surfaces.polydata import point_arrays_of, surface_of
 from cmrep.voxels.image import Image
 from cmrep.voxels.mask import Mask, box_slices
+from CMRepModelingLib.Scene.Names import terminologyOf
 
 _MARGIN = 14  # voxels, enough for cubic interpolation
 _OBJECT_MARGIN = 2  # voxels
@@ -230,13 +230,6 @@ def findSegment(node: Any, wanted: str | None) -> str:
     raise InputError(_("Choose one segment of '{name}': {choices}.").format(name=node.GetName(), choices=choices))
 
 
-def labelsOf(node: Any) -> list[int]:
-    if node.GetImageData() is None:
-        return []
-    values = slicer.util.arrayFromVolume(node).T
-    return labels_to_choose_from(values) if values.ndim == 3 and values.size else []
-
-
 def _segmentMask(node: Any, segmentId: str) -> Mask | None:
     segmentation = node.GetSegmentation()
     if not segmentation.ContainsRepresentation("Binary labelmap"):
@@ -362,10 +355,8 @@ def _layersOf(node: Any) -> Volume:
                 layers.append(np.zeros_like(layers[0]))
             layers[layer][box][voxels] = index + 1
         segment = segmentation.GetSegment(each)
-        terminology = vtk.reference("")
-        segment.GetTag("TerminologyEntry", terminology)
         fields = {"ID": each, "Name": segment.GetName(), "Layer": layer, "LabelValue": index + 1}
-        fields["Tags"] = f"TerminologyEntry:{terminology.get()}|"
+        fields["Tags"] = terminologyOf(segment)
         header |= {f"Segment{index}_{key}": str(value) for key, value in fields.items()}
     return Volume(np.stack(layers, axis=-1), grid.affine, header)
 

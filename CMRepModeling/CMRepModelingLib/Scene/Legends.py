@@ -1,5 +1,6 @@
 """Colour legends. Slicer draws them all in one place, so only the result in focus shows its own."""
 
+import textwrap
 from typing import Any
 
 import slicer
@@ -7,6 +8,7 @@ import slicer
 from CMRepModelingLib.Scene import Nodes
 
 _IN_FOCUS = "CMRepModeling.InFocus"
+_TITLE_WIDTH = 14  # characters; a longer line would run off the view
 
 
 def setTitle(node: Any, title: str | None) -> None:
@@ -16,8 +18,11 @@ def setTitle(node: Any, title: str | None) -> None:
         legend = slicer.modules.colors.logic().AddDefaultColorLegendDisplayNode(node)
         legend.SetLabelFormat("%.3g")
         legend.AddViewNodeID("vtkMRMLViewNode1")
+        for text in (legend.GetTitleTextProperty(), legend.GetLabelTextProperty()):
+            text.SetFontFamilyToArial()
+            text.SetFontSize(14)
     if legend is not None:
-        legend.SetTitleText(title or "")
+        legend.SetTitleText("\n".join(textwrap.fill(line, _TITLE_WIDTH) for line in (title or "").splitlines()))
         _showOrHide(node)
 
 
@@ -29,6 +34,12 @@ def focusOn(result: Any) -> None:
             node.SetAttribute(_IN_FOCUS, "1")
         elif node.GetAttribute(_IN_FOCUS):
             node.RemoveAttribute(_IN_FOCUS)
+        _showOrHide(node)
+
+
+def followFolders() -> None:
+    """Slicer goes on drawing the legend of a model whose folder is hidden."""
+    for node in Nodes.ownModels():
         _showOrHide(node)
 
 
@@ -45,5 +56,6 @@ def _legendOf(node: Any) -> Any:
 
 def _showOrHide(node: Any) -> None:
     if (legend := _legendOf(node)) is not None:
-        shown = node.GetAttribute(_IN_FOCUS) and legend.GetTitleText() and node.GetDisplayNode().GetVisibility()
+        shown = node.GetAttribute(_IN_FOCUS) and legend.GetTitleText() and Nodes.isShown(node)
+        legend.SetShowMode(legend.ShowIgnore)  # or the node's eye in Data would switch it on
         legend.SetVisibility(bool(shown))

@@ -15,7 +15,7 @@ from CMRepModelingLib.Scene.Storage import store, stored
 SKELETON = "skeleton"
 PARTS = (SKELETON, "mesh", "boundary", "spokes")
 COLOURINGS = ("Radius", "Thickness", MEASURED, "Rho", "Distance", "Sheet")
-_BOUNDARY_OPACITY = 0.25
+_BOUNDARY_OPACITY = 0.4
 
 
 def colouringTitles() -> dict[str, str]:
@@ -32,22 +32,19 @@ class MedialDisplay:
     def createNodes(name: str) -> Any:
         folder = Nodes.addFolder(name)
         others = {
-            "mesh": Nodes.addModel(_("{name} medial mesh").format(name=name), folder, "mesh", (0.1, 0.1, 0.1), 0.15),
-            "boundary": Nodes.addModel(
-                _("{name} boundary").format(name=name), folder, "boundary", (1.0, 0.62, 0.35), _BOUNDARY_OPACITY
-            ),
-            "spokes": Nodes.addModel(_("{name} spokes").format(name=name), folder, "spokes", (1, 1, 1), 0.7),
-            "table": Nodes.addNode("vtkMRMLTableNode", _("{name} metrics").format(name=name), folder),
+            "mesh": Nodes.addModel(Nodes.partName(_("medial mesh"), name), folder, "mesh", (0.1, 0.1, 0.1), 0.08),
+            "boundary": Nodes.addModel(Nodes.partName(_("boundary"), name), folder, "boundary", (1.0, 0.62, 0.35)),
+            "spokes": Nodes.addModel(Nodes.partName(_("spokes"), name), folder, "spokes", (1, 1, 1), 0.7),
+            "table": Nodes.addNode("vtkMRMLTableNode", Nodes.partName(_("metrics"), name), folder),
         }
+        Nodes.drawAsShell(others["boundary"], _BOUNDARY_OPACITY)
         mesh = others["mesh"].GetDisplayNode()
         spokes = others["spokes"].GetDisplayNode()
         mesh.SetRepresentation(mesh.WireframeRepresentation)
         mesh.SetVisibility2D(False)
         for display in (mesh, spokes):
             display.SetLighting(False)
-        skeleton = Nodes.addModel(_("{name} skeleton").format(name=name), folder, SKELETON, (1, 0.9, 0.3))
-        skeleton.GetDisplayNode().SetAmbient(0.35)
-        skeleton.GetDisplayNode().SetDiffuse(0.65)
+        skeleton = Nodes.addModel(Nodes.partName(_("skeleton"), name), folder, SKELETON, (1, 0.9, 0.3))
         store(skeleton, "Name", name)
         for part, node in others.items():
             MedialDisplay(skeleton).setPart(part, node)
@@ -87,12 +84,14 @@ class MedialDisplay:
 
     def isVisible(self, name: str) -> bool:
         node = self.part(name)
-        return node is not None and node.GetDisplayNode() is not None and bool(node.GetDisplayNode().GetVisibility())
+        return node is not None and Nodes.isShown(node)
 
     def setVisible(self, name: str, visible: bool) -> None:
         require_choice("part", name, (*PARTS, "violations"))
         if (node := self.part(name)) is not None:
             node.GetDisplayNode().SetVisibility(visible)
+            if visible:
+                Nodes.showFolders(node)
         if name == SKELETON and (seams := self.part("seams")) is not None:
             seams.SetDisplayVisibility(visible)
         self._colour()
@@ -105,7 +104,7 @@ class MedialDisplay:
     def setColouring(self, array: str) -> None:
         require_choice("colouring", array, COLOURINGS)
         if (boundary := self.part("boundary")) is not None and "Distance" in (array, self.colouring):
-            boundary.GetDisplayNode().SetOpacity(1.0 if array == "Distance" else _BOUNDARY_OPACITY)
+            Nodes.drawAsShell(boundary, 1.0 if array == "Distance" else _BOUNDARY_OPACITY)
         store(self._skeleton, "Colouring", array)
         self._colour()
         Legends.focusOn(self._skeleton)
@@ -132,7 +131,7 @@ class MedialDisplay:
 
     def _drawSeams(self, part: Mesh) -> None:
         if (node := self.part("seams")) is None:
-            name = _("{name} seams").format(name=self.name)
+            name = Nodes.partName(_("seams"), self.name)
             self.setPart("seams", node := Nodes.addModel(name, Nodes.folderOf(self._skeleton), "seams", (1, 0, 0.3)))
             node.GetDisplayNode().SetLineWidth(5)
             node.GetDisplayNode().SetLighting(False)

@@ -19,7 +19,7 @@ from cmrep.medial.outputs import MEASURED, MISSING, evaluate, output_meshes
 from cmrep.options import ObjectOptions, QualityOptions
 from cmrep.quality.assessment import Assessment, assess
 from cmrep.quality.prepared import prepare_for_comparison
-from cmrep.quality.report import FIGURE_NAMES, Problem, Report
+from cmrep.quality.report import Problem, Report
 from cmrep.surfaces.mesh import Mesh
 from cmrep.voxels.shape import Shape
 from cmrep.workflows.results import Result
@@ -27,6 +27,7 @@ from CMRepModelingLib.Scene import Nodes
 from CMRepModelingLib.Scene.Inputs import InputFile, ModelFile
 from CMRepModelingLib.Scene.MedialDisplay import PARTS, SKELETON, MedialDisplay
 from CMRepModelingLib.Scene.Nodes import addMarks
+from CMRepModelingLib.Scene.Reports import fillFigures
 from CMRepModelingLib.Scene.Storage import Handle, store, stored
 
 _HISTORY = ("mirrored", "pose_doubtful", "kept_holes", "edited", "unfinished")  # values that outlast an assessment
@@ -196,16 +197,7 @@ class MedialModel(Handle):
 
     def _showReport(self, report: dict[str, Any]) -> None:
         if (table := self.part("table")) is not None:
-            rows = [(*FIGURE_NAMES[key], report[key]) for key in FIGURE_NAMES if key in report]
-            rows += [
-                (_("Thickness, {name}").format(name=name), "mm", value)
-                for name, value in report.get("segments", {}).items()
-            ]
-            if report["valid"] is not None:
-                rows.append((_("Valid"), _("1 yes, 0 no"), report["valid"]))
-                rows.append((_("Valid, finished and close enough"), _("1 yes, 0 no"), not report["problems"]))
-            names, units, values = ([row[k] for row in rows] for k in range(3))
-            Nodes.fillTable(table, {_("Measure"): names, _("Value"): list(map(float, values)), _("Unit"): units})
+            fillFigures(table, report)
         Nodes.removeNode(self.part("violations"))
         if (marks := addMarks(self.name, Nodes.folderOf(self.node), report)) is not None:
             self.display.setPart("violations", marks)

@@ -1,6 +1,7 @@
 """Making and arranging nodes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ _COLOUR_MAPS = {
     "diverging": DIVERGING,
     "magnitude": (DIVERGING[len(DIVERGING) // 2], *reversed(SEQUENTIAL)),  # sequential, from the same grey at zero
 }
+_SHADING = 0.15  # of a map's brightness: enough to show the form, and too little to change the value read
 _MAX_VIOLATION_MARKS = 150  # more would slow the views down
 
 
@@ -30,6 +32,32 @@ def hierarchy() -> Any:
 def freeName(name: str) -> str:
     """Slicer's own numbering goes on counting after a node of that name has gone."""
     return slicer.mrmlScene.GenerateUniqueName(name) if slicer.mrmlScene.GetFirstNodeByName(name) else name
+
+
+def partName(part: str, whole: str) -> str:
+    """The part comes first, since Slicer's lists cut a long name on the right."""
+    return _("{part} of {whole}").format(part=part[0].upper() + part[1:], whole=whole)
+
+
+def referencesOf(node: Any, role: str) -> list[Any]:
+    nodes = (node.GetNthNodeReference(role, index) for index in range(node.GetNumberOfNodeReferences(role)))
+    return [each for each in nodes if each is not None]
+
+
+def isShown(node: Any) -> bool:
+    """A folder's eye hides what is in it, and leaves their own visibility as it is."""
+    display = node.GetDisplayNode()
+    isInShownFolder = slicer.vtkMRMLFolderDisplayNode.GetHierarchyVisibility(node)
+    return bool(display is not None and display.GetVisibility() and isInShownFolder)
+
+
+def showFolders(node: Any) -> None:
+    """Those that it lies in."""
+    item = folderOf(node)
+    while item and item != hierarchy().GetSceneItemID():
+        if isinstance(display := hierarchy().GetItemDataNode(item), slicer.vtkMRMLFolderDisplayNode):
+            display.SetVisibility(True)
+        item = hierarchy().GetItemParent(item)
 
 
 def addFolder(name: str) -> int:
@@ -74,13 +102,37 @@ def addModel(name: str, folder: int, role: str, colour: Sequence[float], opacity
     return node
 
 
+def drawAsShell(model: Any, opacity: float) -> None:
+    """Unless it is opaque, only its far side is drawn: the near one would tint the colours within."""
+    model.GetDisplayNode().SetOpacity(opacity)
+    model.GetDisplayNode().SetFrontfaceCulling(opacity < 1)
+
+
 def meshOf(model: Any) -> Any:
     """Never None. An empty mesh is not saved, so a scene saved as a fit began comes back without one."""
     return model.GetPolyData() or vtk.vtkPolyData()
 
 
+@contextmanager
+def keepingActiveMarkups() -> Iterator[None]:
+    """Slicer makes a new markups node the one that the toolbar's Place adds to."""
+    selection = slicer.app.applicationLogic().GetSelectionNode()
+    className = selection.GetActivePlaceNodeClassName()
+    identifier = selection.GetActivePlaceNodeID()
+    yield
+    selection.SetReferenceActivePlaceNodeClassName(className)
+    selection.SetActivePlaceNodeID(identifier)
+
+
+def freeze(markups: Any) -> None:
+    """A lock alone does not stop further points from being placed."""
+    markups.SetLocked(True)
+    markups.SetFixedNumberOfControlPoints(True)
+
+
 def addPoints(name: str, folder: int, colour: Sequence[float], glyphScale: float) -> Any:
-    node = addNode("vtkMRMLMarkupsFiducialNode", name, folder)
+    with keepingActiveMarkups():
+        node = addNode("vtkMRMLMarkupsFiducialNode", name, folder)
     node.CreateDefaultDisplayNodes()
     display = node.GetDisplayNode()
     display.SetSelectedColor(*colour)
@@ -93,13 +145,14 @@ def addPoints(name: str, folder: int, colour: Sequence[float], glyphScale: float
 
 
 def addCurve(name: str, folder: int, points: np.ndarray) -> Any:
-    node = addNode("vtkMRMLMarkupsCurveNode", name, folder)
+    with keepingActiveMarkups():
+        node = addNode("vtkMRMLMarkupsCurveNode", name, folder)
     node.CreateDefaultDisplayNodes()
     with slicer.util.NodeModify(node):
         node.SetCurveTypeToLinear()
         node.SetNumberOfPointsPerInterpolatingSegment(1)
         slicer.util.updateMarkupsControlPointsFromArray(node, points)
-        node.SetLocked(True)
+        freeze(node)
     display = node.GetDisplayNode()
     display.SetSelectedColor(1.0, 0.2, 0.1)
     display.SetGlyphScale(1.2)
@@ -167,6 +220,8 @@ def colourBy(node: Any, array: str, limits: tuple[float, float], kind: str = "se
         display.SetScalarRangeFlag(display.UseManualScalarRange)
         display.SetScalarRange(*limits)
         display.SetScalarVisibility(True)
+        display.SetAmbient(1 - _SHADING)
+        display.SetDiffuse(_SHADING)
 
 
 def shownColours(node: Any, fallback: str) -> tuple[str, np.ndarray]:
@@ -198,11 +253,11 @@ def addMarks(name: str, folder: int, report: dict[str, Any]) -> Any:
     marks = [*findings, *violations[:: len(violations) // _MAX_VIOLATION_MARKS + 1]]
     if not marks:
         return None
-    title = _("{name} violations") if violations else _("{name} places to check")
+    title = _("Violations of {name}") if violations else _("Places to check in {name}")
     node = addPoints(title.format(name=name), folder, (1, 0, 0), 2.0)
     with slicer.util.NodeModify(node):
         slicer.util.updateMarkupsControlPointsFromArray(node, np.array([place for _message, place in marks]))
         for index, (message, _place) in enumerate(marks):
             node.SetNthControlPointDescription(index, message)
-        node.SetLocked(True)
+        freeze(node)
     return node

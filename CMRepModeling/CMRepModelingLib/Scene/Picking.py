@@ -24,6 +24,8 @@ class TwoClicks:
         application = slicer.app.applicationLogic()
         self._selection = application.GetSelectionNode()
         self._interaction = application.GetInteractionNode()
+        self._wasActive = self._selection.GetActivePlaceNodeClassName(), self._selection.GetActivePlaceNodeID()
+        self._wasPersistent = self._interaction.GetPlaceModePersistence()
         self._selection.SetReferenceActivePlaceNodeClassName(points.GetClassName())
         self._selection.SetActivePlaceNodeID(points.GetID())
         self._interaction.SwitchToPersistentPlaceMode()
@@ -61,6 +63,11 @@ class TwoClicks:
         for subject, observer in self._observers:
             subject.RemoveObserver(observer)
         # The user may have gone on to place something else.
-        if self._selection.GetActivePlaceNodeID() in (None, self.points.GetID()):
-            self._interaction.SwitchToViewTransformMode()
+        isOurs = self._selection.GetActivePlaceNodeID() in (None, self.points.GetID())
         Nodes.removeNode(self.points)
+        self._interaction.SetPlaceModePersistence(self._wasPersistent)
+        if isOurs:
+            self._interaction.SetCurrentInteractionMode(self._interaction.ViewTransform)
+            className, identifier = self._wasActive
+            self._selection.SetReferenceActivePlaceNodeClassName(className)
+            self._selection.SetActivePlaceNodeID(identifier if slicer.mrmlScene.GetNodeByID(identifier) else None)

@@ -62,8 +62,6 @@ class ResultModel(Handle):
     def addNode(cls, name: str, mesh: Any, report: dict[str, Any], colourings: Sequence[str]) -> Any:
         node = Nodes.addModel(name, Nodes.addFolder(name), cls.role, (0.91, 0.83, 0.72))
         node.SetAndObservePolyData(mesh)
-        node.GetDisplayNode().SetAmbient(0.25)
-        node.GetDisplayNode().SetDiffuse(0.75)
         store(node, "Report", report)
         store(node, "Colourings", list(colourings))
         if (marks := addMarks(name, Nodes.folderOf(node), report)) is not None:
@@ -94,7 +92,9 @@ class ResultModel(Handle):
         self.node.SetNodeReferenceID(f"CMRepModeling{name.title()}", node.GetID())
 
     def addPart(self, name: str, mesh: Any, colour: Sequence[float], opacity: float = 1.0) -> Any:
-        node = Nodes.addModel(f"{self.node.GetName()} {name}", self.folder, "", colour, opacity)
+        node = Nodes.addModel(Nodes.partName(name, self.node.GetName()), self.folder, "", colour, opacity)
+        if name == "boundary":
+            Nodes.drawAsShell(node, opacity)
         node.SetAndObservePolyData(mesh)
         self.setPart(name, node)
         return node
@@ -120,14 +120,13 @@ class ResultModel(Handle):
     def remove(self) -> None:
         folder = self.folder
         removeChart(self.part("chart"))
+        Nodes.removeNode(self.node.GetNodeReference("CMRepModelingTable"))
         for node in self._nodes():
             Nodes.removeNode(node)
         Nodes.removeFolderIfEmpty(folder)
 
     def _nodes(self) -> list[Any]:
-        count = self.node.GetNumberOfNodeReferences(NAMED_CURVES)
-        named = [self.node.GetNthNodeReference(NAMED_CURVES, index) for index in range(count)]
-        return [*map(self.part, _PARTS), *named, self.node]
+        return [*map(self.part, _PARTS), *Nodes.referencesOf(self.node, NAMED_CURVES), self.node]
 
     def _showLegend(self) -> None:
         wanted = self.colorBy not in ("Sheet", "Region")

@@ -32,12 +32,14 @@ from CMRepModelingLib.Scene import Legends, Nodes
 from CMRepModelingLib.Scene.Charts import addChart
 from CMRepModelingLib.Scene.Inputs import InputFile
 from CMRepModelingLib.Scene.MedialModel import MedialModel
+from CMRepModelingLib.Scene.Reports import STRUCTURES, keepPages
 from CMRepModelingLib.Scene.ResultModel import ChangeMap, ResultModel
 from CMRepModelingLib.Scene.Storage import store
 from CMRepModelingLib.Scene.SulcalSkeleton import SulcalSkeleton
 
 DEVIATION = "deviation"
 THICKNESS = "thickness"
+SAMPLED = "sampled"
 _OF_Z = ("z", "Unusual")
 _OVERLAY_OPACITY = 0.8
 _ORANGE = 1.0, 0.62, 0.35
@@ -60,7 +62,7 @@ class DeviationMap(ResultModel):
         shown = cls(cls.addNode(name, mesh, result.report, colourings))
         store(shown.node, "Model", model_to_json(model))
         tips = to_polydata(boundary.surface.points, boundary.surface.faces, boundary.point_arrays, normals=True)
-        shown.addPart("boundary", tips, (0.87, 0.87, 0.87), 0.2)
+        shown.addPart("boundary", tips, (0.87, 0.87, 0.87), 0.3)
         return shown
 
     def setColorBy(self, array: str) -> None:
@@ -78,15 +80,15 @@ class ThicknessMap(ResultModel):
     def load(cls, name: str, result: Result) -> "ThicknessMap":
         shown = cls(cls.addNode(name, _smooth(result.folder / "surface.vtk"), result.report, ["Thickness"]))
         shown.node.GetDisplayNode().SetVisibility2D(False)
-        shown.setPart("volume", addImage(result.folder / MAP, _("{name} volume").format(name=name), shown.folder))
+        shown.setPart("volume", addImage(result.folder / MAP, Nodes.partName(_("map"), name), shown.folder))
         places = {place: result.report[f"{place}_ras"] for place in PLACES if f"{place}_ras" in result.report}
-        marks = Nodes.addPoints(_("{name} extremes").format(name=name), shown.folder, (1, 0, 0), 2.0)
+        marks = Nodes.addPoints(Nodes.partName(_("extremes"), name), shown.folder, (1, 0, 0), 2.0)
         titles = {"thinnest": _("Thinnest: {size} mm"), "thickest": _("Thickest: {size} mm")}
         for place, ras in places.items():
             marks.AddControlPoint(ras, titles[place].format(size=rounded(result.report[f"{place}_mm"])))
         marks.GetDisplayNode().SetPointLabelsVisibility(True)
         marks.GetDisplayNode().SetOccludedVisibility(True)
-        marks.SetLocked(True)
+        Nodes.freeze(marks)
         shown.setPart("violations", marks)
         shown.setScale(result.report["thickest_mm"])
         shown.setAllVisible(True)
@@ -123,7 +125,9 @@ def showResult(name: str, result: Result) -> ResultModel:
     command = result.report["command"]
     if command not in _LOADERS:
         raise InputError(_("A result of '{command}' cannot be shown this way.").format(command=command))
-    return _LOADERS[command](Nodes.freeName(name), result)
+    shown = _LOADERS[command](Nodes.freeName(name), result)
+    keepPages(shown.node, result.folder)
+    return shown
 
 
 def _smooth(path: Path) -> Any:
@@ -137,7 +141,7 @@ def _model(name: str, mesh: Any, result: Result, colourings: Sequence[str]) -> R
 
 def _voronoi(name: str, result: Result) -> ResultModel:
     shown = _model(name, read_with_vtk(result.folder / "skeleton.vtk")[0], result, ("Radius", "Sheet"))
-    shown.addPart("boundary", _smooth(result.folder / "smoothed.vtk"), _ORANGE, 0.2)
+    shown.addPart("boundary", _smooth(result.folder / "smoothed.vtk"), _ORANGE, 0.4)
     return shown
 
 
@@ -151,7 +155,7 @@ def _curve(name: str, result: Result) -> ResultModel:
     shown = _model(name, surface, result, (*diameter, "Thickness", "Radius", "GOF"))
     shown.node.GetDisplayNode().SetOpacity(0.6)
     points = read_mesh(result.folder / "curve.vtk").surface.points
-    shown.setPart("curve", Nodes.addCurve(_("{name} axis").format(name=name), shown.folder, points))
+    shown.setPart("curve", Nodes.addCurve(Nodes.partName(_("axis"), name), shown.folder, points))
     along, thickness = read_numbers(result.folder / "profile.csv", ["along_mm", "thickness_mm"]).T.tolist()
     columns = {_("Along the curve (mm)"): along, _("Thickness"): thickness}
     if diameter:
@@ -159,7 +163,8 @@ def _curve(name: str, result: Result) -> ResultModel:
         titles = _("Equivalent diameter"), _("Least diameter"), _("Largest diameter")
         for title, key in zip(titles, DIAMETER_COLUMNS, strict=True):
             columns[title] = [float(cells[table.header.index(key)] or "nan") for _line, cells in table.rows]
-    shown.setPart("chart", addChart(_("{name} profile").format(name=name), shown.folder, columns, _("Thickness (mm)")))
+    chart = addChart(Nodes.partName(_("profile"), name), shown.folder, columns, _("Thickness (mm)"), _("Profile"))
+    shown.setPart("chart", chart)
     return shown
 
 
@@ -170,7 +175,7 @@ def _mrep(name: str, result: Result) -> ResultModel:
     atoms = spheres(surface_of(mesh).points, np.full(len(radius), radius.mean() / 8), 1)[0]
     shown.addPart("atoms", to_polydata(atoms.points, atoms.faces, normals=True), (1, 0.9, 0.3))
     shown.addPart("spokes", read_with_vtk(result.folder / "spokes.vtk")[0], (1, 1, 1), 0.7)
-    shown.addPart("boundary", _smooth(result.folder / "boundary.vtk"), _ORANGE, 0.25)
+    shown.addPart("boundary", _smooth(result.folder / "boundary.vtk"), _ORANGE, 0.4)
     return shown
 
 
@@ -179,7 +184,8 @@ def _asymmetry(name: str, result: Result) -> ResultModel:
     profile = result.report["profile"]
     shown.addPart("skeleton", _smooth(result.folder / "difference.vtk"), (0.91, 0.83, 0.72), 0.5)
     columns = {_("Along the long axis"): profile["along"], result.report["contrast"]: profile["difference_mm"]}
-    shown.setPart("chart", addChart(name, shown.folder, columns, _("Difference in radius (mm)")))
+    chart = addChart(name, shown.folder, columns, _("Difference in radius (mm)"), result.report["contrast"])
+    shown.setPart("chart", chart)
     return shown
 
 
@@ -191,7 +197,7 @@ def _change(name: str, result: Result) -> ResultModel:
     mesh = to_polydata(skeleton.points, skeleton.faces, arrays, normals=True)
     colourings = [each for each in (MEASURED_CHANGE, THICKNESS_CHANGE, PERCENT_CHANGE, *SHIFTS) if each in arrays]
     shown = ChangeMap(ChangeMap.addNode(name, mesh, result.report, colourings))
-    shown.addPart("boundary", _smooth(followUp / "boundary.vtk"), (0.87, 0.87, 0.87), 0.2)
+    shown.addPart("boundary", _smooth(followUp / "boundary.vtk"), (0.87, 0.87, 0.87), 0.3)
     return shown
 
 
@@ -212,7 +218,7 @@ def showSampled(imageName: str, medial: MedialModel, result: Result) -> dict[str
     name = _("{image} in {model}").format(image=imageName, model=medial.name)
     folder = Nodes.addFolder(name)
     mesh = read_mesh(result.folder / "medial.vtk")
-    sheet = Nodes.addModel(name, folder, "sampled", (0.9, 0.9, 0.9))
+    sheet = Nodes.addModel(name, folder, SAMPLED, (0.9, 0.9, 0.9))
     sheet.SetAndObservePolyData(to_polydata(mesh.surface.points, mesh.surface.faces, mesh.point_arrays, True))
     values = mesh.point_arrays["Intensity"]
     Nodes.colourBy(sheet, "Intensity", (float(np.nanmin(values)), float(np.nanmax(values))))
@@ -270,4 +276,6 @@ class FittedStructures:
         title = Nodes.freeName(_("{name} structures").format(name=name))
         table = Nodes.addNode("vtkMRMLTableNode", title, Nodes.hierarchy().GetSceneItemID())
         Nodes.fillTable(table, dict(zip(header, zip(*cells, strict=True), strict=True)))
+        for each in models:
+            each.node.SetNodeReferenceID(STRUCTURES, table.GetID())
         return cls(models, table, report)

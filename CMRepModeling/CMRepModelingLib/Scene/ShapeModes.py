@@ -20,6 +20,7 @@ from cmrep.workflows.results import Result
 from CMRepModelingLib.Scene import Nodes
 from CMRepModelingLib.Scene.Charts import addChart
 from CMRepModelingLib.Scene.MedialModel import MedialModel, unchecked
+from CMRepModelingLib.Scene.Reports import keepPages
 from CMRepModelingLib.Scene.ResultModel import RESULT, ResultModel
 from CMRepModelingLib.Scene.Storage import store, stored
 
@@ -44,14 +45,15 @@ class ShapeModes:
         else:
             node = ResultModel.addNode(name, _withModes(space.mean, space), result.report, ())
         store(node, "Analysis", {"folder": str(result.folder), "report": result.report})
+        keepPages(node, result.folder)
         shares = [100 * each for each in result.report["explained"][:20]]
-        columns: dict[str, list[Any]] = {_("Mode"): [str(n + 1) for n in range(len(shares))], _("Variance"): shares}
-        chart = addChart(_("{name} scree plot").format(name=name), Nodes.folderOf(node), columns, _("Variance (%)"))
+        columns: dict[str, list[Any]] = {_("Mode"): list(range(1, len(shares) + 1)), _("Variance"): shares}
+        chart = addChart(_("Scree plot"), Nodes.folderOf(node), columns, _("Variance (%)"))
         node.SetNodeReferenceID("CMRepModelingChart", chart.GetID())
         if quality := result.report.get("quality"):
             columns = {_("Modes"): list(range(1, len(quality["compactness"]) + 1))}
             columns |= {_("Generalisation"): quality["generalisation_mm"], _("Specificity"): quality["specificity_mm"]}
-            chart = addChart(_("{name} quality").format(name=name), Nodes.folderOf(node), columns, _("Distance (mm)"))
+            chart = addChart(_("Quality of the modes"), Nodes.folderOf(node), columns, _("Distance (mm)"))
             node.SetNodeReferenceID("CMRepModelingQualityChart", chart.GetID())
         loaded = cls(node)
         loaded.setScores([])

@@ -1,6 +1,5 @@
 """A statistic on a cohort's mean shape."""
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,9 +10,9 @@ from slicer.i18n import tr as _
 from cmrep.declaration import require_choice, require_range
 from cmrep.errors import InputError
 from cmrep.io.meshes.reading import read_mesh
-from cmrep.io.results.stored import PAGE
 from cmrep.surfaces.polydata import point_arrays_of, surface_of, to_polydata
 from CMRepModelingLib.Scene import Legends, Nodes
+from CMRepModelingLib.Scene.Reports import keepPages
 from CMRepModelingLib.Scene.Storage import Handle, store, stored
 
 STATISTIC = "statistic"
@@ -40,7 +39,7 @@ class StatisticMap(Handle):
         node = Nodes.addModel(name, Nodes.hierarchy().GetSceneItemID(), STATISTIC, (0.87, 0.87, 0.87))
         node.SetAndObservePolyData(to_polydata(mesh.surface.points, mesh.surface.faces, arrays))
         store(node, "Report", report)
-        store(node, "Folder", str(folder))
+        keepPages(node, folder)
         cls(node).show()
         return cls(node)
 
@@ -58,12 +57,6 @@ class StatisticMap(Handle):
     def shown(self) -> tuple[str, str, float]:
         statistic, by, threshold = stored(self.node, "Shown")
         return statistic, by, threshold
-
-    @property
-    def page(self) -> Path | None:
-        """Its report.html, while that is where it was written."""
-        folder = stored(self.node, "Folder")
-        return Path(folder, PAGE).absolute() if folder and os.path.isfile(Path(folder, PAGE)) else None
 
     def statistics(self, contrast: str | None) -> list[str]:
         return self._present((*_SIGNED, *_UNSIGNED), contrast)
@@ -111,6 +104,12 @@ class StatisticMap(Handle):
         Legends.setTitle(self.node, self._legendTitle())
         Legends.focusOn(self.node)
 
+    def inWords(self, values: dict[str, float]) -> str:
+        """What is on show, from a vertex's values."""
+        statistic, by, _threshold = self.shown
+        prefix = self._prefixOf(self.contrast)
+        return f"{statistic} {values[prefix + statistic]:.3g}, {by} {values[prefix + by]:.2g}"
+
     @property
     def _prefixes(self) -> dict[str, str]:
         return {each["contrast"]: f"{each['mesh']}_" for each in self.report.get("contrasts", ())}
@@ -128,5 +127,5 @@ class StatisticMap(Handle):
         lines = [] if self.good else [_("NOT VALID")]
         if self.contrast is not None:
             lines.append(self.contrast)
-        lines.append(statistic if threshold >= 1 else f"{statistic} ({by} <= {threshold:g})")
+        lines.append(statistic if threshold >= 1 else f"{statistic} where\n{by} <= {threshold:g}")
         return "\n".join(lines)

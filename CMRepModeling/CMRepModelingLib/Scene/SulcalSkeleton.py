@@ -9,20 +9,21 @@ import numpy as np
 import slicer
 import vtk
 
+from cmrep.arrays import Floats
 from cmrep.io.meshes.reading import read_mesh
-from cmrep.io.meshes.vtk_readers import read_with_vtk
-from cmrep.io.results.networks import UNPRUNED_FILE, network_from_json, network_to_json, read_network
+from cmrep.io.results.networks import UNPRUNED_FILE, network_from_json, network_to_json, read_named_sulci, read_network
 from cmrep.options import SulciOptions
 from cmrep.quality.other_methods import assess_network
 from cmrep.quality.report import Report
-from cmrep.reporting.sulci_report import NAMED, sulcus_colours
+from cmrep.reporting.sulci_report import sulcus_colours
+from cmrep.sulci.naming import picked_sulcus
 from cmrep.sulci.network import Network
 from cmrep.surfaces.paths import resample_polyline
 from cmrep.surfaces.polydata import to_polydata
 from cmrep.workflows.results import Result
 from CMRepModelingLib.Scene import Nodes
 from CMRepModelingLib.Scene.ResultModel import NAMED_CURVES, ResultModel
-from CMRepModelingLib.Scene.Storage import packed, store, unpack
+from CMRepModelingLib.Scene.Storage import packed, store, stored, unpack
 
 SULCI = "sulci"
 _POINTS_PER_CONTROL_POINT = 3  # thousands of control points would slow the views
@@ -44,16 +45,14 @@ class SulcalSkeleton(ResultModel):
         store(shown.node, "Network", network_to_json(read_network(result.folder / UNPRUNED_FILE)))
         shown.addPart("skeleton", vtk.vtkPolyData(), (0.1, 0.1, 0.1))
         shown.setMinLength(shown.minLength)
-        if "sulci" in result.report:
-            shown._addNamed(read_with_vtk(result.folder / NAMED)[0], list(result.report["sulci"]))
+        shown._addNamed(read_named_sulci(result.folder, result.report))
         return shown
 
-    def _addNamed(self, lines: Any, names: list[str]) -> None:
-        for number, name in enumerate(names):
-            line = lines.GetCell(number).GetPoints()
-            points = np.array([line.GetPoint(index) for index in range(line.GetNumberOfPoints())])
+    def _addNamed(self, curves: dict[str, Floats]) -> None:
+        store(self.node, "Named", [points.tolist() for points in curves.values()])
+        for number, (name, points) in enumerate(curves.items()):
             thinned = resample_polyline(points, len(points) // _POINTS_PER_CONTROL_POINT + 2)
-            curve = Nodes.addCurve(f"{self.node.GetName()}: {name}", self.folder, thinned)
+            curve = Nodes.addCurve(Nodes.partName(name, self.node.GetName()), self.folder, thinned)
             curve.GetDisplayNode().SetSelectedColor(*sulcus_colours(np.array(number)))
             self.node.AddNodeReferenceID(NAMED_CURVES, curve.GetID())
 
@@ -70,12 +69,13 @@ class SulcalSkeleton(ResultModel):
         store(self.node, "Report", (unpruned + assess_network(network, millimetres)).to_json())
 
     def pick(self, start: Sequence[float], end: Sequence[float], name: str) -> Any:
-        """A markups curve along the skeleton, between its points nearest to two places in world coordinates."""
+        """A markups curve along the skeleton or a named sulcus, between two places in world coordinates."""
         toSurface = vtk.vtkGeneralTransform()
         parent = self.node.GetParentTransformNode()
         slicer.vtkMRMLTransformNode.GetTransformBetweenNodes(None, parent, toSurface)
         places = np.array([toSurface.TransformPoint(*map(float, place)) for place in (start, end)])
-        path = _network(packed(self.node, "Network")).pruned(self.minLength).path_between(*places)
+        named = [np.array(each) for each in stored(self.node, "Named", [])]
+        path = picked_sulcus(_network(packed(self.node, "Network")).pruned(self.minLength), named, places)
         curve = Nodes.addCurve(Nodes.freeName(name), self.folder, path)
         curve.SetAndObserveTransformNodeID(self.node.GetTransformNodeID())
         return curve

@@ -6,8 +6,11 @@ Slicer --no-splash --no-main-window --python-script cmrep_batch.py -- fit mask.n
 import os
 import subprocess
 import sys
+import threading
 import traceback
 from pathlib import Path
+from queue import SimpleQueue
+from typing import Any
 
 import slicer
 
@@ -23,6 +26,32 @@ def withNameRestored(arguments: list[str]) -> list[str]:
     return arguments
 
 
+def relayed(line: list[str], environment: dict[str, str]) -> int:
+    """Prints the command's output from here, since Slicer reads a child's own as Latin-1. Returns its status."""
+    lines: SimpleQueue[tuple[Any, str]] = SimpleQueue()
+
+    def read(pipe: Any, stream: Any) -> None:
+        for text in pipe:
+            lines.put((stream, text))
+        lines.put((stream, ""))
+
+    with subprocess.Popen(
+        line, env={**environment, "PYTHONIOENCODING": "utf-8"}, encoding="utf-8", errors="replace",
+        stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.PIPE,
+    ) as process:  # fmt: skip
+        pipes = (process.stdout, sys.stdout), (process.stderr, sys.stderr)
+        for pair in pipes:
+            threading.Thread(target=read, args=pair, daemon=True).start()
+        openPipes = len(pipes)
+        while openPipes:
+            stream, text = lines.get()
+            stream.write(text)
+            stream.flush()
+            if not text:
+                openPipes -= 1
+    return process.returncode
+
+
 def main(arguments: list[str]) -> int:
     sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
     from CMRepModelingLib.Compatibility import SUPPORTED, tooOldMessage
@@ -33,7 +62,7 @@ def main(arguments: list[str]) -> int:
     from CMRepModelingLib.Command import commandLine
 
     line, environment = commandLine(withNameRestored(arguments[1:] if arguments[:1] == ["--"] else arguments))
-    return subprocess.run(line, env=environment, stdin=subprocess.DEVNULL).returncode
+    return relayed(line, environment)
 
 
 if __name__ == "__main__":

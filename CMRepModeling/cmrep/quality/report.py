@@ -191,4 +191,5 @@ def of_several(tally: str, not_good: Sequence[str], problems: Sequence[Problem])
 
 
 def rounded(value: float) -> str:
-    return f"{value:,.0f}" if isinstance(value, int) or abs(value) >= 100 else f"{value:#.3g}"
+    """To three digits, and without the rounding error of what should be zero."""
+    return f"{value:,.0f}" if isinstance(value, int) or abs(value) >= 100 else f"{round(value, 9) + 0.0:#.3g}"

@@ -10,6 +10,7 @@ from cmrep.arrays import Floats, Ints
 from cmrep.io.landmarks import markups_curve
 from cmrep.io.meshes.own_meshes import vtk_bytes
 from cmrep.io.results.folders import Contents
+from cmrep.io.results.networks import NAMED_FILE
 from cmrep.io.tables.tables import csv_bytes
 from cmrep.quality.report import Report
 from cmrep.reporting.drawing import page
@@ -28,7 +29,6 @@ from cmrep.surfaces.surface import Surface
 _VERTICES_PER_SMOOTHING_STEP = 600
 _MAX_SMOOTHING_STEPS = 250
 _MAX_FILE_STEM = 100  # characters
-NAMED = "named.vtk"
 RIBBONS = "ribbons.vtk"
 
 _TITLES = ("Sulcus", "Length, mm", "Mean depth, mm", "Greatest depth, mm", "Off the skeleton, %")
@@ -82,7 +82,7 @@ def named_sulci_files(sulci: Sequence[Sulcus]) -> dict[str, bytes]:
     starts = np.cumsum([0, *(len(sulcus.points) for sulcus in sulci)])
     rows = [[sulcus.name, *sulcus.figures().values()] for sulcus in sulci]
     return {
-        NAMED: vtk_bytes(
+        NAMED_FILE: vtk_bytes(
             np.concatenate([sulcus.points for sulcus in sulci]),
             lines=[np.arange(start, stop) for start, stop in zip(starts[:-1], starts[1:], strict=True)],
             point_arrays={"Depth": np.concatenate([sulcus.depth for sulcus in sulci])},

@@ -11,7 +11,7 @@ from cmrep.io.files import PathLike
 from cmrep.io.meshes.own_meshes import vtk_bytes
 from cmrep.io.meshes.vertex_values import read_vertex_values, values_name
 from cmrep.io.results.folders import Contents
-from cmrep.io.results.networks import UNPRUNED_FILE, network_files, read_network
+from cmrep.io.results.networks import UNPRUNED_FILE, network_files, read_named_sulci, read_network
 from cmrep.io.results.stored import ResultInput, describe_file, opened, result_of
 from cmrep.io.sources import ShapeInput, describe, read_surface, short_name
 from cmrep.options import SulciOptions
@@ -21,7 +21,7 @@ from cmrep.quality.report import Report
 from cmrep.reporting.drawing import page
 from cmrep.reporting.sulci_report import named_sulci_files, sulci_sections, sulcus_contents
 from cmrep.sulci.cortex import Cortex
-from cmrep.sulci.naming import Sulcus, major_labels, named_sulci
+from cmrep.sulci.naming import Sulcus, major_labels, named_sulci, picked_sulcus
 from cmrep.sulci.regions import given_region, segmented_region
 from cmrep.sulci.skeleton import region_skeleton
 from cmrep.words import split_list
@@ -140,7 +140,8 @@ def sulcus(
         options["min_length"] = source.report["settings"]["min_length"]
     with opened(source) as folder:
         network = read_network(folder / UNPRUNED_FILE).pruned(options["min_length"])
-    path = network.path_between(*ends)
+        named = list(read_named_sulci(folder, source.report).values())
+    path = picked_sulcus(network, named, ends)
     settings = options | {"start": ends[0].tolist(), "end": ends[1].tolist()}
     report = assess_path(path, ends) + Report(inputs=[describe_file(source, UNPRUNED_FILE)], settings=settings)
     return deliver(output, "sulcus", sulcus_contents(options["name"], network, path, report))

@@ -43,25 +43,30 @@ class AnalyseStep(Panel):
         self._includePoor = Value(self, self.ui.includePoorBox, "IncludePoor")
         self._choice = Choice(self, self.ui.analysisCombo, "Analysis", self._titles)
         self.analyses = {kind.__name__: self.embed(kind, self.ui.analysisSlot) for kind in ANALYSES}
-        self.onUser(self.ui.analysisCombo, "activated(int)", self.onShown)
+        self.onUser(self.ui.analysisCombo, "activated(int)", self.task.onShown)
 
     def prepareRefresh(self) -> None:
         includePoor = self._includePoor.value and self._hasPoorFits()
-        self.everyone = self.everyone.updated(self.tab.study, [], includePoor)
-        self.selection = self.selection.updated(self.tab.study, self.conditions.inForce, includePoor)
+        self.everyone = self.everyone.updated(self.task.study, [], includePoor)
+        self.selection = self.selection.updated(self.task.study, self.conditions.inForce, includePoor)
 
     def resultNodes(self) -> list[Any]:
         return [each.result for each in self.analyses.values()]
 
+    @property
+    def shownResult(self) -> Any:
+        analysis = self.analyses.get(self._choice.value)
+        return None if analysis is None else analysis.result
+
     def onShown(self) -> None:
         """Mean shapes lie in no subject's space, so the subject goes and only this analysis's result stays."""
-        analysis = self.analyses.get(self._choice.value)
-        if analysis is not None and analysis.result is not None and self.tab.isAt(self):
-            self.tab.review.dropSubject()
-            Focus.showAlone(analysis.result, self.resultNodes())
+        if (result := self.shownResult) is not None:
+            self.task.review.dropSubject()
+            result.SetAttribute(Focus.OF_A_GROUP, "1")
+            Focus.showAlone(result, self.resultNodes())
 
     def refresh(self) -> None:
-        study = self.tab.study
+        study = self.task.study
         for name, each in self.analyses.items():
             each.widget.visible = name == self._choice.value
         setVisible(bool(self._choice.value), self.ui.analysisLabel, self.ui.analysisCombo)
@@ -71,11 +76,11 @@ class AnalyseStep(Panel):
         if study is not None and analysis is None:
             showMessage(self.ui.summaryLabel, _("With no model, the results are those in the folder's summary.csv."))
         elif analysis is None or study is None:
-            showMessage(self.ui.summaryLabel, self.tab.whyNoStudy)
+            showMessage(self.ui.summaryLabel, self.task.whyNoStudy)
         elif analysis.selection.fault:
             showMessage(self.ui.summaryLabel, analysis.selection.fault, BAD)
         else:
-            stale = self.tab.fitting.staleness()
+            stale = self.task.fitting.staleness()
             showMessage(self.ui.summaryLabel, f"{stale} {self._summary(analysis)}".strip(), CAUTION if stale else None)
 
     def _summary(self, analysis: Analysis) -> str:
@@ -96,11 +101,11 @@ class AnalyseStep(Panel):
         return " ".join(sentences)
 
     def _hasPoorFits(self) -> bool:
-        return self.tab.study is not None and any(row["status"] == POOR for row in self.tab.study.report["subjects"])
+        return self.task.study is not None and any(row["status"] == POOR for row in self.task.study.report["subjects"])
 
     def _titles(self) -> dict[str, str]:
         """A result or a job stays within reach when its cohort does not, as in a scene opened on another computer."""
-        study = self.tab.study
+        study = self.task.study
         return {
             name: each.title
             for name, each in self.analyses.items()

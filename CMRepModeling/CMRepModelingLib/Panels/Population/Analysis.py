@@ -14,6 +14,7 @@ from CMRepModelingLib.Job import Job
 from CMRepModelingLib.Panels.Bindings import Choice, Value
 from CMRepModelingLib.Panels.Choices import asChoices
 from CMRepModelingLib.Panels.Panel import Panel
+from CMRepModelingLib.Panels.ResultTools import ResultTools
 from CMRepModelingLib.Panels.StatusPanel import Request, StatusPanel, remember, staleness
 from CMRepModelingLib.Scene import Focus
 
@@ -75,7 +76,7 @@ class Selection:
 
 
 class Analysis(Panel):
-    """Its .ui file has a statusSlot. To add one, list its class in AnalyseStep."""
+    """Its .ui file has a statusSlot, and with a result a toolsSlot. To add one, list its class in AnalyseStep."""
 
     resultName: ClassVar[str] = ""  # of the reference to its result's node
     takesPartialFits: ClassVar[bool] = False  # whose faults are local
@@ -83,6 +84,12 @@ class Analysis(Panel):
 
     def setup(self) -> None:
         self.status = self.embed(StatusPanel, self.ui.statusSlot)
+        if self.resultName:
+            self.tools = self.embed(ResultTools, self.ui.toolsSlot)
+
+    def prepareRefresh(self) -> None:
+        if self.resultName:
+            self.tools.show(self.result)
 
     def suits(self, study: Study) -> bool:
         return bool(study.report["meshes"])
@@ -96,16 +103,16 @@ class Analysis(Panel):
 
     @property
     def selection(self) -> Selection:
-        return self.tab.analyse.selection if self.obeysConditions else self.tab.analyse.everyone
+        return self.task.analyse.selection if self.obeysConditions else self.task.analyse.everyone
 
     @property
     def result(self) -> Any:
         return self.node(self.resultName) if self.resultName else None
 
     def offer(self, button: Any, obstacle: str = "") -> None:
-        if self.tab.study is None:
+        if self.task.study is None:
             obstacle = _("There is no cohort to analyse.")
-        elif not self.suits(self.tab.study):
+        elif not self.suits(self.task.study):
             obstacle = _("This analysis does not suit the cohort in the results folder.")
         elif self.selection.fault:
             obstacle = _("Remove a condition under Only some subjects.")
@@ -125,12 +132,12 @@ class Analysis(Panel):
             if self.result is not None:
                 Focus.hide(self.result)
             self.setNode(self.resultName, result.node)
-            self.tab.onShown()
+            self.task.onShown()
 
         self.status.follow(job, finished)
 
     def request(self) -> Request:
-        return {"input": self.tab.studyFingerprint, "settings": self.options()}
+        return {"input": self.task.studyFingerprint, "settings": self.options()}
 
 
 class FeatureControls:
@@ -158,7 +165,7 @@ class FeatureControls:
         return self._feature.value in (DISPLACEMENT, *LENGTHS)
 
     def _features(self) -> dict[str, str]:
-        study = self._panel.tab.study
+        study = self._panel.task.study
         if study is not self._cache[0]:
             try:
                 names = [each.name for each in study.features()] if study else []

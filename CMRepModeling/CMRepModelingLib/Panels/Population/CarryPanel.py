@@ -48,10 +48,10 @@ class CarryPanel(Analysis):
                 self.setNode("PointsOnSubject", None)
 
     def _fits(self) -> str:
-        return f"{self.tab.folder.value} {self.tab.studyFingerprint}"
+        return f"{self.task.folder.value} {self.task.studyFingerprint}"
 
     def _subjects(self) -> dict[str, str]:
-        rows = self.tab.study.report["subjects"] if self.tab.study else []
+        rows = self.task.study.report["subjects"] if self.task.study else []
         return asChoices(row["id"] for row in rows if row["valid"])
 
     def _onCarry(self) -> None:
@@ -63,8 +63,8 @@ class CarryPanel(Analysis):
             saved = _("Saved to {folder}. The Review step now shows them on each subject.").format(folder=result.folder)
             self.status.sayVerdict(result.report, saved)
 
-        output = self._folder.value or self.tab.freeFolder("carried points")
+        output = self._folder.value or self.task.freeFolder("carried points")
         options: dict[str, Any] = {"source": self._source.value, **self.options()}
         self.status.follow(
-            self.logic.startCarry(self.tab.study.folder, self._points.value, output, **options), finished
+            self.logic.startCarry(self.task.study.folder, self._points.value, output, **options), finished
         )

@@ -35,7 +35,7 @@ class ConditionsPanel(Panel):
 
     @property
     def _everyone(self) -> Selection:
-        return self.tab.analyse.everyone
+        return self.task.analyse.everyone
 
     @property
     def _draft(self) -> str:

@@ -13,11 +13,10 @@ from CMRepModelingLib.Panels.Bindings import Choice
 from CMRepModelingLib.Panels.Choices import asChoices
 from CMRepModelingLib.Panels.Population.Analysis import Analysis
 from CMRepModelingLib.Panels.Population.MRepsPanel import mrepFolder
-from CMRepModelingLib.Panels.StatusPanel import Request, StatusPanel
+from CMRepModelingLib.Panels.StatusPanel import Request
 from CMRepModelingLib.Panels.VerdictPanel import VerdictPanel
 from CMRepModelingLib.Panels.Widgets import setVisible
 from CMRepModelingLib.Scene import Fingerprints
-from CMRepModelingLib.Scene.Charts import showChart
 from CMRepModelingLib.Scene.ResultModel import ResultModel
 
 _TWO_SUBJECTS = "Two subjects…"  # as scenes of version 1 hold this choice
@@ -31,13 +30,11 @@ class DifferencesPanel(Analysis):
         super().setup()
         ui = self.ui
         self.verdict = self.embed(VerdictPanel, ui.verdictSlot)
-        self.plotStatus = self.embed(StatusPanel, ui.plotStatusSlot)
         self._mrepCheck: tuple[object, str] = (None, "")
         self._pairs = Choice(self, ui.pairsCombo, "PairColumn", self._pairings)
         self._first = Choice(self, ui.firstCombo, "FirstSubject", self._subjects, lambda: self._typedSubject(0))
         self._second = Choice(self, ui.secondCombo, "SecondSubject", self._otherSubjects, lambda: self._typedSubject(1))
         self.status.serve(ui.compareButton, self._onCompare)
-        self.plotStatus.serve(ui.plotButton, lambda: showChart(ResultModel(self.result).part("chart")))
 
     def options(self) -> dict[str, Any]:
         if self._pairs.value == _TWO_SUBJECTS:
@@ -50,19 +47,18 @@ class DifferencesPanel(Analysis):
         self.offer(ui.compareButton, self._obstacle())
         shown = None if self.result is None else ResultModel(self.result)
         self.verdict.show(shown.report if shown else None, self.staleness(), judged=False)
-        ui.plotButton.visible = ui.plotButton.enabled = shown is not None and shown.part("chart") is not None
 
     def request(self) -> Request:
         mreps = Fingerprints.ofFile(str(self._folder() / REPORT)) if self._ofMReps else None
-        return {**super().request(), "input": [self.tab.studyFingerprint, mreps]}
+        return {**super().request(), "input": [self.task.studyFingerprint, mreps]}
 
     @property
     def _ofMReps(self) -> bool:
-        return self.tab.study is not None and self.tab.study.method == "spharm"
+        return self.task.study is not None and self.task.study.method == "spharm"
 
     def _obstacle(self) -> str:
         if self._ofMReps:
-            version = Fingerprints.versionOf(str(self._folder() / REPORT)), self.tab.studyFingerprint
+            version = Fingerprints.versionOf(str(self._folder() / REPORT)), self.task.studyFingerprint
             if version != self._mrepCheck[0]:
                 self._mrepCheck = version, _unusable(self._folder())
             if self._mrepCheck[1]:
@@ -70,7 +66,7 @@ class DifferencesPanel(Analysis):
         return _("Two subjects with good fits are needed.") if len(self.selection.rows) < 2 else ""
 
     def _folder(self) -> Path:
-        study = self.tab.study
+        study = self.task.study
         return mrepFolder(study) if study.method == "spharm" else study.folder
 
     def _pairings(self) -> dict[str, str]:
@@ -89,7 +85,7 @@ class DifferencesPanel(Analysis):
 
     def _onCompare(self) -> None:
         options = self.options()
-        output = self.tab.freeFolder(" ".join(["asymmetry", *options.get("subjects", [self._pairs.value])]))
+        output = self.task.freeFolder(" ".join(["asymmetry", *options.get("subjects", [self._pairs.value])]))
         self.showWhenDone(self.logic.startAsymmetry(self._folder(), output, **options))
 
 

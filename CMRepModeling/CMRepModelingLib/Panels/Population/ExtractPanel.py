@@ -30,8 +30,8 @@ class ExtractPanel(Analysis):
 
     def _onExtract(self) -> None:
         options = self.options()
-        output = self._folder.value or self.tab.freeFolder(f"extract {options['feature']}")
-        self.status.follow(self.logic.startExtract(self.tab.study.folder, output, **options), self._onResult)
+        output = self._folder.value or self.task.freeFolder(f"extract {options['feature']}")
+        self.status.follow(self.logic.startExtract(self.task.study.folder, output, **options), self._onResult)
 
     def _onResult(self, result: Result) -> None:
         saved = _("Saved to {folder}.").format(folder=result.folder)

@@ -42,39 +42,39 @@ class FitStep(Panel):
 
     def refresh(self) -> None:
         ui = self.ui
-        study = self.tab.study
+        study = self.task.study
         unused = self._unused()
         self._controls.hide([*unused, *(["jobs"] if self._controls.values()["scheduler"] else [])])
         setVisible("template" not in unused, ui.templateLabel, ui.templateCombo)
         setVisible("within" not in unused and ui.withinCombo.count > 1, ui.withinLabel, ui.withinCombo)
         ui.templatePathEdit.visible = "template" not in unused and self._template.isFile
         noTemplate = "" if "template" in unused else self._template.obstacle()
-        noFolder = self.tab.folder.obstacle(_("Choose a results folder, at the top."))
-        self.status.offer(ui.runButton, self.tab.subjects.obstacle or noTemplate or noFolder)
+        noFolder = self.task.folder.obstacle(_("Choose a results folder, at the top."))
+        self.status.offer(ui.runButton, self.task.subjects.obstacle or noTemplate or noFolder)
         self.verdict.show(_inBrief(study) if study else None, self.staleness())
-        self.allow(ui.nextButton, self.tab.whyNoStudy)
+        self.allow(ui.nextButton, self.task.whyNoStudy)
 
     def staleness(self) -> str:
         """Whether the cohort in the results folder is the one that the first two steps describe."""
-        study = self.tab.study
-        table = self.tab.subjects.table
+        study = self.task.study
+        table = self.task.subjects.table
         if study is None:
             return ""
         if study.method == "mrep":
             return study.outdated
-        if self.status.failed and self._lastRunIn == self.tab.folder.value:
+        if self.status.failed and self._lastRunIn == self.task.folder.value:
             return _("The last fit failed. This cohort is from an earlier one.")
         if table is None:  # an earlier run has only been opened
             return ""
         fitted = [(row["id"], row["covariates"]) for row in study.report["subjects"]]
         checksums = [each["sha256"] for each in study.report["inputs"]]
-        sameTable = Fingerprints.ofFile(self.tab.subjects.path) in (*checksums, self.tab.subjects.path)
+        sameTable = Fingerprints.ofFile(self.task.subjects.path) in (*checksums, self.task.subjects.path)
         if not sameTable or fitted != [(row.id, row.covariates) for row in table.rows]:
             return _("The subjects or their table have changed since this cohort was fitted: fit again.")
         return "" if self._hasSettingsOf(study) else _("This cohort was fitted with other settings.")
 
     def _hasSettingsOf(self, study: Study) -> bool:
-        options = {**self.tab.subjects.options(), **self._options()}
+        options = {**self.task.subjects.options(), **self._options()}
         try:
             options["label"] = parse_label(options["label"])
         except InputError:
@@ -103,14 +103,14 @@ class FitStep(Panel):
         return {name: value for name, value in own.items() if name not in self._unused()} | self._controls.values()
 
     def _personColumns(self) -> dict[str, str]:
-        table = self.tab.subjects.table
+        table = self.task.subjects.table
         names = [name for name in table.rows[0].covariates if name.lower() != "side"] if table else []
         return {Choices.UNSET: _("Fit each scan alone"), **Choices.asChoices(names)}
 
     def _onRun(self) -> None:
-        self._lastRunIn = self.tab.folder.value
-        options = {**self.tab.subjects.options(), **self._options()}
-        self.status.follow(self.logic.startCohort(self.tab.subjects.path, self.tab.folder.value, **options))
+        self._lastRunIn = self.task.folder.value
+        options = {**self.task.subjects.options(), **self._options()}
+        self.status.follow(self.logic.startCohort(self.task.subjects.path, self.task.folder.value, **options))
 
 
 def _inBrief(study: Study) -> Report:

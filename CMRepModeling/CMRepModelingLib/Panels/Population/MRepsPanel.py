@@ -38,17 +38,17 @@ class MRepsPanel(Analysis):
         return {**super().options(), **own}
 
     def refresh(self) -> None:
-        built = self.tab.study is not None and (mrepFolder(self.tab.study) / REPORT).is_file()
+        built = self.task.study is not None and (mrepFolder(self.task.study) / REPORT).is_file()
         self.offer(self.ui.buildButton)
         self.allowWhenIdle(self.ui.openButton, "" if built else _("Build the m-reps first."))
         self.verdict.show(None if self.result is None else ResultModel(self.result).report, self.staleness())
 
     def _onBuild(self) -> None:
-        study = self.tab.study
+        study = self.task.study
         self.showWhenDone(
             self.logic.startMReps(study.folder, mrepFolder(study), jobs=self._jobs.value, **self.options())
         )
 
     def _onOpen(self) -> None:
-        self.setSetting("Folder", mrepFolder(self.tab.study))
-        self.tab.goTo(self.tab.review)
+        self.setSetting("Folder", mrepFolder(self.task.study))
+        self.task.goTo(self.task.review)

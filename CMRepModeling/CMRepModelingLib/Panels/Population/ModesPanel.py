@@ -17,8 +17,8 @@ from CMRepModelingLib.Panels.Population.Analysis import Analysis
 from CMRepModelingLib.Panels.StatusPanel import StatusPanel
 from CMRepModelingLib.Panels.VerdictPanel import VerdictPanel
 from CMRepModelingLib.Panels.Widgets import setVisible, showNumber, showValue
-from CMRepModelingLib.Scene.Charts import showChart
 from CMRepModelingLib.Scene.ShapeModes import ShapeModes
+from CMRepModelingLib.Scene.Views import showChart
 
 _SLIDERS = 5
 _PLOTTED_MODES = 20
@@ -54,7 +54,6 @@ class ModesPanel(Analysis):
             ui.nearestButton, lambda: self.shapeStatus.follow(self.logic.startNearestValid(self._modes()))
         )
         self.shapeStatus.serve(ui.saveButton, self._onSave)
-        self.shapeStatus.serve(ui.plotButton, lambda: showChart(self._modes().chart))
         self.shapeStatus.serve(ui.qualityButton, lambda: showChart(self._modes().qualityChart))
 
     def reset(self) -> None:
@@ -85,12 +84,11 @@ class ModesPanel(Analysis):
         self._showSliders(report, modes.scores)
         remedy = _("Move the sliders towards 0, or press Make valid.")
         self.shapeVerdict.show(
-            {**shape, "notes": []}, remedy=remedy, figures=("volume_mm3", "mean_thickness_mm"), judged=not stale
+            {**shape, "notes": []}, remedy=remedy, figures=("mean_thickness_mm", "volume_mm3"), judged=not stale
         )
         self.allowWhenIdle(ui.meanButton)
         self.allowWhenIdle(ui.saveButton)
         self.allowWhenIdle(ui.nearestButton, "" if shape["valid"] is False else _("The shape needs no repair."))
-        self.allow(ui.plotButton, "" if modes.chart else _("The chart has been deleted."))
         self.allow(
             ui.qualityButton, "" if modes.qualityChart else _("There is no such chart: compute the modes again.")
         )
@@ -139,8 +137,8 @@ class ModesPanel(Analysis):
             self.update()
 
     def _onCompute(self) -> None:
-        output = self.tab.freeFolder(f"pca {self._features.value}")
-        self.showWhenDone(self.logic.startPca(self.tab.study.folder, output, **self.options()))
+        output = self.task.freeFolder(f"pca {self._features.value}")
+        self.showWhenDone(self.logic.startPca(self.task.study.folder, output, **self.options()))
 
     def _onSave(self) -> None:
         def finished(result: Result) -> None:
@@ -148,5 +146,5 @@ class ModesPanel(Analysis):
 
         modes = self._modes()
         repaired = modes.shapeReport.get("command") == "synthesize"  # any move of a slider replaces that report
-        output = self.tab.freeFolder("shape", modes.folder.parent)
+        output = self.task.freeFolder("shape", modes.folder.parent)
         self.shapeStatus.follow(self.logic.startSynthesize(modes, output, nearestValid=repaired), finished)

@@ -52,10 +52,10 @@ class NormsPanel(Analysis):
         return [name for name in self._covariates.value if self.selection.kind(name) == NUMBERS]
 
     def _onMake(self) -> None:
-        output = self._folder.value or self.tab.freeFolder("norms")
-        self.status.follow(self.logic.startNorms(self.tab.study.folder, output, **self.options()), self._onResult)
+        output = self._folder.value or self.task.freeFolder("norms")
+        self.status.follow(self.logic.startNorms(self.task.study.folder, output, **self.options()), self._onResult)
 
     def _onResult(self, result: Result) -> None:
         self.tabs.panels["DeviationPanel"].setSetting("Norms", result.folder)
-        saved = _("Saved to {folder}, and chosen in the Patient tab.").format(folder=result.folder)
+        saved = _("Saved to {folder}, and chosen for Patient, in the Structure tab.").format(folder=result.folder)
         self.status.sayVerdict(result.report, saved)

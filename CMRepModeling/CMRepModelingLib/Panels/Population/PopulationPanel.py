@@ -13,48 +13,50 @@ from cmrep.io.results.exclusions import EXCLUSIONS
 from cmrep.io.results.folders import REPORT, UNFINISHED
 from cmrep.study.study import Study
 from CMRepModelingLib.Panels.Bindings import PathField
+from CMRepModelingLib.Panels.Pages import Pages
 from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.Population.AnalyseStep import AnalyseStep
 from CMRepModelingLib.Panels.Population.FitStep import FitStep
 from CMRepModelingLib.Panels.Population.ReviewStep import ReviewStep
 from CMRepModelingLib.Panels.Population.SubjectsStep import SubjectsStep
-from CMRepModelingLib.Panels.Widgets import showValue
-from CMRepModelingLib.Scene import Fingerprints
+from CMRepModelingLib.Scene import Fingerprints, Views
 
 _MAX_STEM = 80  # characters of a folder's name
 
 
 class PopulationPanel(Panel):
-    title = _("Population")
+    title = _("Study")
 
     def setup(self) -> None:
         self.study: Study | None = None
         self.whyNoStudy = ""
         self.studyFingerprint = ""
         self._version: object = None
-        self.folder = PathField(self, self.ui.folderEdit, "Folder")
+        self.folder = PathField(self, self.ui.folderEdit, "Folder", remembered=True)
         self.subjects = SubjectsStep(self.tabs, self)
         self.fitting = FitStep(self.tabs, self)
         self.review = ReviewStep(self.tabs, self)
         self.analyse = AnalyseStep(self.tabs, self)
-        for number, step in enumerate(self.children, 1):
-            self.ui.steps.addTab(step.widget, f"{number} {step.title}")
+        self.steps = Pages({f"{number} {step.title}": step.widget for number, step in enumerate(self.children, 1)})
+        self.ui.stepsSlot.layout().addWidget(self.steps.widget)
         for step, following in pairwise(self.children):
             self.onUser(step.ui.nextButton, "clicked(bool)", partial(self.goTo, following))
-        self.onUser(self.ui.steps, "currentChanged(int)", self._onStep)
+        self.onUser(self.steps.bar, "currentChanged(int)", self._onStep)
 
     def goTo(self, step: Panel) -> None:
-        self.ui.steps.currentIndex = self.children.index(step)
+        self.steps.choose(self.children.index(step))
 
     def isAt(self, step: Panel) -> bool:
-        return self.children[self.ui.steps.currentIndex] is step
+        return self.tabs.current is self and self.children[self.steps.index] is step
 
     def onShown(self) -> None:
-        self.children[self.ui.steps.currentIndex].onShown()
+        if self.tabs.current is self:
+            Views.arrange(Views.LARGE_3D if self.isAt(self.analyse) and self.analyse.shownResult else None)
+            self.children[self.steps.index].onShown()
 
     def prepareRefresh(self) -> None:
         """Reads the cohort whenever it has changed on disk."""
-        showValue(self.ui.steps, "currentIndex", int(self.setting("Step") or 0))
+        self.steps.choose(int(self.setting("Step") or 0))
         if self._currentVersion() == self._version:
             return
         self.study = None
@@ -91,6 +93,6 @@ class PopulationPanel(Panel):
         return [Fingerprints.versionOf(path) for path in paths]
 
     def _onStep(self) -> None:
-        self.setSetting("Step", self.ui.steps.currentIndex)
+        self.setSetting("Step", self.steps.index)
         self.update()
         self.onShown()

@@ -6,7 +6,8 @@ from cmrep.study.study import Study
 from CMRepModelingLib.Panels.Population.Analysis import Analysis
 from CMRepModelingLib.Panels.StatusPanel import remember
 from CMRepModelingLib.Panels.Widgets import CAUTION, showMessage
-from CMRepModelingLib.Scene.Charts import removeChart, showChart
+from CMRepModelingLib.Scene.Charts import removeChart
+from CMRepModelingLib.Scene.Views import showChart
 
 
 class ProfilesPanel(Analysis):
@@ -23,15 +24,15 @@ class ProfilesPanel(Analysis):
     def refresh(self) -> None:
         self.offer(self.ui.beforeButton)
         self.offer(self.ui.afterButton)
-        share = self.tab.study.report.get("variance_reduction", 0) if self.tab.study else 0
+        share = self.task.study.report.get("variance_reduction", 0) if self.task.study else 0
         fall = _("Registration lowered the variance of the profiles by {share:.0%}.")
         stale = self.staleness(self.node("Profiles"))
         showMessage(self.ui.summaryLabel, stale or fall.format(share=share), CAUTION if stale else None)
 
     def _plot(self, registered: bool) -> None:
         removeChart(self.node("Profiles"))
-        self.setNode("Profiles", self.logic.profiles(self.tab.study.folder, registered))
+        self.setNode("Profiles", self.logic.profiles(self.task.study.folder, registered))
         remember(self, self.node("Profiles"), self.request())
         showChart(self.node("Profiles"))
-        if excluded := self.tab.study.excluded:
+        if excluded := self.task.study.excluded:
             self.status.say(_("Left out, as you excluded them: {subjects}.").format(subjects=", ".join(excluded)))

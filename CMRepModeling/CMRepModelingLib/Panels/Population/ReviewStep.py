@@ -13,6 +13,7 @@ from cmrep.study.study import CORRECTED, Study
 from cmrep.study.summary import remarks_on, worst_first
 from CMRepModelingLib.Panels.EditingPanel import EditingPanel
 from CMRepModelingLib.Panels.Panel import Panel
+from CMRepModelingLib.Panels.ResultTools import ResultTools
 from CMRepModelingLib.Panels.StatusPanel import StatusPanel, remember, requestOf
 from CMRepModelingLib.Panels.VerdictPanel import VerdictPanel
 from CMRepModelingLib.Panels.Widgets import CAUTION, setVisible, showMessage, showRows
@@ -23,7 +24,6 @@ from CMRepModelingLib.Scene.Storage import stored
 from CMRepModelingLib.Scene.Subjects import remarksOn, removeSubject
 
 _LOAD_AFTER_MS = 120  # so that holding an arrow key passes over subjects without loading each
-_FIGURES = ("max_distance_mm", "volume_mm3", "mean_thickness_mm")
 
 
 class ReviewStep(Panel):
@@ -32,6 +32,7 @@ class ReviewStep(Panel):
     def setup(self) -> None:
         self.status = self.embed(StatusPanel, self.ui.statusSlot)
         self.verdict = self.embed(VerdictPanel, self.ui.verdictSlot)
+        self.tools = self.embed(ResultTools, self.ui.toolsSlot)
         self.editing = self.embed(EditingPanel, self.ui.editingSlot)
         self._listed: Study | None = None
         self._rows: list[Row] = []
@@ -41,6 +42,10 @@ class ReviewStep(Panel):
         self._timer.connect("timeout()", self._showSubject)
         self.onUser(self.ui.subjectsTable, "currentCellChanged(int,int,int,int)", self._onRow)
         self.onUser(self.ui.subjectsTable, "cellClicked(int,int)", self._onRow)
+        self.onUser(self.ui.previousButton, "clicked(bool)", lambda: self._goTo(self.ui.subjectsTable.currentRow() - 1))
+        self.onUser(
+            self.ui.followingButton, "clicked(bool)", lambda: self._goTo(self.ui.subjectsTable.currentRow() + 1)
+        )
         self.onUser(self.ui.reasonEdit, "textChanged(QString)", self.update)
         self.onUser(self.ui.reasonEdit, "returnPressed()", self._onReturn)
         self.status.serve(self.ui.excludeButton, self._onExclude)
@@ -53,7 +58,7 @@ class ReviewStep(Panel):
 
     def refit(self, status: StatusPanel) -> None:
         names = [each.name for each in FitOptions.declared(without=["template", "method", "side", *CONTINUING])]
-        options = FitOptions.among(self.tab.study.report["settings"]).settings(*names)
+        options = FitOptions.among(self.task.study.report["settings"]).settings(*names)
         status.follow(self.logic.startRefit(self.current(), **options))
 
     def reset(self) -> None:
@@ -71,10 +76,10 @@ class ReviewStep(Panel):
             if (medial := self._shownModel()) is not None and self.logic.isEditing(medial):
                 self.logic.stopEditing()
             self.setNode("Subject", None)
-            removeSubject(node, [each for tab in self.tabs.panels.values() for each in tab.chosenNodes()])
+            removeSubject(node, [each for task in self.tabs.panels.values() for each in task.chosenNodes()])
 
     def refresh(self) -> None:
-        study = self.tab.study
+        study = self.task.study
         if study is not self._listed:
             self._list(study)
         row = self._row()
@@ -82,15 +87,18 @@ class ReviewStep(Panel):
         if self.ui.subjectsTable.currentRow() != index:
             self.ui.subjectsTable.setCurrentCell(index, 0 if row else -1)
         if study is None:
-            showMessage(self.ui.summaryLabel, self.tab.whyNoStudy)
-        elif stale := self.tab.fitting.staleness():
+            showMessage(self.ui.summaryLabel, self.task.whyNoStudy)
+        elif stale := self.task.fitting.staleness():
             showMessage(self.ui.summaryLabel, stale, CAUTION)
         else:
-            showMessage(self.ui.summaryLabel, _("Worst first. The arrow keys walk through the subjects."))
+            showMessage(self.ui.summaryLabel, _("The worst comes first."))
+        self.allow(self.ui.previousButton, "" if index > 0 else _("There is no subject above."))
+        self.allow(self.ui.followingButton, "" if index + 1 < len(self._rows) else _("There is no subject below."))
+        self.tools.show(self.node("Subject") if row is not None and self._isShown(row) else None)
         self._showExclusion(row)
         self._showVerdict(row)
         self._showCorrection(row)
-        self.allow(self.ui.nextButton, self.tab.whyNoStudy)
+        self.allow(self.ui.nextButton, self.task.whyNoStudy)
 
     def _firstToShow(self) -> str:
         """The worst, unless a scene that does not store the choice has a subject on show."""
@@ -136,7 +144,7 @@ class ReviewStep(Panel):
         self.allowWhenIdle(self.ui.restoreButton, "" if row and row.get(CORRECTED) else _("It has no correction."))
 
     def _adopt(self, medial: MedialModel | None) -> None:
-        result = self.logic.adopt(self.tab.study.folder, self.setting("SubjectId"), medial, undo=medial is None)
+        result = self.logic.adopt(self.task.study.folder, self.setting("SubjectId"), medial, undo=medial is None)
         if (shown := self._shownModel()) is not None:  # the cohort has it now
             self.dropSubject()
             shown.remove()
@@ -152,7 +160,7 @@ class ReviewStep(Panel):
         report = Report.from_json(stored(node, "Report"))
         problems = [*(each.of(row["id"]) for each in report.problems[:1]), *report.problems[1:]]
         named = replace(report, summary=f"{row['id']}: {report.summary}", problems=problems)
-        self.verdict.show(named, "\n".join(remarksOn(node)), figures=_FIGURES)
+        self.verdict.show(named, "\n".join(remarksOn(node)))
 
     def _request(self, row: Row) -> dict[str, Any]:
         fit = {key: value for key, value in row.items() if key not in ("excluded", "flags", "covariates")}
@@ -163,7 +171,9 @@ class ReviewStep(Panel):
         return node is not None and requestOf(self, node) == self._request(row)
 
     def _onRow(self) -> None:
-        index = self.ui.subjectsTable.currentRow()
+        self._goTo(self.ui.subjectsTable.currentRow())
+
+    def _goTo(self, index: int) -> None:
         if 0 <= index < len(self._rows) and not self.editing.running:
             self.setSetting("SubjectId", self._rows[index]["id"])
             self.status.say("")
@@ -171,21 +181,21 @@ class ReviewStep(Panel):
 
     def _showSubject(self) -> None:
         self._timer.stop()
-        if not self.tabs.listening or not self.tab.isAt(self) or (row := self._row()) is None:
+        if not self.tabs.listening or not self.task.isAt(self) or (row := self._row()) is None:
             return
         if not self._isShown(row):
             self.dropSubject()
             with self.status.reportingErrors():
-                shown = self.logic.loadSubject(self.tab.study.folder, row["id"], onImage=True)
+                shown = self.logic.loadSubject(self.task.study.folder, row["id"], onImage=True)
                 remember(self, shown.node, self._request(row))
                 self.setNode("Subject", shown.node)
         if (node := self.node("Subject")) is not None:
-            Focus.show(node, self.tab.analyse.resultNodes())
+            Focus.showAlone(node, self.task.analyse.resultNodes())
             self._showCarriedPoints(row["id"])
         self.update()
 
     def _showCarriedPoints(self, subjectId: str | None) -> None:
-        self.tab.analyse.analyses["CarryPanel"].showOn(subjectId)
+        self.task.analyse.analyses["CarryPanel"].showOn(subjectId)
 
     def _onReturn(self) -> None:
         if not self.ui.reasonEdit.readOnly:
@@ -196,7 +206,7 @@ class ReviewStep(Panel):
         if row is None:
             return
         change = {"undo": True} if row["excluded"] else {"reason": self.ui.reasonEdit.text}
-        self.status.sayVerdict(self.logic.exclude(self.tab.study.folder, row["id"], **change).report)
+        self.status.sayVerdict(self.logic.exclude(self.task.study.folder, row["id"], **change).report)
         self.ui.subjectsTable.setFocus()
 
 

@@ -1,6 +1,5 @@
-"""Choosing what a statistic map shows, with its single measures and the way to its report."""
+"""Choosing what a statistic map shows, with its single measures."""
 
-import html
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -39,19 +38,9 @@ class StatisticView(Panel):
         showChoices(ui.correctionCombo, _titled(statisticMap.pValues(contrast)), by)
         showNumber(ui.thresholdSlider, threshold)
         showMessage(ui.meaningLabel, _meaningOfD(report) if statistic == "d" else "")
-        self._showLink(statisticMap)
         measures = statisticMap.measures(contrast)
         setVisible(bool(measures), ui.measuresSection, ui.measuresLabel)
         showValue(ui.measuresLabel, "text", _measuresTable(measures, "t" if contrast else report.get("statistic", "t")))
-
-    def _showLink(self, statisticMap: StatisticMap) -> None:
-        page = statisticMap.page
-        if page is None:
-            showMessage(self.ui.reportLabel, _("The report is not at hand: run the test again to write it."))
-            return
-        title = html.escape(_("Open the report: design, plots and methods"))
-        showValue(self.ui.reportLabel, "text", f'<a href="{page.as_uri()}">{title}</a>')
-        self.ui.reportLabel.visible = True
 
     def _onDisplay(self) -> None:
         """A choice that the new contrast lacks, as a pair lacks F, gives way to its first."""

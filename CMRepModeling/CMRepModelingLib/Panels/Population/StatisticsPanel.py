@@ -74,7 +74,7 @@ class DesignControls:
 
     @property
     def _selection(self) -> Selection:
-        return self._panel.tab.analyse.selection
+        return self._panel.task.analyse.selection
 
     @property
     def _isPaired(self) -> bool:
@@ -179,8 +179,8 @@ class StatisticsPanel(Analysis):
     def _onTest(self) -> None:
         options = self.options()
         test = options.pop("test")
-        output = self.tab.freeFolder(f"stats {options['feature']} by {test}")
-        self.showWhenDone(self.logic.startStats(self.tab.study.folder, test, output, **options))
+        output = self.task.freeFolder(f"stats {options['feature']} by {test}")
+        self.showWhenDone(self.logic.startStats(self.task.study.folder, test, output, **options))
 
     def _onTestWithPerson(self) -> None:
         self._design.choosePerson(self._ignoredPerson())

@@ -36,8 +36,8 @@ class SubjectsStep(Panel):
         self._version: object = None
         sources = {"table": _("A table of subjects"), "masks": _("A folder of segmentations")}
         self._source = Choice(self, ui.sourceCombo, "Source", sources)
-        self._tableFile = PathField(self, ui.tableEdit, "Table")
-        self._masks = PathField(self, ui.masksEdit, "Masks")
+        self._tableFile = PathField(self, ui.tableEdit, "Table", remembered=True)
+        self._masks = PathField(self, ui.masksEdit, "Masks", remembered=True)
         options = ObjectOptions.declared(without=["piece"]) + RunOptions.declared("encoding")
         self._controls = OptionControls(self, options, prominent=["label", "segment"])
         pieces = {UNSET: _("All"), "largest": _("Largest"), "left": _("Left"), "right": _("Right")}
@@ -64,8 +64,7 @@ class SubjectsStep(Panel):
             self._version = version
             self._read()
         self.allow(self.ui.nextButton, self.obstacle)
-        self.ui.practiceButton.visible = not self.path
-        self.allowWhenIdle(self.ui.practiceButton, self.tab.folder.obstacle())
+        self.allowWhenIdle(self.ui.practiceButton, self.task.folder.obstacle())
 
     @property
     def _fromTable(self) -> bool:
@@ -76,7 +75,9 @@ class SubjectsStep(Panel):
         return self._tableFile if self._fromTable else self._masks
 
     def _onPractice(self) -> None:
-        folder = self.tab.folder.value or tempfile.mkdtemp(prefix="cmrep-practice-")
+        folder = self.task.folder.value
+        if not folder or (os.path.isdir(folder) and os.listdir(folder)):  # such as that of the last study
+            folder = tempfile.mkdtemp(prefix="cmrep-practice-")
         self.status.follow(self.logic.startPracticeStudy(folder), self._openPractice)
 
     def _openPractice(self, result: Result) -> None:

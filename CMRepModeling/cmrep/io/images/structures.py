@@ -55,18 +55,15 @@ def structures_in(volume: Volume, name: str, label: Label, needs_template: bool 
     """Those with the given labels, or else all. Of FreeSurfer's many labels, a fit takes those with a template."""
     wanted = parse_label(label)
     if segments := segments_in_header(volume.header):
-        found = [
-            _structure(each.name, each.label, each.identifier or each.name, _terminology(each.tags))
-            for each in segments
-        ]
+        found = [structure_named(each.name, each.label, each.identifier or each.name, each.tags) for each in segments]
         return Structures(_with_labels(found, wanted, name), [], [])
     volumes = label_volumes(volume, name)
     if not is_freesurfer_map(volumes):
-        found = _with_labels([_structure(f"Label {each}", each) for each in volumes], wanted, name)
+        found = _with_labels([structure_named(f"Label {each}", each) for each in volumes], wanted, name)
         if len(found) > _MAX_UNNAMED:
             raise InputError(f"{name} has {len(found):,} labels: choose some with --label.")
         return Structures(found, [], ["The labels have no names, and are not FreeSurfer's, so no side is known."])
-    found = [_structure(NAMES.get(each, f"Label {each}"), each) for each in volumes]
+    found = [structure_named(NAMES.get(each, f"Label {each}"), each) for each in volumes]
     notes = ["The labels were taken to be FreeSurfer's, from their numbers and sizes."]
     if wanted is not None or not needs_template:
         return Structures(_with_labels(found, wanted, name), [], notes)
@@ -93,10 +90,10 @@ def _terminology(tags: str) -> str:
     return " ".join(code.rpartition("^")[2] for code in match.groups()) if match else ""
 
 
-def _structure(name: str, label: int | None, segment: str | None = None, terminology: str = "") -> Structure:
+def structure_named(name: str, label: int | None = None, segment: str | None = None, tags: str = "") -> Structure:
     """The name comes first: a renamed segment often keeps the terminology that it was made with."""
     kind, side = _kind_and_side(name)
-    coded_kind, coded_side = _kind_and_side(terminology)
+    coded_kind, coded_side = _kind_and_side(_terminology(tags))
     is_unnamed = bool(re.fullmatch(r"(\d+ )*(label|segment)", kind))
     if (is_unnamed and coded_kind not in ("", "tissue")) or (kind not in _TEMPLATES and coded_kind in _TEMPLATES):
         kind = coded_kind

@@ -1,15 +1,21 @@
 """Networks of curves on a surface, such as sulcal skeletons, as files."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from vtkmodules.util.numpy_support import vtk_to_numpy
 
+from cmrep.arrays import Floats
 from cmrep.io.files import damaged, existing_file
 from cmrep.io.meshes.own_meshes import vtk_bytes
+from cmrep.io.meshes.vtk_readers import read_with_vtk
 from cmrep.sulci.network import KINDS, Network
 
 UNPRUNED_FILE = "unpruned.json"
+NAMED_FILE = "named.vtk"
 
 
 def network_to_json(network: Network) -> dict[str, list]:
@@ -65,3 +71,14 @@ def _branch_records(network: Network) -> list[dict[str, object]]:
         }
         for number, branch in enumerate(network.branches)
     ]
+
+
+def read_named_sulci(folder: Path, report: Mapping[str, Any]) -> dict[str, Floats]:
+    """Each one's (n, 3) curve, from the folder of `sulci`."""
+    if "sulci" not in report:
+        return {}
+    lines = read_with_vtk(folder / NAMED_FILE)[0]
+    return {
+        name: vtk_to_numpy(lines.GetCell(number).GetPoints().GetData()).astype(float)
+        for number, name in enumerate(report["sulci"])
+    }

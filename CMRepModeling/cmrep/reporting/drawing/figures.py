@@ -8,7 +8,7 @@ from cmrep.medial.uv_charts import FlatMap
 from cmrep.quality.report import Report
 from cmrep.reporting.drawing import page
 from cmrep.reporting.drawing.colours import DIVERGING, GREYS, SEQUENTIAL, colours_of
-from cmrep.reporting.drawing.pictures import BONE, Layer, png_bytes, render, size_for_scale
+from cmrep.reporting.drawing.pictures import BONE, Layer, png_bytes, render, render_transparent, size_for_scale
 from cmrep.reporting.drawing.views import broad_views, framed_pixels, opposite_views, pictures
 from cmrep.surfaces.sphere import icosphere
 from cmrep.surfaces.surface import Surface
@@ -43,11 +43,12 @@ def within_boundary(boundary: Surface, skeleton: Layer) -> list[Layer]:
     return [Layer(boundary, BONE, opacity=_BOUNDARY_OPACITY, solid=True), skeleton]
 
 
-def flat_map_pixels(flat: FlatMap, colours: Floats, size: int) -> tuple[np.ndarray, float]:
+def flat_map_pixels(flat: FlatMap, colours: Floats, size: int, transparent: bool = False) -> tuple[np.ndarray, float]:
     """From (skeleton's vertices, 3) colours: a picture, and its pixels a millimetre."""
     scale = size / np.ptp(flat.surface.points, axis=0).max()
     layers = [Layer(flat.surface, colours[flat.atoms], shaded=False)]
-    return render(layers, np.eye(3), size_for_scale(layers, np.eye(3), scale)), scale
+    draw = render_transparent if transparent else render
+    return draw(layers, np.eye(3), size_for_scale(layers, np.eye(3), scale)), scale
 
 
 def flat_map_picture(flat: FlatMap, colours: Floats, size: int = _FLAT_MAP_SIZE) -> str:

@@ -66,7 +66,7 @@ def render(layers: Sequence[Layer], view: Floats, size: float = 440, marks: Floa
     return _as_pixels(image)
 
 
-def render_transparent(layers: Sequence[Layer], view: Floats, size: int) -> np.ndarray:
+def render_transparent(layers: Sequence[Layer], view: Floats, size: float) -> np.ndarray:
     """(rows, columns, 4) bytes with a transparent background, which suit a light or a dark window."""
     on_white, opacity = _paint(layers, view, size, marks=None)
     premultiplied = on_white - (1 - opacity)

@@ -24,6 +24,7 @@ class SkeletonsPanel(Panel):
     def setup(self) -> None:
         ui = self.ui
         self.input = self.embed(InputPanel, ui.inputSlot)
+        self.input.offerUnderAdvanced(towards=False)
         self.status = self.embed(StatusPanel, ui.statusSlot)
         self.results = self.embed(ResultView, ui.resultsSlot)
         methods = {"voronoi": _("Voronoi skeleton"), "spharm": _("SPHARM"), "curve": _("Medial curve")}
@@ -33,7 +34,6 @@ class SkeletonsPanel(Panel):
         self._controls = OptionControls(self, SpharmOptions.declared(without=["reference"]), prominent=["degree"])
         self._folder = PathField(self, ui.folderEdit, "Folder")
         self.status.serve(ui.computeButton, self._onCompute)
-        self.status.serve(ui.sampleButton, self.input.loadSample)
 
     def refresh(self) -> None:
         ui = self.ui
@@ -47,7 +47,6 @@ class SkeletonsPanel(Panel):
             if spharm and self._reference.obstacle()
             else ""
         )
-        self.allowWhenIdle(ui.sampleButton)
         self.status.offer(ui.computeButton, self.input.obstacle() or noReference or self._folder.obstacle())
 
     def request(self) -> Request:

@@ -10,14 +10,15 @@ from CMRepModelingLib.Panels.Choices import templateTitles
 from CMRepModelingLib.Panels.InputPanel import InputPanel
 from CMRepModelingLib.Panels.OptionControls import OptionControls
 from CMRepModelingLib.Panels.Panel import Panel
+from CMRepModelingLib.Panels.ResultTools import ResultTools
 from CMRepModelingLib.Panels.StatusPanel import Request, StatusPanel, remember, staleness
-from CMRepModelingLib.Panels.TemplateTools import TemplateTools
+from CMRepModelingLib.Panels.Tools.TemplateTools import TemplateTools
 from CMRepModelingLib.Panels.VerdictPanel import VerdictPanel
-from CMRepModelingLib.Scene import Fingerprints, Focus, Legends
+from CMRepModelingLib.Scene import Fingerprints, Focus
 from CMRepModelingLib.Scene.MedialDisplay import SKELETON
 from CMRepModelingLib.Scene.MedialModel import MedialModel, medialModels
 
-_FIGURES = ("dice", "max_distance_mm", "volume_mm3", "mean_thickness_mm", "control_vertices", "sheets")
+_FIGURES = ("mean_thickness_mm", "volume_mm3", "control_vertices", "sheets")
 
 
 class TemplatesPanel(Panel):
@@ -26,10 +27,11 @@ class TemplatesPanel(Panel):
     def setup(self) -> None:
         ui = self.ui
         self.input = self.embed(InputPanel, ui.inputSlot)
-        self.input.offersTowards = True
+        self.input.offerUnderAdvanced(towards=True)
         self.status = self.embed(StatusPanel, ui.statusSlot)
         self.openStatus = self.embed(StatusPanel, ui.openStatusSlot)
         self.verdict = self.embed(VerdictPanel, ui.verdictSlot)
+        self.resultTools = self.embed(ResultTools, ui.resultToolsSlot)
         self.tools = self.embed(TemplateTools, ui.toolsSlot)
         self._template = NodeChoice(self, ui.templateSelector, "Template", SKELETON, self._onChoice)
         self.controls = OptionControls(
@@ -39,7 +41,6 @@ class TemplatesPanel(Panel):
         self._builtIn = Choice(self, ui.builtInCombo, "BuiltIn", templateTitles(), "hippocampus")
         self._file = PathField(self, ui.openEdit, "File")
         self.status.serve(ui.makeButton, self._onMake)
-        self.status.serve(ui.sampleButton, self.input.loadSample)
         self.openStatus.serve(ui.showButton, lambda: self.select(self.logic.loadModel(self._builtIn.value)))
         self.openStatus.serve(ui.openButton, lambda: self.select(self.logic.loadModel(self._file.value)))
 
@@ -52,18 +53,18 @@ class TemplatesPanel(Panel):
     def onShown(self) -> None:
         super().onShown()
         if self._template.value is not None:
-            Legends.focusOn(self._template.value)
+            Focus.returnTo(self._template.value)
 
     def refresh(self) -> None:
         medial = self.current()
         self.ui.allSegmentsBox.visible = self.input.choice()[1] is not None
         self.ui.templateGroup.visible = bool(medialModels()) or self.tools.running
-        self.allowWhenIdle(self.ui.sampleButton)
         self.allow(self.ui.openButton, self._file.obstacle(_("Choose a .cmrep file first.")))
         self.status.offer(self.ui.makeButton, self.input.obstacle())
         stale = staleness(self._template.value, self.status, self._request)
         remedy = _("Make it again with another number of control vertices.")
         self.verdict.show(medial.report if medial else None, stale, remedy, _FIGURES)
+        self.resultTools.show(self._template.value)
 
     def _segmentIds(self) -> list[str | None]:
         node, segmentId, _label = self.input.choice()
@@ -78,7 +79,7 @@ class TemplatesPanel(Panel):
 
     def _onChoice(self, before: Any, node: Any) -> None:
         if node is not None:
-            Focus.show(node, [before])
+            Focus.showAlone(node, [before])
 
     def _onMake(self) -> None:
         node, _segmentId, label = self.input.choice()

@@ -1,4 +1,4 @@
-"""What can be done with the Templates tab's model: save it, remesh it, check it, export it."""
+"""What can be done with the Templates task's model: save it, remesh it, check it, export it."""
 
 import os
 from typing import Any
@@ -35,8 +35,8 @@ class TemplateTools(Panel):
         self.exportStatus.serve(ui.exportButton, self._onExport)
 
     def refresh(self) -> None:
-        unchosen = "" if self.tab.current() else _("Make or choose a template first.")
-        unmeasurable = self.tab.input.obstacle() if self._measure.value else ""
+        unchosen = "" if self.task.current() else _("Make or choose a template first.")
+        unmeasurable = self.task.input.obstacle() if self._measure.value else ""
         self.slot.visible = not unchosen or self.running
         setVisible(self._measure.value, self.ui.minDiceLabel, self.ui.minDiceSpinBox)
         self.allow(self.ui.saveButton, unchosen or self._file.obstacle(_("Name the file first.")))
@@ -56,30 +56,30 @@ class TemplateTools(Panel):
         if os.path.exists(path) and not slicer.util.confirmOkCancelDisplay(question):
             self.saveStatus.say(_("Not saved: {path} exists already.").format(path=path))
             return
-        self.logic.saveModel(self.tab.current(), path)
+        self.logic.saveModel(self.task.current(), path)
         self.saveStatus.say(_("Saved {path}. Keep its .vtk file beside it.").format(path=path))
 
     def _remesh(self, **options: Any) -> None:
-        self.remeshStatus.follow(self.logic.startRemesh(self.tab.current(), **options), self.tab.select)
+        self.remeshStatus.follow(self.logic.startRemesh(self.task.current(), **options), self.task.select)
 
     def _onCheck(self) -> None:
         options = {"level": self._level.value, "folder": self._checkFolder.value}
         if self._measure.value:
-            node, segmentId, label = self.tab.input.choice()
+            node, segmentId, label = self.task.input.choice()
             options |= {"target": node, "segmentId": segmentId, "label": label, "minDice": self._minDice.value}
-            options |= {"accept": self.tab.controls.values()["accept"], **self.tab.input.pieceOptions()}
-        self.checkStatus.follow(self.logic.startMesh(self.tab.current(), **options), self.tab.select)
+            options |= {"accept": self.task.controls.values()["accept"], **self.task.input.pieceOptions()}
+        self.checkStatus.follow(self.logic.startMesh(self.task.current(), **options), self.task.select)
 
     def _onExport(self) -> None:
         folder = self._exportFolder.value
 
         def finished(exported: MedialModel) -> None:
-            self.tab.select(exported)
+            self.task.select(exported)
             done = _("Exported to {folder}. Give its model.cmrep to the C++ program.")
             flawed = _("Exported to {folder}, but the exported model is not good: see its verdict above.")
             self.exportStatus.say(
                 (done if exported.good else flawed).format(folder=folder), NEUTRAL if exported.good else BAD
             )
 
-        job = self.logic.startExportForReference(self.tab.current(), folder, bruteForce=self._bruteForce.value)
+        job = self.logic.startExportForReference(self.task.current(), folder, bruteForce=self._bruteForce.value)
         self.exportStatus.follow(job, finished)

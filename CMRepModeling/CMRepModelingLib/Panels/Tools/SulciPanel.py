@@ -8,7 +8,8 @@ from slicer.i18n import tr as _
 from cmrep.commands import options_of
 from cmrep.options import SulciOptions
 from cmrep.reporting.drawing import page
-from CMRepModelingLib.Panels.Bindings import Choice, NodeChoice, PathField, Value
+from CMRepModelingLib.Panels.Bindings import Choice, PathField, Value
+from CMRepModelingLib.Panels.InputPanel import InputPanel
 from CMRepModelingLib.Panels.OptionControls import OptionControls
 from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.ResultView import ResultView
@@ -25,6 +26,9 @@ class SulciPanel(Panel):
 
     def setup(self) -> None:
         ui = self.ui
+        self.input = self.embed(InputPanel, ui.inputSlot)
+        self.input.offersPieces = False
+        self.input.earlierName = "Model"
         self.status = self.embed(StatusPanel, ui.statusSlot)
         self.pickStatus = self.embed(StatusPanel, ui.pickStatusSlot)
         self.results = self.embed(ResultView, ui.resultsSlot)
@@ -35,7 +39,6 @@ class SulciPanel(Panel):
         self._region = Choice(self, ui.regionCombo, "Region", declared["region"].choices)
         self._sign = Choice(self, ui.signCombo, "Sign", declared["sign"].choices)
         self._controls = OptionControls(self, [declared["smoothness"], declared["space"]])
-        self._model = NodeChoice(self, ui.modelSelector, "Model")
         self._file = PathField(self, ui.surfaceEdit, "Surface")
         self._values = PathField(self, ui.valuesEdit, "Values")
         self._labels = Value(self, ui.labelsEdit, "Labels")
@@ -60,7 +63,7 @@ class SulciPanel(Panel):
         result = self.results.current()
         ui.surfaceEdit.visible = self._fromFile
         self._controls.hide([] if self._fromFile else ["space"])
-        ui.modelSelector.visible = not self._fromFile
+        self.input.slot.visible = not self._fromFile
         setVisible(basis != "curvature", ui.valuesLabel, ui.valuesEdit)
         setVisible(basis == "feature", ui.signLabel, ui.signCombo)
         setVisible(basis == "mask", ui.labelsLabel, ui.labelsEdit)
@@ -79,7 +82,7 @@ class SulciPanel(Panel):
             self._afterClicks.start(0)
 
     def request(self) -> Request:
-        surface = Fingerprints.ofFile(self._file.value) if self._fromFile else Fingerprints.ofShape(self._model.value)
+        surface = Fingerprints.ofFile(self._file.value) if self._fromFile else Fingerprints.ofShape(self._model)
         values = None if self._basis.value == "curvature" else Fingerprints.ofFile(self._values.value)
         options = self._options()
         annotation = [Fingerprints.ofFile(options["annotation"])] if "annotation" in options else []
@@ -93,9 +96,14 @@ class SulciPanel(Panel):
     def _fromFile(self) -> bool:
         return self._source.value == "file"
 
+    @property
+    def _model(self) -> Any:
+        node = self.input.source.value
+        return node if node is not None and node.IsA("vtkMRMLModelNode") else None
+
     def _obstacle(self) -> str:
         noSurface = _("Choose a cortical surface, such as lh.white.")
-        if not self._fromFile and self._model.value is None:
+        if not self._fromFile and self._model is None:
             return noSurface
         if self._fromFile and self._file.obstacle(noSurface):
             return self._file.obstacle(noSurface)
@@ -115,7 +123,7 @@ class SulciPanel(Panel):
         return {**options, "space": None, **self._controls.values()}
 
     def _onCompute(self) -> None:
-        surface = self._file.value if self._fromFile else self._model.value
+        surface = self._file.value if self._fromFile else self._model
         options = {**self._options(), "minLength": self.ui.pruningSlider.value, "folder": self._folder.value}
         self.results.showWhenDone(self.logic.startSulcalSkeleton(surface, **options))
 
