@@ -99,7 +99,7 @@ class ObjectOptions(Options):
         parse=parse_piece,
     )
     bridge: float = option(
-        "Join gaps up to",
+        "Bridge gaps",
         "Join pieces that are at most this far apart, before one is chosen.",
         default=0.0,
         limits=(0, 100),

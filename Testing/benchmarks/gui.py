@@ -17,7 +17,7 @@ def main():
     host = application()
     os.environ[OWNER] = str(os.getpid())
     panel, logic = host.widget.tabs.panels["FitPanel"], host.widget.logic
-    user.click(panel.ui.sampleButton)
+    user.click(panel.input.ui.sampleButton)
     host.screenshot("/dev/null")
     for drawn in (True, False):
         for view in (host.view3d, *host.slices):
@@ -56,7 +56,7 @@ def cancel_by_button(host, panel, fraction):
     user.click(panel.ui.fitButton)
     host.wait(lambda: panel.status.job.fraction >= fraction)
     began = time.perf_counter()
-    user.click(panel.status.ui.cancelButton)
+    user.click(panel.ui.fitButton)
     return until_no_process_is_left(began)
 
 

@@ -107,6 +107,8 @@ class Application:
         core.provide(
             "qt",
             QColor=types.SimpleNamespace(fromRgbF=QtGui.QColor.fromRgbF),
+            QPixmap=QtGui.QPixmap,
+            QIcon=QtGui.QIcon,
             QUrl=types.SimpleNamespace(fromLocalFile=QtCore.QUrl.fromLocalFile),
             QDesktopServices=types.SimpleNamespace(openUrl=lambda url: self.opened.append(url.toLocalFile()) or True),
             QTableWidgetItem=lambda text: TableItem(QtWidgets.QTableWidgetItem(text)),
@@ -132,6 +134,9 @@ class Application:
         self.view3d = ThreeDView(self.logic)
         orientations = {"Red": "Axial", "Green": "Coronal", "Yellow": "Sagittal"}
         self.slices = [SliceView(self.logic, *each) for each in orientations.items()]
+        self.layouts = slicer.vtkMRMLLayoutLogic()  # the window's own arrangement does not follow it
+        self.layouts.SetMRMLScene(slicer.mrmlScene)
+        self.layouts.GetLayoutNode().SetViewArrangement(slicer.vtkMRMLLayoutNode.SlicerLayoutFourUpView)
         grid = QtWidgets.QGridLayout(self.window)
         grid.setSpacing(2)
         grid.addWidget(self.panel, 0, 0, 2, 1, QtCore.Qt.AlignmentFlag.AlignTop)

@@ -16,6 +16,8 @@ def in_a_row(parent, *widgets):
 
 
 class ctkCollapsibleButton(QtWidgets.QWidget):
+    collapsedHeight = 10
+
     def __init__(self):
         super().__init__()
         self.header = QtWidgets.QToolButton(checkable=True, checked=True)

@@ -84,11 +84,16 @@ def screen_position(view, point):
     return QtCore.QPoint(round(x), round(view.height() - 1 - y))
 
 
-def click_at(view, point):
+def point_at(view, position):
     view.draw()
     for nudge in (1, 0):
-        QTest.mouseMove(view, screen_position(view, point) + QtCore.QPoint(nudge, 0))
+        QTest.mouseMove(view, position + QtCore.QPoint(nudge, 0))
         QTest.qWait(30)
+
+
+def click_at(view, point):
+    view.draw()
+    point_at(view, screen_position(view, point))
     QTest.mouseClick(view, LEFT, pos=screen_position(view, point))
 
 
@@ -96,9 +101,7 @@ def drag(view, point, offset, while_held=lambda: None):
     """From a place in the 3D view, by an offset in pixels."""
     view.draw()
     start = screen_position(view, point)
-    for nudge in (1, 0):
-        QTest.mouseMove(view, start + QtCore.QPoint(nudge, 0))
-        QTest.qWait(30)
+    point_at(view, start)
     QTest.mousePress(view, LEFT, pos=start)
     for share in (0.25, 0.5, 0.75, 1):
         QTest.mouseMove(view, start + QtCore.QPoint(*offset) * share)

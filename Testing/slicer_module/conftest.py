@@ -23,6 +23,7 @@ def host(monkeypatch):
     host.set_font(FAMILIES[0])
     monkeypatch.setattr(host, "opened", [])
     host.widget.cleanup()
+    slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLCrosshairNode").SetCursorPositionInvalid()
     slicer.mrmlScene.Clear()
     ctkPathLineEdit.histories.clear()
     host.widget = None

@@ -75,3 +75,9 @@ def test_batch_mode_on_an_old_slicer_says_so():
 def test_what_an_old_slicer_loads_is_python_3_9(path):
     tree = ast.parse(path.read_text(), feature_version=(3, 9))
     assert not any(isinstance(node, ast.BitOr) for node in ast.walk(tree))  # as in `int | None`
+
+
+def test_output_is_not_read_as_latin_1(tmp_path):
+    done = run_batch("mesh", "hippocampus", "-o", tmp_path / "Müller")
+    assert "Müller" in done.stdout and "Ã" not in done.stdout
+    assert "Müller" in run_batch("mesh", "Müller.cmrep", "-o", tmp_path / "out").stderr

@@ -20,7 +20,7 @@ def test_the_change_is_shown_on_the_follow_up_and_survives_saving(host, fitted_s
     scan("Before", 8, 0)
     scan("After", 7, 40)
     panel = scenes.open_tab(host, "ChangePanel")
-    user.choose(panel.baseline.ui.inputSelector, "Before")
+    user.choose(panel.input.ui.inputSelector, "Before")
     user.choose(panel.followUp.ui.inputSelector, "Before")
     assert "two different" in panel.ui.computeButton.toolTip
     user.choose(panel.followUp.ui.inputSelector, "After")
@@ -35,7 +35,7 @@ def test_the_change_is_shown_on_the_follow_up_and_survives_saving(host, fitted_s
     scenes.reopen_scene(host, tmp_path)
     panel = scenes.open_tab(host, "ChangePanel")
     assert "volume changed by -1" in scenes.verdict_of(panel.results) and not scenes.staleness_of(panel.results)
-    user.choose(panel.baseline.ui.inputSelector, "After")
+    user.choose(panel.input.ui.inputSelector, "After")
     assert "not of the input" in scenes.staleness_of(panel.results)
 
 

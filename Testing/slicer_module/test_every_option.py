@@ -1,13 +1,11 @@
 """Every option of every command can be set in a panel. The commands are recorded, and not run."""
 
 import slicer
-from PySide6 import QtWidgets
 
 import cmrep
 from cmrep.cli.main import build_parser
 from cmrep.voxels.synthetic import sample_mask
 from host import user
-from host.proxy import real
 from support.scenes import label_map, open_analysis, open_cohort, open_step, open_tab, run_job
 
 # A node is chosen from lists and handed over as the object alone, in RAS. Its image is its source volume.
@@ -26,9 +24,6 @@ class Recorder:
         self.host, self.options = host, {}
 
     def set(self, panel, **values):
-        for section in real(panel.widget).findChildren(QtWidgets.QWidget):
-            if type(section).__name__ == "ctkCollapsibleButton":
-                section.collapsed = False
         for name, value in values.items():
             act = user.choose if name.endswith(("Combo", "Selector")) else user.type_into
             user.click(getattr(panel.ui, name)) if value is True else act(getattr(panel.ui, name), value)
@@ -53,9 +48,9 @@ def fit_tab(host, record, folder):
     record.press(panel.status, panel.ui.fitButton, **settings, image_term="distance", keep_pose=True, accept="holes")
     record.press(panel.status, panel.ui.fitButton, piece="2", bridge=1.5, towards="2")
     assert panel.status.job._command.inputs[0].name == "Labels 1,2"
-    record.set(panel, jobsSpinBox="2")
+    record.set(panel, eachBox=True, jobsSpinBox="2")
     settings = {"template": None, "side": None, "preset": "fine", "method": "poisson", "jobs": 2}
-    record.press(panel.status, panel.ui.eachButton, each=True, **settings)
+    record.press(panel.status, panel.ui.fitButton, each=True, **settings)
     record.options["fit"].add("--pin")  # by dragging points, as test_fit_panel does
     sampling = panel.results.sampling
     record.set(sampling, volumeSelector="Labels", interpolationCombo="Cubic", ontoSelector="caudate", folderEdit=folder)
@@ -67,13 +62,13 @@ def thickness_tab(host, record, folder):
     record.set(panel.input, inputSelector="Labels", labelCombo="1", pieceCombo="2")
     record.set(panel, folderEdit=folder)
     record.press(panel.status, panel.ui.measureButton, piece="2", output=folder)
-    record.set(panel, jobsSpinBox="2")
-    record.press(panel.status, panel.ui.eachButton, each=True, output=folder, jobs=2)
+    record.set(panel, eachBox=True, jobsSpinBox="2")
+    record.press(panel.status, panel.ui.measureButton, each=True, output=folder, jobs=2)
 
 
 def change_tab(host, record, folder):
     panel = open_tab(host, "ChangePanel")
-    record.set(panel.baseline, inputSelector="Labels", labelCombo="1", **CHOICES, towardsCombo="3")
+    record.set(panel.input, inputSelector="Labels", labelCombo="1", **CHOICES, towardsCombo="3")
     record.set(panel.followUp, inputSelector="Labels", labelCombo="2")
     record.set(panel, templateCombo="Caudate", presetCombo="Fine", sideCombo="Right", methodCombo="Poisson")
     record.set(panel, imageTermCombo="Boundary", minDiceSpinBox="0.7", acceptCombo="Holes", folderEdit=folder)
@@ -87,10 +82,9 @@ def patient_tab(host, record, folder, cohort):
     panel = open_tab(host, "DeviationPanel")
     record.set(panel.input, inputSelector="Labels", labelCombo="1", **CHOICES, towardsCombo="3")
     record.set(panel, normsEdit=reference)
-    assert "age=" in panel.ui.computeButton.toolTip and not panel.ui.computeButton.enabled
-    record.set(
-        panel, valuesEdit="age = 50", sideCombo="Right", minDiceSpinBox="0.7", acceptCombo="Holes", folderEdit=folder
-    )
+    assert "patient's age" in panel.ui.computeButton.toolTip and not panel.ui.computeButton.enabled
+    user.type_into(panel.values.fields["age"], " 50")
+    record.set(panel, sideCombo="Right", minDiceSpinBox="0.7", acceptCombo="Holes", folderEdit=folder)
     settings = {"norms": str(reference), "set": "age=50", "side": "right", "min_dice": 0.7, "accept": "holes"}
     record.press(panel.status, panel.ui.computeButton, **settings, output=folder)
 

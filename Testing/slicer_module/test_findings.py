@@ -23,10 +23,10 @@ def test_a_lost_piece_is_marked_and_accepted_under_advanced(host):
     user.choose(panel.input.ui.inputSelector, "Labels")
     user.choose(panel.ui.methodCombo, "Medial curve")
     result = run_job(host, panel.status, panel.ui.computeButton)
-    assert not result.good and "Join it with “Bridge”" in verdict_of(panel.results)
+    assert not result.good and "Join it with “Bridge gaps”" in verdict_of(panel.results)
     user.click(panel.results.verdict.ui.detailsButton)
     details = text_of(panel.results.verdict.ui.detailsLabel)
-    assert "“Accept: Parts left out”" in details and "--" not in details + verdict_of(panel.results)
+    assert "“Tolerate: Parts left out”" in details and "--" not in details + verdict_of(panel.results)
     assert np.allclose(slicer.util.arrayFromMarkupsControlPoints(result.part("violations")), [[30, 0, 0]], atol=1)
     panel.ui.advancedSection.collapsed = False
     user.choose(panel.ui.acceptCombo, "Parts left out")

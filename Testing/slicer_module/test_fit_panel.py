@@ -26,8 +26,8 @@ from support.scenes import (
 
 
 def start_fit(host, panel, previews=1, preset="Fine"):
-    if panel.node("Input") is None:
-        user.click(panel.ui.sampleButton)
+    if panel.input.source.value is None:
+        user.click(panel.input.ui.sampleButton)
     user.choose(panel.ui.presetCombo, preset)
     user.click(panel.ui.fitButton)
     job = panel.status.job
@@ -50,12 +50,12 @@ def test_load_fit_cancel_refit_drag_save_and_reopen(host, panel, tmp_path):
 
     job = start_fit(host, panel)
     assert "data:image/png" in panel.ui.templatePreview.text
-    assert not panel.ui.fitButton.enabled and "running" in panel.ui.fitButton.toolTip
+    assert panel.ui.fitButton.text == "Cancel" and "running" in results.exportButton.toolTip
     volumes = set()
     host.wait(lambda: volumes.add(boundary_of(job.result).volume()) or len(volumes) >= 5)
     assert "overlap 0." in panel.status.ui.stageLabel.text and panel.status.ui.progressBar.value > 0
     assert len(interpreters()) == 1
-    user.click(panel.status.ui.cancelButton)
+    user.click(panel.ui.fitButton)
     assert job.state == "cancelled" and not job.folder.exists()
     assert_no_process_is_left(host)
     medial = panel.results.current()
@@ -65,7 +65,7 @@ def test_load_fit_cancel_refit_drag_save_and_reopen(host, panel, tmp_path):
     user.choose(panel.ui.presetCombo, "Fast")
     assert run_job(host, panel.results.editing.status, panel.results.editing.ui.refitButton).node is medial.node
     assert medial.good and medial.model.level == 2 and "is valid" in verdict_of(panel.results)
-    assert "Mean thickness" in text_of(panel.results.verdict.ui.figuresLabel)
+    assert "Mean local thickness" in text_of(panel.results.verdict.ui.figuresLabel)
 
     fitted, fine_count = medial.model, len(boundary_of(medial).points)
     user.click(panel.results.editing.ui.editButton)
@@ -87,12 +87,12 @@ def test_load_fit_cancel_refit_drag_save_and_reopen(host, panel, tmp_path):
     host.wait()
     reopened = panel.results.current()
     assert np.array_equal(reopened.model.points, edited.points) and reopened.report == report
-    assert panel.ui.presetCombo.currentText == "Fast" and panel.node("Input").GetName() == "Synthetic sample"
+    assert panel.ui.presetCombo.currentText == "Fast" and panel.input.source.value.GetName() == "Synthetic sample"
     assert results.colourCombo.currentData == "Thickness" and not panel.results.editing.ui.editButton.checked
     assert reopened.node.GetDisplayNode().GetColorNode().GetNumberOfColors() == 256
     assert len(boundary_of(reopened).points) == fine_count
 
-    slicer.mrmlScene.RemoveNode(panel.node("Input"))
+    slicer.mrmlScene.RemoveNode(panel.input.source.value)
     assert run_job(host, panel.results.editing.status, panel.results.editing.ui.refitButton).good
     assert reopened.pinned == [moved.argmax()]
     shifts = np.linalg.norm(reopened.model.points - edited.points, axis=1)
@@ -154,7 +154,7 @@ def test_trouble_in_mid_fit_leaves_no_process_and_a_working_panel(host, panel, e
     {
         "crash": lambda: os.kill(interpreters()[0], signal.SIGSEGV),
         "close": slicer.mrmlScene.Clear,
-        "delete input": lambda: slicer.mrmlScene.RemoveNode(panel.node("Input")),
+        "delete input": lambda: slicer.mrmlScene.RemoveNode(panel.input.source.value),
         "delete result": lambda: slicer.mrmlScene.RemoveNode(job.result.node),
         "reload": host.reload,
     }[event]()
@@ -171,7 +171,7 @@ def test_trouble_in_mid_fit_leaves_no_process_and_a_working_panel(host, panel, e
 
 def test_a_child_that_cannot_start_is_reported(host, panel, logic, monkeypatch):
     monkeypatch.setattr(sys, "executable", "/no/such/python")
-    user.click(panel.ui.sampleButton)
+    user.click(panel.input.ui.sampleButton)
     user.click(panel.ui.fitButton)
     host.wait(lambda: panel.status.job.state == "failed")
     assert "could not be started" in message_of(panel.status)
@@ -196,7 +196,7 @@ def test_the_module_describes_itself(host):
 
 def test_a_scene_saved_before_the_first_preview_opens(host, tmp_path):
     panel = open_tab(host, "FitPanel")
-    user.click(panel.ui.sampleButton)
+    user.click(panel.input.ui.sampleButton)
     user.click(panel.ui.fitButton)
     assert slicer.mrmlScene.WriteToMRB(str(tmp_path / "scene.mrb"))
     assert slicer.mrmlScene.ReadFromMRB(str(tmp_path / "scene.mrb"), True)

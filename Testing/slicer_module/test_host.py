@@ -10,7 +10,7 @@ import pytest
 def test_properties_are_values_and_mistakes_raise(host, panel):
     import qt
 
-    button, combo = panel.ui.sampleButton, panel.ui.presetCombo
+    button, combo = panel.input.ui.sampleButton, panel.ui.presetCombo
     assert button.text == "Load sample" and combo.count == 3
     assert qt.QProcess.FailedToStart == 0
     for error, mistake in (

@@ -22,11 +22,12 @@ OTHER = np.roll(OBJECT, 5, axis=1) & ~OBJECT
     ],
 )
 def test_the_labels_offered_give_the_objects_of_the_file(host, tmp_path, values, offered):
-    from CMRepModelingLib.Scene.Inputs import inputFile, labelsOf  # only the host makes it importable
+    from CMRepModelingLib.Scene.Inputs import inputFile  # only the host makes it importable
+    from CMRepModelingLib.Scene.Names import labelNames
 
     node = slicer.mrmlScene.AddNewNodeByClass("vtkMRMLLabelMapVolumeNode")
     slicer.util.updateVolumeFromArray(node, np.ascontiguousarray(values.T))
-    assert labelsOf(node) == offered
+    assert list(labelNames(node)) == offered
     of_scene = read_shape(inputFile(node, label=str(offered[0])).write(tmp_path))
     of_file = read_shape(save_nifti(tmp_path / "a.nii", values, np.eye(4)), offered[0])
     assert np.array_equal(of_scene.mask.centres(), np.argwhere(OBJECT))

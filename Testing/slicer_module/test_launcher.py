@@ -41,12 +41,12 @@ def frozen():
 @pytest.mark.parametrize("stands_by", [False, True])
 def test_cancel_ends_the_interpreter_too(host, panel, frozen, stands_by):
     host.widget.logic.standBy(stands_by)
-    user.click(panel.ui.sampleButton)
+    user.click(panel.input.ui.sampleButton)
     user.click(panel.ui.fitButton)
     host.wait(lambda: panel.status.job.previewCount)
     assert len(processes()) == 2
     frozen()
-    user.click(panel.status.ui.cancelButton)
+    user.click(panel.ui.fitButton)
     assert_no_process_is_left(host)
 
 
@@ -73,7 +73,7 @@ def test_a_blocking_call_is_cancelled_from_its_callback(host, logic, frozen, how
 
 
 def test_a_killed_interpreter_gets_the_hint_about_memory(host, panel):
-    user.click(panel.ui.sampleButton)
+    user.click(panel.input.ui.sampleButton)
     user.click(panel.ui.fitButton)
     host.wait(lambda: panel.status.job.previewCount)
     os.kill(*interpreters(), signal.SIGKILL)
@@ -82,7 +82,7 @@ def test_a_killed_interpreter_gets_the_hint_about_memory(host, panel):
 
 
 def test_a_killed_launcher_takes_its_interpreter_along(host, panel, frozen):
-    user.click(panel.ui.sampleButton)
+    user.click(panel.input.ui.sampleButton)
     user.click(panel.ui.fitButton)
     host.wait(lambda: panel.status.job.previewCount)
     frozen()

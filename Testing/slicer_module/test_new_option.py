@@ -29,7 +29,7 @@ assert subject.report["settings"]["vigour"] == 3 and "Vigour" in (subject.folder
 host = application()
 assert open_step(host, "fitting").ui.vigourSpinBox.toolTip == "How hard to try."
 panel = open_tab(host, "FitPanel")
-panel.input.loadSample()
+panel.input.ui.sampleButton.click()
 panel.ui.vigourSpinBox.value = 4
 assert run_job(host, panel.status, panel.ui.fitButton).report["settings"]["vigour"] == 4
 """

@@ -46,7 +46,7 @@ def test_make_inspect_refine_save_and_open_a_template(host, tmp_path):
     user.click(panel.ui.openSection)
     user.type_into(panel.ui.openEdit, tmp_path / "mine.cmrep")
     user.click(panel.ui.openButton)
-    assert panel.node("Template").GetName() == "mine skeleton"
+    assert panel.node("Template").GetName() == "Skeleton of mine"
 
     user.choose(panel.ui.templateSelector, made.node.GetName())
     user.click(tools.ui.exportSection)
@@ -57,7 +57,7 @@ def test_make_inspect_refine_save_and_open_a_template(host, tmp_path):
 
     user.choose(panel.ui.builtInCombo, "Putamen")
     user.click(panel.ui.showButton)
-    assert "is valid" in verdict_of(panel) and panel.node("Template").GetName() == "putamen skeleton"
+    assert "is valid" in verdict_of(panel) and panel.node("Template").GetName() == "Skeleton of putamen"
 
 
 def test_a_voronoi_skeleton_is_shown_and_survives_the_scene(host, tmp_path):
@@ -94,7 +94,7 @@ def test_spharm_and_the_medial_curve(host, logic, tmp_path):
     assert diameter.GetValue(50) == pytest.approx(tube.report["max_diameter_mm"], rel=0.02)
     assert tube.colorBy == "Diameter"
     assert tube.node.GetDisplayNode().GetScalarRange()[1] == pytest.approx(diameter.GetValue(50), rel=0.02)
-    user.click(panel.results.ui.plotButton)
+    user.click(panel.results.tools.ui.plotButton)
     host.screenshot(tmp_path / "curve.png")
     user.choose(panel.results.ui.resultSelector, described.node.GetName())
     assert described.node.GetDisplayVisibility() and not tube.node.GetDisplayVisibility()
@@ -117,5 +117,5 @@ def test_a_branching_template_shows_its_seam_and_sheets(host, logic, tmp_path):
 def test_a_hint_that_names_the_sample_has_its_button(host, name):
     panel = open_tab(host, name)
     assert "load the sample" in text_of(panel.status.ui.hintLabel)
-    user.click(panel.ui.sampleButton)
+    user.click(panel.input.ui.sampleButton)
     assert panel.input.choice()[0].GetName() == "Synthetic sample" and not text_of(panel.status.ui.hintLabel)

@@ -31,7 +31,7 @@ def run_cohort(host, folder, method):
     user.choose(step.ui.methodCombo, method)
     assert run_job(host, step.status, step.ui.runButton).good
     assert not staleness_of(step)
-    return step.tab
+    return step.task
 
 
 def review(host, subject):
@@ -64,7 +64,7 @@ def test_from_spharm_to_modes_mreps_and_asymmetry(host, tmp_path):
     user.choose(analysis.ui.pairsCombo, "person")
     difference = run_job(host, analysis.status, analysis.ui.compareButton)
     assert "Right minus left" in verdict_of(analysis) and difference.report["mean_difference_mm"] > 0.2
-    user.click(analysis.ui.plotButton)
+    user.click(analysis.tools.ui.plotButton)
     host.screenshot(tmp_path / "asymmetry.png")
 
     # The m-reps were built before this, and respect it all the same.

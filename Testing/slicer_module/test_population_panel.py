@@ -61,7 +61,7 @@ def test_choose_subjects_run_cancel_and_resume(host, tmp_path):
 
     user.click(fitting.ui.runButton)
     host.wait(lambda: fitting.status.ui.stageLabel.text.endswith("of 6 subjects") and fitting.status.job.fraction > 0.2)
-    user.click(fitting.status.ui.cancelButton)
+    user.click(fitting.ui.runButton)
     assert_no_process_is_left(host)
     assert "has not finished" in fitting.ui.nextButton.toolTip
     assert run_job(host, fitting.status, fitting.ui.runButton).report["redone"] < 6
@@ -141,9 +141,9 @@ def test_an_excluded_subject_is_left_out_and_named(host, cohort):
 
     open_step(host, "review")
     user.press_key(review.ui.reasonEdit, "Return")
-    assert list(review.tab.study.excluded) == ["003"]
+    assert list(review.task.study.excluded) == ["003"]
     user.click(review.ui.excludeButton)
-    assert review.tab.study.excluded == {}
+    assert review.task.study.excluded == {}
 
 
 def test_columns_and_groups_are_picked_and_a_failed_test_marks_the_old_map(host, cohort, tmp_path):

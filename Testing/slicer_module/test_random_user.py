@@ -84,10 +84,11 @@ def shown_for(command, panels):
         return {"sheets": real(panels["TemplatesPanel"].ui.sheetsSpinBox).value()}
     if command == "sulci":
         ui = panels["SulciPanel"].ui
-        surface = path_in(ui.surfaceEdit) if real(ui.surfaceEdit).isVisible() else node_in(ui.modelSelector).GetName()
+        surface = path_in(ui.surfaceEdit) if real(ui.surfaceEdit).isVisible() else shape_shown(panels["SulciPanel"])
         return {"input": surface, "min_length": real(ui.pruningSlider).spin.value(), "output": path_in(ui.folderEdit)}
     if command == "demo":
-        return {"study": True, "output": folder} if folder else {"study": True}
+        isOccupied = os.path.isdir(folder) and os.listdir(folder)
+        return {"study": True, "output": folder} if folder and not isOccupied else {"study": True}
     if command == "cohort":
         ui = population.subjects.ui
         subjects = path_in(ui.tableEdit if data_in(ui.sourceCombo) == "table" else ui.masksEdit)
@@ -189,7 +190,7 @@ class RandomUser:
             return
         before = {status: status.job for status in self.statuses()}
         # A job may end between the choice of its Cancel and the click.
-        button.click() if button.objectName() == "cancelButton" else user.click(button)
+        button.click() if button.text() == "Cancel" else user.click(button)
         for status in self.statuses():
             if status.job is not before[status]:
                 assert real(status.slot).parent().isAncestorOf(button), "The progress is not beside its button"
@@ -197,9 +198,9 @@ class RandomUser:
                     self.check_run(status.job)
 
     def switch_tab(self):
-        steps = real(self.panels["PopulationPanel"].ui.steps)
-        tabs = steps if steps.isVisible() and self.random.random() < 0.7 else real(self.host.widget.tabs.tabWidget)
-        tabs.setCurrentIndex(self.random.choice([*range(tabs.count()), 2]))
+        bars = [each for each in self.host.container.findChildren(QtWidgets.QTabBar) if each.isVisible()]
+        bar = self.random.choice(bars)
+        bar.setCurrentIndex(self.random.randrange(bar.count()))
 
     def delete_node(self):
         nodes = [
@@ -241,8 +242,8 @@ class RandomUser:
         self.add_inputs()
 
     def cancel(self):
-        if button := self.pick(lambda each: each.objectName() == "cancelButton"):
-            user.click(button)
+        if button := self.pick(lambda each: isinstance(each, QtWidgets.QAbstractButton) and each.text() == "Cancel"):
+            button.click()
 
     def let_it_run(self):
         """Until the jobs end, unless they are long."""

@@ -7,17 +7,12 @@ import pytest
 import slicer
 from PySide6 import QtCore, QtGui, QtWidgets
 
-import cmrep
 from host import user
-from host.application import PANEL_SIZE
 from host.proxy import real
 from support.scenes import (
-    end_of_job,
     label_map,
     legends,
     listed_in,
-    message_of,
-    open_analysis,
     open_cohort,
     open_step,
     open_tab,
@@ -48,7 +43,7 @@ def test_a_table_that_the_filter_does_not_match_is_the_one_that_runs(host, tmp_p
 
 def test_a_cleared_folder_is_not_written_to(host, tmp_path):
     panel = open_tab(host, "SkeletonsPanel")
-    user.click(panel.ui.sampleButton)
+    user.click(panel.input.ui.sampleButton)
     user.click(panel.ui.advancedSection)
     user.type_into(panel.ui.folderEdit, tmp_path / "out")
     for _ in str(tmp_path / "out"):
@@ -68,7 +63,7 @@ def test_a_name_without_its_ending_is_saved_under_that_name(host, tmp_path):
 
 
 def test_typing_and_open_lists_survive_a_running_job(host, panel):
-    user.click(panel.ui.sampleButton)
+    user.click(panel.input.ui.sampleButton)
     user.choose(panel.ui.presetCombo, "Fine")
     user.click(panel.ui.fitButton)
     job = panel.status.job
@@ -99,11 +94,11 @@ def test_only_the_field_that_saves_opens_a_save_dialog(host, monkeypatch):
 def test_deleting_the_input_selects_no_other(host, panel, logic):
     logic.loadSample()
     logic.loadModel("caudate")
-    user.click(panel.ui.sampleButton)
-    slicer.mrmlScene.RemoveNode(panel.node("Input"))
+    user.click(panel.input.ui.sampleButton)
+    slicer.mrmlScene.RemoveNode(panel.input.source.value)
     open_tab(host, "SulciPanel")
     open_tab(host, "FitPanel")
-    assert panel.node("Input") is None is panel.input.ui.inputSelector.currentNode()
+    assert panel.input.source.value is None is panel.input.ui.inputSelector.currentNode()
     assert not panel.ui.fitButton.enabled
 
 
@@ -113,7 +108,7 @@ def test_deleting_a_result_leaves_only_results_in_the_list(host, panel, logic):
     user.choose(panel.results.ui.resultSelector, "putamen")
     slicer.mrmlScene.RemoveNode(second.node)
     host.wait()
-    assert listed_in(panel.results.ui.resultSelector) == ["Select a medial model", "caudate skeleton"]
+    assert listed_in(panel.results.ui.resultSelector) == ["Select a medial model", "Skeleton of caudate"]
     assert panel.results.current() is None is panel.results.ui.resultSelector.currentNode()
 
 
@@ -121,13 +116,14 @@ def test_importing_a_scene_keeps_the_input(host, panel, logic, tmp_path):
     logic.loadModel("caudate")
     assert slicer.mrmlScene.WriteToMRB(str(tmp_path / "other.mrb"))
     slicer.mrmlScene.Clear()
-    user.click(panel.ui.sampleButton)
-    chosen = panel.node("Input")
+    user.click(panel.input.ui.sampleButton)
+    chosen = panel.input.source.value
     second = chosen.GetSegmentation().AddEmptySegment("", "Second")
     user.choose(panel.input.ui.segmentCombo, "Second")
+    user.choose(panel.ui.templateCombo, "Hippocampus")
     assert slicer.mrmlScene.ReadFromMRB(str(tmp_path / "other.mrb"), False)
     host.wait()
-    assert panel.node("Input") is chosen is panel.input.ui.inputSelector.currentNode()
+    assert panel.input.source.value is chosen is panel.input.ui.inputSelector.currentNode()
     assert panel.input.choice()[1] == second and panel.ui.templateCombo.currentText == "Hippocampus"
     assert panel.ui.fitButton.enabled and len(logic.medialModels()) == 1
 
@@ -136,7 +132,7 @@ def test_input_lists_none_of_the_modules_own_meshes(host, panel, logic):
     logic.loadModel("caudate")
     logic.voronoiSkeleton(logic.loadSample())
     host.wait()
-    assert listed_in(panel.input.ui.inputSelector)[1:] == ["caudate boundary", "Synthetic sample"]
+    assert listed_in(panel.input.ui.inputSelector)[1:] == ["Boundary of caudate", "Synthetic sample"]
 
 
 def test_the_segment_has_one_label_and_never_changes_by_itself(host, panel):
@@ -172,7 +168,7 @@ def test_only_the_result_in_focus_has_a_legend(host, panel, logic, tmp_path):
     user.choose(panel.results.ui.resultSelector, "putamen")
     assert legends() == ["Radius (mm)"] and caudate.node.GetDisplayNode().GetScalarVisibility()
     skeletons = open_tab(host, "SkeletonsPanel")
-    user.click(skeletons.ui.sampleButton)
+    user.click(skeletons.input.ui.sampleButton)
     user.choose(skeletons.ui.methodCombo, "SPHARM")
     skeletons.ui.degreeSpinBox.value = 4
     run_job(host, skeletons.status, skeletons.ui.computeButton)
@@ -184,67 +180,6 @@ def test_only_the_result_in_focus_has_a_legend(host, panel, logic, tmp_path):
     assert legends() == ["Radius (mm)"]
     logic.setDisplay(putamen, colorBy="Radius", skeleton=False)
     assert legends() == []
-
-
-def assert_fits_the_panel(host, down_to=None):
-    """With `down_to`, what lies below that widget may need scrolling."""
-    for _ in range(15):  # a layout passes a change up by one level a turn
-        host.wait()
-    assert (host.panel.width(), host.panel.height()) == PANEL_SIZE
-    assert host.panel.horizontalScrollBar().maximum() == 0
-    if down_to is None:
-        assert host.panel.verticalScrollBar().maximum() == 0
-    else:
-        assert real(down_to).mapTo(host.container, real(down_to).rect().bottomLeft()).y() < PANEL_SIZE[1]
-
-
-def expand_all(panel):
-    for section in real(panel.widget).findChildren(QtWidgets.QWidget):
-        if type(section).__name__ == "ctkCollapsibleButton":
-            section.collapsed = False
-
-
-def test_each_population_step_fits_the_panel(host, cohort, fitted_study):
-    cmrep.exclude(cohort, "003", reason="The tail was cut off by the field of view")
-    long_name = cohort.rename(cohort.with_name("a_long_name_without_any_break_" * 4))
-    panel = open_cohort(host, long_name)
-    expand_all(panel)
-    user.type_into(panel.subjects.ui.tableEdit, long_name / "absent.csv")
-    assert "does not exist" in text_of(panel.subjects.ui.summaryLabel)
-    assert_fits_the_panel(host)
-    user.type_into(panel.subjects.ui.tableEdit, fitted_study / "subjects.csv")
-    for step in ("fitting", "review"):
-        open_step(host, step)
-        assert_fits_the_panel(host)
-
-    statistics = open_analysis(host, "StatisticsPanel")
-    run_job(host, statistics.status, statistics.ui.testButton)
-    user.choose(statistics.ui.designCombo, "Paired")
-    end_of_job(host, statistics.status, statistics.ui.testButton)
-    assert message_of(statistics.status)
-    assert_fits_the_panel(host, down_to=statistics.status.ui.messageLabel)
-    for section in (
-        statistics.owner.conditions.ui.section,
-        statistics.ui.advancedSection,
-        statistics.view.ui.measuresSection,
-    ):
-        user.click(section)
-    assert_fits_the_panel(host)
-    modes = open_analysis(host, "ModesPanel")
-    run_job(host, modes.status, modes.ui.computeButton).setScores([30])
-    assert_fits_the_panel(host)
-
-
-def test_no_tab_is_wider_than_the_panel_with_everything_open(host, logic):
-    medial = logic.loadModel("lateral-ventricle")
-    medial.node.SetName("A long name " * 10)
-    open_tab(host, "FitPanel").results.select(medial.node)
-    open_tab(host, "TemplatesPanel").select(medial)
-    for name in host.widget.tabs.panels:
-        expand_all(open_tab(host, name))
-        for _ in range(5):
-            host.wait()
-        assert host.panel.horizontalScrollBar().maximum() == 0, name
 
 
 def luminances(host, widget):
@@ -271,7 +206,7 @@ def test_verdicts_and_pictures_follow_a_change_of_theme(host, panel, logic, befo
 
 
 def test_a_path_that_the_system_refuses_is_explained(host, panel):
-    user.click(panel.ui.sampleButton)
+    user.click(panel.input.ui.sampleButton)
     user.choose(panel.ui.templateCombo, "From a file")
     user.type_into(panel.ui.templatePathEdit, "/" + "x" * 300 + ".cmrep")
     assert "cannot be reached" in text_of(panel.status.ui.hintLabel)

@@ -47,7 +47,11 @@ def test_a_scene_opens_with_its_models_results_and_settings(host, logic, release
         paths = {"inputs": ANY, "settings": ANY} if "inputs" in stored["report"] else {}
         assert models[name].report == stored["report"] | paths
     parameters = logic.getParameterNode()
-    assert {role: parameters.GetNodeReference(role).GetName() for role in expected["chosen"]} == expected["chosen"]
+    for role, name in expected["chosen"].items():
+        if role.endswith("Input"):  # each task had its own
+            assert open_tab(host, role.replace("Input", "Panel")).input.source.value.GetName() == name
+        else:
+            assert parameters.GetNodeReference(role).GetName() == name
 
     fit = open_tab(host, "FitPanel")
     assert (fit.ui.templateCombo.currentData, fit.ui.presetCombo.currentData) == ("caudate", "fast")
@@ -73,7 +77,7 @@ def test_a_scene_opens_with_its_models_results_and_settings(host, logic, release
     view = statistics.view.ui
     assert (view.statisticCombo.currentData, view.correctionCombo.currentData) == ("effect", "p")
     user.choose(view.statisticCombo, "Standardized effect")
-    assert legends() == ["d (p <= 0.5)"] and not view.contrastCombo.visible
+    assert legends() == ["d where p <= 0.5"] and not view.contrastCombo.visible
     assert open_analysis(host, "DifferencesPanel").options()["subjects"] == ["s2", "s1"]
     assert open_analysis(host, "ModesPanel").result.GetName() == "Modes skeleton"
 

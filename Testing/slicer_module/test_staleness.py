@@ -17,7 +17,7 @@ def is_green(panel):
 
 def test_a_fit_is_marked_while_its_input_or_settings_differ(host, panel, tmp_path):
     results = panel.results
-    user.click(panel.ui.sampleButton)
+    user.click(panel.input.ui.sampleButton)
     user.choose(panel.ui.presetCombo, "Fast")
     run_job(host, panel.status, panel.ui.fitButton)
     assert not staleness_of(results) and is_green(results)

@@ -2,9 +2,9 @@
 
 import csv
 import shutil
+from pathlib import Path
 
 import pytest
-from PySide6 import QtCore, QtGui
 
 import cmrep
 from cmrep.surfaces.polydata import point_arrays_of
@@ -16,6 +16,7 @@ from support.scenes import (
     message_of,
     open_analysis,
     open_cohort,
+    opened_report,
     reopen_scene,
     run_job,
     staleness_of,
@@ -58,22 +59,10 @@ def statistics(host, wide_study, tmp_path):
     return panel
 
 
-class Browser(QtCore.QObject):
-    """Takes the place of the user's web browser."""
-
-    opened = None
-
-    @QtCore.Slot(QtCore.QUrl)
-    def open(self, url):
-        self.opened = url.toLocalFile()
-
-
-@pytest.fixture
-def browser(host):
-    browser = Browser()
-    QtGui.QDesktopServices.setUrlHandler("file", browser, "open")
-    yield browser
-    QtGui.QDesktopServices.unsetUrlHandler("file")
+def folder_of(statistic_map):
+    """The cohort's latest test is the map's."""
+    cohort = Path(statistic_map.report["inputs"][0]["path"]).parent
+    return max(cohort.glob("stats-*"), key=lambda path: path.stat().st_mtime_ns)
 
 
 def run_test(host, statistics):
@@ -99,7 +88,7 @@ def shown_on(node):
 
 
 def written(statistic_map, mesh):
-    return cmrep.load_result(statistic_map.page.parent).mesh(mesh).arrays
+    return cmrep.load_result(folder_of(statistic_map)).mesh(mesh).arrays
 
 
 def test_the_lists_follow_what_each_column_holds(statistics):
@@ -169,12 +158,12 @@ def test_a_test_that_ignores_the_person_is_marked_and_one_press_corrects_it(host
     assert BAD in statistics.verdict.ui.verdictLabel.text and "person" in verdict_of(statistics)
     assert not ignoring.good and "not valid" in ignoring.node.GetName()
     statistics.view.ui.thresholdSlider.value = 1
-    assert legends() == ["NOT VALID\nt"]
+    assert legends() == ["NOT VALID t"]
 
     corrected = run_job(host, statistics.status, ui.personButton)
     assert corrected.good and corrected.report["settings"]["person"] == "person" == ui.personCombo.currentText
     assert BAD not in statistics.verdict.ui.verdictLabel.text and not staleness_of(statistics)
-    assert legends() == ["t (p_fwe <= 0.05)"] and not ui.personButton.visible
+    assert legends() == ["t where p_fwe <= 0.05"] and not ui.personButton.visible
 
 
 def test_three_groups_show_f_and_each_contrast_even_without_their_folder(host, statistics, tmp_path):
@@ -196,22 +185,22 @@ def test_three_groups_show_f_and_each_contrast_even_without_their_folder(host, s
     second = written(result, "contrast_2")
     contrast = "3 minus 1, between people"
     user.choose(view.contrastCombo, "3 minus 1")
-    assert shown_on(result.node) == pytest.approx(second["t"]) and legends() == [f"{contrast}\nt"]
+    assert shown_on(result.node) == pytest.approx(second["t"]) and legends() == [f"{contrast} t"]
     user.click(view.measuresSection)
     (volume,) = (m for m in result.report["measures"] if (m["measure"], m["contrast"]) == ("Volume", contrast))
     assert text_of(view.measuresLabel).count("Volume") == 1 and f"\n{volume['p']:.2g}\n" in text_of(view.measuresLabel)
 
-    shutil.rmtree(result.page.parent)
+    shutil.rmtree(folder_of(result))
     reopen_scene(host, tmp_path)
-    assert view.contrastCombo.currentText == contrast and "not at hand" in text_of(view.reportLabel)
-    assert legends() == [f"{contrast}\nt"]
+    assert view.contrastCombo.currentText == contrast and contrast in opened_report(host, statistics)
+    assert legends() == [f"{contrast} t"]
     user.choose(view.statisticCombo, "Effect")
     assert shown_on(statistics.result) == pytest.approx(second["effect"])
     user.choose(view.contrastCombo, "All groups")
     assert view.statisticCombo.currentText == "F"
 
 
-def test_an_interaction_with_its_effect_size_and_report(host, statistics, browser):
+def test_an_interaction_with_its_effect_size_and_report(host, statistics):
     view = statistics.view.ui
     user.choose(statistics.ui.byCombo, "age")
     user.choose(statistics.ui.personCombo, "Every row")
@@ -220,9 +209,8 @@ def test_an_interaction_with_its_effect_size_and_report(host, statistics, browse
     assert not view.contrastCombo.visible and "TFCE p" not in listed_in(view.correctionCombo)
     user.choose(view.statisticCombo, "Standardized effect")
     assert result.report["standardised_effect"] in text_of(view.meaningLabel)
-    user.click(view.reportLabel)
-    host.wait()
-    assert browser.opened == str(statistics.tab.study.folder / "stats-Radius-by-group-age" / "report.html")
+    page = statistics.task.study.folder / "stats-Radius-by-group-age" / "report.html"
+    assert opened_report(host, statistics) == page.read_text("utf-8")
 
 
 def test_extracting_the_values_of_some_subjects(host, statistics):
@@ -231,7 +219,7 @@ def test_extracting_the_values_of_some_subjects(host, statistics):
     result = run_job(host, panel.status, panel.ui.extractButton)
     with open(result.folder / "values.csv") as table:
         assert [row["id"] for row in csv.DictReader(table)] == ["001", "003", "005", "007"]
-    assert f"Saved to {statistics.tab.study.folder / 'extract-Radius'}." in message_of(panel.status)
+    assert f"Saved to {statistics.task.study.folder / 'extract-Radius'}." in message_of(panel.status)
 
 
 def test_the_logic_takes_conditions_in_any_form_and_extracts_any_result(logic, cohort, tmp_path):

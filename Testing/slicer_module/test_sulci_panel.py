@@ -2,6 +2,7 @@
 
 import nibabel
 import numpy as np
+import pytest
 import slicer
 
 import cmrep
@@ -34,7 +35,7 @@ def test_prune_pick_and_reopen(host, tmp_path):
     panel = open_tab(host, "SulciPanel")
     assert "Choose a cortical surface" in panel.ui.computeButton.toolTip
     user.choose(panel.ui.sourceCombo, "A model")
-    user.choose(panel.ui.modelSelector, "Model")
+    user.choose(panel.input.ui.inputSelector, "Model")
     user.choose(panel.ui.basisCombo, "A feature")
     user.type_into(panel.ui.valuesEdit, "z")
     sulci = run_job(host, panel.status, panel.ui.computeButton)
@@ -63,7 +64,7 @@ def test_prune_pick_and_reopen(host, tmp_path):
     path = slicer.util.arrayFromMarkupsControlPoints(slicer.util.getNode("Central"))
     assert distances_to_segments(valleys[235:365], path, np.c_[: len(path) - 1, 1 : len(path)]).max() < 2
     assert not slicer.util.getNodesByClass("vtkMRMLMarkupsFiducialNode")
-    host.screenshot(tmp_path / "sulci.png")
+    assert not slicer.app.applicationLogic().GetInteractionNode().GetPlaceModePersistence()
 
     user.click(panel.ui.pickButton)
     assert panel.ui.pickButton.text == "Cancel picking"
@@ -110,7 +111,11 @@ def test_named_sulci_are_curves_that_go_with_their_result(host, tmp_path):
     length = sulci.report["sulci"]["collateral"]["length_mm"]
     assert f"collateral\n{length:.0f}" in text_of(panel.ui.namedLabel)
     curves = slicer.util.getNodesByClass("vtkMRMLMarkupsCurveNode")
-    assert curves[1].GetName().endswith("collateral") and abs(curves[1].GetCurveLengthWorld() - length) < 1
+    assert curves[1].GetName().startswith("Collateral") and abs(curves[1].GetCurveLengthWorld() - length) < 1
+    ends = slicer.util.arrayFromMarkupsControlPoints(curves[1])[[0, -1]]
+    picked = sulci.pick(*ends, "Picked")
+    assert picked.GetCurveLengthWorld() == pytest.approx(length, abs=0.01)
+    slicer.mrmlScene.RemoveNode(picked)
     sulci.setAllVisible(False)
     assert not curves[0].GetDisplayVisibility()
     sulci.remove()

@@ -36,7 +36,7 @@ def test_a_press_colours_the_surface_and_the_slices_and_can_be_read_off(host, lo
     slices = slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLSliceCompositeNode")
     assert slices.GetForegroundVolumeID() == shown.part("volume").GetID()
     slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLCrosshairNode").SetCursorPositionRAS([10, 12, 4])
-    assert "5.0 mm" in panel.readout.ui.readingLabel.text and logic.readAt(shown, [10, 12, 14]) is None
+    assert "5.0 mm" in panel.results.tools.ui.readingLabel.text and logic.readAt(shown, [10, 12, 14]) is None
 
     slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLCrosshairNode").SetCursorPositionInvalid()
     scenes.reopen_scene(host, tmp_path)
@@ -46,10 +46,11 @@ def test_a_press_colours_the_surface_and_the_slices_and_can_be_read_off(host, lo
 
 def test_all_segments_share_a_scale_and_a_table(host, segmentation):
     panel = scenes.open_tab(host, "ThicknessPanel")
-    plate, ball = scenes.run_job(host, panel.status, panel.ui.eachButton).models
+    user.click(panel.ui.eachBox)
+    plate, ball = scenes.run_job(host, panel.status, panel.ui.measureButton).models
     assert [each.report["mean_local_thickness_mm"] for each in (plate, ball)] == pytest.approx([5, 12], abs=0.2)
     assert plate.node.GetDisplayNode().GetScalarRange() == ball.node.GetDisplayNode().GetScalarRange()
-    assert "Thickness, mm" in scenes.text_of(panel.ui.structuresLabel)
+    assert "Thickness, mm" in scenes.table_on_show()
 
 
 def test_a_fit_can_be_coloured_by_the_inputs_own_thickness(host, panel, logic):

@@ -1,4 +1,4 @@
-"""The tutorial, click by click. `scripts/make_pictures.py` takes the same steps."""
+"""The tutorial, click by click. `scripts/make_screenshots.py` takes the same steps."""
 
 import re
 import shlex
@@ -6,6 +6,7 @@ import shlex
 import numpy as np
 import pytest
 
+from host import user
 from support import scenes, tutorial
 from support.data import ROOT
 from support.process import run_cmrep
@@ -14,13 +15,19 @@ TEXT = (ROOT / "docs/tutorial.md").read_text()
 
 
 def test_the_tutorial_leads_from_a_segment_to_the_known_thinning(host, tmp_path):
-    steps = tutorial.Steps(host)
-    fit = steps.fit_the_sample()
-    assert fit.results.current().good and fit.results.current().display.shownColouring == "Thickness"
-    assert re.search(r"Thickness here: \d", fit.results.readout.ui.readingLabel.text)
-    assert fit.results.readout.marker.node.GetDisplayVisibility() and fit.results.readout.ui.flatMapLabel.visible
+    steps = tutorial.Steps(host.widget.tabs, user, host.wait)
+    assert steps.measure_the_sample().report["thickest_mm"] == pytest.approx(9.5, abs=0.3)
+    medial = steps.fit_the_sample()
+    steps.lay_it_flat()
+    user.point_at(host.slices[1], host.slices[1].rect().center())
+    results = host.widget.tabs.panels["FitPanel"].results
+    assert medial.good and medial.report["settings"]["template"] == "hippocampus"
+    assert medial.display.shownColouring == "Thickness"
+    assert re.search(r"Thickness here: \d", results.tools.ui.readingLabel.text)
+    assert results.tools.marker.node.GetDisplayVisibility() and results.flatMap.ui.flatMapLabel.visible
 
     practice = steps.make_the_study(tmp_path / "practice")
+    assert steps.review().good
     place = np.array(practice.report["thinning_ras"])
     assert practice.good and not host.widget.tabs.panels["PopulationPanel"].fitting.staleness()
     groups = steps.compare_the_groups()
@@ -48,4 +55,4 @@ def test_the_tutorial_leads_from_a_segment_to_the_known_thinning(host, tmp_path)
 
 @pytest.mark.parametrize("picture", sorted(ROOT.glob("docs/**/*.png")), ids=lambda path: path.name)
 def test_a_script_makes_every_picture(picture):
-    assert f'"{picture.name}"' in (ROOT / "scripts/make_pictures.py").read_text()
+    assert f'"{picture.name}"' in "".join(path.read_text() for path in ROOT.glob("scripts/make_*.py"))

@@ -150,3 +150,29 @@ def run_job(host, status, button):
     job = end_of_job(host, status, button)
     assert job.state == "finished", job.message
     return job.result
+
+
+def layout():
+    return slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLLayoutNode").GetViewArrangement()
+
+
+def table_on_show():
+    """The text of its headings and cells."""
+    assert layout() == slicer.vtkMRMLLayoutNode.SlicerLayoutFourUpTableView
+    node = slicer.mrmlScene.GetNodeByID(slicer.app.applicationLogic().GetSelectionNode().GetActiveTableID())
+    columns = range(node.GetNumberOfColumns())
+    cells = (node.GetCellText(row, column) for row in range(node.GetNumberOfRows()) for column in columns)
+    return " ".join([*map(node.GetColumnName, columns), *cells])
+
+
+def point_at(place):
+    slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLCrosshairNode").SetCursorPositionRAS(list(map(float, place)))
+
+
+def reading_of(panel):
+    return text_of(panel.tools.ui.readingLabel)
+
+
+def opened_report(host, panel):
+    user.click(panel.tools.ui.reportButton)
+    return Path(host.opened[-1]).read_text("utf-8")

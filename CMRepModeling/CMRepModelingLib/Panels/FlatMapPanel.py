@@ -27,7 +27,7 @@ class FlatMapPanel(Panel):
         self._timer = qt.QTimer()
         self._timer.setSingleShot(True)
         self._timer.connect("timeout()", self._reveal)
-        self.onUser(self.ui.flatMapBox, "clicked(bool)", lambda: self._timer.start(_LAYOUT_MS))
+        self.onUser(self.ui.flatMapBox, "clicked(bool)", self._onClick)
 
     def show(self, skeleton: Any, settled: bool) -> None:
         """It is drawn only of a valid model that has `settled`."""
@@ -39,6 +39,10 @@ class FlatMapPanel(Panel):
     def reset(self) -> None:
         self._timer.stop()
         self._version = None
+
+    def _onClick(self) -> None:
+        self.update()
+        self._timer.start(_LAYOUT_MS)
 
     def _reveal(self) -> None:
         if self.ui.flatMapLabel.visible:

@@ -22,7 +22,7 @@ _SEVERAL = "<several>"
 _GONE = "<gone>"
 _SEGMENTATION = "vtkMRMLSegmentationNode"
 _POINTS = "vtkMRMLMarkupsFiducialNode"
-_DECORATION_ROLE = 1  # Qt's
+_SWATCH = 12  # pixels
 _MAX_PIECES = 20
 _MAX_LANDMARKS = 50  # a longer list is of something else, such as a model's control points
 _LABEL_MAP = "vtkMRMLLabelMapVolumeNode"
@@ -166,14 +166,16 @@ class InputPanel(Panel):
         setVisible(self._hasPieces(), self.ui.pieceLabel, self.ui.pieceCombo)
         setVisible(self._hasPieces() and self._offersBridge, self.ui.bridgeLabel, self.ui.bridgeSpinBox)
         setVisible(self.ui.towardsCombo.count > 1, self.ui.towardsLabel, self.ui.towardsCombo)
-        if self._isA(_SEGMENTATION):
+        if self._isA(_SEGMENTATION) and self.tabs.current is self.task:
             self._showColours(self.source.value.GetSegmentation())
 
     def _showColours(self, segmentation: Any) -> None:
         combo = self.ui.segmentCombo
         for index in range(combo.count):
             if (segment := segmentation.GetSegment(combo.itemData(index))) is not None:
-                combo.setItemData(index, qt.QColor.fromRgbF(*segment.GetColor()), _DECORATION_ROLE)
+                swatch = qt.QPixmap(_SWATCH, _SWATCH)
+                swatch.fill(qt.QColor.fromRgbF(*segment.GetColor()))
+                combo.setItemIcon(index, qt.QIcon(swatch))
 
     def _hasPieces(self) -> bool:
         return bool(self.ui.pieceCombo.count > 1)

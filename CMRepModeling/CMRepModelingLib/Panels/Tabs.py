@@ -18,8 +18,7 @@ from CMRepModelingLib.Panels.Tools.SkeletonsPanel import SkeletonsPanel
 from CMRepModelingLib.Panels.Tools.SulciPanel import SulciPanel
 from CMRepModelingLib.Panels.Tools.TemplatesPanel import TemplatesPanel
 from CMRepModelingLib.Panels.Widgets import BAD, showMessage
-from CMRepModelingLib.Scene import Legends, Nodes, Views
-from CMRepModelingLib.Scene.Fading import Fading
+from CMRepModelingLib.Scene import Fading, Legends, Nodes, Views
 from CMRepModelingLib.Scene.Storage import SCENE_VERSION, Settings
 
 TASKS = {
@@ -41,7 +40,6 @@ class Tabs:
         self._timer = qt.QTimer()
         self._timer.setSingleShot(True)
         self._timer.connect("timeout()", self._onSceneChanged)
-        self._fading = Fading()
         self._folderObserver: tuple[Any, int] | None = None
         self.panels: dict[str, Any] = {kind.__name__: kind(self) for kinds in TASKS.values() for kind in kinds}
         self._buildWidget()
@@ -53,7 +51,6 @@ class Tabs:
                 (scene.EndCloseEvent, self._attach),
                 (scene.StartImportEvent, self._onImporting),
                 (scene.EndImportEvent, self._onImported),
-                (scene.StartSaveEvent, self._onSaving),
                 (scene.NodeAddedEvent, self.updateSoon),
                 (scene.NodeRemovedEvent, self.updateSoon),
             )
@@ -91,7 +88,7 @@ class Tabs:
                 except (InputError, OSError) as error:  # such as a result from a newer version
                     faults.append(str(error))
             if self._entered:
-                self._fading.update()
+                Fading.update()
         finally:
             self._updating = False
         showMessage(self.faultLabel, "\n".join(dict.fromkeys(faults)), BAD)
@@ -113,7 +110,7 @@ class Tabs:
     def exit(self) -> None:
         """While the user paints a segment in another module, each stroke would otherwise be measured here."""
         self._entered = False
-        self._fading.restore()
+        Fading.restore()
         Views.arrange(None)
 
     def cleanup(self) -> None:
@@ -149,10 +146,6 @@ class Tabs:
                 self.enter()
             self.panels["FitPanel"].input.chooseFirst()
 
-    def _onSaving(self, *_event: Any) -> None:
-        self._fading.restore()
-        self.updateSoon()
-
     def _onDisplayChanged(self, *_event: Any) -> None:
         """Also in other modules: folders are hidden in Data."""
         if self.listening and not self._entered:
@@ -181,7 +174,7 @@ class Tabs:
 
     def _onClosing(self, *_event: Any) -> None:
         self._detach()
-        self._fading.restore()
+        Fading.restore()
         Views.arrange(None)
         for task in self.panels.values():
             for panel in task.family():

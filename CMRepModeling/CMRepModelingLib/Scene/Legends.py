@@ -16,11 +16,10 @@ def setTitle(node: Any, title: str | None) -> None:
     legend = _legendOf(node)
     if legend is None and title is not None:
         legend = slicer.modules.colors.logic().AddDefaultColorLegendDisplayNode(node)
-        legend.SetLabelFormat("%.3g")
+        legend.SetLabelFormat("%6.3g")  # the labels' width sets the size of all the text
         legend.AddViewNodeID("vtkMRMLViewNode1")
-        for text in (legend.GetTitleTextProperty(), legend.GetLabelTextProperty()):
-            text.SetFontFamilyToArial()
-            text.SetFontSize(14)
+        legend.SetSize(0.12, 0.5)
+        legend.GetLabelTextProperty().SetFontFamilyToArial()
     if legend is not None:
         legend.SetTitleText("\n".join(textwrap.fill(line, _TITLE_WIDTH) for line in (title or "").splitlines()))
         _showOrHide(node)

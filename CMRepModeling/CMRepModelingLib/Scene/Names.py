@@ -20,8 +20,8 @@ def labelNames(node: Any) -> dict[int, str]:
         return {}
     guessed = _labelsOfVersion(node.GetID(), node.GetImageData().GetMTime())
     colours = node.GetDisplayNode().GetColorNode() if node.GetDisplayNode() else None
-    if colours is None or "Generic" in colours.GetName():  # the generic names (tissue, bone, ...) would mislead
-        return guessed
+    if colours is None or "Generic" in colours.GetName() or colours.GetName() == "Labels":
+        return guessed  # Slicer's default names (tissue, bone, jake, peach) would mislead
     named = {label: colours.GetColorName(label) for label in guessed}
     return {label: name if name and name != "invalid" else guessed[label] for label, name in named.items()}
 

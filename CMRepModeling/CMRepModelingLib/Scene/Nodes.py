@@ -21,7 +21,7 @@ _COLOUR_MAPS = {
     "diverging": DIVERGING,
     "magnitude": (DIVERGING[len(DIVERGING) // 2], *reversed(SEQUENTIAL)),  # sequential, from the same grey at zero
 }
-_SHADING = 0.15  # of a map's brightness: enough to show the form, and too little to change the value read
+_SHADING = 0.1  # of a map's brightness: enough to show the form, and too little to change the value read
 _MAX_VIOLATION_MARKS = 150  # more would slow the views down
 
 

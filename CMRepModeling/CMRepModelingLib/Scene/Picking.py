@@ -70,4 +70,4 @@ class TwoClicks:
             self._interaction.SetCurrentInteractionMode(self._interaction.ViewTransform)
             className, identifier = self._wasActive
             self._selection.SetReferenceActivePlaceNodeClassName(className)
-            self._selection.SetActivePlaceNodeID(identifier if slicer.mrmlScene.GetNodeByID(identifier) else None)
+            self._selection.SetActivePlaceNodeID(identifier if slicer.mrmlScene.GetNodeByID(identifier or "") else None)

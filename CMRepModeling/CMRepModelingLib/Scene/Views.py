@@ -64,6 +64,8 @@ def lookAt(points: Floats, faces: Ints | None = None) -> None:
         for view in slicer.util.getNodesByClass("vtkMRMLViewNode"):
             if view.GetOrientationMarkerType() == view.OrientationMarkerTypeNone:
                 view.SetOrientationMarkerType(view.OrientationMarkerTypeAxes)
+                view.SetBoxVisible(False)  # from so near, its edges and letters would run through the map
+                view.SetAxisLabelsVisible(False)
 
 
 def _broadSide(triangles: Floats) -> Floats:
