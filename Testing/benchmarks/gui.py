@@ -69,7 +69,7 @@ def cancel_a_blocking_call(host, panel, fraction):
             job.cancel()
 
     with suppress(cmrep.Cancelled):
-        panel.logic.fit(panel.node("Input"), template="hippocampus", preset="fine", onProgress=cancel)
+        panel.logic.fit(panel.input.source.value, template="hippocampus", preset="fine", onProgress=cancel)
     return until_no_process_is_left(began[0])
 
 

@@ -27,9 +27,19 @@ MODULE = "CMRepModeling"
 PANEL_SIZE = 400, 650
 
 
+class qSlicerModuleManager(QtCore.QObject):
+    moduleAboutToBeUnloaded = QtCore.Signal(str)
+
+
 class qSlicerApplication(QtCore.QObject):
     startupCompleted = QtCore.Signal()
-    aboutToQuit = QtCore.Signal()
+
+    def __init__(self):
+        super().__init__()
+        self._modules = qSlicerModuleManager()
+
+    def moduleManager(self):
+        return self._modules
 
     def applicationLogic(self):
         return core.start()
@@ -166,7 +176,7 @@ class Application:
 
     def quit(self):
         """As far as a module can tell."""
-        self._app.aboutToQuit.emit()
+        self._app.moduleManager().moduleAboutToBeUnloaded.emit(MODULE)
 
     def reload(self):
         """As Slicer's Reload button does: clean up, run the module's file again, and build a new widget."""

@@ -70,6 +70,9 @@ class qMRMLNodeComboBox(QtWidgets.QWidget):
     noneDisplay = "None"
     noneEnabled = False
     addEnabled = removeEnabled = True
+    sizeAdjustPolicy = property(
+        lambda self: self.combo.sizeAdjustPolicy(), lambda self, policy: self.combo.setSizeAdjustPolicy(policy)
+    )
 
     def __init__(self):
         super().__init__()
@@ -78,7 +81,8 @@ class qMRMLNodeComboBox(QtWidgets.QWidget):
         self._removing = False
         self._filter = qMRMLSortFilterProxyModel(self)
         self._filter.invalidated.connect(self._refilter)
-        self.combo = _narrow_combo()
+        self.combo = QtWidgets.QComboBox()
+        self.sizeAdjustPolicy = QtWidgets.QComboBox.SizeAdjustPolicy.AdjustToContents
         in_a_row(self, self.combo)
         self.combo.currentIndexChanged.connect(lambda _: self.currentNodeChanged.emit(self.currentNode()))
         self.combo.activated.connect(lambda _: self.nodeActivated.emit(self.currentNode()))

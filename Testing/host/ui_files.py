@@ -30,6 +30,11 @@ def child_widget_variables(widget):
     return types.SimpleNamespace(**{child.objectName(): wrap(child) for child in children if hasattr(child, "from_ui")})
 
 
+def _flags(text):
+    flags = (name.split("::") for name in text.split("|"))
+    return functools.reduce(operator.or_, (getattr(getattr(QtWidgets, c, QtCore.Qt), n) for c, n in flags))
+
+
 def _value(element):
     if element.tag == "stringlist":
         return [each.text for each in element]
@@ -41,8 +46,7 @@ def _value(element):
     if element.tag == "size":
         return QtCore.QSize(*(int(each.text) for each in element))
     if element.tag in ("enum", "set") and element.text.startswith("Q"):
-        flags = (name.split("::") for name in element.text.split("|"))
-        return functools.reduce(operator.or_, (getattr(getattr(QtWidgets, c, QtCore.Qt), n) for c, n in flags))
+        return _flags(element.text)
     return {"bool": lambda text: text == "true", "number": int, "double": float}.get(element.tag, str)(
         element.text or ""
     )
@@ -89,5 +93,5 @@ def _layout(element, named):
         else:
             getattr(layout, f"add{kind}")(built)
             if alignment := item.get("alignment"):
-                layout.setAlignment(built, getattr(QtCore.Qt, alignment.removeprefix("Qt::")))
+                layout.setAlignment(built, _flags(alignment))
     return layout

@@ -42,8 +42,9 @@ class JobLogic:
             self._standby = StandbyProcess()
 
     def _start(self, job: Job) -> Job:
-        if not self._watchesQuit:  # a job that outlived Slicer would leave its input in the temporary folder
-            self._watchesQuit = slicer.app.connect("aboutToQuit()", self.cancelAll)
+        # A job that outlived Slicer would leave its input behind. By `aboutToQuit`, the modules that it needs are gone.
+        if not self._watchesQuit:
+            self._watchesQuit = slicer.app.moduleManager().connect("moduleAboutToBeUnloaded(QString)", self.cancelAll)
         self._track(job)
         process = self._standby or QtProcess()
         self._standby = None

@@ -24,7 +24,7 @@ class OptionControls:
     def __init__(
         self, panel: Panel, options: Sequence[Option], prominent: Collection[str] = (), prefix: str = ""
     ) -> None:
-        """`prefix` keeps the settings apart from those of another panel in the tab."""
+        """`prefix` keeps the settings apart from those of another panel in the task."""
         self._rows: dict[str, tuple[Option, Choice | Value, list[Any]]] = {}
         self._hidden: Collection[str] = ()
         places = count()

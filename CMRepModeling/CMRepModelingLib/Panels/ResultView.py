@@ -56,9 +56,9 @@ class ResultView(Panel):
         self.flatMap.show(self._result.value, bool(result and result.report.get("valid")))
         self.ui.displaySection.visible = len(colourings) > 1 or bool(result and packed(result.node, "Model"))
 
-    def _onChoice(self, before: Any, node: Any) -> None:
+    def _onChoice(self, _before: Any, node: Any) -> None:
         if node is not None:
-            Focus.showAlone(node, [before])
+            Focus.showAlone(node)
 
     def _onColour(self) -> None:
         if (result := self.current()) is not None:

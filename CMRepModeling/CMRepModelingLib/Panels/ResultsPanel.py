@@ -91,7 +91,6 @@ class ResultsPanel(Panel):
         self.onUser(widget, signal, apply)
 
     def _onChoice(self, before: Any, node: Any) -> None:
-        """The model before is hidden if it is of the same target, where the two would overlap."""
         if node is not before:
             self.logic.stopEditing()
             for status in (
@@ -103,8 +102,7 @@ class ResultsPanel(Panel):
             ):
                 status.say("")
         if node is not None:
-            overlapping = before is not None and MedialModel(before).target == MedialModel(node).target
-            Focus.showAlone(node, [before] if overlapping else [])
+            Focus.showAlone(node)
 
     def refit(self, status: StatusPanel) -> None:
         options = self.task.refitOptions()

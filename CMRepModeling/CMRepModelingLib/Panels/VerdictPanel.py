@@ -8,7 +8,7 @@ from typing import Any
 from slicer.i18n import tr as _
 
 from cmrep.quality.assessment import NOT_VALID
-from cmrep.quality.report import FIGURE_NAMES, OWN_FIGURES, Problem, Report
+from cmrep.quality.report import FIGURE_NAMES, Problem, Report
 from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.Widgets import BAD, CAUTION, GOOD, NEUTRAL, showMessage, showValue
 
@@ -20,7 +20,7 @@ _HEADLINE = (
     "length_mm",
     "target_volume_mm3",
 )
-_OF_A_MODEL = "mean_thickness_mm", "volume_mm3"  # for one that has no input
+_STAND_INS = {"mean_local_thickness_mm": "mean_thickness_mm", "target_volume_mm3": "volume_mm3"}  # the model's own
 
 
 class VerdictPanel(Panel):
@@ -54,8 +54,8 @@ class VerdictPanel(Panel):
         showMessage(self.ui.verdictLabel, "\n".join(lines), _tone(report, stale, judged))
 
         headline = [key for key in figures or _HEADLINE if key in report.values]
-        if not figures and not any(key in OWN_FIGURES for key in headline):
-            headline += _OF_A_MODEL
+        if not figures:
+            headline += [standIn for key, standIn in _STAND_INS.items() if key not in headline]
         _showFigures(self.ui.figuresLabel, [row for key in headline for row in report.figure_rows([key])])
 
         details = [*report.further_problems(), *report.notes]

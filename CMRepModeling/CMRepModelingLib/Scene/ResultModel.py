@@ -104,8 +104,9 @@ class ResultModel(Handle):
         values = point_arrays_of(self.node.GetPolyData()).get(array)
         if array == "Sheet" or values is None:
             Nodes.colourBy(self.node, array, (0, 255), "categories", cells=values is None)
-        elif values.min() < 0 < values.max() or (array in _SIGNED and values.any()):
-            reach = float(np.percentile(np.abs(values[values != 0]), 100 if array in _SIGNED else 98))
+        elif values.min() < 0 < values.max() or array in _SIGNED:
+            sizes = np.abs(values[values != 0]) if values.any() else [1.0]
+            reach = float(np.nanpercentile(sizes, 100 if array in _SIGNED else 98))
             Nodes.colourBy(self.node, array, (-reach, reach), "diverging")
         else:
             Nodes.colourBy(self.node, array, (float(np.nanmin(values)), float(np.nanmax(values))))

@@ -111,6 +111,12 @@ class ThicknessMap(ResultModel):
 
     def setAllVisible(self, visible: bool) -> None:
         super().setAllVisible(visible)
+        self.setInFocus(visible)
+
+    def setInFocus(self, visible: bool) -> None:
+        """Of several maps, only one has its extremes marked and lies over the slices."""
+        if (marks := self.part("violations")) is not None:
+            marks.SetDisplayVisibility(visible)
         if (volume := self.part("volume")) is None:
             return
         for slices in slicer.util.getNodesByClass("vtkMRMLSliceCompositeNode"):
@@ -153,7 +159,6 @@ def _curve(name: str, result: Result) -> ResultModel:
     surface = _smooth(result.folder / "surface.vtk")
     diameter = ["Diameter"] if "mean_diameter_mm" in result.report else []  # earlier releases measured no sections
     shown = _model(name, surface, result, (*diameter, "Thickness", "Radius", "GOF"))
-    shown.node.GetDisplayNode().SetOpacity(0.6)
     points = read_mesh(result.folder / "curve.vtk").surface.points
     shown.setPart("curve", Nodes.addCurve(Nodes.partName(_("axis"), name), shown.folder, points))
     along, thickness = read_numbers(result.folder / "profile.csv", ["along_mm", "thickness_mm"]).T.tolist()

@@ -10,6 +10,7 @@ from cmrep.arrays import Floats, Ints
 LARGE_3D = slicer.vtkMRMLLayoutNode.SlicerLayoutOneUp3DView
 WITH_PLOT = slicer.vtkMRMLLayoutNode.SlicerLayoutConventionalPlotView  # Slicer's own choice would drop the 3D view
 WITH_TABLE = slicer.vtkMRMLLayoutNode.SlicerLayoutFourUpTableView
+_EXTENT_WEIGHT = 0.3  # against the normals; it decides for a cortex, which faces every way
 _ARRANGED = "CMRepModeling.Arranged"  # the user's layout, and the one that took its place
 
 
@@ -69,8 +70,15 @@ def lookAt(points: Floats, faces: Ints | None = None) -> None:
 
 
 def _broadSide(triangles: Floats) -> Floats:
-    """The direction nearest to the normals of (n, 3, 3) triangles: from above, the front or the right."""
+    """The direction nearest to the normals of (n, 3, 3) triangles: from above, from the front, or from outside."""
     normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
     areas = np.linalg.norm(normals, axis=1, keepdims=True)
-    direction = np.linalg.eigh(normals.T @ (normals / np.where(areas > 0, areas, 1)))[1][:, -1]
-    return direction * np.sign(direction[np.abs(direction).argmax()])
+    facing = normals.T @ (normals / np.where(areas > 0, areas, 1))
+    centres = triangles.mean(1)
+    extent = np.cov(centres.T, bias=True)
+    direction = np.linalg.eigh(facing / (facing.trace() or 1) - _EXTENT_WEIGHT * extent / (extent.trace() or 1))[1][
+        :, -1
+    ]
+    axis = np.abs(direction).argmax()
+    isLeft = axis == 0 and centres[:, 0].mean() < 0
+    return direction * np.sign(direction[axis]) * (-1 if isLeft else 1)

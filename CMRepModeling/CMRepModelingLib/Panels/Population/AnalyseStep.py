@@ -50,9 +50,6 @@ class AnalyseStep(Panel):
         self.everyone = self.everyone.updated(self.task.study, [], includePoor)
         self.selection = self.selection.updated(self.task.study, self.conditions.inForce, includePoor)
 
-    def resultNodes(self) -> list[Any]:
-        return [each.result for each in self.analyses.values()]
-
     @property
     def shownResult(self) -> Any:
         analysis = self.analyses.get(self._choice.value)
@@ -62,8 +59,7 @@ class AnalyseStep(Panel):
         """Mean shapes lie in no subject's space, so the subject goes and only this analysis's result stays."""
         if (result := self.shownResult) is not None:
             self.task.review.dropSubject()
-            result.SetAttribute(Focus.OF_A_GROUP, "1")
-            Focus.showAlone(result, self.resultNodes())
+            Focus.showAlone(result)
 
     def refresh(self) -> None:
         study = self.task.study

@@ -83,9 +83,7 @@ class ModesPanel(Analysis):
         ui.pageCombo.visible = ui.pageCombo.count > 1
         self._showSliders(report, modes.scores)
         remedy = _("Move the sliders towards 0, or press Make valid.")
-        self.shapeVerdict.show(
-            {**shape, "notes": []}, remedy=remedy, figures=("mean_thickness_mm", "volume_mm3"), judged=not stale
-        )
+        self.shapeVerdict.show({**shape, "notes": []}, remedy=remedy, judged=not stale)
         self.allowWhenIdle(ui.meanButton)
         self.allowWhenIdle(ui.saveButton)
         self.allowWhenIdle(ui.nearestButton, "" if shape["valid"] is False else _("The shape needs no repair."))

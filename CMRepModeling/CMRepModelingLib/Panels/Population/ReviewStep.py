@@ -190,7 +190,7 @@ class ReviewStep(Panel):
                 remember(self, shown.node, self._request(row))
                 self.setNode("Subject", shown.node)
         if (node := self.node("Subject")) is not None:
-            Focus.showAlone(node, self.task.analyse.resultNodes())
+            Focus.showAlone(node)
             self._showCarriedPoints(row["id"])
         self.update()
 

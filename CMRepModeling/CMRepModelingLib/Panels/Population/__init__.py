@@ -1,1 +1,1 @@
-"""The Population tab: its steps, and the analyses of the last."""
+"""The Study tab: its steps, and the analyses of the last."""

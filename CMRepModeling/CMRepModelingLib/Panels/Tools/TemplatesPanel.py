@@ -77,9 +77,9 @@ class TemplatesPanel(Panel):
         )
         return {"input": [*shapes, *self.input.optionsFingerprint()], "settings": self.controls.values()}
 
-    def _onChoice(self, before: Any, node: Any) -> None:
+    def _onChoice(self, _before: Any, node: Any) -> None:
         if node is not None:
-            Focus.showAlone(node, [before])
+            Focus.showAlone(node)
 
     def _onMake(self) -> None:
         node, _segmentId, label = self.input.choice()
