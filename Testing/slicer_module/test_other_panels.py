@@ -119,3 +119,9 @@ def test_a_hint_that_names_the_sample_has_its_button(host, name):
     assert "load the sample" in text_of(panel.status.ui.hintLabel)
     user.click(panel.input.ui.sampleButton)
     assert panel.input.choice()[0].GetName() == "Synthetic sample" and not text_of(panel.status.ui.hintLabel)
+
+
+def test_rounding_error_is_shown_as_zero():
+    from cmrep.quality.report import Report
+
+    assert Report(values={"max_distance_mm": 4.16e-13}).figure_rows() == [("Largest distance", "0.00 mm")]
