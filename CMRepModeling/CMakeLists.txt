@@ -122,6 +122,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/io/images/image_containers.py
   cmrep/io/images/image_kinds.py
   cmrep/io/images/itk_images.py
+  cmrep/io/images/label_names.py
   cmrep/io/images/labels.py
   cmrep/io/images/metaimage.py
   cmrep/io/images/mgh.py
@@ -145,6 +146,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/io/meshes/own_meshes.py
   cmrep/io/meshes/ply.py
   cmrep/io/meshes/reading.py
+  cmrep/io/meshes/units.py
   cmrep/io/meshes/vertex_values.py
   cmrep/io/meshes/vtk_readers.py
   cmrep/io/models.py
@@ -152,6 +154,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/io/results/exclusions.py
   cmrep/io/results/folders.py
   cmrep/io/results/harmonics.py
+  cmrep/io/results/locks.py
   cmrep/io/results/modes.py
   cmrep/io/results/networks.py
   cmrep/io/results/norms.py
@@ -256,8 +259,10 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/study/change.py
   cmrep/study/comparison.py
   cmrep/study/corrections.py
+  cmrep/study/deviation.py
   cmrep/study/executors.py
   cmrep/study/labelling.py
+  cmrep/study/likeness.py
   cmrep/study/measurement.py
   cmrep/study/modes.py
   cmrep/study/norms.py

@@ -52,8 +52,8 @@ _COHORT = Argument("cohort", "COHORT_DIR", "A result of cohort or mrep.")
 _SUBJECTS = Argument(
     "subjects",
     "SUBJECTS.csv",
-    "A folder of segmentations, or a table with the columns id and segmentation; optionally label, segment, piece, "
-    "towards, image, side and annotation, which come before the options; and any covariates.",
+    "A folder of segmentations, or a table with the columns id and segmentation; optionally label, segment, frame, "
+    "piece, towards, image, side and annotation, which come before the options; and any covariates.",
     "It may be a DataFrame or a list of dictionaries, whose segmentations and images may be objects as for `fit`.",
 )
 _POINTS = "A .mrk.json or .fcsv file, or a table with the columns x, y and z."
@@ -111,7 +111,7 @@ _command("curve", "descriptions.medial_curve", "find a tube's medial curve and t
 _command("sulci", "sulci.sulcal_skeleton", "find the skeleton of the sulci, the gyri or any region of a surface").takes(
     Argument("surface", "SURFACE", "A triangle mesh.", "It may be vtkPolyData, a GIfTI image or a `Mesh`."),
     options.SulciOptions,
-    ObjectOptions.declared("space"),
+    ObjectOptions.declared("space", "unit"),
 )
 _command("sulcus", "sulci.sulcus", "pick one sulcus from a skeleton, by its two ends").takes(
     Argument("sulci", "SULCI_DIR", "A result of sulci."), options.SulcusOptions

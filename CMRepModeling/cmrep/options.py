@@ -77,13 +77,32 @@ class ObjectOptions(Options):
 
     label: Label = option(
         "Label",
-        "The object's labels, as in 17, 1,2 or FreeSurfer's Left-Hippocampus; or all.",
+        "The object's labels, as in 17, 1,2, 251-255 or Left-Hippocampus; or all.",
         in_python="Numbers may be a list.",
         unset="If there are several: 17, or 1,2, or all",
         metavar="N[,N...]",
     )
     segment: str | None = option(
         "Segment", "The object's name in a .seg.nrrd file.", unset="For .seg.nrrd files: its name", metavar="NAME"
+    )
+    names: str | None = option(
+        "Names of labels",
+        "A file that names the labels: ITK-SNAP's descriptions, a colour table, or a table with index and name.",
+        unset="As the image says; or a file",
+        metavar="FILE",
+        parse=str,
+    )
+    frame: int | None = option(
+        "Frame",
+        "Of an image with several time points or classes, the one to use, from 1.",
+        limits=(1, 100_000),
+        unset="The only one",
+    )
+    unit: str | None = option(
+        "Unit of surfaces",
+        "The unit of length of a surface that does not name its own.",
+        choices={"m": "Metres", "cm": "Centimetres", "mm": "Millimetres", "um": "Micrometres", "in": "Inches"},
+        unset="As the file says, or else mm",
     )
     space: str | None = option(
         "Surface files",
@@ -232,6 +251,7 @@ class FollowUpOptions(Options):
     follow_up_segment: str | None = option(
         "Segment in the follow-up", "If it names the object differently.", metavar="NAME"
     )
+    follow_up_frame: int | None = option("Frame in the follow-up", "If it is another.", limits=(1, 100_000))
 
 
 class PatientOptions(Options):

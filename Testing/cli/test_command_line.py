@@ -1,6 +1,5 @@
 import json
 import os
-import pty
 import subprocess
 from dataclasses import replace
 
@@ -66,7 +65,8 @@ def test_an_invalid_model_gets_status_3_and_a_place(folder):
 
 
 def test_a_terminal_gets_a_progress_bar(folder):
-    import termios
+    termios = pytest.importorskip("termios", reason="It needs a POSIX terminal.")
+    import pty
 
     reader, writer = pty.openpty()
     termios.tcsetwinsize(writer, (24, 100))

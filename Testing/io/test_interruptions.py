@@ -2,7 +2,6 @@
 
 import itertools
 import json
-import resource
 import shutil
 import subprocess
 import sys
@@ -13,11 +12,14 @@ import pytest
 import cmrep
 from cmrep.io.meshes.own_meshes import vtk_bytes
 from cmrep.io.results.folders import Contents
+from cmrep.io.results.locks import LOCK
 from cmrep.quality.report import Report
 from cmrep.workflows.results import deliver, load_result
 from support.process import environment, run_cmrep
 from support.shapes import ellipsoid_model, folded_surface
 from support.studies import write_study
+
+resource = pytest.importorskip("resource", reason="These tests fork, and limit the size of files, as only POSIX can.")
 
 # Forks a copy of itself for each number that it reads, which dies at that operation on a file.
 KILLER = """
@@ -57,7 +59,9 @@ def killed_at_every_step(code, prepare):
 
 
 def contents(folder):
-    files = (path for path in folder.rglob("*") if path.is_file() and ".partial-" not in str(path))
+    files = (
+        path for path in folder.rglob("*") if path.is_file() and ".partial-" not in str(path) and path.name != LOCK
+    )
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
 
 

@@ -46,3 +46,29 @@ def test_bad_points_are_named(tmp_path, name, text, space, cause):
     (tmp_path / name).write_text(text)
     with pytest.raises(InputError, match=cause):
         read_landmarks(tmp_path / name, space, "s1")
+
+
+@pytest.mark.parametrize(
+    "name, text, note",
+    [
+        (
+            "a.fcsv",
+            "# CoordinateSystem = LPS\n1,-1,-2,3,0,0,0,1,1,1,0,tip,,,2,0\n2,0,0,0,0,0,0,1,1,1,0,b,,,0,0",
+            "placed",
+        ),
+        ("a.fcsv", "# columns = label,x,y,z,sel,vis\ntip,1,2,3,1,1", ""),
+        ("a.fcsv", "# Markups fiducial file version = 4.11\n1,-1,-2,3,0,0,0,1,1,1,0,tip,,", "LPS was assumed"),
+        ("a.csv", "label,l,p,s,defined\ntip,-1,-2,3,1\nb,0,0,0,0.0", "placed"),
+        ("a.csv", "label,r,a,s\ntip,1,2,3\nTotal,1,2,3", "sums up"),
+    ],
+)
+def test_only_placed_points_are_read_in_slicers_space(tmp_path, name, text, note):
+    (tmp_path / name).write_text(text)
+    found = read_landmarks(tmp_path / name, None, "")
+    assert (found.names, found.points.tolist()) == (["tip"], [[1, 2, 3]]) and note in " ".join(found.notes)
+
+
+def test_a_table_with_one_point_for_each_subject_gives_the_sources(tmp_path):
+    (tmp_path / "a.csv").write_text("id,x,y,z\n10,1,2,3\n12,4,5,6")
+    assert read_landmarks(tmp_path / "a.csv", None, "12", ["10", "11", "12"]).points.tolist() == [[4, 5, 6]]
+    assert read_landmarks(tmp_path / "a.csv", None, "s1", ["s1", "s2"]).names == ["10", "12"]

@@ -60,5 +60,5 @@ def test_a_full_disk_leaves_the_earlier_result(tmp_path, monkeypatch):
 @pytest.mark.parametrize("name", ["x" * 300, "~no-such-user"])
 def test_a_path_that_leads_nowhere_is_an_input_error(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    with pytest.raises(InputError, match=name):
+    with pytest.raises(InputError, match=name.lstrip("~")):
         load_result(name)

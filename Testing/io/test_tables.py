@@ -2,6 +2,7 @@
 
 import csv
 import io
+import sys
 import zipfile
 
 import pytest
@@ -18,13 +19,14 @@ STRINGS = (
 )
 STYLES = (
     '<numFmts><numFmt numFmtId="164" formatCode="000"/><numFmt numFmtId="165" formatCode="0.0 &quot;years&quot;"/>'
-    '</numFmts><cellXfs><xf numFmtId="0"/><xf numFmtId="14"/><xf numFmtId="164"/><xf numFmtId="165"/></cellXfs>'
+    '</numFmts><cellXfs><xf numFmtId="0"/><xf numFmtId="14"/><xf numFmtId="164"/><xf numFmtId="165"/>'
+    '<xf numFmtId="46"/></cellXfs>'
 )
 HEADER = '<row r="1"><c r="A1" t="s"><v>0</v></c><c r="B1" t="s"><v>1</v></c><c r="D1" t="s"><v>2</v></c></row>'
 
 
 def read(folder, text):
-    (folder / "t.txt").write_text(text, newline="")
+    (folder / "t.txt").write_text(text, "utf-8", newline="")
     return read_subjects(folder / "t.txt")
 
 
@@ -68,6 +70,8 @@ def workbook(folder, sheets, properties=""):
         ('<c r="D7" s="1"><v>45351.75</v></c>', "2024-02-29 18:00:00"),
         ('<c r="D7" t="b"><v>0</v></c>', "FALSE"),
         ('<c r="D7" t="inlineStr"><is><t>Zoë_x005F_x0041_</t></is></c>', "Zoë_x0041_"),
+        ('<c r="D7" t="inlineStr"><is><t>60_x2013_69</t></is></c>', "60\u201369"),
+        ('<c r="D7" s="4"><v>1.0833333333333</v></c>', "26:00:00"),
         ('<c r="D7"><f>A7*2</f><v>14</v></c>', "14"),
         ('<c r="D7" t="str"><f>""</f><v/></c>', ""),
         ('<c r="D7" t="e"><f>NA()</f><v>#N/A</v></c>', "#N/A"),
@@ -90,6 +94,20 @@ def test_a_workbook_says_which_sheet_and_rows_were_read(tmp_path):
     table = read_subjects(workbook(tmp_path, {"Notes": "<sheetData/>", "Old": sheet(row(9)), "Study": study}))
     assert [(each.id, each.covariates["x"]) for each in table.rows] == [("002", "5"), ("003", "5")]
     assert "'Study' was read" in table.notes[0] and "'Old'" in table.notes[1] and "row 3" in table.notes[2]
+
+
+def test_a_header_may_be_merged_over_two_rows(tmp_path):
+    merged = '<mergeCells><mergeCell ref="A1:A2"/><mergeCell ref="B1:B2"/></mergeCells>'
+    lower = '<row r="2"><c r="D2" t="inlineStr"><is><t>age</t></is></c></row>'
+    (subject,) = read_subjects(
+        workbook(tmp_path, {"A": sheet(lower, row(3, '<c r="D3"><v>5</v></c>'), after=merged)})
+    ).rows
+    assert (subject.id, subject.covariates) == ("003", {"age": "5"})
+
+
+def test_a_project_of_shapeworks_is_a_table_of_subjects(tmp_path):
+    (subject,) = read(tmp_path, "name,segmentation_file,group_a\ns1,a.nii,x").rows
+    assert (subject.id, subject.segmentation, subject.covariates) == ("s1", str(tmp_path / "a.nii"), {"group_a": "x"})
 
 
 def test_workbooks_that_cannot_be_read(tmp_path):
@@ -180,6 +198,7 @@ def test_surplus_cells_in_memory_are_refused():
         read_subjects(csv.DictReader(io.StringIO("id,segmentation,label\na,a.nii,1,2\n")))
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows makes a link only for an administrator.")
 def test_a_folder_names_what_it_leaves_out(tmp_path):
     for name in ("a.nii.gz", "b.hdr", "b.img", "c.mhd", "c.zraw", "d.nii.zip", "e.img", ".DS_Store"):
         (tmp_path / name).touch()

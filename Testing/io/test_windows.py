@@ -122,7 +122,7 @@ def test_a_large_machine_gets_no_more_workers_than_a_pool_takes(monkeypatch):
 
     monkeypatch.setattr(executors, "ProcessPoolExecutor", pool)
     monkeypatch.setattr(executors, "sys", type("Windows", (), {"platform": "win32"}))
-    monkeypatch.delattr(os, "sched_getaffinity")
+    monkeypatch.delattr(os, "sched_getaffinity", raising=False)
     monkeypatch.setattr(os, "cpu_count", lambda: 128)
     assert executors.Runner.of(RunOptions()).map(abs, range(-200, 0), ignore_progress, "task") == list(
         range(200, 0, -1)

@@ -23,7 +23,7 @@ IN_SLICER = "from host import core; core.start()\n"
 
 def examples(page):
     """Command lines of cmrep, and Python, in order. What needs a cluster is only compiled."""
-    for language, text in re.findall(r"```(sh|python)\n(.*?)```", page.read_text(), re.DOTALL):
+    for language, text in re.findall(r"```(sh|python)\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
         if language == "sh":
             yield from (line for line in text.replace("\\\n", "").splitlines() if line.startswith("cmrep "))
         elif compile(text, page.name, "exec") and "dask_jobqueue" not in text:
@@ -72,15 +72,15 @@ def test_the_examples_run(page, users_files):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
-    for name, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text()):
+    for name, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text("utf-8")):
         target = page.parent / name if name else page
         assert target.is_file(), name
-        headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if anchor else []
+        headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE) if anchor else []
         assert not anchor or anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
 
 
 def test_every_public_name_and_option_is_in_the_manual():
-    manual = "".join(page.read_text() for page in PAGES)
+    manual = "".join(page.read_text("utf-8") for page in PAGES)
     commands = build_parser()._subparsers._group_actions[0].choices
     flags = {
         action.option_strings[-1] for each in commands.values() for action in each._actions if action.option_strings

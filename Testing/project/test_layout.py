@@ -12,7 +12,7 @@ from support.data import ROOT
 
 SOURCE = ROOT / "CMRepModeling"
 TREES = {
-    ".".join(path.relative_to(SOURCE).with_suffix("").parts): ast.parse(path.read_text())
+    ".".join(path.relative_to(SOURCE).with_suffix("").parts): ast.parse(path.read_text("utf-8"))
     for path in SOURCE.rglob("*.py")
 }
 

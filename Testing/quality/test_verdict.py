@@ -147,6 +147,7 @@ def test_a_cohort_carries_its_subjects_findings_warnings_and_clean_up(tmp_path):
     warnings = " ".join(cmrep.compare(study, test="group").report["warnings"])
     assert "left out unevenly: 0 of 3 in 'a' and 2 of 4 in 'b'" in warnings
     assert "cleaned up unevenly: 0 of 3 in 'a' and 2 of 2 in 'b'" in warnings
+    assert "not good: b3, b4." in " ".join(cmrep.compare(study, test="group", include_poor=True).report["warnings"])
 
 
 def test_balance_is_judged_for_numbers_too_and_even_losses_pass():

@@ -8,6 +8,8 @@ import pytest
 @pytest.fixture
 def host(monkeypatch):
     """The window, with an empty scene and a fresh widget. An exception in any slot fails the test."""
+    if sys.platform != "linux":
+        pytest.skip("The test host needs Xvfb and /proc, which only Linux has.")
     import slicer
 
     from host.application import application

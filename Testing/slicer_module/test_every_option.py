@@ -10,6 +10,8 @@ from support.scenes import label_map, open_analysis, open_cohort, open_step, ope
 
 # A node is chosen from lists and handed over as the object alone, in RAS. Its image is its source volume.
 OF_THE_INPUT = {"--label", "--segment", "--space", "--follow-up-label", "--follow-up-segment", "--image"}
+# Its colour table names its labels, a sequence's browser chooses its frame, and it is in millimetres.
+OF_THE_INPUT |= {"--names", "--frame", "--follow-up-frame", "--unit"}
 CHOICES = {"pieceCombo": "2", "bridgeSpinBox": "1.5"}
 WITHOUT_A_CHILD_PROCESS = {
     "demo": "Load sample, then Fit; or Make a practice study",
@@ -121,9 +123,15 @@ def sulci_tab(host, record, folder):
     panel = open_tab(host, "SulciPanel")
     record.set(panel, surfaceEdit="/lh.white", basisCombo="A feature", valuesEdit="sulc", signCombo="Positive")
     record.set(
-        panel, regionCombo="Gyri", smoothnessSpinBox="2", spaceCombo="RAS", pruningSlider="7.5", folderEdit=folder
+        panel,
+        regionCombo="Gyri",
+        smoothnessSpinBox="2",
+        spaceCombo="RAS",
+        unitCombo="Metres",
+        pruningSlider="7.5",
+        folderEdit=folder,
     )
-    settings = {"feature": "sulc", "sign": "positive", "region": "gyral", "smoothness": 2, "space": "RAS"}
+    settings = {"feature": "sulc", "sign": "positive", "region": "gyral", "smoothness": 2, "space": "RAS", "unit": "m"}
     record.press(panel.status, panel.ui.computeButton, **settings, min_length=7.5, output=folder)
     record.set(panel, regionCombo="Sulci", annotationEdit="/lh.annot")
     record.press(panel.status, panel.ui.computeButton, annotation="/lh.annot")
@@ -143,6 +151,9 @@ def cohort_steps(host, record, folder, table):
         pieceCombo="Left",
         bridgeSpinBox="2",
         towardsEdit="1",
+        namesEdit="/names.txt",
+        frameSpinBox="2",
+        unitCombo="Metres",
     )
     step = open_step(host, "fitting")
     record.set(step, methodCombo="Poisson", templateCombo="Caudate", presetCombo="Fast", imageTermCombo="Boundary")
@@ -151,6 +162,7 @@ def cohort_steps(host, record, folder, table):
     settings = {"label": "17", "segment": "CA1", "space": "RAS", "encoding": "cp1251", "method": "poisson", "jobs": 3}
     settings |= {"template": "caudate", "preset": "fast", "image_term": "distance", "interpolation": "cubic"}
     settings |= {"refine": True, "within": "group", "piece": "left", "bridge": 2, "towards": "1"}
+    settings |= {"names": "/names.txt", "frame": 2, "unit": "m"}
     record.press(step.status, step.ui.runButton, **settings, min_dice=0.6, accept="parts,holes,volume")
     record.set(step, methodCombo="SPHARM", degreeSpinBox="9", schedulerEdit="tcp://127.0.0.1:1")
     record.press(step.status, step.ui.runButton, degree=9, scheduler="tcp://127.0.0.1:1", jobs=None)

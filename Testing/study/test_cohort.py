@@ -96,7 +96,9 @@ def test_dask_with_a_worker_killed_gives_the_pools_results(tmp_path):
         return subprocess.Popen(line, env=environment(), cwd=tmp_path, stderr=subprocess.DEVNULL)
 
     processes = [
-        start("scheduler", "--port", "0"),
+        start(
+            "scheduler", "--port", "0", "--preload", "import sys; sys.modules['cmrep'] = None"
+        ),  # it lacks the package
         *(start("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)),
     ]
     try:
@@ -112,6 +114,17 @@ def test_dask_with_a_worker_killed_gives_the_pools_results(tmp_path):
 
         assert cmrep.cohort(table, tmp_path / "dask", scheduler=address, progress=kill_one, **options).good
         assert processes[1].returncode == -9
+
+        line = command("cohort", table, "--template", template, "--scheduler", address, "-o", tmp_path / "ended")
+        with subprocess.Popen(line, env=environment(), stderr=subprocess.PIPE, text=True) as run:
+            while not fitted(tmp_path / "ended"):
+                assert run.poll() is None
+                time.sleep(0.05)
+            processes[0].kill()
+            errors = run.stderr.read()
+        assert run.returncode == 2 and "has ended: run the same command again" in errors
+        assert len(errors.splitlines()) == 1, errors
+        assert 0 < cmrep.cohort(table, tmp_path / "ended", template=template).report["redone"] < 6
     finally:
         for process in processes:
             process.kill()

@@ -8,7 +8,8 @@ from support.data import ROOT
 
 
 def environment():
-    return {**os.environ, "PYTHONPATH": os.pathsep.join([str(ROOT / "CMRepModeling"), str(ROOT / "Testing")])}
+    folders = [str(ROOT / "CMRepModeling"), str(ROOT / "Testing"), os.environ.get("PYTHONPATH")]
+    return {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, folders))}
 
 
 def command(*arguments):
@@ -16,4 +17,4 @@ def command(*arguments):
 
 
 def run_cmrep(*arguments, **options):
-    return subprocess.run(command(*arguments), env=environment(), capture_output=True, text=True, **options)
+    return subprocess.run(command(*arguments), env=environment(), capture_output=True, encoding="utf-8", **options)

@@ -47,7 +47,7 @@ def with_rows_repeated(study, folder, count, **columns):
     """A larger cohort, whose subjects take the fits of `study` in turn."""
     report = json.loads((study / "report.json").read_text())
     shutil.copytree(study, folder, ignore=shutil.ignore_patterns("subjects"))
-    (folder / "subjects").symlink_to((study / "subjects").resolve())
+    shutil.copytree(study / "subjects", folder / "subjects")
     fits = report["subjects"]
     report["subjects"] = [
         fits[index % len(fits)]

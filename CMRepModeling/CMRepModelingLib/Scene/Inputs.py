@@ -27,7 +27,7 @@ from cmrep.options import Label, Piece, parse_piece
 from cmrep.surfaces.polydata import point_arrays_of, surface_of
 from cmrep.voxels.image import Image
 from cmrep.voxels.mask import Mask, box_slices
-from CMRepModelingLib.Scene.Names import terminologyOf
+from CMRepModelingLib.Scene.Names import namesInColourTable, terminologyOf
 
 _MARGIN = 14  # voxels, enough for cubic interpolation
 _OBJECT_MARGIN = 2  # voxels
@@ -251,7 +251,9 @@ def _labelMask(node: Any, label: Label) -> Mask | None:
     node.GetIJKToRASMatrix(matrix)
     values = slicer.util.arrayFromVolume(node).T
     affine = slicer.util.arrayFromVTKMatrix(matrix)
-    voxels, _notes = choose_object(Volume(values[..., None], affine), f"'{node.GetName()}'", label, None)
+    voxels, _notes = choose_object(
+        Volume(values[..., None], affine, names=namesInColourTable(node)), f"'{node.GetName()}'", label, None
+    )
     return _inWorld(node, Mask(voxels, affine), np.array([(0, 0, 0), np.subtract(voxels.shape, 1)]))
 
 

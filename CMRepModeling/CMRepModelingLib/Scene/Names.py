@@ -7,11 +7,11 @@ import numpy as np
 import slicer
 import vtk
 
-from cmrep.io.images.freesurfer_labels import NAMES, is_freesurfer_map
+from cmrep.io.images.freesurfer_labels import freesurfer_names
 from cmrep.io.images.labels import label_volumes
 from cmrep.io.images.scalar_images import labels_to_choose_from
 from cmrep.io.images.structures import Structure, structure_named
-from cmrep.io.images.volume import Volume
+from cmrep.io.images.volume import LabelNames, Volume
 
 
 def labelNames(node: Any) -> dict[int, str]:
@@ -19,11 +19,22 @@ def labelNames(node: Any) -> dict[int, str]:
     if node.GetImageData() is None:
         return {}
     guessed = _labelsOfVersion(node.GetID(), node.GetImageData().GetMTime())
-    colours = node.GetDisplayNode().GetColorNode() if node.GetDisplayNode() else None
+    return guessed | (table.names if (table := namesInColourTable(node)) else {})
+
+
+def namesInColourTable(node: Any) -> LabelNames | None:
+    colours = (
+        node.GetDisplayNode().GetColorNode()
+        if node.IsA("vtkMRMLLabelMapVolumeNode") and node.GetDisplayNode()
+        else None
+    )
     if colours is None or "Generic" in colours.GetName() or colours.GetName() == "Labels":
-        return guessed  # Slicer's default names (tissue, bone, jake, peach) would mislead
-    named = {label: colours.GetColorName(label) for label in guessed}
-    return {label: name if name and name != "invalid" else guessed[label] for label, name in named.items()}
+        return None  # Slicer's default names (tissue, bone, jake, peach) would mislead
+    named = {
+        label: colours.GetColorName(label) for label in _labelsOfVersion(node.GetID(), node.GetImageData().GetMTime())
+    }
+    known = {label: name for label, name in named.items() if name and name != "invalid"}
+    return LabelNames(known, "its colour table") if known else None
 
 
 @lru_cache(maxsize=8)
@@ -33,7 +44,7 @@ def _labelsOfVersion(nodeId: str, _version: int) -> dict[int, str]:
     if values.ndim != 3 or not values.size or not labels_to_choose_from(values):
         return {}
     volumes = label_volumes(Volume(values[..., None], np.diag([*node.GetSpacing(), 1])), node.GetName())
-    names = NAMES if is_freesurfer_map(volumes) else {}
+    names = {label: name for name, labels in freesurfer_names(volumes, node.GetName()).items() for label in labels}
     return {label: names.get(label, "") for label in volumes}
 
 

@@ -2,6 +2,7 @@
 
 import argparse
 import gc
+import glob
 import os
 import signal
 import sys
@@ -77,7 +78,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a half-written folder is removed
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+            # Windows gives a file or a pipe its code page, which lacks most characters.
+            is_redirected = sys.platform == "win32" and not stream.isatty() and "PYTHONIOENCODING" not in os.environ
+            stream.reconfigure(encoding="utf-8" if is_redirected else None, errors="backslashreplace")
     try:
         return run(arguments, own_process=True)
     except BrokenPipeError:
@@ -87,11 +90,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
         gc.freeze()
 
 
+def _expanded(pattern: str) -> list[str]:
+    """Windows' shells leave wildcards to the program."""
+    return [pattern] if os.path.exists(pattern) else sorted(glob.glob(os.path.expanduser(pattern))) or [pattern]
+
+
 def run(arguments: Sequence[str] | None, own_process: bool = False) -> int:
     options = vars(build_parser().parse_args(arguments))
     if own_process:
         prepare_process()
     command = options.pop("command")
+    for each in COMMANDS[command].arguments:
+        if each.count == "+":
+            options[each.name] = [path for pattern in options[each.name] for path in _expanded(pattern)]
     style = options.pop("progress")
     display = JsonDisplay(style == "live") if style in ("json", "live") else TerminalDisplay(style == "bar")
     try:

@@ -1,14 +1,17 @@
 """Opening users' files, decoding their text, and replacing them safely."""
 
 import codecs
+import errno
 import glob
 import hashlib
 import os
+import re
 import secrets
-from collections.abc import Iterable, Iterator
+import sys
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import islice
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any, TypeAlias, TypeGuard
 
 from cmrep.errors import InputError
@@ -26,7 +29,10 @@ _BYTE_ORDER_MARKS = (
 _SAMPLE_BYTES = 400  # at the start of a file, in which zeros are counted
 _MIN_UTF16_ZERO_SHARE = 0.25  # in UTF-16, half of the bytes of Latin text are zero
 _MAX_STRAY_SHARE = 0.25  # of the letters beyond ASCII; text in a code page is UTF-8 only here and there, by chance
+_FULL = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 _REPLACEMENT = "\ufffd"
+_NOT_ON_WINDOWS = re.compile(r'[<>:"|?*\x00-\x1f]')
+_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 _SUFFIXES = (".dcm", ".dicom", ".ima")
 _MAGIC = b"DICM"
 _MAGIC_OFFSET = 128
@@ -44,6 +50,34 @@ def user_path(path: PathLike) -> Path:
     except OSError as error:
         raise InputError(f"{path} cannot be reached ({error.strerror}): check the path.") from error
     return path
+
+
+def require_nameable(path: PathLike) -> None:
+    """For an output, before the work."""
+    if sys.platform != "win32":
+        return
+    pure = PureWindowsPath(path)
+    for part in pure.parts[bool(pure.anchor) :]:
+        if found := _NOT_ON_WINDOWS.search(part):
+            hint = ", and end no quoted path with a backslash" if found[0] == '"' else ""
+            raise InputError(f"Windows allows no {found[0]!r} in a name, as in {path}: choose another name{hint}.")
+        if _DEVICES.fullmatch(part):
+            raise InputError(f"Windows keeps the name {part} for a device: choose another name.")
+
+
+def is_among(path: Path, others: Collection[PathLike]) -> bool:
+    """Under any name or link."""
+    for other in others:
+        with suppress(OSError, ValueError):
+            if path.samefile(os.path.expanduser(other)):
+                return True
+    return False
+
+
+def require_not_inputs(outputs: Iterable[Path], inputs: Collection[PathLike]) -> None:
+    for path in outputs:
+        if is_among(path, inputs):
+            raise InputError(f"{path} is an input of this run, which would overwrite it: choose another output.")
 
 
 def existing_file(path: PathLike) -> Path:
@@ -100,8 +134,9 @@ def reporting_write_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        denied = isinstance(error, PermissionError)
-        remedy = "close any program that has it open, check its permissions," if denied else "free some space"
+        remedy = "free some space" if error.errno in _FULL else "check its name"
+        if isinstance(error, PermissionError):
+            remedy = "close any program that has it open, check its permissions,"
         raise InputError(
             f"Cannot write {path} ({error.strerror or error}): {remedy} or choose another place."
         ) from error

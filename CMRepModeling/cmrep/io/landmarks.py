@@ -2,7 +2,8 @@
 
 import csv
 import json
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from cmrep.errors import InputError
 from cmrep.io.files import damaged, decode, describe_content, describe_input, existing_file, is_path
 from cmrep.io.tables.tables import read_table
 from cmrep.stats.cells import looks_numeric, number_reader
-from cmrep.words import counted, fold
+from cmrep.words import counted, fold, listed
 
 _MARKUPS_SCHEMA = (
     "https://raw.githubusercontent.com/slicer/slicer/master/Modules/Loadable/Markups/Resources/Schema/"
@@ -24,7 +25,11 @@ LANDMARK_SUFFIXES = (".json", ".fcsv", ".csv", ".tsv", ".txt", ".xlsx")
 _TO_RAS = {"RAS": np.array([1, 1, 1]), "LPS": np.array([-1, -1, 1])}
 _NAME_COLUMNS = ("landmark", "label", "name")
 _FCSV_SPACES = {"0": "RAS", "1": "LPS", "RAS": "RAS", "LPS": "LPS"}
-_FCSV_LABEL = 11  # the column
+_FCSV_COLUMNS = "id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label,desc,associatedNodeID"  # of a file that does not list them
+_FCSV_STATUS = 14  # the column, which no header names
+_UNPLACED = ("0", "1", "3")  # undefined, in preview, and missing
+_NOT_DEFINED = re.compile(r"0([.,]0*)?|false|no")
+_SUMMARY_ROWS = ("total", "sum", "mean", "average", "median", "sd", "grand total")
 _MAX_POINTS = 2000
 
 
@@ -36,7 +41,7 @@ class Landmarks:
     notes: list[str]
 
 
-def read_landmarks(given: Any, space: str | None, subject: str) -> Landmarks:
+def read_landmarks(given: Any, space: str | None, subject: str, subjects: Collection[str] = ()) -> Landmarks:
     """From a file, (k, 3) numbers, or a dictionary of them by name. A table with ids gives the `subject`'s rows."""
     notes: list[str] = []
     rows: Any
@@ -46,11 +51,12 @@ def read_landmarks(given: Any, space: str | None, subject: str) -> Landmarks:
         if path.suffix.lower() == ".json":
             names, rows, declared = _of_markups(path, notes)
         elif path.suffix.lower() == ".fcsv":
-            names, rows, declared = _of_fcsv(path)
+            names, rows, declared = _of_fcsv(path, notes)
         else:
-            names, rows, declared = _of_table(path, subject, notes)
+            names, rows, declared = _of_table(path, subject, subjects, notes)
         if declared is None and space is None:
-            notes.append("The points' table does not declare its space. RAS was assumed; see --space.")
+            declared = "LPS" if path.suffix.lower() == ".fcsv" else "RAS"  # as Slicer reads each
+            notes.append(f"The points' file does not declare its space. {declared} was assumed; see --space.")
     else:
         names = list(map(str, given)) if isinstance(given, Mapping) else []
         rows = list(given.values()) if isinstance(given, Mapping) else given
@@ -116,22 +122,33 @@ def _of_markups(path: Path, notes: list[str]) -> tuple[list[str], list[Floats], 
                 )
     except (ValueError, KeyError, TypeError, AttributeError, IndexError) as error:
         raise damaged(path, "a markups file") from error
-    if unplaced:
-        notes.append(f"Left out {counted(unplaced, 'point')} that had not been placed.")
+    notes += _on_unplaced(unplaced)
     return names, points, "RAS"
 
 
-def _of_fcsv(path: Path) -> tuple[list[str], list[list[str]], str]:
+def _on_unplaced(count: int) -> list[str]:
+    return [f"Left out {counted(count, 'point')} that had not been placed."] if count else []
+
+
+def _of_fcsv(path: Path, notes: list[str]) -> tuple[list[str], list[list[str]], str | None]:
     lines = [line for line in decode(path.read_bytes()).splitlines() if line.strip()]
-    declared = next((line.partition("=")[2].strip() for line in lines if line.startswith("# CoordinateSystem")), "0")
-    if declared not in _FCSV_SPACES:
-        raise InputError(f"{path} has the coordinate system {declared}: save it from Slicer in RAS or LPS.")
+    comments = (line[1:].partition("=") for line in lines if line.startswith("#"))
+    header = {fold(key): value.strip() for key, _, value in comments}
     rows = list(csv.reader(line for line in lines if not line.startswith("#")))
-    names = [row[_FCSV_LABEL] if len(row) > _FCSV_LABEL else "" for row in rows]
-    return names, [row[1:4] for row in rows], _FCSV_SPACES[declared]
+    columns = [fold(each) for each in header.get("columns", _FCSV_COLUMNS).split(",")]
+    is_of_slicer_3 = columns[0] == "label"  # which knew only RAS
+    declared = header.get("coordinatesystem", "RAS" if is_of_slicer_3 else None)
+    if declared not in (None, *_FCSV_SPACES):
+        raise InputError(f"{path} has the coordinate system {declared}: save it from Slicer in RAS or LPS.")
+    placed = [row for row in rows if "".join(row[_FCSV_STATUS : _FCSV_STATUS + 1]).strip() not in _UNPLACED]
+    notes += _on_unplaced(len(rows) - len(placed))
+    names = [dict(zip(columns, row, strict=False)).get("label", "") for row in placed]
+    return names, [row[1:4] for row in placed], declared and _FCSV_SPACES[declared]
 
 
-def _of_table(path: Path, subject: str, notes: list[str]) -> tuple[list[str], list[list[float]], str | None]:
+def _of_table(
+    path: Path, subject: str, subjects: Collection[str], notes: list[str]
+) -> tuple[list[str], list[list[float]], str | None]:
     """Slicer exports the columns r, a, s or l, p, s, which say the space."""
     refusals = []
     for axes in ("xyz", "ras", "lps"):
@@ -144,21 +161,35 @@ def _of_table(path: Path, subject: str, notes: list[str]) -> tuple[list[str], li
         raise refusals[0]
     notes += table.notes
     rows = [(number, dict(zip(map(fold, table.header), cells, strict=True))) for number, cells in table.rows]
-    if _lists_subjects(rows):
+    if summaries := [row for row in rows if any(fold(cell).rstrip(":") in _SUMMARY_ROWS for cell in _titles(row[1]))]:
+        notes.append(f"Left out {table.unit} {listed([str(number) for number, _ in summaries])}, which sums up others.")
+        rows = [row for row in rows if row not in summaries]
+    if _lists_subjects(rows, subjects):
         rows = [(number, row) for number, row in rows if fold(row["id"]) == fold(subject)]
         if not rows:
             raise InputError(f"{path} has points of other ids, and none of {subject}: check the source, or the table.")
         notes.append(f"Only the table's rows of {subject} were taken.")
+    placed = [(number, row) for number, row in rows if not _NOT_DEFINED.fullmatch(fold(row.get("defined", "1")))]
+    notes += _on_unplaced(len(rows) - len(placed))
+    rows = placed
     for number, row in rows:
         if bad := [axis for axis in axes if not looks_numeric(row[axis])]:
             raise InputError(f"In {table.unit} {number} of {path}, {bad[0]} is '{row[bad[0]]}': give a number.")
     as_number = number_reader("of coordinates", [row[axis] for _, row in rows for axis in axes], table.delimiter)
-    names = [next((row[column] for column in (*_NAME_COLUMNS, "id") if column in row), "") for _, row in rows]
+    names = [next(iter(_titles(row)), "") for _, row in rows]
     return names, [[as_number(row[axis]) for axis in axes] for _, row in rows], None if axes == "xyz" else axes.upper()
 
 
-def _lists_subjects(rows: list[tuple[int, dict[str, str]]]) -> bool:
-    """An id that is different in each row names the point."""
+def _titles(row: dict[str, str]) -> list[str]:
+    return [row[column] for column in (*_NAME_COLUMNS, "id") if column in row]
+
+
+def _lists_subjects(rows: list[tuple[int, dict[str, str]]], subjects: Collection[str]) -> bool:
+    """An id that is different in each row names the point, unless all are among the cohort's `subjects`.
+
+    Points are often numbered from 1, as subjects may be too. Those that also have names of their own stay points.
+    """
     ids = [row["id"] for _, row in rows if "id" in row]
     names = [row[column] for _, row in rows for column in _NAME_COLUMNS if column in row]
-    return bool(ids) and (len(set(ids)) < len(ids) or len(set(names)) < len(names))
+    are_subjects = set(map(fold, ids)) <= set(map(fold, subjects)) and not names
+    return bool(ids) and (len(set(ids)) < len(ids) or len(set(names)) < len(names) or are_subjects)

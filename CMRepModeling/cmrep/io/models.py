@@ -12,7 +12,16 @@ import numpy as np
 
 from cmrep.arrays import Floats
 from cmrep.errors import InputError
-from cmrep.io.files import PathLike, decode, existing_file, finish_pair, user_path, write_together
+from cmrep.io.files import (
+    PathLike,
+    decode,
+    existing_file,
+    finish_pair,
+    is_among,
+    require_nameable,
+    user_path,
+    write_together,
+)
 from cmrep.io.meshes.own_meshes import vtk_bytes
 from cmrep.io.meshes.reading import read_mesh
 from cmrep.medial.model import BRUTE_FORCE, COLLOCATION, MIXED_FEM, POISSON, Model
@@ -29,6 +38,7 @@ _LEVEL = "Grid.Model.Atom.SubdivisionLevel"
 _SOLVER = "Grid.Model.SolverType"
 _COEFFICIENT = "Grid.Model.Coefficient"
 _WALL = f"{PRODUCT}.Wall"  # without it, a screened model is a wall
+_SUBJECTS = f"{PRODUCT}.Subjects"
 _TEMPLATE_MIRRORED = f"{PRODUCT}.TemplateMirrored"
 _TEMPLATE_ARRAYS = ("TemplateR", "TemplateA", "TemplateS", "TemplateRho", "TemplateRadius")
 _ARRAY_FIELDS = ("points", "faces", "rho", "tau")
@@ -78,6 +88,18 @@ def model_files(model: Model, stem: str) -> dict[str, bytes]:
     return {f"{stem}.vtk": mesh, f"{stem}.cmrep": format_key_values(entries).encode()}
 
 
+def mean_files(model: Model, stem: str, subjects: int) -> dict[str, bytes]:
+    """As `model_files`, with the number of shapes that were averaged. No model that is made from it inherits that."""
+    files = model_files(model, stem)
+    files[f"{stem}.cmrep"] += format_key_values({_SUBJECTS: subjects}).encode()
+    return files
+
+
+def subjects_in_mean(path: Path) -> int:
+    """0 if the file does not say."""
+    return int(_Keys(path).number(_SUBJECTS, 0))
+
+
 def save_model(model: Model, path: PathLike) -> None:
     """Writes a model as NAME.cmrep, with its control mesh as NAME.vtk beside it.
 
@@ -110,7 +132,11 @@ def writable_model_path(path: PathLike) -> Path:
     path = user_path(path)
     if path.suffix.lower() != ".cmrep":
         raise InputError(f"{path} does not end in .cmrep: name the model's file that way.")
-    if (mesh := path.with_suffix(".vtk")).exists() and not path.exists():
+    require_nameable(path)
+    if (mesh := path.with_suffix(".vtk")).exists():
+        with suppress(InputError):
+            if is_among(mesh, model_paths(path)):
+                return path
         raise InputError(f"The model's mesh would overwrite {mesh}: choose another name.")
     return path
 

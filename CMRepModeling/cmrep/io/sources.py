@@ -3,16 +3,18 @@
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from cmrep.errors import InputError
-from cmrep.io.files import PathLike, describe_content, describe_input, existing_file, is_path
-from cmrep.io.images.labels import choose_object, labels_of_object, named_labels, parse_label
+from cmrep.io.files import PathLike, describe_content, describe_input, existing_file, is_path, user_path
+from cmrep.io.images.label_names import bids_table_of, read_label_names
+from cmrep.io.images.labels import choose_object, frame_of, labels_of_object, own_name, resolved_label
 from cmrep.io.images.reading import data_files, read_volume
 from cmrep.io.images.scalar_images import MAY_BE_INVERTED
-from cmrep.io.images.volume import Volume, field_of_view
+from cmrep.io.images.volume import Volume, field_of_view, with_warning
 from cmrep.io.in_memory import (
     describe_mesh,
     describe_volume,
@@ -26,6 +28,7 @@ from cmrep.io.in_memory import (
 from cmrep.io.landmarks import LANDMARK_SUFFIXES, read_landmarks
 from cmrep.io.meshes.mesh_file import MeshFile
 from cmrep.io.meshes.reading import is_mesh_file, read_mesh
+from cmrep.io.meshes.units import mesh_in_millimetres
 from cmrep.io.models import load_model, model_files, model_paths, template_path
 from cmrep.io.results.stored import StoredResult
 from cmrep.medial.model import Model
@@ -53,6 +56,7 @@ _MARGIN = 2  # empty voxels round the object, which the clean-up needs
 class ShapeSource:
     shape: Shape
     report: Report  # its inputs, and the options that chose the object
+    own_name: str = ""  # what its file calls it
 
 
 @dataclass(frozen=True)
@@ -121,15 +125,15 @@ def with_image(source: ShapeSource, background: Background | None) -> ShapeSourc
         shape = replace(
             shape, warnings=(*shape.warnings, "The image does not reach the object: check that it is its own.")
         )
-    return ShapeSource(shape, source.report + Report(inputs=background.inputs))
+    return replace(source, shape=shape, report=source.report + Report(inputs=background.inputs))
 
 
 def is_surface_input(given: ShapeInput) -> bool:
     return is_mesh_file(existing_file(given)) if is_path(given) else is_surface_object(given)
 
 
-def read_surface(given: ShapeInput, space: str | None) -> tuple[MeshFile, list[str]]:
-    """In RAS, with a note if its space was assumed. As in Slicer, that is LPS for a file and RAS in memory."""
+def read_surface(given: ShapeInput, space: str | None, unit: str | None = None) -> tuple[MeshFile, list[str]]:
+    """In RAS millimetres, with notes on what was assumed. As in Slicer, that is LPS for a file and RAS in memory."""
     if is_path(given):
         mesh = read_mesh(given, space or "LPS")
         note = "The surface does not declare its space. LPS was assumed, as in Slicer; see --space."
@@ -141,6 +145,7 @@ def read_surface(given: ShapeInput, space: str | None) -> tuple[MeshFile, list[s
                 "or give vtkPolyData without the field array SPACE."
             )
         note = 'The vtkPolyData was taken to be in RAS, as in Slicer\'s scene. If it is in LPS, give space="LPS".'
+    mesh = mesh_in_millimetres(mesh, unit)
     notes = list(mesh.notes)
     if mesh.space is None and space is None:
         notes.append(note)
@@ -149,8 +154,35 @@ def read_surface(given: ShapeInput, space: str | None) -> tuple[MeshFile, list[s
     return mesh, notes
 
 
+def names_file(given: ShapeInput, choice: ObjectOptions) -> Path | None:
+    """The table that names this input's labels."""
+    if choice.names is not None:
+        return existing_file(choice.names)
+    return bids_table_of(user_path(given)) if is_path(given) else None
+
+
+def read_labels(given: ShapeInput, choice: ObjectOptions) -> Volume:
+    """The chosen frame, with the names of its labels."""
+    if choice.space == "LPS" and is_array_and_affine(given):
+        raise InputError("The affine of an array must lead to RAS: negate its first two rows, and leave the space out.")
+    volume = read_image(given)
+    if (table := names_file(given, choice)) and (choice.names or volume.names is None):
+        try:
+            volume = replace(volume, names=read_label_names(table))
+        except InputError as error:
+            if choice.names:
+                raise
+            volume = with_warning(volume, f"The labels' names were not read. {error}")
+    return frame_of(volume, input_name(given), choice.frame) if choice.frame else volume
+
+
 def read_source(given: ShapeInput, choice: ObjectOptions = _WHOLE_INPUT) -> ShapeSource:
-    source = source_of(read_shape(given, choice.label, choice.segment, choice.space), describe(given), choice)
+    name = input_name(given)
+    volume = None if is_surface_input(given) else read_labels(given, choice)
+    if volume is None:
+        source = _source_of(_shape_of_mesh(given, choice), describe(given), choice)
+    else:
+        source = source_in(volume, name, describe(given), choice)
     if choice.towards is None:
         return source
     if names_points(choice.towards):
@@ -158,21 +190,30 @@ def read_source(given: ShapeInput, choice: ObjectOptions = _WHOLE_INPUT) -> Shap
         points, notes = landmarks.points, landmarks.notes
         report = Report(inputs=landmarks.inputs, settings={"towards": landmarks.inputs[0]["path"]})
     else:
-        place = facing_place(source.shape.mask, _neighbour(given, choice.towards, choice.space).mask)
+        place = facing_place(source.shape.mask, _neighbour(volume, name, choice.towards).mask)
         points, notes = place[None], [f"Its neighbour faces it {at_place(place)}."]
         report = Report(settings={"towards": join_list(split_list(choice.towards))})
-    return ShapeSource(
-        replace(source.shape, towards=points, notes=(*source.shape.notes, *notes)), source.report + report
-    )
+    shape = replace(source.shape, towards=points, notes=(*source.shape.notes, *notes))
+    return replace(source, shape=shape, report=source.report + report)
 
 
-def source_of(whole: Shape, inputs: Described, choice: ObjectOptions) -> ShapeSource:
+def source_in(volume: Volume, name: str, inputs: Described, choice: ObjectOptions) -> ShapeSource:
+    """Of a volume that `read_labels` gave. The report has the labels' numbers, whatever they were called."""
+    shape = shape_of_volume(volume, name, choice.label, choice.segment)
+    labels, _ = resolved_label(volume, name, choice.label)
+    inputs = [*inputs, *([describe_input(existing_file(choice.names))] if choice.names else [])]
+    source = _source_of(shape, inputs, replace(choice, label=labels))
+    return replace(source, own_name=own_name(volume, name, labels, choice.segment))
+
+
+def _source_of(whole: Shape, inputs: Described, choice: ObjectOptions) -> ShapeSource:
     """Of the chosen piece."""
-    settings = choice.settings(without=["towards"]) | {"label": parse_label(choice.label)}
-    notes = [] if whole.given_surface else choice.without_effect(["space"], "on an image, which has its own axes")
-    return ShapeSource(
-        with_pieces(whole, choice.piece, choice.bridge), Report(notes=notes, inputs=inputs, settings=settings)
-    )
+    if whole.given_surface:
+        notes = choice.without_effect(["names", "frame"], "on a surface")
+    else:
+        notes = choice.without_effect(["space", "unit"], "on an image, which has its own axes")
+    report = Report(notes=notes, inputs=inputs, settings=choice.settings(without=["towards"]))
+    return ShapeSource(with_pieces(whole, choice.piece, choice.bridge), report)
 
 
 def names_points(towards: Any) -> bool:
@@ -182,32 +223,34 @@ def names_points(towards: Any) -> bool:
     return isinstance(towards, Mapping) or np.ndim(np.array(towards, object)) == 2
 
 
-def _neighbour(given: ShapeInput, towards: Any, space: str | None) -> Shape:
+def _neighbour(volume: Volume | None, name: str, towards: Any) -> Shape:
     try:
-        label, segment = parse_label(towards), None
-    except InputError:
-        label, segment = None, str(towards)
-    try:
-        if named_labels(towards):  # a segment may have one of FreeSurfer's names, and another number
+        if volume is None:
+            raise InputError(f"{name} is a surface, which has no labels or segments: give landmarks.")
+        if isinstance(towards, str) and not towards.isdecimal():
             with suppress(InputError):
-                return read_shape(given, None, str(towards), space)
-        return read_shape(given, label, segment, space)
+                return shape_of_volume(volume, name, None, towards)
+        return shape_of_volume(volume, name, towards, None)
     except InputError as error:
         raise InputError(f"The neighbour that --towards names cannot be found. {error}") from error
 
 
-def read_shape(given: ShapeInput, label: Label = None, segment: str | None = None, space: str | None = None) -> Shape:
-    """`space` is that of a surface that does not declare one."""
+def read_shape(given: ShapeInput, label: Label = None, segment: str | None = None, **choices: Any) -> Shape:
+    """Whole, with other `ObjectOptions` by name."""
+    choice = ObjectOptions(label=label, segment=segment, **choices)
     name = input_name(given)
     if is_surface_input(given):
-        if label is not None or segment is not None:
-            raise InputError(f"{name} is a surface, which has no labels or segments: leave that option out.")
-        mesh, assumptions = read_surface(given, space)
-        surface, repairs = repair_surface(mesh.surface, name)
-        return replace(shape_of_surface(surface, (*repairs, *assumptions)), warnings=mesh.warnings)
-    if space == "LPS" and is_array_and_affine(given):
-        raise InputError("The affine of an array must lead to RAS: negate its first two rows, and leave the space out.")
-    return shape_of_volume(read_image(given), name, label, segment)
+        return _shape_of_mesh(given, choice)
+    return shape_of_volume(read_labels(given, choice), name, label, segment)
+
+
+def _shape_of_mesh(given: ShapeInput, choice: ObjectOptions) -> Shape:
+    name = input_name(given)
+    if choice.label is not None or choice.segment is not None:
+        raise InputError(f"{name} is a surface, which has no labels or segments: leave that option out.")
+    mesh, assumptions = read_surface(given, choice.space, choice.unit)
+    surface, repairs = repair_surface(mesh.surface, name)
+    return replace(shape_of_surface(surface, (*repairs, *assumptions)), warnings=mesh.warnings)
 
 
 def shape_of_volume(volume: Volume, name: str, label: Label, segment: str | None) -> Shape:

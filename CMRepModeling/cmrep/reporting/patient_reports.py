@@ -22,7 +22,7 @@ from cmrep.reporting.drawing.views import letters_of, pictures
 from cmrep.stats.inference import ALPHA
 from cmrep.stats.norms import UNUSUAL_CENTILE
 from cmrep.study.change import MEASURED_CHANGE, PERCENT_CHANGE, SCANS, SHIFTS, THICKNESS_CHANGE
-from cmrep.study.norms import USUAL_CENTILES, Deviation
+from cmrep.study.deviation import USUAL_CENTILES, Deviation
 from cmrep.surfaces.mesh import Mesh
 from cmrep.surfaces.surface import Surface
 from cmrep.words import counted, listed
@@ -40,8 +40,9 @@ _SAME_METHOD = (
 def norms_contents(reference: Reference, skeleton: Surface, report: Report) -> Contents:
     names = [each.name for each in reference.covariates]
     given = f", given {listed(names)}" if names else ""
+    of = f" for the {reference.structure.replace('-', ' ')}," if reference.structure else ""
     covariates = {each.name: each.choices() for each in reference.covariates}
-    summary = f"A reference of {counted(reference.largest.people, 'person', 'people')}{given}. {RESEARCH_USE}"
+    summary = f"A reference{of} of {counted(reference.largest.people, 'person', 'people')}{given}. {RESEARCH_USE}"
     report += Report(summary=summary, notes=credits_of(reference.template), values={"covariates": covariates})
     average = np.eye(len(reference.thickness.covariance))[0]
     low, expected, high = (reference.thickness.at_centile(average, each) for each in USUAL_CENTILES.values())

@@ -27,7 +27,8 @@ _PLAIN_FORMS = (
 )
 _DICOM_FORM = re.compile(r"(?P<year>(19|20)\d\d)(?P<month>0[1-9]|1[0-2])(?P<day>[0-3]\d)")
 _EITHER_ORDER = re.compile(rf"(?P<first>\d\d?)([-/])(?P<second>\d\d?)\2{_YEAR}")
-_FIRST_YEAR_OF_1900S = 69  # of two-digit years, as in POSIX
+_DURATION = re.compile(r"(-?)(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
+_MAX_YEARS_SPANNED = 80  # by two-digit years; with more, the earliest may as well be the latest
 
 
 def is_missing(text: str) -> bool:
@@ -83,7 +84,26 @@ def holds_dates(texts: Sequence[str]) -> bool:
 def read_dates(column: str, texts: Sequence[str]) -> dict[str, date]:
     """By text. The column's own values say whether the day or the month comes first."""
     day_first = _is_day_first(column, texts)
-    return {text: _read_date(column, text, day_first) for text in texts}
+    dates = {text: _read_date(column, text, day_first) for text in texts}
+    short = sorted(filter(has_short_year, texts), key=dates.__getitem__)
+    if short and dates[short[-1]].year - dates[short[0]].year > _MAX_YEARS_SPANNED:
+        raise InputError(
+            f"In the column {column}, it is not clear in which centuries {short[0]} and {short[-1]} lie: write dates "
+            "as 2024-02-29."
+        )
+    return dates
+
+
+def has_short_year(text: str) -> bool:
+    matches = (form.fullmatch(_without_time(text)) for form in (*_PLAIN_FORMS, _EITHER_ORDER))
+    return any(match and len(match["year"]) == 2 for match in matches)
+
+
+def hours_of(text: str) -> float | None:
+    """Of a duration or a time of day, as 26:30 or 26:30:00."""
+    if not (parts := _DURATION.fullmatch(text)):
+        return None
+    return (-1 if parts[1] else 1) * (int(parts[2]) + int(parts[3]) / 60 + float(parts[4] or 0) / 3600)
 
 
 def date_of(years: float) -> str:
@@ -120,7 +140,7 @@ def _read_date(column: str, text: str, day_first: bool) -> date:
     month = _MONTHS.index(parts["name"]) + 1 if "name" in parts else int(parts["month"])
     year = int(parts["year"])
     if len(parts["year"]) == 2:
-        year += 1900 if year >= _FIRST_YEAR_OF_1900S else 2000
+        year = date.today().year - (date.today().year - year) % 100  # the latest that is not in the future
     try:
         return date(year, month, int(parts["day"]))
     except ValueError:

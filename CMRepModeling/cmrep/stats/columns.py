@@ -10,7 +10,17 @@ import numpy as np
 
 from cmrep.arrays import Floats
 from cmrep.errors import InputError
-from cmrep.stats.cells import DAYS_PER_YEAR, holds_dates, is_missing, looks_numeric, number_reader, read_dates
+from cmrep.stats.cells import (
+    DAYS_PER_YEAR,
+    date_of,
+    has_short_year,
+    holds_dates,
+    hours_of,
+    is_missing,
+    looks_numeric,
+    number_reader,
+    read_dates,
+)
 from cmrep.words import fold, listed
 
 Row = dict[str, Any]  # one subject of a cohort's report
@@ -29,6 +39,8 @@ _SYNONYMS = (
     (_MINUS_SIGNS, ("+",)),
 )
 _NINES = re.compile(r"-?9{3,}|-99")
+_SERIAL_DATES = (3000, 55_000)  # days since 1900: the years 1908 to 2050
+_NAMES_A_DATE = re.compile(r"date(?![a-z])|datum|birth(day)?(?![ _-]?w)|(?<![a-z])(dob|born)(?![a-z])")
 _MIN_SENTINEL_GAP = 3  # from the other values, in their range
 
 
@@ -64,7 +76,7 @@ class Column:
         levels = self.levels(rows)
         if holds_dates(levels):
             return DATES
-        numbers = sum(map(looks_numeric, levels))
+        numbers = len(levels) if self._holds_hours else sum(map(looks_numeric, levels))
         return NUMBERS if numbers == len(levels) or numbers > 2 else GROUPS
 
     def values(self, rows: Sequence[Row]) -> Floats:
@@ -73,6 +85,8 @@ class Column:
         if self.kind(rows) == DATES:
             dates = read_dates(self.name, texts + [text for text in self._keys if holds_dates([text])])
             return np.array([dates[text] for text in texts], "datetime64[D]").astype(float) / DAYS_PER_YEAR
+        if self._holds_hours:
+            return np.array(list(map(hours_of, texts)), float)
         for row in rows:
             if not looks_numeric(self.text(row)):
                 raise InputError(
@@ -83,6 +97,7 @@ class Column:
     def without_sentinels(self, rows: list[Row], warnings: list[str]) -> list[Row]:
         """Codes such as -999 stand for a missing value where they lie far from all the real ones."""
         values = self.values(rows)
+        warnings += self._assumptions(rows, values)
         is_nines = np.array([bool(_NINES.fullmatch(f"{value:.15g}")) for value in values], bool)
         others = values[~is_nines]
         if len(np.unique(others)) < 2:
@@ -93,6 +108,23 @@ class Column:
         codes = " or ".join(f"{code:.15g}" for code in np.unique(values[is_sentinel]))
         leave_out(rows, kept, f"whose {self.name} is {codes}, taken as a code for a missing value", warnings)
         return kept
+
+    def _assumptions(self, rows: Sequence[Row], values: Floats) -> list[str]:
+        if self._holds_hours:
+            return [f"The {self.name} was read as hours and minutes, so its effect is per hour."]
+        if any(has_short_year(self.text(row)) for row in rows):
+            span = f"{date_of(values.min())} to {date_of(values.max())}"
+            return [f"The {self.name} has years of two digits, which were read as from {span}."]
+        is_serial = len(values) and _SERIAL_DATES[0] < values.min() and values.max() < _SERIAL_DATES[1]
+        if is_serial and _NAMES_A_DATE.search(re.sub("(?<=[a-z])(?=[A-Z])", " ", self.name).lower()):
+            return [
+                f"The {self.name} seems to hold a spreadsheet's serial dates, so its effect is per day, not per year."
+            ]
+        return []
+
+    @cached_property
+    def _holds_hours(self) -> bool:
+        return bool(self._present) and all(hours_of(text) is not None for text in self._present)
 
     def merged_spellings(self, rows: Sequence[Row]) -> list[list[str]]:
         """The words in these rows that count as one group, though they differ by more than case."""

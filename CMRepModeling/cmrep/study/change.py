@@ -10,6 +10,7 @@ from cmrep.numerics.vectors import cross, dot, transform_points
 from cmrep.quality.assessment import Assessment
 from cmrep.quality.report import FIGURE_NAMES, Problem, Report
 from cmrep.stats.procrustes import generalised_procrustes, procrustes
+from cmrep.study.likeness import MAX_MISFIT, are_mirror_images, misfit, names_disagree
 from cmrep.surfaces.mesh import Mesh
 from cmrep.surfaces.surface import Surface
 from cmrep.templating.fit_model import FittedModel
@@ -30,6 +31,24 @@ _MIRROR_IMAGES = Problem(
     "The two shapes are mirror images, so they seem not to be of the same side.",
     "Check the labels and each image's left and right; if they are of one side, give it.",
 )
+_OTHER_SHAPE = Problem(
+    "The two shapes differ too much to be of one structure.",
+    "Check the labels. If they are right, the map's points may not match: use `thickness` on each.",
+)
+
+
+def unlike_scans(shapes: list[Surface], names: list[str], fits: list[FittedModel], side: str | None) -> list[Problem]:
+    """Whether the two are of different structures or sides. `names` are their files' own, and may be empty."""
+    if names_disagree(*names):
+        return [Problem(f"The baseline is named {names[0]}, and the follow-up {names[1]}.", "Check the labels.")]
+    # If both contradict the given side, it is only that which is wrong.
+    sides = {fit.model.mirrored != fit.doubts.wrong_side for fit in fits}
+    by_template = len(sides) > 1 and any(OTHER_SIDE in fit.warnings or fit.doubts.wrong_side for fit in fits)
+    if by_template or (side is None and are_mirror_images(*shapes)):
+        return [_MIRROR_IMAGES]
+    # A wall changes its shape with every beat or breath.
+    is_other = not fits[0].model.is_wall and min(misfit(*shapes), misfit(*shapes[::-1])) > MAX_MISFIT
+    return [_OTHER_SHAPE] if is_other else []
 
 
 def measure_change(
@@ -48,9 +67,6 @@ def measure_change(
     percent = 100 * (after / before - 1)
     mean_change = float(np.average(change, weights=skeleton.vertex_areas()))
 
-    # If both contradict the given side, it is only that which is wrong.
-    sides = {fit.model.mirrored != fit.doubts.wrong_side for fit in fits}
-    is_mirrored = len(sides) > 1 and any(OTHER_SIDE in fit.warnings or fit.doubts.wrong_side for fit in fits)
     problems = [
         problem.of(name.capitalize())
         for name, report in zip(SCANS, reports, strict=True)
@@ -82,7 +98,7 @@ def measure_change(
         summary=f"From baseline to follow-up, the volume changed by {percent:+.1f} % and the thickness by "
         f"{mean_change:+.2f} mm on average.",
         valid=all(report.valid for report in reports),
-        problems=[_MIRROR_IMAGES, *problems] if is_mirrored else problems,
+        problems=problems,
         warnings=[*warnings, *_of_both(*(report.all_warnings for report in reports))],
         cleanup=_of_both(*(report.cleanup for report in reports)),
         notes=[noise, alignment, *_of_both(*(report.notes for report in reports))],

@@ -1,5 +1,6 @@
 """Testing a column of a cohort's table at every vertex, and on the whole structure."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -65,7 +66,7 @@ def compare_rows(
     warnings = plan.warnings + dependence.warnings + design_warnings(plan) + _imbalance(study.rows, plan)
     if test.permutations < _MIN_ADVISED_PERMUTATIONS:
         warnings.append(f"With {counted(test.permutations, 'permutation')}, corrected p-values are rough.")
-    problems = []
+    problems = [] if dependence.column else _drawn_together(study, plan)
     if dependence.column:
         remedy = f"Set --person {dependence.column}; or, if every row is of a different person, --person id."
         problems.append(Problem(f"{dependence.finding}, so do not use this test's p-values.", remedy))
@@ -102,10 +103,25 @@ def _test_maps(
 
 
 def _imbalance(all_rows: list[Row], plan: Plan) -> list[str]:
-    question = plan.question
-    grouped = question.grouped_column(plan.rows)
-    column = grouped or question.test[0]
-    return balance_warnings(groups_of(all_rows, column, plan.factors[column.name].levels), plan.rows)
+    groups = (groups_of(all_rows, column, plan.factors[column.name].levels) for column in plan.question.test)
+    return [warning for each in groups for warning in balance_warnings(each, plan.rows)]
+
+
+def _drawn_together(study: Study, plan: Plan) -> list[Problem]:
+    """Rows that were fitted from their own mean resemble each other for that reason alone."""
+    if not (name := study.report["settings"].get("within")):
+        return []
+    column = study.columns.find(name)
+    allowed_for = [each for each in (plan.question.person, plan.question.pair) if each]
+    by_key = defaultdict(list)
+    for row in plan.rows:
+        by_key[column.key(row) or (row["id"],), row.get("mirrored")].append(row)
+    if all(
+        any(len({each.key(row) for row in rows}) == 1 for each in allowed_for) for rows in by_key.values() if rows[1:]
+    ):
+        return []
+    message = f"Rows that share a {column.name} were fitted from their own mean, so do not use this test's p-values."
+    return [Problem(message, f"Set --person {column.name}; or run the cohort without --within.")]
 
 
 def _missing_value_warnings(values: Floats, rows: list[Row], found: Inference) -> list[str]:

@@ -8,7 +8,6 @@ import numpy as np
 
 from cmrep.errors import InputError
 from cmrep.io.files import describe_input
-from cmrep.io.images.labels import parse_label
 from cmrep.io.models import load_model
 from cmrep.io.results.folders import REPORT, Contents, read_report
 from cmrep.io.sources import describe
@@ -50,7 +49,8 @@ def with_corrections(tasks: list[Task], cohort: Path, template: Model | None) ->
     warnings = []
     tasks = list(tasks)
     for index, task in enumerate(tasks):
-        if not (folder := correction_folder(cohort, task.folder)).exists():
+        folder = correction_folder(cohort, task.folder)
+        if not (folder / REPORT).exists():
             continue
         try:
             _require_current(folder, task.subject, template)
@@ -66,7 +66,7 @@ def _require_current(folder: Path, subject: Subject, template: Model | None) -> 
         raise InputError("The cohort now has another template or method.")
     if not record["object"]:  # its first fit failed, and left no record
         return
-    choice = subject.choice.settings(*OBJECT_SETTINGS) | {"label": parse_label(subject.choice.label)}
+    choice = dict(subject.read().report.settings)
     checksums = {each["sha256"] for each in describe(subject.segmentation)}
     if not checksums <= set(record["checksums"]) or in_words(choice) != record["object"]:
         raise InputError("Its segmentation or label has changed since.")
@@ -74,5 +74,5 @@ def _require_current(folder: Path, subject: Subject, template: Model | None) -> 
 
 def in_words(settings: dict[str, Any]) -> dict[str, str]:
     """The choice of an object, alike before and after it is stored."""
-    values = {name: settings.get(name) for name in OBJECT_SETTINGS}
+    values = {name: settings.get(name) for name in (*OBJECT_SETTINGS, *filter(settings.get, ["frame"]))}
     return {name: str(list(value) if isinstance(value, tuple) else value) for name, value in values.items()}

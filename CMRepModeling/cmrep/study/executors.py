@@ -3,6 +3,7 @@
 import logging
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
@@ -10,8 +11,9 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from multiprocessing.context import SpawnContext, SpawnProcess
 from types import ModuleType
 from typing import Any
@@ -26,6 +28,7 @@ from cmrep.words import counted
 Outcome = tuple[int, Any]  # a task's index, and its return value or the exception that ended it
 _HEARTBEAT_SECONDS = 0.5  # so that a cancellation is noticed within a second
 _CONNECT_SECONDS = 20
+_CLOSE_SECONDS = 2
 _MAX_WINDOWS_WORKERS = 61  # what a process pool can wait for there
 
 
@@ -93,7 +96,12 @@ def run_tasks(
         with _cluster(scheduler) as client:
             begin()
             executor = client.get_executor(pure=False)
-            yield from _run(executor, work, tasks, queue, len(tasks), _watching_workers(client, scheduler, heartbeat))
+            packed = [pickle.dumps(partial(work, task)) for task in tasks]
+            watching = _watching_workers(client, scheduler, heartbeat)
+            for index, outcome in _run(executor, _unpacker(), packed, queue, len(tasks), watching):
+                if not isinstance(outcome, InputError | bytes):
+                    watching()  # a scheduler that has ended fails every task
+                yield index, pickle.loads(outcome) if isinstance(outcome, bytes) else outcome
     elif tasks:
         begin()
     if sys.platform == "win32":
@@ -196,6 +204,11 @@ def _live_as_long_as(lifeline: Any) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+def _unpacker() -> Callable[[bytes], bytes]:
+    """A lambda is sent whole, and its task as bytes, so that the scheduler has nothing of this package to import."""
+    return lambda task: pickle.dumps(pickle.loads(task)())
+
+
 @contextmanager
 def _cluster(address: str) -> Iterator[Any]:
     """A Dask client."""
@@ -206,8 +219,15 @@ def _cluster(address: str) -> Iterator[Any]:
         raise InputError(
             f"No Dask scheduler answers at {address}: check the address, as in tcp://host:8786."
         ) from error
-    with client:
+    log = logging.getLogger("distributed")
+    before = log.handlers, log.propagate
+    log.handlers, log.propagate = [logging.NullHandler()], False  # it logs tracebacks when it loses its scheduler
+    try:
         yield client
+    finally:
+        with suppress(Exception):  # Dask has no one error for a scheduler that is gone
+            client.close(timeout=_CLOSE_SECONDS)
+        log.handlers, log.propagate = before
 
 
 def _watching_workers(client: Any, address: str, heartbeat: Callable[..., None]) -> Callable[[], None]:
@@ -216,7 +236,13 @@ def _watching_workers(client: Any, address: str, heartbeat: Callable[..., None])
 
     def watching() -> None:
         nonlocal had_workers
-        waiting = "" if client.nthreads() else f"Waiting for workers at {address}"
+        try:
+            workers = client.nthreads()
+        except Exception as error:
+            raise InputError(
+                f"The Dask scheduler at {address} has ended: run the same command again to resume."
+            ) from error
+        waiting = "" if workers else f"Waiting for workers at {address}"
         if waiting and had_workers:  # for those who see no progress bar
             logging.getLogger("cmrep").warning("%s: start some, or interrupt and run without the scheduler.", waiting)
         had_workers = not waiting

@@ -71,7 +71,7 @@ class SubjectSites:
 def may_join_labels(subject: Subject) -> bool:
     """As far as can be told without reading its segmentation."""
     labels = parse_label(subject.choice.label)
-    return labels is not None and (labels == ALL or len(labels) > 1)
+    return labels is not None and (labels == ALL or len(labels) > 1 or isinstance(labels[0], str))
 
 
 @dataclass(frozen=True)

@@ -1,41 +1,38 @@
-"""A normative reference from a cohort's controls, and one patient against it."""
+"""A normative reference from a cohort's controls."""
 
-from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from cmrep.arrays import Floats, Ints
 from cmrep.errors import InputError
+from cmrep.io.files import existing_file
+from cmrep.io.images.structures import structure_named
 from cmrep.io.meshes.own_meshes import read_own_mesh
+from cmrep.io.models import built_in_templates, subjects_in_mean
 from cmrep.io.results.norms import MEASURES, Reference
 from cmrep.io.sources import read_model
 from cmrep.medial.model import MIRROR, Model
-from cmrep.medial.outputs import AT_FAULT, MEASURED, evaluate
+from cmrep.medial.outputs import MEASURED, evaluate
+from cmrep.numerics.vectors import dot, transform_points
 from cmrep.options import AUTO, AnalysisOptions, FitOptions
 from cmrep.progress import Listener, Progress
-from cmrep.quality.assessment import Assessment, size_figures
+from cmrep.quality.assessment import size_figures
 from cmrep.quality.report import OWN_FIGURES, Report
 from cmrep.stats.columns import ID, NUMBERS, Column, Row
 from cmrep.stats.dependence import is_named_for_people, names_a_setting, person_columns
 from cmrep.stats.norm_covariates import Covariate
 from cmrep.stats.norms import (
-    UNUSUAL_CENTILE,
-    NormativeModel,
-    UnusualRegions,
     fit_map,
     fit_measure,
     leverages,
-    unusual_regions,
 )
-from cmrep.stats.procrustes import generalised_procrustes
-from cmrep.stats.selection import column_of_condition
+from cmrep.stats.procrustes import generalised_procrustes, procrustes, rms_radius
+from cmrep.study.deviation import smoothed
+from cmrep.study.likeness import MAX_MISFIT, misfit
 from cmrep.study.passes import first_fit
 from cmrep.study.study import CORRECTED, Study, subject_files
-from cmrep.surfaces.smoothing import HeatKernel
 from cmrep.surfaces.surface import Surface
 
 _MIN_PEOPLE = 8
@@ -43,18 +40,18 @@ _MIN_FREEDOM = 5
 _MIN_IN_GROUP = 3  # people; the mean of fewer would nearly be a subject's own data
 _MAX_LEVERAGE = 0.9  # likewise
 _ADVISED_PEOPLE = 30
-USUAL_CENTILES = {"Low": 2.5, "Expected": 50.0, "High": 97.5}
-
-
-@dataclass(frozen=True)
-class Deviation:
-    arrays: dict[str, np.ndarray]  # on the patient's skeleton
-    peaks: Sequence[int] = ()  # a vertex in each unusual region
-    centiles: dict[str, dict[str, Any]] = field(default_factory=dict)  # by the keys of MEASURES
+_MISFIT_ALLOWANCE = 1.5  # over the controls' upper quartile
+_MISFIT_SUBJECTS = 40  # enough for a quartile
+_OWN_SHAPE_RATIO = 0.4  # a template lies about 0.2 times as far from the shape it was made of as from the mean
+_AS_THE_MEAN = 0.02  # of its radius; a template this near the mean tells nothing more than that does
 
 
 def make_reference(study: Study, options: AnalysisOptions, listener: Listener) -> tuple[Reference, Surface, Report]:
-    """With the mean skeleton. Nothing that is stored may name a subject, so the usual lists of ids become counts."""
+    """With the mean skeleton.
+
+    It is to be shared, so its report is made here whole. The only words that it takes from the cohort are the names
+    of its covariates and their groups; all else is a count, or a value that this package chose.
+    """
     grouped = [study.columns.find(name).name for name in options.categorical]
     names = dict.fromkeys([*(study.columns.find(name).name for name in options.covariates), *grouped])
     columns = [study.columns.find(name) for name in names]
@@ -68,6 +65,8 @@ def make_reference(study: Study, options: AnalysisOptions, listener: Listener) -
 
     feature = options.feature or "Thickness"
     skeleton, thickness, figures = _measured(study, rows, feature, options.smooth, listener)
+    structure = _structure_of(study)
+    misfits = _misfits_to_template(study, rows, warnings)
     listener(Progress("Leaving each person out", 0.9))
     model, largest = fit_map(design, thickness, persons, skeleton.vertex_areas())
     reference = Reference(
@@ -81,56 +80,24 @@ def make_reference(study: Study, options: AnalysisOptions, listener: Listener) -
         measures={key: fit_measure(design, values, persons) for key, values in figures.items()},
         feature=feature,
         rounds_off=study.report["version"].startswith(("0.1.", "0.2.")),
+        structure=structure,
+        max_misfit=round(max(MAX_MISFIT, _MISFIT_ALLOWANCE * float(np.quantile(misfits, 0.75))), 3),
     )
     if _is_in_passes(study):
         notes.append("The cohort's first fits were used, since a patient is fitted alone too.")
-    shown = [
-        each for each in options.where if column_of_condition(each, study.columns).name in _describing(study, rows)
-    ]
-    where = [*shown, *(["chosen by id"] if shown != options.where else [])]
-    settings = {"covariates": list(names), "categorical": grouped, "where": where, **reference.fit.recipe()}
+    if options.where:
+        notes.append(f"{len(study.rows)} of the cohort's {len(study.report['subjects'])} rows met your conditions.")
+    if study.report["settings"]["template"].lower() not in built_in_templates() and not _subjects_averaged(study):
+        notes.append("It holds the template that the cohort was given. Share it only if that is nobody's own shape.")
+    settings = {"covariates": list(names), "categorical": grouped, "feature": feature, "smooth": options.smooth}
+    settings |= {"include_poor": options.include_poor, **reference.fit.recipe()}
     inputs = [{**each, "path": "the cohort"} for each in study.inputs()[:1]]
-    values = {"people": largest.people, "rows": len(rows)}
+    values = {"people": largest.people, "rows": len(rows), "structure": structure or None}
     return reference, skeleton, Report(warnings=warnings, notes=notes, values=values, inputs=inputs, settings=settings)
-
-
-def deviation_from(reference: Reference, covariates: Floats, fit: Assessment) -> Deviation:
-    """`covariates` are the patient's row of the reference's design. A fit that is not good gives no finding."""
-    skeleton = fit.meshes.medial
-    thickness = _smoothed(skeleton, fit.parts()["medial"].arrays[reference.feature], reference.smooth)
-    expected = reference.thickness.at_centile(covariates, 50)
-    z = p_fwe = difference = np.full(len(thickness), np.nan)
-    found = UnusualRegions(np.zeros(len(z), int), np.zeros(0, int))
-    centiles = {}
-    if fit.report.good:
-        assert fit.missing is not None
-        is_known = fit.missing <= (AT_FAULT if reference.feature == MEASURED else 0)
-        z = reference.thickness.z(covariates, thickness) * is_known
-        p_fwe = reference.largest.p_fwe(z)
-        found = unusual_regions(skeleton, z, p_fwe)
-        difference = np.where(is_known, thickness - expected, np.nan)
-        z = np.where(is_known, z, np.nan)
-        centiles = {key: _centile(fit.report.values[key], each, covariates) for key, each in reference.measures.items()}
-    arrays = {"z": z, "p_fwe": p_fwe, "Thickness": thickness, "Expected": expected, "Difference": difference}
-    return Deviation({**arrays, "Region": found.numbers}, found.peaks.tolist(), centiles)
-
-
-def _centile(value: float, model: NormativeModel, covariates: Floats) -> dict[str, Any]:
-    z = model.z(covariates, np.array([value])).item()
-    centile = 100 * float(special.ndtr(z))
-    usual = {name.lower(): model.at_centile(covariates, each).item() for name, each in USUAL_CENTILES.items()}
-    unusual = min(centile, 100 - centile) < UNUSUAL_CENTILE
-    return {"value": value, **usual, "z": z, "centile": centile, "unusual": unusual}
 
 
 def _is_in_passes(study: Study) -> bool:
     return bool(study.report["settings"].get("refine") or study.report["settings"].get("within"))
-
-
-def _describing(study: Study, rows: list[Row]) -> list[str]:
-    """The columns that describe subjects, and do not name them."""
-    naming = {each.name for each in person_columns(study.columns, rows)}
-    return [each.name for each in study.columns.covariates if each.name not in naming and not is_named_for_people(each)]
 
 
 def _rows_with_values(
@@ -164,7 +131,7 @@ def _persons(study: Study, rows: list[Row], person: str | None, notes: list[str]
     keys = [f"{ID} {row['id']}" if column.is_missing(row) else f"value {column.key(row)}" for row in rows]
     persons = np.unique(keys, return_inverse=True)[1]
     if persons.max() + 1 < len(rows):
-        notes.append(f"Rows that share a {column.name} count as one person.")
+        notes.append("Rows of one person count once.")
     return persons
 
 
@@ -218,7 +185,7 @@ def _measured(
         else:
             own = 2 * meshes.radius
             whole = {key: value for key, value in size_figures(meshes).items() if key in MEASURES}
-        thickness.append(_smoothed(meshes.medial, own, smooth))
+        thickness.append(smoothed(meshes.medial, own, smooth))
         figures.append(whole)
     mean = Surface(generalised_procrustes([each.points for each in skeletons])[0], skeletons[0].faces)
     return mean, np.array(thickness), {key: np.array([each[key] for each in figures]) for key in figures[0]}
@@ -231,14 +198,59 @@ def _stored_measurements(study: Study, row: Row) -> tuple[Floats, dict[str, floa
     return arrays[MEASURED].astype(float), {key: row[key] for key in OWN_FIGURES}
 
 
-def _smoothed(skeleton: Surface, thickness: Floats, fwhm: float) -> Floats:
-    """Positive, as its logarithm is taken: a hole counts as the thinnest place that has any thickness."""
-    smooth = HeatKernel(skeleton, fwhm).smooth(thickness[None])[0] if fwhm else thickness
-    return np.maximum(smooth, thickness[thickness > 0].min())
+def _subjects_averaged(study: Study) -> int:
+    """In the cohort's own template. 0 if it was given one, or that is not known."""
+    with suppress(InputError):
+        if study.report["settings"]["template"].lower() == AUTO:
+            return subjects_in_mean(existing_file(study.folder / "template.cmrep"))
+    return 0
+
+
+def _misfits_to_template(study: Study, rows: list[Row], warnings: list[str]) -> list[float]:
+    """Of some fits. An automatic template that gives a subject's shape away is refused, and a given one warned of.
+
+    The mean of the fits cannot take its place: a patient who is fitted from another template gets another thickness.
+    """
+    remedy = "run the cohort again with a built-in template, or with none and no template.cmrep in its folder"
+    if 0 < (count := _subjects_averaged(study)) < _MIN_IN_GROUP:
+        raise InputError(f"The cohort's template is of only {count}, whose shape the reference would hold: {remedy}.")
+    (first,) = study.models(rows[:1])
+    if (template := first.own_template()) is None:
+        return [0.0]
+    surface = evaluate(template).boundary
+    normals = surface.vertex_normals()
+    distances = {}
+    total = np.zeros(len(normals))
+    misfits = []
+    some = Study.some(rows, _MISFIT_SUBJECTS)
+    for row in (each for each in study.report["subjects"] if each["valid"]):
+        own = read_own_mesh(study.folder / row["folder"] / "boundary.vtk", ()).surface
+        if row in some:
+            misfits.append(misfit(surface, own))
+        pose = procrustes(own.points, surface.points, mirror=row["mirrored"])
+        heights = dot(transform_points(pose, own.points) - surface.points, normals)
+        distances[row["id"]] = np.sqrt((heights**2).mean())
+        total += heights
+    from_mean = np.sqrt(((total / len(distances)) ** 2).mean())
+    nearest = min(distances, key=distances.__getitem__)
+    if distances[nearest] < _OWN_SHAPE_RATIO * from_mean and from_mean > _AS_THE_MEAN * rms_radius(surface.points):
+        if study.report["settings"]["template"].lower() == AUTO:
+            raise InputError(
+                f"The cohort's template is the shape of {nearest}, which a reference would hold: {remedy}."
+            )
+        warnings.append("Do not share this reference: the template that it holds is very like one subject's shape.")
+    return misfits
+
+
+def _structure_of(study: Study) -> str:
+    """One of the built-in templates' names: that of the cohort's template, or else what its labels are called."""
+    settings = study.report["settings"]
+    names = [settings["template"], settings.get("segment"), *(settings.get("label") or ())]
+    return next((found for name in names if (found := structure_named(str(name)).template) != AUTO), "")
 
 
 def _template_of(study: Study, row: Row, warnings: list[str]) -> Model:
-    """The cohort's own, if it is still there. Otherwise the copy that each fit keeps."""
+    """The cohort's, if it is still there. Otherwise the copy that each fit keeps."""
     name = study.report["settings"]["template"]
     checksums = {each["sha256"] for each in study.report["inputs"]}
     paths = [each["path"] for each in study.report["inputs"] if each["path"].lower().endswith(".cmrep")]

@@ -33,6 +33,7 @@ from cmrep.words import counted
 _FOLDER = "passes"
 _ALONE = "alone"
 _MEAN = "refined_template"
+FIRST_FIT = "first_fit"
 MEAN_FILES = (f"{_MEAN}.cmrep", f"{_MEAN}.vtk")
 
 
@@ -46,6 +47,7 @@ class Scan:
     fingerprint: str = ""  # of all that led to the fit
     fit: FittedModel | None = None
     failure: str = ""  # why a pass left it without one
+    first: Model | None = None  # its fit alone
 
     def prepared(self) -> PreparedShape:
         return prepare(self.task.subject.read().shape, self.settings.method, self.template)
@@ -104,6 +106,7 @@ def run_passes(
     by_id = _run(
         [_Batch([scan], _alone, folder / _FOLDER / _ALONE) for scan in scans], runner, next(listeners), "first fit"
     )
+    firsts = {name: scan.fit.model for name, scan in by_id.items() if scan.fit}
     gained = Contents(Report())
     if refine:
         listener = next(listeners)
@@ -117,11 +120,13 @@ def run_passes(
         batches = [_Batch(group, _from_person, folder / _FOLDER / "person") for group in groups if group]
         by_id |= _run(batches, runner, next(listeners), "series")
         gained += Contents(Report(notes=[_note_on_visits(visits)]))
-    return by_id, gained
+    return {name: replace(scan, first=firsts.get(name)) for name, scan in by_id.items()}, gained
 
 
 def first_fit(cohort: Path, row: Row) -> Model:
-    """The subject's own, before it was refined."""
+    """The subject's own, before it was refined. A cohort from before 0.3 has it only among its passes."""
+    if (path := cohort / row["folder"] / f"{FIRST_FIT}.cmrep").is_file():
+        return load_model(path)
     try:
         return model_from_json(
             json.loads((cohort / _FOLDER / _ALONE / f"{Path(row['folder']).name}.json").read_bytes())["model"]

@@ -26,7 +26,7 @@ from cmrep.medial.outputs import AT_FAULT, MEASURED, MISSING
 from cmrep.numerics.vectors import dot, transform_points
 from cmrep.options import METHODS
 from cmrep.quality.missing import MISSING_SHARE, PARTIAL
-from cmrep.quality.report import Report
+from cmrep.quality.report import FIGURE_NAMES, Report
 from cmrep.stats.columns import Column, Columns, Row, leave_out
 from cmrep.stats.procrustes import generalised_procrustes
 from cmrep.stats.selection import select_rows
@@ -168,7 +168,22 @@ class Study:
         """
         statuses = (GOOD, POOR) if include_poor else (GOOD,)
         rows = [row for row in self.rows if not row["excluded"]]
-        return [row for row in rows if row["status"] in statuses or (partial and row.get(PARTIAL))]
+        rows = [row for row in rows if row["status"] in statuses or (partial and row.get(PARTIAL))]
+        if foreign := [row["id"] for row in rows if not self._is_as_recorded(row)]:
+            raise InputError(
+                f"The folders of {listed(foreign)} hold other fits than the cohort in {self.folder} recorded: run the "
+                "cohort again. To put a fit of your own in a subject's place, use `cmrep adopt`."
+            )
+        return rows
+
+    def _is_as_recorded(self, row: Row) -> bool:
+        """By the figures in its row, which no other fit shares to the last digit."""
+        if self.report["command"] != "cohort":
+            return True
+        with suppress(InputError):  # what is missing is named when it is needed
+            own = read_report(self.folder / row["folder"])
+            return all(own.get(key) == row[key] for key in FIGURE_NAMES if key in row and key in own)
+        return True
 
     def usable(
         self, include_poor: bool, sampled: bool = False, min_subjects: int = 3, partial: bool = False
@@ -186,6 +201,8 @@ class Study:
         leave_out(rows, kept, "whose fit failed or is not good", warnings)
         if partial and (faulty := [row["id"] for row in kept if row.get(PARTIAL)]):
             warnings.append(f"Kept {len(faulty)} whose fit has a local fault, without that place: {listed(faulty)}.")
+        if poor := [row["id"] for row in kept if row["status"] == POOR and not (partial and row.get(PARTIAL))]:
+            warnings.append(f"Included {len(poor)} whose fit is not good: {listed(poor)}.")
         if sampled:
             rows = kept
             kept = [row for row in rows if row["sampled"]]

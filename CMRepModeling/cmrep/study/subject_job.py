@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from cmrep.errors import InputError
+from cmrep.io.files import describe_input
 from cmrep.io.results.folders import Contents, check_destination, plain_number, read_report, write_folder
-from cmrep.io.sources import describe, names_points
+from cmrep.io.sources import describe, names_file, names_points
 from cmrep.io.tables.subjects import Subject
 from cmrep.options import SampleOptions
 from cmrep.progress import Listener, Progress
@@ -53,6 +54,9 @@ class Task:
         subject = self.subject
         inputs = [*describe(subject.segmentation), *self.method.inputs_for(subject)]
         choice = subject.choice
+        if table := names_file(subject.segmentation, choice):
+            inputs.append(describe_input(table))
+            choice = replace(choice, names=None)
         if names_points(choice.towards):
             inputs += describe(choice.towards)
             choice = replace(choice, towards=None)
@@ -78,8 +82,9 @@ def current_report(folder: Path, fingerprint: str) -> Report | None:
 
 
 def write_fingerprinted(folder: Path, command: str, contents: Contents, fingerprint: str) -> Report:
+    """A cohort sees to its own inputs. A correction's are another run's, and may be the fit that it replaces."""
     contents += Contents(Report(values={"fingerprint": fingerprint}))
-    return Report.from_json(read_report(write_folder(folder, contents.stamped(command), contents.files)))
+    return Report.from_json(read_report(write_folder(folder, contents.stamped(command), contents.files, inputs=())))
 
 
 def run_subjects(tasks: list[Task], runner: Runner, listener: Listener) -> tuple[list[Row], int]:

@@ -147,14 +147,15 @@ def _farthest_apart(graph: Sparse, candidates: Ints, start: int) -> tuple[int, i
 def picked_sulcus(skeleton: Network, named: Sequence[Floats], ends: Floats) -> Floats:
     """(k, 3): the way between (2, 3) places, along one of the `named` curves if they lie on it, or else the skeleton.
 
-    It is smoothed as those are, so that one sulcus has one length.
+    Where there are any, it is smoothed as they are, so that one sulcus has one length.
     """
     to_skeleton = cKDTree(skeleton.points).query(ends)[0]
     nearest = [(*cKDTree(curve).query(ends), curve) for curve in named]
     for distances, (first, last), curve in sorted(nearest, key=lambda each: each[0].max()):
         if first != last and (distances <= np.minimum(to_skeleton + _SMOOTHING, _MARGIN)).all():
             return curve[first : last + 1] if first < last else curve[last : first + 1][::-1]
-    return _smoothed(skeleton.path_between(*ends))
+    way = skeleton.path_between(*ends)
+    return _smoothed(way) if named else way
 
 
 def _smoothed(way: Floats) -> Floats:

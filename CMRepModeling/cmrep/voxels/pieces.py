@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 
 from cmrep.arrays import Bools, Floats, Ints
 from cmrep.errors import InputError
-from cmrep.numerics.vectors import norm, transform_points
+from cmrep.numerics.vectors import norm, transform_points, unit
 from cmrep.options import Piece
 from cmrep.surfaces.repair import repair_surface, weld
 from cmrep.surfaces.surface import Surface
@@ -24,6 +24,7 @@ _MIN_SIDEWAYS = 0.5  # of the line between the two pieces, along the left-right 
 _BRIDGE_SLACK = 1.5  # voxels; a bridge spans wherever the gap is within this of its narrowest
 _MIN_BRIDGE_RADIUS = 1.5  # voxels
 _MARGIN = 2  # empty voxels round the object
+_MIN_AGREEMENT = 0.35  # the length of the mean direction to a neighbour: 1 for a point, 0.5 for a hemisphere
 
 
 def with_pieces(shape: Shape, piece: Piece, bridge: float) -> Shape:
@@ -149,4 +150,11 @@ def facing_place(mask: Mask, neighbour: Mask) -> Floats:
     )
     points = other.centres()
     distances = cKDTree(own.centres()).query(points)[0]
-    return points[distances < distances.min() + mask.spacing.min()].mean(0)
+    facing = points[distances < distances.min() + mask.spacing.min()]
+    offsets = facing - mask.centres().mean(0)
+    if np.linalg.norm(unit(offsets).mean(0)) < _MIN_AGREEMENT:
+        raise InputError(
+            "The neighbour that --towards names lies all round the object, or within it, so it gives no direction: "
+            "name one that lies to one side."
+        )
+    return facing.mean(0)

@@ -1,13 +1,12 @@
 """The `adopt` job."""
 
-import shutil
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from cmrep.errors import InputError
-from cmrep.io.results.folders import REPORT, Contents, write_folder
+from cmrep.io.results.folders import REPORT, Contents, remove_result, write_folder
+from cmrep.io.results.locks import sole_writer
 from cmrep.io.results.stored import PAGE, ResultInput, StoredResult, name_of, opened, result_of
 from cmrep.io.sources import read_source
 from cmrep.medial.outputs import evaluate
@@ -27,7 +26,6 @@ from cmrep.study.study import CORRECTED, CORRESPONDING, FAILED, GOOD, SAMPLED, S
 from cmrep.study.subject_job import write_fingerprinted
 from cmrep.study.summary import cohort_report, failed_row, summary_csv, summary_row
 from cmrep.words import fold, listed
-from cmrep.workflows.cohort import write_cohort
 from cmrep.workflows.cohorts.methods import fit_cards, sample_fit, with_thumbnail
 from cmrep.workflows.job import job
 from cmrep.workflows.results import Result
@@ -67,14 +65,18 @@ def adopt(
     >>> cmrep.adopt("study", "s75", undo=True).report["corrected"]
     []
     """
-    study = open_study(cohort)
+    with sole_writer(open_study(cohort).folder):
+        return _changed(open_study(cohort), subject, result, options["undo"], progress)
+
+
+def _changed(study: Study, subject: str, result: ResultInput | None, undo: bool, progress: Listener) -> Result:
     rows = study.report["subjects"]
     if study.method not in METHODS:
         raise InputError(f"Only a cohort of cm-reps can adopt a fit, and this one's method is {study.method}.")
     row = next((each for each in rows if fold(each["id"]) == fold(str(subject))), None)
     if row is None:
         raise InputError(f"The cohort has no subject '{subject}': choose from {listed([each['id'] for each in rows])}.")
-    if options["undo"] == (result is not None):
+    if undo == (result is not None):
         raise InputError(f"Either give the result to put in place of {row['id']}, or --undo.")
     if result is None:
         outcome, report = _undone(study, row)
@@ -115,7 +117,7 @@ def _adopted(study: Study, row: Row, result: StoredResult) -> tuple[Row, Report]
     contents = with_thumbnail(contents, skeleton_layers(evaluate(result.model)))
     write_fingerprinted(correction, "fit", contents, "")
     if own:
-        write_folder(correction / _REPLACED, own.stamped("fit"), own.files)
+        write_folder(correction / _REPLACED, own.stamped("fit"), own.files, inputs=())
     fitted = write_fingerprinted(folder, "fit", contents, "")
     summary = f"{row['id']} now has the corrected fit. {fitted.summary}"
     return _row_of(study, row, fitted), Report(summary=summary, problems=fitted.problems, warnings=warnings)
@@ -162,26 +164,21 @@ def _on_its_subject(result: StoredResult, subject: str, own: Report | None) -> l
 def _undone(study: Study, row: Row) -> tuple[Row, Report]:
     folder = study.folder / row["folder"]
     correction = correction_folder(study.folder, folder)
-    if not correction.exists():
+    if not (correction / REPORT).exists():
         raise InputError(f"The subject '{row['id']}' has no correction to undo.")
     report = Report(summary=f"{row['id']} has the cohort's own fit again.")
     outcome = dict(row)
     if row.get(CORRECTED) and row[CORRECTED]["failure"]:
         outcome = failed_row(InputError(row[CORRECTED]["failure"]))
-        _remove_result(folder)
+        remove_result(folder)
     elif row.get(CORRECTED):
         own = Contents.read(correction / _REPLACED)
-        write_folder(folder, own.stamped("fit"), own.files)
+        write_folder(folder, own.stamped("fit"), own.files, inputs=())
         outcome = _row_of(study, row, own.report)
         if FitOptions.among(own.report.settings).recipe() != FitOptions.among(study.report["settings"]).recipe():
             report += Report(warnings=["That fit has other settings than the cohort now has: run the cohort again."])
-    shutil.rmtree(correction)
+    remove_result(correction)
     return outcome, report
-
-
-def _remove_result(folder: Path) -> None:
-    for name in (*Contents.read(folder).files, REPORT):
-        (folder / name).unlink()
 
 
 def _row_of(study: Study, row: Row, fitted: Report) -> Row:
@@ -220,4 +217,5 @@ def _summarise_again(study: Study, rows: list[Row], changed: Row, listener: List
     rest = replace(earlier.report, problems=(), warnings=warnings, cleanup=(), values=values)
     files = {**earlier.files, **files, "summary.csv": summary_csv(rows)}
     contents = Contents(cohort_report(rows, delimiter) + rest, files)
-    write_cohort(folder, page.with_page("Cohort", contents, [*sections, *fit_cards(folder, rows)]))
+    contents = page.with_page("Cohort", contents, [*sections, *fit_cards(folder, rows)])
+    write_folder(folder, contents.stamped("cohort"), contents.files)

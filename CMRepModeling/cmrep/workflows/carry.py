@@ -72,7 +72,7 @@ def carry(
     source = options["source"]
     name = model_name(source)
     surface, source_inputs = _source_surface(study, source, rows, warnings)
-    landmarks = read_landmarks(points, options["space"], name)
+    landmarks = read_landmarks(points, options["space"], name, [row["id"] for row in study.report["subjects"]])
     heights = _heights_above(surface, landmarks, name, warnings)
     weights = mean_value_coordinates(surface, landmarks.points)
 

@@ -13,7 +13,7 @@ from cmrep.progress import Listener, Progress, ignore_progress, part_of, without
 from cmrep.quality.prepared import prepare, prepare_for_comparison
 from cmrep.quality.report import Report
 from cmrep.reporting.patient_reports import change_contents
-from cmrep.study.change import SCANS, measure_change
+from cmrep.study.change import SCANS, measure_change, unlike_scans
 from cmrep.templating.population import make_template
 from cmrep.templating.refinement import fitted_together
 from cmrep.voxels.digital_topology import solid_topology
@@ -66,6 +66,7 @@ def change(
     later_choice = choice
     if later.follow_up_label is not None or later.follow_up_segment is not None:
         later_choice = replace(choice, label=later.follow_up_label, segment=later.follow_up_segment)
+    later_choice = replace(later_choice, frame=later.follow_up_frame or choice.frame)
     sources = [_read(SCANS[0], baseline, choice), _read(SCANS[1], follow_up, later_choice)]
     holes = [solid_topology(prepare_for_comparison(source.shape).mask.voxels)[0] for source in sources]
     # A hole that only one scan has is a change to be measured, so the model must span it.
@@ -91,9 +92,11 @@ def change(
         assessments.append(replace(assessment, report=folders[-1].report))
     voxel_size = max(float(source.shape.mask.spacing.max()) for source in sources)
     mesh, report = measure_change(fits, assessments, voxel_size, new_holes=holes[1] - holes[0])
+    shapes = [task.prepared.whole.surface() for task in tasks]
+    unlike = unlike_scans(shapes, [each.own_name for each in sources], fits, settings.side)
     resolved = {"follow_up_label": parse_label(later.follow_up_label), "template": model_name(settings.template)}
+    report = Report(problems=unlike) + report
     report += Report(
-        notes=settings.without_effect(["side"], "on an automatic template") if settings.automatic else [],
         inputs=[*sources[0].report.inputs, *sources[1].report.inputs, *template.inputs],
         settings={**options, **sources[0].report.settings, **resolved},
     )

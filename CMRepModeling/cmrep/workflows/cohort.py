@@ -10,11 +10,21 @@ from typing import Any
 
 from cmrep.commands import COMMANDS
 from cmrep.errors import InputError
-from cmrep.io.files import PathLike, describe_input, is_path, user_path, write_together
-from cmrep.io.images.labels import named_labels, parse_label
+from cmrep.io.files import PathLike, describe_input, is_path, require_not_inputs, user_path, write_together
+from cmrep.io.images.labels import parse_label
+from cmrep.io.models import model_paths
 from cmrep.io.results.exclusions import read_exclusions, with_exclusions, write_exclusions
-from cmrep.io.results.folders import REPORT, UNFINISHED, Contents, check_destination, mark_unfinished
+from cmrep.io.results.folders import (
+    REPORT,
+    Contents,
+    check_destination,
+    mark_unfinished,
+    own_files,
+    require_free,
+    write_folder,
+)
 from cmrep.io.results.harmonics import reference_name
+from cmrep.io.results.locks import sole_writer
 from cmrep.io.results.stored import PAGE, ResultInput
 from cmrep.io.sources import names_points
 from cmrep.io.tables.subjects import Subject, read_subjects
@@ -29,7 +39,7 @@ from cmrep.study.labelling import may_join_labels
 from cmrep.study.outliers import flag_disagreement, flag_outliers
 from cmrep.study.passes import MEAN_FILES, Scan, run_passes, visits_of
 from cmrep.study.regions import find_regions
-from cmrep.study.study import GOOD, Study, is_sampled, mean_shapes, open_study, regions_file
+from cmrep.study.study import GOOD, Study, is_sampled, mean_shapes, open_study
 from cmrep.study.subject_job import Task, run_subjects
 from cmrep.study.summary import cohort_report, summary_csv
 from cmrep.words import counted, fold, join_list, listed, split_list
@@ -85,7 +95,7 @@ def cohort(
             f"--{'refine' if own.refine else 'within'} is for cm-reps: leave it out, or choose another method."
         )
     folder = check_destination(output, "cohort")
-    runner = replace(Runner.of(running), begin=partial(mark_unfinished, folder, "cohort"))
+    runner = Runner.of(running)
     progress(Progress("Reading the subjects", 0.0))
     read_exclusions(folder)  # a damaged list is refused before the work
     table = read_subjects(subjects, running.encoding)
@@ -103,6 +113,9 @@ def cohort(
         report += Report(notes=["The images were not sampled: that takes a cm-rep."])
         people = [replace(person, image=None) for person in people]
 
+    given = _paths_read(people, [subjects, options["template"], choice.names])
+    _require_room(folder, people, given, own.refine)
+    runner = replace(runner, begin=partial(mark_unfinished, folder, "cohort", given))
     context = CohortContext(folder, people, part_of(progress, 0.0, 0.1), runner)
     method = _METHODS.get(own.method, CmRepMethod).prepared(options, context)
     contents = Contents(report + method.shared + Report(values=method.layout))
@@ -140,14 +153,36 @@ def cohort(
         cohort_report(rows, table.delimiter) + Report(values={"redone": redone}), {"summary.csv": summary_csv(rows)}
     )
     contents = summary + contents + pooled + Contents(of_regions)
-    return write_cohort(folder, page.with_page("Cohort", contents, [*sections, *method.cards(folder, rows)]))
+    contents = page.with_page("Cohort", contents, [*sections, *method.cards(folder, rows)])
+    stamped = contents.stamped("cohort")
+    return Result(write_folder(folder, stamped, contents.files, given), stamped)
+
+
+def _paths_read(people: list[Subject], shared: list[Any]) -> list[PathLike]:
+    """With a model's mesh, and what a result folder holds."""
+    named = [*shared, *(each for one in people for each in (one.segmentation, one.image, one.choice.towards))]
+    paths = list(filter(is_path, named))
+    for each in filter(is_path, shared):
+        paths += own_files(user_path(each))
+        with suppress(InputError):
+            paths += model_paths(each) if str(each).lower().endswith(".cmrep") else []
+    return paths
+
+
+def _require_room(folder: Path, people: list[Subject], inputs: list[PathLike], refine: bool) -> None:
+    """Before the work, and before one subject's result could replace what another reads."""
+    within = [each for each in inputs if Path(each).expanduser().resolve().is_relative_to(folder)]
+    require_free(folder, [REPORT, PAGE, "summary.csv", *(MEAN_FILES if refine else ())], within)
+    for person in people if within else ():
+        for result in (folder / "subjects" / person.folder).glob(f"**/{REPORT}"):
+            require_not_inputs(own_files(result.parent), within)
 
 
 def _shared_choice(given: ObjectOptions) -> ObjectOptions:
     """In words, as a table's cells have them."""
     if names_points(given.towards):
         raise InputError("Landmarks belong to one subject: give each one's file in a column named towards.")
-    labels = split_list(given.label) if named_labels(given.label) else split_list(parse_label(given.label))
+    labels = split_list(parse_label(given.label))
     return replace(given, label=join_list(labels) or None, towards=join_list(split_list(given.towards)) or None)
 
 
@@ -181,17 +216,6 @@ def _report_row(person: Subject, outcome: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def write_cohort(folder: Path, contents: Contents) -> Result:
-    report = contents.stamped("cohort")
-    files = {**contents.files, REPORT: json.dumps(report, indent=2).encode()}
-    write_together({folder / name: content for name, content in files.items()})
-    for outdated in {*map(regions_file, report["meshes"]), *MEAN_FILES} - files.keys():
-        with suppress(OSError):  # the report no longer lists it
-            (folder / outdated).unlink()
-    (folder / UNFINISHED).unlink(missing_ok=True)
-    return Result(folder, report)
-
-
 @job("exclude")
 def exclude(cohort: ResultInput, subject: str, *, progress: Listener = ignore_progress, **options: Any) -> Result:
     """Leaves a subject out of every later analysis of a cohort.
@@ -213,9 +237,11 @@ def exclude(cohort: ResultInput, subject: str, *, progress: Listener = ignore_pr
     >>> cmrep.exclude("study", "s70", undo=True).report["excluded"]
     {}
     """
-    study = open_study(cohort)
-    reason = " ".join(options["reason"].split())
-    undo = options["undo"]
+    with sole_writer(open_study(cohort).origin):
+        return _excluded(open_study(cohort), subject, " ".join(options["reason"].split()), options["undo"])
+
+
+def _excluded(study: Study, subject: str, reason: str, undo: bool) -> Result:
     known = [row["id"] for row in study.report["subjects"]]
     reasons = read_exclusions(study.origin)
     subject = next((each for each in (*known, *reasons) if fold(each) == fold(str(subject))), subject)

@@ -3,16 +3,16 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from cmrep.errors import InputError
-from cmrep.io.files import PathLike
+from cmrep.io.files import PathLike, is_path, user_path
 from cmrep.io.images.labels import parse_label
-from cmrep.io.images.structures import Structure, structures_in
+from cmrep.io.images.structures import Structure, Structures, structure_named, structures_in
 from cmrep.io.results.folders import Contents, check_destination, mark_unfinished, write_folder
 from cmrep.io.sources import (
     Background,
@@ -24,13 +24,13 @@ from cmrep.io.sources import (
     is_surface_input,
     model_name,
     read_image,
+    read_labels,
+    read_source,
     read_template,
-    shape_of_volume,
-    short_name,
-    source_of,
+    source_in,
     with_image,
 )
-from cmrep.io.tables.subjects import safe_folder_name
+from cmrep.io.tables.subjects import read_subjects, safe_folder_name
 from cmrep.options import FitOptions, ObjectOptions, RunOptions
 from cmrep.progress import Listener, Progress
 from cmrep.quality.report import OWN_FIGURES, Problem, Report, of_several
@@ -41,10 +41,11 @@ from cmrep.study.subject_job import current_report, fingerprint_of
 from cmrep.study.summary import cause_of, summary_row
 from cmrep.surfaces.mesh import Mesh
 from cmrep.surfaces.surface import Surface
-from cmrep.words import counted, fold
+from cmrep.words import counted, fold, listed
 from cmrep.workflows.fit_source import PreparedFit, fit_contents
 from cmrep.workflows.results import Result, deliver
 
+_Reader: TypeAlias = Callable[[Structure], ShapeSource]
 _MAX_FOLDER_NAME = 60
 _SHOWN = {"fit": "boundary", "thickness": "surface"}  # each command's mesh in the overview
 
@@ -107,24 +108,20 @@ def for_each(
 ) -> Result:
     """The `options` have the labels of the structures, and the piece of each."""
     choice = ObjectOptions.among(options)
-    name = input_name(given)
-    if is_surface_input(given):
-        raise InputError(f"{name} is a surface, which has no labels or segments: leave --each out.")
     if choice.segment is not None:
         raise InputError("--segment is for one structure: leave it out, or --each.")
-    volume = read_image(given)
-    structures = structures_in(volume, name, choice.label, needs_template=command == "fit")
-    inputs = describe(given)
+    is_folder = is_path(given) and user_path(given).is_dir()
+    name = str(given) if is_folder else input_name(given)
+    structures, read = _in_folder(given, choice) if is_folder else _in_image(given, choice, command == "fit")
     tasks = []
     for structure, folder in zip(structures.chosen, _folder_names(structures.chosen), strict=True):
         listener(Progress("Reading", 0.0))
         task = _StructureTask(structure, folder, work_for(structure))
-        own = replace(choice, label=None if structure.segment else structure.label, segment=structure.segment)
         try:
-            shape = shape_of_volume(volume, name, own.label, own.segment)
-            tasks.append(replace(task, source=source_of(shape, inputs, own)))
+            tasks.append(replace(task, source=read(structure)))
         except InputError as error:
             tasks.append(replace(task, failure=str(error)))
+    inputs = list({each["path"]: each for task in tasks if task.source for each in task.source.report.inputs}.values())
     destination = None if output is None else check_destination(output, f"{command} --each")
     done = _finished(tasks, destination, command, Runner.of(RunOptions.among(options)), listener)
 
@@ -143,8 +140,43 @@ def for_each(
         name: file for folder, each in results.items() for name, file in each.as_subfolder(folder, command).items()
     }
     maps = [(Surface(each.points, each.faces), each.arrays["Thickness"]) for each in meshes.values()]
-    contents = structures_contents(f"Structures of {short_name(given)}", Contents(report, files), maps)
+    contents = structures_contents(f"Structures of {Path(name).name}", Contents(report, files), maps)
     return deliver(output, f"{command} --each", contents)
+
+
+def _in_image(given: ShapeInput, choice: ObjectOptions, needs_template: bool) -> tuple[Structures, _Reader]:
+    name = input_name(given)
+    if is_surface_input(given):
+        raise InputError(f"{name} is a surface, which has no labels or segments: leave --each out.")
+    volume = read_labels(given, choice)
+    inputs = describe(given)
+
+    def read(one: Structure) -> ShapeSource:
+        return source_in(
+            volume, name, inputs, replace(choice, label=None if one.segment else one.label, segment=one.segment)
+        )
+
+    return structures_in(volume, name, choice.label, needs_template), read
+
+
+def _in_folder(folder: Any, choice: ObjectOptions) -> tuple[Structures, _Reader]:
+    """Each file is the structure that it is named after. Programs write an empty one for what the scan lacks."""
+    listing = read_subjects(folder)
+    files = {each.id: each.segmentation for each in listing.rows}
+    if isinstance(wanted := parse_label(choice.label), tuple):
+        if missing := [str(each) for each in wanted if fold(str(each)) not in map(fold, files)]:
+            raise InputError(f"{folder} has no file named {listed(missing)}: choose from {listed(list(files))}.")
+        files = {name: path for name, path in files.items() if fold(name) in (fold(str(each)) for each in wanted)}
+    empty = [name for name, path in files.items() if _is_empty(path)]
+    notes = [*listing.notes, *([f"These files are empty: {', '.join(empty)}."] if empty else [])]
+    chosen = [structure_named(name) for name in files if name not in empty]
+    return Structures(chosen, empty, notes), lambda one: read_source(files[one.name], replace(choice, label=None))
+
+
+def _is_empty(path: str) -> bool:
+    with suppress(InputError):  # which its row will report
+        return not is_surface_input(path) and not read_image(path).layers.any()
+    return False
 
 
 def _finished(

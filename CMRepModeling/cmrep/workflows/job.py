@@ -3,12 +3,14 @@
 import inspect
 import textwrap
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import wraps
 from inspect import Parameter
 from typing import Any, TypeVar, cast
 
 from cmrep.commands import COMMANDS, Subcommand
 from cmrep.io.results.folders import check_destination
+from cmrep.io.results.locks import sole_writer
 from cmrep.progress import ignore_progress
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -33,9 +35,14 @@ def job(name: str) -> Callable[[_Function], _Function]:
             call.arguments["progress"] = call.arguments["progress"] or ignore_progress
             for each in command.options:
                 call.arguments[each.name] = each.checked(call.arguments[each.name])
-            if command.output == "DIR" and call.arguments["output"] is not None:  # so that a refusal costs no time
-                check_destination(call.arguments["output"], f"{name} --each" if call.arguments.get("each") else name)
-            return function(**call.arguments)
+            if command.output != "DIR" or call.arguments["output"] is None:
+                return function(**call.arguments)
+            # Before the work, so that a refusal costs no time.
+            is_of_each = call.arguments.get("each")
+            folder = check_destination(call.arguments["output"], f"{name} --each" if is_of_each else name)
+            grows = is_of_each or name == "cohort"
+            with sole_writer(folder) if grows or folder.exists() else nullcontext():
+                return function(**call.arguments)
 
         description, heading, rest = inspect.cleandoc(function.__doc__ or "").partition("Returns\n")
         run.__doc__ = f"{description}Parameters\n----------\n{_parameters(command, signature)}\n{heading}{rest}"

@@ -14,7 +14,8 @@ from cmrep.progress import Listener, Progress, ignore_progress, without_previews
 from cmrep.quality.report import Problem, Report
 from cmrep.reporting.patient_reports import deviation_contents, norms_contents
 from cmrep.stats.norm_covariates import patient_row, patient_values
-from cmrep.study.norms import deviation_from, make_reference
+from cmrep.study.deviation import deviation_from, other_structure
+from cmrep.study.norms import make_reference
 from cmrep.study.study import open_study
 from cmrep.words import fold
 from cmrep.workflows.fit_source import PreparedFit, fit_contents
@@ -50,7 +51,7 @@ def norms(
     if study.method not in METHODS:
         raise InputError("Norms need a cohort of cm-reps: run `cmrep cohort` without --method.")
     reference, skeleton, report = make_reference(study, chosen, progress)
-    return deliver(output, "norms", norms_contents(reference, skeleton, Report(settings=options) + report))
+    return deliver(output, "norms", norms_contents(reference, skeleton, report))
 
 
 @job("deviation")
@@ -110,7 +111,9 @@ def deviation(
     of_reference = {"set": values, "feature": reference.feature, "smooth": reference.smooth}
     report = Report(problems=unusable, warnings=warnings, settings=of_reference)
     report += replace(of_fit.report, summary="", values={key: fit.report.values[key] for key in ("dice", *MEASURES)})
-    found = deviation_from(reference, covariates, fit)
+    unlike = other_structure(reference, fit, source.own_name)
+    report = unlike + report
+    found = deviation_from(reference, covariates, fit + unlike)
     return deliver(output, "deviation", deviation_contents(name, fit, of_fit, found, reference.largest.people, report))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from cmrep.arrays import Floats
 from cmrep.errors import InputError
-from cmrep.io.files import PathLike, existing_file, user_path
+from cmrep.io.files import PathLike, existing_file, require_not_inputs, user_path
 from cmrep.io.models import model_files, save_model
 from cmrep.io.results.folders import Contents, read_report, write_folder
 from cmrep.io.results.stored import CHANGE_A_COHORT, COHORT_COMMANDS, NotInResult, StoredResult, opened
@@ -128,6 +128,7 @@ def deliver_model(output: Path | None, command: str, report: Report, model: Mode
     files = model_files(model, "model" if output is None else output.stem)
     if output is None:
         return deliver(None, command, Contents(report, files))
+    require_not_inputs([output, output.with_suffix(".vtk")], [each["path"] for each in report.inputs])
     save_model(model, output)
     files[output.name] = files.pop(f"{output.stem}.cmrep")  # the suffix may be in capitals
     return Result(output.resolve().parent, Contents(report, files).stamped(command))._holding(files)

@@ -14,7 +14,7 @@ from cmrep.io.results.folders import Contents
 from cmrep.io.results.networks import UNPRUNED_FILE, network_files, read_named_sulci, read_network
 from cmrep.io.results.stored import ResultInput, describe_file, opened, result_of
 from cmrep.io.sources import ShapeInput, describe, read_surface, short_name
-from cmrep.options import SulciOptions
+from cmrep.options import ObjectOptions, SulciOptions
 from cmrep.progress import Listener, Progress, ignore_progress, part_of
 from cmrep.quality.other_methods import assess_named_sulci, assess_network, assess_path
 from cmrep.quality.report import Report
@@ -59,15 +59,15 @@ def sulcal_skeleton(
     if values_name(settings.annotation) and is_gyral:
         raise InputError("An annotation names sulci, not gyri: leave it out, or choose the sulcal region.")
     title = f"Skeleton on {short_name(surface)}"
-    contents, _ = sulci_contents(title, surface, options["space"], settings, progress)
+    contents, _ = sulci_contents(title, surface, ObjectOptions.among(options), settings, progress)
     return deliver(output, "sulci", contents)
 
 
 def sulci_contents(
-    title: str, surface: ShapeInput, space: str | None, settings: SulciOptions, listener: Listener
+    title: str, surface: ShapeInput, choice: ObjectOptions, settings: SulciOptions, listener: Listener
 ) -> tuple[Contents, list[Sulcus]]:
     listener(Progress("Reading", 0.0))
-    mesh, assumptions = read_surface(surface, space)
+    mesh, assumptions = read_surface(surface, choice.space, choice.unit)
     feature, mask, annotation = (
         read_vertex_values(source, mesh) if values_name(source) else None
         for source in (settings.feature, settings.mask, settings.annotation)
@@ -86,7 +86,8 @@ def sulci_contents(
     listener(Progress("Writing", 0.8))
     network = found.network.pruned(settings.min_length)
     names = {name: values_name(getattr(settings, name)) for name in ("feature", "mask", "annotation")}
-    resolved = {"region": None if mask else settings.region, "label": ",".join(settings.label) or None, "space": space}
+    resolved = {"region": None if mask else settings.region, "label": ",".join(settings.label) or None}
+    resolved |= choice.settings("space", "unit")
     unused = settings.without_effect(["smoothness"], "with --mask") if mask else []
     unused += [] if feature else settings.without_effect(["sign"], "without --feature")
     report = assess_network(network, settings.min_length) + Report(

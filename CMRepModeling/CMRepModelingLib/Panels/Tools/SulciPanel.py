@@ -38,7 +38,7 @@ class SulciPanel(Panel):
         self._basis = Choice(self, ui.basisCombo, "Basis", bases)
         self._region = Choice(self, ui.regionCombo, "Region", declared["region"].choices)
         self._sign = Choice(self, ui.signCombo, "Sign", declared["sign"].choices)
-        self._controls = OptionControls(self, [declared["smoothness"], declared["space"]])
+        self._controls = OptionControls(self, [declared["smoothness"], declared["space"], declared["unit"]])
         self._file = PathField(self, ui.surfaceEdit, "Surface")
         self._values = PathField(self, ui.valuesEdit, "Values")
         self._labels = Value(self, ui.labelsEdit, "Labels")
@@ -62,7 +62,7 @@ class SulciPanel(Panel):
         basis = self._basis.value
         result = self.results.current()
         ui.surfaceEdit.visible = self._fromFile
-        self._controls.hide([] if self._fromFile else ["space"])
+        self._controls.hide([] if self._fromFile else ["space", "unit"])
         self.input.slot.visible = not self._fromFile
         setVisible(basis != "curvature", ui.valuesLabel, ui.valuesEdit)
         setVisible(basis == "feature", ui.signLabel, ui.signCombo)

@@ -1,5 +1,6 @@
-"""FreeSurfer's numbers and names for the labels of aseg and aparc+aseg, which SynthSeg and FastSurfer share."""
+"""FreeSurfer's numbers and names: of aseg and aparc+aseg, which SynthSeg and FastSurfer share, and of its subfields."""
 
+import re
 from collections.abc import Mapping
 
 _PAIRED = {  # left and right
@@ -53,8 +54,27 @@ NAMES = {
     **{1000 + index: f"ctx-lh-{name}" for index, name in enumerate(_DESIKAN.split())},
     **{2000 + index: f"ctx-rh-{name}" for index, name in enumerate(_DESIKAN.split())},
 }
-_NUMBERS = {name.lower().replace("_", "-"): number for number, name in NAMES.items()}
-_NUMBERS |= {"left-thalamus-proper": 10, "right-thalamus-proper": 49}  # before version 7
+_HEAD_AND_BODY = ("presubiculum", "subiculum", "CA1", "CA3", "CA4", "GC-ML-DG", "molecular_layer_HP")  # from 233 on
+_HIPPOCAMPAL = {
+    **dict(enumerate(("parasubiculum", "presubiculum", "subiculum", "CA1", "CA2", "CA3", "CA4", "GC-DG"), start=203)),
+    **{211: "HATA", 212: "fimbria", 214: "molecular_layer_HP", 226: "HP_tail", 231: "HP_body", 232: "HP_head"},
+    **dict(enumerate((f"{name}-{part}" for name in _HEAD_AND_BODY for part in ("head", "body")), start=233)),
+}
+_FISSURE = {215: "hippocampal_fissure"}  # which is no part of the hippocampus
+_AMYGDALAR = {
+    7001: "Lateral-nucleus",
+    7003: "Basal-nucleus",
+    7005: "Central-nucleus",
+    7006: "Medial-nucleus",
+    7007: "Cortical-nucleus",
+    7008: "Accessory-Basal-nucleus",
+    7009: "Corticoamygdaloid-transition",
+    7010: "Anterior-amygdaloid-area-AAA",
+    7015: "Paralaminar-nucleus",
+}
+_SUBFIELDS = _HIPPOCAMPAL | _FISSURE | _AMYGDALAR
+_THALAMIC = {"Left-Thalamus": range(8103, 8137), "Right-Thalamus": range(8203, 8237)}
+_HEMISPHERES = {"lh": "Left-", "rh": "Right-"}
 
 # In cubic millimetres, from an infant's or an atrophied one to well above any adult's.
 _PLAUSIBLE_VOLUMES = {
@@ -71,8 +91,23 @@ _MIN_PLAUSIBLE_SHARE = 0.8
 _MAX_UNKNOWN_SHARE = 0.1
 
 
-def label_named(name: str) -> int | None:
-    return _NUMBERS.get(name.lower().replace("_", "-"))
+def freesurfer_names(volumes: Mapping[int, float], file: str) -> dict[str, tuple[int, ...]]:
+    """The labels that each name stands for; nothing if the map is not FreeSurfer's.
+
+    Subfields are numbered alike on both sides, which only the file's name tells apart.
+    """
+    if is_freesurfer_map(volumes):
+        return {name: (number,) for number, name in NAMES.items()}
+    hemisphere = re.search(r"(?:^|[\\/._-])([lr]h)[._-][^\\/]*$", file)
+    side = _HEMISPHERES[hemisphere[1]] if hemisphere else ""
+    wholes = {f"{side}Hippocampus": _HIPPOCAMPAL, f"{side}Amygdala": _AMYGDALAR, **_THALAMIC}
+    groups = {name: tuple(each for each in volumes if each in parts) for name, parts in wholes.items()}
+    known = {*_FISSURE, *(each for parts in groups.values() for each in parts)}
+    if len(volumes) < 2 or not known >= volumes.keys():
+        return {}
+    return {name: parts for name, parts in groups.items() if parts} | {
+        name: (number,) for number, name in _SUBFIELDS.items() if number in volumes
+    }
 
 
 def is_freesurfer_map(volumes: Mapping[int, float]) -> bool:

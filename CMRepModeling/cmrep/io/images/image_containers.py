@@ -15,6 +15,8 @@ TIFF_MAGICS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")  # the last two are BigTI
 
 _MAX_VALUES_PER_BYTE = 4096  # deflate reaches 1,032, and TIFF's LZW about 1,400
 _HDF5_END_OFFSETS = {0: 40, 1: 44, 2: 28, 3: 28}  # of the end-of-file address, by the superblock's version
+_TIFF_RESOLUTIONS = (282, 283)  # the tags of pixels per unit, along x and y
+_TIFF_RATIONAL = 5
 _TIFF_PIECE_TAGS = {273: 279, 324: 325}  # the offsets of strips and of tiles, each with the tag of their lengths
 _TIFF_INTEGERS = {3: "u2", 4: "u4", 16: "u8"}
 _MRC_HEADER_SIZE = 1024
@@ -61,17 +63,17 @@ def require_whole_vtk(path: Path, value_count: int, value_bytes: int) -> None:
         file.require(0, value_count * value_bytes)
 
 
-def require_whole_tiff(path: Path) -> None:
-    """Follows the chain of pages. ITK takes a chain that is cut for a shorter stack."""
+def require_whole_tiff(path: Path) -> list[float]:
+    """Follows the chain of pages, as ITK takes a cut one for a shorter stack. Gives a pixel's two sides."""
     size = path.stat().st_size
     with open(path, "rb") as stream:
         try:
-            _walk_tiff(stream, size)
+            return _walk_tiff(stream, size)
         except EOFError as error:
             raise damaged(path, "TIFF", "a page lies beyond its end") from error
 
 
-def _walk_tiff(stream: BinaryIO, size: int) -> None:
+def _walk_tiff(stream: BinaryIO, size: int) -> list[float]:
     def read(offset: int, dtype: np.dtype, count: int = 1) -> np.ndarray:
         if offset + count * dtype.itemsize > size:
             raise EOFError
@@ -93,15 +95,23 @@ def _walk_tiff(stream: BinaryIO, size: int) -> None:
     entry_type = np.dtype(
         [("tag", order + "u2"), ("type", order + "u2"), ("count", address), ("value", f"V{address.itemsize}")]
     )
+    sides = [1.0, 1.0]
     visited = {0}
     page = int(read(address.itemsize, address)[0])
     while page not in visited:
         visited.add(page)
         entries = read(page + counter.itemsize, entry_type, int(read(page, counter)[0]))
         by_tag = {int(entry["tag"]): entry for entry in entries}
+        for axis, tag in enumerate(_TIFF_RESOLUTIONS):
+            if tag in by_tag and by_tag[tag]["type"] == _TIFF_RATIONAL:
+                ratio = by_tag[tag].copy()
+                ratio["type"], ratio["count"] = 4, 2  # as two plain integers
+                pixels, units = integers(ratio).tolist()
+                sides[axis] = units / pixels if pixels and units else 1.0
         for offsets, lengths in _TIFF_PIECE_TAGS.items():
             if offsets in by_tag and lengths in by_tag:
                 pieces = zip(integers(by_tag[offsets]).tolist(), integers(by_tag[lengths]).tolist(), strict=False)
                 if any(start + length > size for start, length in pieces):
                     raise EOFError
         page = int(read(page + counter.itemsize + entries.nbytes, address)[0])
+    return sides

@@ -1,9 +1,14 @@
 """Reading through SimpleITK. It allocates what a header claims, and may not notice a short file: callers check."""
 
+import locale
 import os
 import re
+import shutil
+import sys
+import tempfile
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, chdir, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,23 +20,38 @@ from cmrep.io.images.volume import LPS_TO_RAS, Volume, as_layers, require_within
 from cmrep.numerics.vectors import affine_matrix
 
 OLD_SEGMENTATION_KEY = "Segmentation_Extent"
+_TIFF_SUFFIXES = (".tif", ".tiff", ".lsm")
+_ONE_AT_A_TIME = threading.RLock()  # the error stream and the locale belong to the whole process
 
 
 @contextmanager
 def _silenced() -> Iterator[None]:
     """The libraries within ITK print their complaints, as well as failing."""
-    try:
-        kept = os.dup(2)
-    except OSError:  # a process without a console
-        yield
-        return
-    try:
-        with open(os.devnull, "wb") as nowhere:
+    with _ONE_AT_A_TIME, ExitStack() as undo:
+        with suppress(OSError), open(os.devnull, "wb") as nowhere:  # a process may have no console
+            kept = os.dup(2)
+            undo.callback(os.close, kept)
+            undo.callback(os.dup2, kept, 2)
             os.dup2(nowhere.fileno(), 2)
-            yield
-    finally:
-        os.dup2(kept, 2)
-        os.close(kept)
+        yield
+
+
+@contextmanager
+def _openable(path: Path) -> Iterator[str]:
+    """A name for ITK, whose libraries on Windows each decode a name in their own way. All agree on ASCII."""
+    if sys.platform != "win32" or str(path).isascii():
+        yield str(path)
+        return
+    with _ONE_AT_A_TIME, ExitStack() as undo:
+        undo.callback(locale.setlocale, locale.LC_CTYPE, locale.setlocale(locale.LC_CTYPE))
+        locale.setlocale(locale.LC_CTYPE, ".UTF-8")  # which serves for a header's data files, and for all but TIFF
+        if path.suffix.lower() not in _TIFF_SUFFIXES:
+            yield str(path)
+            return
+        folder = undo.enter_context(tempfile.TemporaryDirectory())  # its own name may have an accent too
+        name = shutil.copyfile(path, Path(folder, f"image{path.suffix}")).name
+        undo.enter_context(chdir(folder))
+        yield name
 
 
 def itk_reader_name(path: Path) -> str:
@@ -39,8 +59,8 @@ def itk_reader_name(path: Path) -> str:
     import SimpleITK
 
     try:
-        with _silenced():
-            return SimpleITK.ImageFileReader.GetImageIOFromFileName(str(path))
+        with _silenced(), _openable(path) as name:
+            return SimpleITK.ImageFileReader.GetImageIOFromFileName(name)
     except (RuntimeError, TypeError):  # the latter for a name that is not valid Unicode
         return ""
 
@@ -53,16 +73,15 @@ def read_with_itk(
 
     reader = SimpleITK.ImageFileReader()
     reader.SetImageIO(reader_name)
-    reader.SetFileName(str(copy or path))
     try:
-        with _silenced():
+        with _silenced(), _openable(copy or path) as name:
+            reader.SetFileName(name)
             reader.ReadImageInformation()
-        bits = "".join(filter(str.isdigit, SimpleITK.GetPixelIDValueAsString(reader.GetPixelID())))
-        value_bytes = int(bits or 64) // 8
-        require_within_limit(path, reader.GetSize(), reader.GetNumberOfComponents() * value_bytes)
-        if check:
-            check(int(np.prod(reader.GetSize())) * reader.GetNumberOfComponents(), value_bytes)
-        with _silenced():
+            bits = "".join(filter(str.isdigit, SimpleITK.GetPixelIDValueAsString(reader.GetPixelID())))
+            value_bytes = int(bits or 64) // 8
+            require_within_limit(path, reader.GetSize(), reader.GetNumberOfComponents() * value_bytes)
+            if check:
+                check(int(np.prod(reader.GetSize())) * reader.GetNumberOfComponents(), value_bytes)
             image = reader.Execute()
     except RuntimeError as error:
         raise _explained(path, str(error)) from error

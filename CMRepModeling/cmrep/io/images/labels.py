@@ -7,6 +7,7 @@ import itertools
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from difflib import SequenceMatcher
 from numbers import Integral
 from typing import Any, TypeAlias
 
@@ -15,39 +16,110 @@ from scipy import ndimage
 
 from cmrep.arrays import Bools
 from cmrep.errors import InputError
-from cmrep.io.images.freesurfer_labels import is_freesurfer_map, label_named
+from cmrep.io.images.freesurfer_labels import freesurfer_names
 from cmrep.io.images.scalar_images import SelectedVoxels, labels_to_choose_from, select_object, whole_values
 from cmrep.io.images.volume import Volume
 from cmrep.options import Label
+from cmrep.words import counted, fold, listed
 
 _ParsedLabel: TypeAlias = tuple[int, ...] | str | None  # the only string is ALL
 
 ALL = "all"
+_RANGE = re.compile(r"(\d{1,9})\s*(?:[-:\u2013]|\.\.)\s*(\d{1,9})")
+_IDLE_WORDS = {"proper"}  # of FreeSurfer's thalamus before version 7
 
 
-def parse_label(label: Label) -> _ParsedLabel:
-    """The distinct labels in ascending order, or ALL, or None if none was given."""
+def parse_label(label: Label) -> tuple[int | str, ...] | str | None:
+    """The distinct numbers in ascending order, and then the names and ranges; or ALL; or None if none was given."""
     if label is None:
         return None
     if isinstance(label, str) and label.strip().lower() == ALL:
         return ALL
-    parts = [label_named(str(part)) or part for part in _parts(label)]
-    if not parts or not all(_is_whole_number(part) for part in parts):
+    parts = _parts(label)
+    numbers = {
+        int(each if isinstance(each, Integral) else str(each).partition(".")[0])
+        for each in filter(_is_whole_number, parts)
+    }
+    words = [each for each in parts if not _is_whole_number(each)]
+    if not parts or not all(isinstance(each, str) and (_RANGE.fullmatch(each) or _is_name(each)) for each in words):
         raise InputError(
-            f"The label {label!r} is not understood: give whole numbers, as in 17 or 1,2; FreeSurfer's names, as in "
-            "Left-Hippocampus; or 'all'."
+            f"The label {label!r} is not understood: give whole numbers, as in 17 or 1,2; ranges, as in 251-255; "
+            "names, as in Left-Hippocampus; or 'all'."
         )
-    return tuple(sorted({int(part if isinstance(part, Integral) else str(part).partition(".")[0]) for part in parts}))
+    return (*sorted(numbers), *dict.fromkeys(words))
 
 
-def named_labels(label: Label) -> dict[str, int]:
-    """Those that are given by FreeSurfer's names."""
-    return {part: number for part in _parts(label) if (number := label_named(str(part)))}
+def _is_name(text: str) -> bool:
+    return bool(re.search(r"[^\W\d_]", text)) and text.lower() not in (ALL, "nan")
+
+
+def label_names(volume: Volume, name: str) -> tuple[dict[str, tuple[int, ...]], str]:
+    """The labels of each name, and a note on where the names are from. Only without any are FreeSurfer's guessed at."""
+    if volume.names is None:
+        guessed = freesurfer_names(label_volumes(volume, name), name)
+        return guessed, "The labels were taken to be FreeSurfer's, from their numbers and sizes." if guessed else ""
+    groups: dict[str, tuple[int, ...]] = {}
+    for number, own in volume.names.names.items():
+        groups[own] = (*groups.get(own, ()), number)
+    return groups, f"The labels are named by {volume.names.source}."
+
+
+def resolved_label(volume: Volume, name: str, label: Label) -> tuple[_ParsedLabel, list[str]]:
+    """With numbers for its names and ranges; and notes on those."""
+    parts = parse_label(label)
+    if not isinstance(parts, tuple):
+        return parts, []
+    numbers = {each for each in parts if isinstance(each, int)}
+    if not (words := [each for each in parts if isinstance(each, str)]):
+        return tuple(sorted(numbers)), []
+    if segments := segments_in_header(volume.header):
+        names: dict[str, tuple[int, ...]] = {each.name: (each.label,) for each in segments if each.label is not None}
+        present, source = [each for (each,) in names.values()], ""
+    else:
+        present = list(label_volumes(volume, name))
+        names, source = label_names(volume, name)
+    if isinstance(label, str) and label.strip() in names:  # a name may hold a comma
+        numbers, words = set(), [label.strip()]
+    notes = []
+    for word in words:
+        if (ends := _RANGE.fullmatch(word)) and word not in names:
+            found = tuple(each for each in present if int(ends[1]) <= each <= int(ends[2]))
+            if not found:
+                there = listed([str(each) for each in present])
+                raise InputError(f"{name} has no label from {ends[1]} to {ends[2]}: it has {there}.")
+        else:
+            found = _numbers_named(word, names, present, name)
+            notes += [source, f"{word} is label {listed([str(each) for each in found])}."]
+        numbers.update(found)
+    return tuple(sorted(numbers)), list(dict.fromkeys(filter(None, notes)))
+
+
+def _numbers_named(wanted: str, names: dict[str, tuple[int, ...]], present: list[int], name: str) -> tuple[int, ...]:
+    if not names:
+        raise InputError(
+            f"The label {wanted!r} is not understood: the labels of {name} have no names, and do not look like "
+            "FreeSurfer's. Give the label's number, or a table of their names with --names."
+        )
+    alike = [wanted] if wanted in names else [each for each in names if _words(each) == _words(wanted)]
+    if len(alike) > 1:
+        raise InputError(f"In {name}, {wanted!r} could mean {listed(alike)}: spell it as one of these.")
+    if not alike and " " in wanted and all(_words(each) in map(_words, names) for each in wanted.split()):
+        return tuple(number for each in wanted.split() for number in _numbers_named(each, names, present, name))
+    if not alike:
+        there = [each for each, numbers in names.items() if set(numbers) & set(present)]
+        there.sort(key=lambda each: -SequenceMatcher(None, " ".join(_words(each)), " ".join(_words(wanted))).ratio())
+        raise InputError(f"{name} has no label named {wanted!r}: choose from {listed(there)}.")
+    return tuple(each for each in names[alike[0]] if each in present) or names[alike[0]]
+
+
+def _words(name: str) -> list[str]:
+    """Alike for Left-Hippocampus and hippocampus_left."""
+    return sorted(set(re.findall(r"[^\W_]+", fold(name))) - _IDLE_WORDS)
 
 
 def label_volumes(volume: Volume, name: str) -> dict[int, float]:
     """In cubic millimetres."""
-    _require_one_layer(volume, name)
+    _require_one_frame(volume, name)
     labels = labels_to_choose_from(volume.layers[..., 0])
     values, counts = np.unique(whole_values(volume.layers[volume.layers != 0]), return_counts=True)
     volumes = dict(zip(values.tolist(), abs(np.linalg.det(volume.affine[:3, :3])) * counts, strict=True))
@@ -55,9 +127,15 @@ def label_volumes(volume: Volume, name: str) -> dict[int, float]:
 
 
 def _parts(label: Label) -> list[Any]:
-    if isinstance(label, str):
-        return re.split(r"[,;+\s]+", label.strip().replace("\u2212", "-"))
-    return np.ravel(np.array(label, dtype=object)).tolist()
+    """A space parts numbers, but may stand within a name."""
+    if not isinstance(label, str):
+        return np.ravel(np.array(label, dtype=object)).tolist()
+    parts = [each.strip() for each in re.split(r"[,;+]+", label.replace("\u2212", "-"))]
+    return [
+        word
+        for part in parts
+        for word in ([part] if _is_name(part) or _RANGE.fullmatch(part) or not part else part.split())
+    ]
 
 
 def _is_whole_number(part: object) -> bool:
@@ -66,32 +144,21 @@ def _is_whole_number(part: object) -> bool:
 
 def choose_object(volume: Volume, name: str, label: Label, segment: str | None) -> tuple[Bools, list[str]]:
     """The object's (i, j, k) voxels on the volume's grid, and notes on what was assumed."""
-    labels = parse_label(label)
     segments = segments_in_header(volume.header)
-    if labels is not None and segment is not None:
+    if label is not None and segment is not None:
         raise InputError("Both a label and a segment were given: choose the object by one of them.")
-    named = named_labels(label)
-    notes: list[str] = []
+    _require_one_frame(volume, name)
+    labels, notes = resolved_label(volume, name, label)
     if segments and segment is not None:
         voxels = _voxels_of_segments(volume, name, [_segment_named(segments, name, segment)])
-    elif segments and named:
-        raise InputError(
-            f"{name} has segments with names of their own: use --segment with one of {_quoted_names(segments)}."
-        )
     elif segments:
         voxels = _voxels_of_segments(volume, name, _segments_by_label(segments, name, labels))
     elif segment is not None:
         raise InputError(f"{name} has no named segments: choose the object with --label.")
     else:
-        _require_one_layer(volume, name)
-        if named and not is_freesurfer_map(label_volumes(volume, name)):
-            raise InputError(
-                f"The labels of {name} do not look like FreeSurfer's, so its name {next(iter(named))} may mean "
-                "something else there: give the label's number."
-            )
         selection = _select(volume, name, labels)
         voxels = selection.voxels
-        notes = [*selection.notes, *(f"{each} is FreeSurfer's label {number}." for each, number in named.items())]
+        notes = [*selection.notes, *notes]
     if not voxels.any():
         raise InputError(f"The mask in {name} is empty: check that the structure was segmented and saved.")
     return voxels, notes
@@ -104,7 +171,7 @@ def labels_of_object(
 
     The keys are for messages: "label 44", or "segment 'Horn'". The choice is one that `choose_object` has accepted.
     """
-    labels = parse_label(label)
+    labels, _ = resolved_label(volume, name, label)
     if segment is not None or labels is None or (labels != ALL and len(labels) == 1):
         return {}
     if segments := segments_in_header(volume.header):
@@ -115,12 +182,38 @@ def labels_of_object(
     return parts if len(parts) > 1 else {}
 
 
-def _require_one_layer(volume: Volume, name: str) -> None:
-    if volume.layers.shape[3] > 1:
+def frame_of(volume: Volume, name: str, frame: int) -> Volume:
+    """Counted from 1. A segmentation's frame has all its layers."""
+    count = _frame_count(volume)
+    if count == 1:  # a table's column of this name may only describe its files
+        return replace(volume, notes=(*volume.notes, "The image has only one frame, which was used."))
+    if frame > count:
+        raise InputError(f"{name} has {counted(count, 'frame')}, and so no frame {frame}: they count from 1.")
+    layers = volume.layers.shape[3] // count
+    own = volume.layers[..., (frame - 1) * layers : frame * layers]
+    return replace(volume, layers=own, notes=(*volume.notes, f"This is frame {frame} of {count}, counted from 1."))
+
+
+def _frame_count(volume: Volume) -> int:
+    layers = 1 + max((each.layer for each in segments_in_header(volume.header)), default=0)
+    return volume.layers.shape[3] // layers if volume.layers.shape[3] % layers == 0 else 1
+
+
+def _require_one_frame(volume: Volume, name: str) -> None:
+    if (count := _frame_count(volume)) > 1:
         raise InputError(
-            f"{name} has {volume.layers.shape[3]} values per voxel (time points, colours or classes): "
-            "save the one that marks the structure as a 3D image."
+            f"{name} has {count} values per voxel (time points, colours or classes): choose one with --frame, from 1 "
+            f"to {count}."
         )
+
+
+def own_name(volume: Volume, name: str, labels: _ParsedLabel, segment: str | None) -> str:
+    """What its file calls it. Empty if that is nothing, or only a guess, or if it joins several."""
+    if segments := segments_in_header(volume.header):
+        chosen = [_segment_named(segments, name, segment)] if segment else _segments_by_label(segments, name, labels)
+        return chosen[0].name if len(chosen) == 1 else ""
+    is_one = isinstance(labels, tuple) and len(labels) == 1
+    return volume.names.names.get(int(labels[0]), "") if volume.names and labels and is_one else ""
 
 
 def _select(volume: Volume, name: str, labels: _ParsedLabel) -> SelectedVoxels:

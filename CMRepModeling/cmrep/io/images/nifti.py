@@ -16,6 +16,7 @@ import numpy as np
 from cmrep.arrays import Floats
 from cmrep.errors import InputError
 from cmrep.io.files import damaged, existing_file, misnamed
+from cmrep.io.images.label_names import names_in_extensions
 from cmrep.io.images.volume import (
     LPS_TO_RAS,
     Volume,
@@ -33,6 +34,7 @@ ANALYZE_DOUBT = "An Analyze image gives no reliable orientation"
 _NIFTI1_SIZE = 348  # bytes of the header; its first field, which also reveals the byte order
 _NIFTI2_SIZE = 540
 _EXTENSION_FLAG_SIZE = 4  # bytes between the header and the voxels of a single file, at least
+_MAX_PAIR_HEADER = 2**20  # bytes of a .hdr file, with its extensions
 _MAX_RANK = 7
 
 # By the size of the header: each field's byte offset and `struct` format. Neighbouring fields are read as one.
@@ -125,11 +127,12 @@ def read_nifti(path: Path) -> Volume:
         data = VoxelFile(data_path, "NIfTI")  # whose first voxels may spell gzip's mark by chance
     values = data.read(offset, byte_count).view(dtype).reshape(sizes, order="F")
     slope, intercept = fields["scaling"]
-    has_scaling = math.isfinite(slope + intercept) and slope != 0
-    if has_scaling and (slope, intercept) != (1, 0):
+    intercept = intercept if math.isfinite(intercept) else 0
+    if math.isfinite(slope) and slope != 0 and (slope, intercept) != (1, 0):
         values = values * np.float32(slope) + np.float32(intercept)
     affine, notes, warnings = _geometry(fields)
-    return Volume(as_layers(values), affine, notes=notes, warnings=warnings)
+    extensions = VoxelFile.detect(header_path, "NIfTI").head(offset if data_path == header_path else _MAX_PAIR_HEADER)
+    return Volume(as_layers(values), affine, notes=notes, warnings=warnings, names=names_in_extensions(extensions))
 
 
 def geometry_of_header(header: bytes, name: str) -> _Geometry:

@@ -1,7 +1,11 @@
 """Legacy VTK images, and whatever else SimpleITK reads. Few of these formats say where the patient lies."""
 
+import re
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 from cmrep.errors import InputError
 from cmrep.io.files import damaged, dicom_refusal, misnamed
@@ -15,7 +19,15 @@ from cmrep.io.images.image_containers import (
     require_whole_vtk,
 )
 from cmrep.io.images.itk_images import itk_reader_name, read_with_itk
-from cmrep.io.images.volume import Volume, unknown_orientation, unknown_voxel_size, with_warning
+from cmrep.io.images.volume import (
+    LPS_TO_RAS,
+    Volume,
+    as_layers,
+    in_millimetres,
+    unknown_orientation,
+    unknown_voxel_size,
+    with_warning,
+)
 from cmrep.io.images.voxel_data import VoxelFile, missing_data_file
 
 _PICTURES = ("PNG", "JPEG", "JPEG2000", "BMP")
@@ -45,8 +57,7 @@ def read_other_image(path: Path) -> Volume:
     magic = VoxelFile(path, "an image").head(len(HDF5_MAGIC))
     if magic == HDF5_MAGIC:
         require_whole_hdf5(path, path, "HDF5")
-    elif magic.startswith(TIFF_MAGICS):
-        require_whole_tiff(path)
+    pixel_sides = require_whole_tiff(path) if magic.startswith(TIFF_MAGICS) else []
     reader_name = itk_reader_name(path)
     kind = reader_name.removesuffix("ImageIO")
     if kind == "GDCM":
@@ -67,12 +78,31 @@ def read_other_image(path: Path) -> Volume:
             "suffix, or as a VTK, VTP, STL, PLY, OBJ or GIfTI surface."
         )
     volume = read_with_itk(path, reader_name, check)
-    if kind in _UNRELIABLE_VOXEL_SIZE:
+    if kind == "TIFF" and (calibrated := _as_imagej_calibrates(volume, pixel_sides)):
+        volume = calibrated
+    elif kind in _UNRELIABLE_VOXEL_SIZE:
         cause = f"The voxel size and unit of this {kind} file are uncertain"
         volume = with_warning(volume, unknown_voxel_size(cause, volume.affine))
     if kind not in _ORIENTED:
         volume = with_warning(volume, unknown_orientation(f"The {kind} format gives no orientation"))
     return volume
+
+
+def _as_imagej_calibrates(volume: Volume, pixel_sides: list[float]) -> Volume | None:
+    """ImageJ keeps the unit and the distance between slices in the description. ITK ignores its calibration."""
+    entries = dict(re.findall(r"^(\w+)=(.*)$", volume.header.get("ImageDescription", ""), re.MULTILINE))
+    try:
+        steps = [*pixel_sides, float(entries.get("spacing", 1))]
+        unit = entries["unit"].replace("\\u00B5", "\u00b5")
+    except (KeyError, ValueError):
+        return None
+    layers = volume.layers
+    if (count := int(entries.get("channels", 1)) * int(entries.get("frames", 1))) > 1:
+        channels = int(entries.get("channels", 1))  # pages run through channels, then slices, then frames
+        pages = layers.reshape((*layers.shape[:2], channels, layers.shape[2] // count, -1), order="F")
+        layers = as_layers(np.asfortranarray(pages.swapaxes(2, 3)))
+    units = [unit, entries.get("yunit", unit), entries.get("zunit", unit)]
+    return in_millimetres(replace(volume, layers=layers, affine=LPS_TO_RAS @ np.diag([*steps, 1])), units)
 
 
 def _require_biorad_data(path: Path, value_count: int, value_bytes: int) -> None:

@@ -4,8 +4,7 @@ import re
 from dataclasses import dataclass
 
 from cmrep.errors import InputError
-from cmrep.io.images.freesurfer_labels import NAMES, is_freesurfer_map
-from cmrep.io.images.labels import label_volumes, parse_label, segments_in_header
+from cmrep.io.images.labels import label_names, label_volumes, resolved_label, segments_in_header
 from cmrep.io.images.volume import Volume
 from cmrep.io.tables.subjects import side_of
 from cmrep.options import AUTO, Label
@@ -37,7 +36,7 @@ _TERMINOLOGY = re.compile(r"TerminologyEntry:[^|~]*~[^|~]*~([^|~]*)~([^|~]*)")  
 @dataclass(frozen=True)
 class Structure:
     name: str
-    label: int | None
+    label: int | str | None  # a name, if it joins several
     segment: str | None  # its ID
     kind: str  # the same for both sides
     side: str | None
@@ -53,21 +52,22 @@ class Structures:
 
 def structures_in(volume: Volume, name: str, label: Label, needs_template: bool = True) -> Structures:
     """Those with the given labels, or else all. Of FreeSurfer's many labels, a fit takes those with a template."""
-    wanted = parse_label(label)
+    wanted, _ = resolved_label(volume, name, label)
     if segments := segments_in_header(volume.header):
         found = [structure_named(each.name, each.label, each.identifier or each.name, each.tags) for each in segments]
         return Structures(_with_labels(found, wanted, name), [], [])
-    volumes = label_volumes(volume, name)
-    if not is_freesurfer_map(volumes):
-        found = _with_labels([structure_named(f"Label {each}", each) for each in volumes], wanted, name)
-        if len(found) > _MAX_UNNAMED:
-            raise InputError(f"{name} has {len(found):,} labels: choose some with --label.")
-        return Structures(found, [], ["The labels have no names, and are not FreeSurfer's, so no side is known."])
-    found = [structure_named(NAMES.get(each, f"Label {each}"), each) for each in volumes]
-    notes = ["The labels were taken to be FreeSurfer's, from their numbers and sizes."]
-    if wanted is not None or not needs_template:
-        return Structures(_with_labels(found, wanted, name), [], notes)
-    others = [f"{each.label} {NAMES.get(each.label or 0, '')}".strip() for each in found if each.template == AUTO]
+    groups, source = label_names(volume, name)
+    names = {number: own for own, numbers in groups.items() for number in numbers}  # a part's follows its whole's
+    found = [structure_named(names.get(each) or f"Label {each}", each) for each in label_volumes(volume, name)]
+    found = _with_labels(found, wanted, name)
+    if not groups and len(found) > _MAX_UNNAMED:
+        raise InputError(f"{name} has {len(found):,} labels: choose some with --label.")
+    notes = [source or "The labels have no names, and are not FreeSurfer's, so no side is known: see --names."]
+    if volume.names or not groups or wanted is not None or not needs_template:
+        return Structures(found, [], notes)
+    if wholes := [structure_named(own, own) for own, numbers in groups.items() if len(numbers) > 1]:
+        return Structures(wholes, [], [*notes, "Subfields were joined. To fit them one by one, give --label all."])
+    others = [f"{each.label} {names.get(int(each.label or 0), '')}".strip() for each in found if each.template == AUTO]
     reason = f"These labels have no built-in template, and are fitted only if --label names them: {', '.join(others)}."
     return Structures(
         [each for each in found if each.template != AUTO], others, [*notes, *([reason] if others else [])]
@@ -90,7 +90,7 @@ def _terminology(tags: str) -> str:
     return " ".join(code.rpartition("^")[2] for code in match.groups()) if match else ""
 
 
-def structure_named(name: str, label: int | None = None, segment: str | None = None, tags: str = "") -> Structure:
+def structure_named(name: str, label: int | str | None = None, segment: str | None = None, tags: str = "") -> Structure:
     """The name comes first: a renamed segment often keeps the terminology that it was made with."""
     kind, side = _kind_and_side(name)
     coded_kind, coded_side = _kind_and_side(_terminology(tags))

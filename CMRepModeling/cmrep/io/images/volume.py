@@ -28,12 +28,19 @@ _UNIT_BY_SPELLING = {spelling: (name, length) for name, length, spellings in _UN
 
 
 @dataclass(frozen=True)
+class LabelNames:
+    names: dict[int, str]
+    source: str  # for a note: "The labels are named by ..."
+
+
+@dataclass(frozen=True)
 class Volume:
     layers: np.ndarray  # (i, j, k, layers)
     affine: Floats  # (4, 4) voxel index to RAS millimetres
     header: dict[str, str] = field(default_factory=dict)  # free keys, as in .seg.nrrd
     notes: tuple[str, ...] = ()  # what the reader converted or decided
     warnings: tuple[str, ...] = ()  # doubts about where the image lies, or which side is left
+    names: LabelNames | None = None
 
 
 def require_within_limit(path: Path, sizes: Sequence[int], bytes_per_value: int) -> None:
@@ -73,9 +80,14 @@ def with_warning(volume: Volume, warning: str) -> Volume:
     return replace(volume, warnings=(*volume.warnings, warning))
 
 
+def unit_named(spelling: str) -> tuple[str, float] | None:
+    """Its name, and its length in millimetres."""
+    return _UNIT_BY_SPELLING.get(spelling.strip().lower().removesuffix("s"))
+
+
 def in_millimetres(volume: Volume, units: Sequence[str]) -> Volume:
     """`units` are those of the three coordinates, as a header spells them."""
-    known = [_UNIT_BY_SPELLING.get(unit.strip().lower().removesuffix("s")) for unit in units]
+    known = list(map(unit_named, units))
     names, lengths = zip(*(unit or _UNIT_BY_SPELLING["mm"] for unit in known), strict=True)
     if None in known:
         cause = (

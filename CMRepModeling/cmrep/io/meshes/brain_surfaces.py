@@ -19,6 +19,7 @@ from cmrep.numerics.vectors import affine_matrix
 from cmrep.surfaces.surface import Surface
 
 _FREESURFER_MAGIC = b"\xff\xff\xfe"  # of a triangle file
+_QUADRANGLE_MAGICS = {b"\xff\xff\xff": (">i2", 0.01), b"\xff\xff\xfd": (">f4", 1.0)}  # the coordinates' type and unit
 _USES_SCANNER_RAS = b"\0\0\0\2\0\0\0\1"  # FreeSurfer's footer tag 2, "useRealRAS", with the value 1
 _GEOMETRY_TAG = b"\0\0\0\x14"  # tag 20, which lines of "key = value" follow
 _TKREGISTER_AXES = np.array([[-1, 0, 0], [0, 0, -1], [0, 1, 0]], float).T  # a column for each voxel axis
@@ -53,21 +54,14 @@ _ATLAS_MATRIX_NOT_APPLIED = "The surface has a matrix to another space than the 
 
 def is_freesurfer_surface(path: Path) -> bool:
     with open(path, "rb") as stream:
-        return stream.read(len(_FREESURFER_MAGIC)) == _FREESURFER_MAGIC
+        return stream.read(len(_FREESURFER_MAGIC)) in (_FREESURFER_MAGIC, *_QUADRANGLE_MAGICS)
 
 
 def read_freesurfer_surface(path: Path) -> MeshFile:
     """In the scanner's RAS millimetres, if the file's footer says where its volume lies."""
     content = path.read_bytes()
     try:
-        _, comment_end, body = content.partition(b"\n\n")
-        if not comment_end:
-            raise ValueError(SHORT)
-        cursor = Cursor(body)
-        point_count, face_count = cursor.array(">u4", 2).tolist()
-        points = cursor.array(">f4", 3 * point_count).reshape(-1, 3)
-        faces = cursor.array(">i4", 3 * face_count).reshape(-1, 3)
-        footer = cursor.rest()
+        points, faces, footer = (_triangles if content.startswith(_FREESURFER_MAGIC) else _quadrangles)(content)
         geometry = _geometry_in_footer(footer)
     except ValueError as error:
         raise damaged(path, "a FreeSurfer surface", error) from error
@@ -77,6 +71,32 @@ def read_freesurfer_surface(path: Path) -> MeshFile:
     if geometry is None:
         return MeshFile(surface, space="RAS", notes=(_NO_GEOMETRY,))
     return _moved(surface, _tkregister_to_scanner(*geometry), "the volume geometry in its footer")
+
+
+def _triangles(content: bytes) -> tuple[np.ndarray, np.ndarray, bytes]:
+    _, comment_end, body = content.partition(b"\n\n")
+    if not comment_end:
+        raise ValueError(SHORT)
+    cursor = Cursor(body)
+    point_count, face_count = cursor.array(">u4", 2).tolist()
+    points = cursor.array(">f4", 3 * point_count).reshape(-1, 3)
+    return points, cursor.array(">i4", 3 * face_count).reshape(-1, 3), cursor.rest()
+
+
+def _quadrangles(content: bytes) -> tuple[np.ndarray, np.ndarray, bytes]:
+    """As mri_tessellate writes them. Slicer ships no nibabel, which would not give the footer either."""
+    cursor = Cursor(content, len(_FREESURFER_MAGIC))
+    dtype, unit = _QUADRANGLE_MAGICS[content[: len(_FREESURFER_MAGIC)]]
+
+    def integers(count: int) -> np.ndarray:
+        return cursor.array("u1", 3 * count).reshape(-1, 3) @ np.array([2**16, 2**8, 1])
+
+    point_count, face_count = integers(2).tolist()
+    points = unit * cursor.array(dtype, 3 * point_count).reshape(-1, 3)
+    corners = integers(4 * face_count).reshape(-1, 4)
+    # FreeSurfer chooses the diagonal by the first corner's number.
+    faces = np.where(corners[:, :1] % 2, corners[:, [0, 1, 2, 0, 2, 3]], corners[:, [0, 1, 3, 2, 3, 1]])
+    return points, faces.reshape(-1, 3), cursor.rest()
 
 
 def _geometry_in_footer(footer: bytes) -> tuple[Floats, Floats] | None:

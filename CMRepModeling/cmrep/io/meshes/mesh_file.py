@@ -28,6 +28,7 @@ class MeshFile:
     space: str | None = None  # as the file declares it
     notes: tuple[str, ...] = ()  # what the reader converted or decided
     warnings: tuple[str, ...] = ()  # doubts about where the surface lies, or which side is left
+    unit: float | None = None  # in millimetres, as the file declares it; the points are not scaled by it
 
 
 class Cursor:

@@ -12,6 +12,7 @@ from cmrep.io.meshes.brain_surfaces import is_freesurfer_surface, read_freesurfe
 from cmrep.io.meshes.mesh_file import MeshFile
 from cmrep.io.meshes.mni_objects import is_mni_object, read_mni_object
 from cmrep.io.meshes.ply import read_ply
+from cmrep.io.meshes.units import declared_unit
 from cmrep.io.meshes.vtk_readers import VTK_SUFFIXES, as_plain_text, declared_space, read_with_vtk
 from cmrep.surfaces.polydata import point_arrays_of, surface_of
 
@@ -40,7 +41,7 @@ def is_mesh_file(path: Path) -> bool:
     if path.suffix.lower() == ".vtk":
         with open(path, "rb") as stream:
             return b"STRUCTURED_POINTS" not in stream.read(_SNIFF_BYTES)
-    return path.name.lower().endswith((*VTK_SUFFIXES, ".ply", *_GIFTI)) or is_freesurfer_surface(path)
+    return path.name.lower().endswith((*VTK_SUFFIXES, ".ply", ".meta", *_GIFTI)) or is_freesurfer_surface(path)
 
 
 def read_mesh(path: PathLike, untagged: str = "LPS") -> MeshFile:
@@ -65,9 +66,14 @@ def read_mesh(path: PathLike, untagged: str = "LPS") -> MeshFile:
         mesh = read_gifti_surface(path)
     elif is_freesurfer_surface(path):
         mesh = read_freesurfer_surface(path)
+    elif path.suffix.lower() == ".meta":
+        raise InputError(
+            f"{path} is a MetaIO mesh, as older SPHARM-PDM wrote: load it in Slicer as a model, and choose that in the "
+            "scene or save it as VTK."
+        )
     else:
         raise InputError(f"{path} is not a known kind of mesh: save it as VTK, VTP, STL, PLY, OBJ or GIfTI.")
-    return checked_in_ras(mesh, path, untagged)
+    return checked_in_ras(replace(mesh, unit=declared_unit(start)), path, untagged)
 
 
 def _from_fsl(mesh: MeshFile) -> MeshFile:

@@ -4,6 +4,7 @@ import codecs
 import importlib
 import re
 import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -32,6 +33,7 @@ _CHECKS = {
     ".byu": mesh_checks.checked_byu,
 }
 VTK_SUFFIXES = tuple(_READERS)
+_ONE_AT_A_TIME = threading.Lock()  # VTK has one log for the whole process
 _FAILURE_IN_LOG = re.compile("error|unexpected end|mismatch", re.IGNORECASE)
 _BYTE_ORDER_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _SPACE_SEARCH_BYTES = 1024  # at the start of a file, in which SPACE= is looked for
@@ -75,7 +77,7 @@ def read_with_vtk(path: Path) -> tuple[Any, str | None]:
 def _run_reader(suffix: str, source: Path | bytes) -> Any:
     """The data set, or None if the reader complains."""
     reader = _new_reader(suffix)
-    with tempfile.TemporaryDirectory() as folder, _captured_log() as log:
+    with tempfile.TemporaryDirectory() as folder, _ONE_AT_A_TIME, _captured_log() as log:
         if isinstance(source, bytes):
             copy = Path(folder, "mesh" + suffix)
             copy.write_bytes(source)

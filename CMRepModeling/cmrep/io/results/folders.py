@@ -1,11 +1,10 @@
-"""Result folders, which appear whole or not at all."""
+"""Result folders. They appear whole or not at all, and a run removes only what the earlier report lists."""
 
-import glob
 import json
 import os
 import shutil
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,13 +14,17 @@ from cmrep.errors import InputError
 from cmrep.io.files import (
     PathLike,
     existing_file,
+    is_among,
     is_path,
     partial_name,
     reporting_write_errors,
+    require_nameable,
+    require_not_inputs,
     require_replaceable,
     user_path,
     write_together,
 )
+from cmrep.io.results.locks import LOCK, sole_writer
 from cmrep.quality.report import Report
 from cmrep.version import PRODUCT, __version__
 
@@ -29,7 +32,7 @@ FORMAT_VERSION = 1
 REPORT = "report.json"
 UNFINISHED = "UNFINISHED.txt"  # marks a folder that a resumable command is filling; its first line is that command
 _EARLIER = ".earlier.json"
-_CLUTTER = (".DS_Store", "Thumbs.db", "desktop.ini")
+_CLUTTER = (".DS_Store", "Thumbs.db", "desktop.ini", LOCK)
 _RENAME_PAUSES = (0.05, 0.2, 0.5)  # seconds; on Windows a virus scanner holds new files for a moment
 
 
@@ -55,13 +58,16 @@ def check_destination(folder: PathLike, command: str) -> Path:
     """Called before the work too, so that a refusal costs no time."""
     if not is_path(folder):
         raise InputError(f"The output must be a folder's path, and a {type(folder).__name__} was given.")
-    folder = Path(os.path.expanduser(folder)).resolve()
+    require_nameable(folder)
     try:
+        folder = Path(os.path.expanduser(folder)).resolve()
         if not (folder / REPORT).exists():
             _finish_interrupted(folder)
-        nearest = next(place for place in (folder, *folder.parents) if place.exists())
+        nearest = next((place for place in (folder, *folder.parents) if place.exists()), None)
     except OSError as error:
         raise InputError(f"{folder} cannot be reached ({error.strerror}): choose another folder.") from error
+    if nearest is None:
+        raise InputError(f"There is no drive or share {folder.anchor}: choose another folder for the result.")
     if not nearest.is_dir():
         raise InputError(f"{nearest} is a file: name a folder for the result.")
     if not os.access(nearest, os.W_OK):
@@ -86,14 +92,14 @@ def _command_that_wrote(folder: Path) -> str | None:
         return marker.read_text().partition("\n")[0] if marker.is_file() else None
 
 
-def mark_unfinished(folder: Path, command: str) -> None:
-    """The results within it appear whole, but it grows. It has a report only while that is true of it."""
-    outdated = [folder / name for name in (REPORT, "report.html", "summary.csv")]
+def mark_unfinished(folder: Path, command: str, inputs: Collection[PathLike] = ()) -> None:
+    """The results within it appear whole, but it grows. Its own files stand there only while they are true of it."""
+    outdated = [path for path in own_files(folder) if path.parent == folder and not is_among(path, inputs)]
     require_replaceable(outdated)
     words = f"{command}\nThis run has not finished. Run the same command again to resume it.\n"
     write_together({folder / UNFINISHED: words.encode()})
     for path in outdated:
-        path.unlink(missing_ok=True)
+        path.unlink()
     for within in ("", "subjects/", "subjects/*/"):
         for leftover in folder.glob(f"{within}.*.partial-*"):
             shutil.rmtree(leftover, ignore_errors=True)
@@ -132,25 +138,40 @@ def plain_number(value: Any) -> Any:
     return value.item()
 
 
-def write_folder(folder: PathLike, report: Mapping[str, Any], files: Mapping[str, bytes]) -> Path:
-    """`report` is stamped. An earlier result of the same command is replaced; files that a user added are kept."""
+def write_folder(
+    folder: PathLike, report: Mapping[str, Any], files: Mapping[str, bytes], inputs: Iterable[PathLike] | None = None
+) -> Path:
+    """`report` is stamped. An earlier result of the same command is replaced.
+
+    Files that a user added are kept, and so are the `inputs`, which are the report's unless they are given.
+    """
     folder = check_destination(folder, report["command"])
     contents = {**files, REPORT: json.dumps(report, indent=2).encode() + b"\n"}
+    spared = [each["path"] for each in report["inputs"]] if inputs is None else list(inputs)
     with reporting_write_errors(folder):
-        own = {folder / REPORT, *_own_files(folder, folder / REPORT), *_of_unfinished_run(folder)}
-        for path in (folder / name for name in contents):
-            if path.exists() and path not in own:
-                raise InputError(f"{path} would be overwritten by the new result: move it, or choose another folder.")
-        if _cannot_be_renamed(folder) or not _written_by_renaming(folder, contents, own):
-            _write_in_place(folder, contents, own)
-        (folder / UNFINISHED).unlink(missing_ok=True)
+        if folder.exists() or not _written_by_renaming(folder, contents):
+            with sole_writer(folder):
+                _write_in_place(check_destination(folder, report["command"]), contents, spared)
     return folder
 
 
-def _cannot_be_renamed(folder: Path) -> bool:
-    return folder.exists() and (
-        os.path.ismount(folder) or Path.cwd().is_relative_to(folder) or not os.access(folder.parent, os.W_OK)
-    )
+def require_free(folder: Path, names: Iterable[str], inputs: Collection[PathLike]) -> None:
+    """That writing these files would lose no input, and no file of the user's."""
+    own = {*own_files(folder), *_of_unfinished_run(folder)}
+    taken = [folder / name for name in names if os.path.lexists(folder / name)]
+    require_not_inputs(taken, inputs)
+    if foreign := [path for path in taken if path not in own]:
+        raise InputError(f"{foreign[0]} would be overwritten by the new result: move it, or choose another folder.")
+
+
+def remove_result(folder: Path) -> None:
+    """With those within it. Other files stay, and their folders."""
+    for report in sorted(folder.glob(f"**/{REPORT}"), key=lambda each: -len(each.parts)):
+        with suppress(InputError, OSError):
+            read_report(report.parent)
+            for path in own_files(report.parent):
+                path.unlink()
+            report.parent.rmdir()
 
 
 def write_files(folder: Path, contents: Mapping[str, bytes]) -> None:
@@ -159,37 +180,46 @@ def write_files(folder: Path, contents: Mapping[str, bytes]) -> None:
         (folder / name).write_bytes(content)
 
 
-def _written_by_renaming(folder: Path, contents: Mapping[str, bytes], own: set[Path]) -> bool:
-    """False, with nothing changed, if the system refuses: Windows does while any file in the folder is open."""
+def _written_by_renaming(folder: Path, contents: Mapping[str, bytes]) -> bool:
+    """For a new folder. False, with nothing changed, if the system refuses, or another run has made it since."""
     staging = partial_name(folder)
     try:
         write_files(staging, contents)
-        _swap(staging, folder, own)
-    except PermissionError:
+        with suppress(OSError):
+            _patiently(staging.rename, folder)
+            return True
         return False
     finally:
         shutil.rmtree(staging, ignore_errors=True)
-    return True
 
 
-def _write_in_place(folder: Path, contents: Mapping[str, bytes], own: set[Path]) -> None:
+def _write_in_place(folder: Path, contents: Mapping[str, bytes], inputs: Collection[PathLike]) -> None:
     """File by file, with the report last."""
-    require_replaceable(own)
+    require_free(folder, contents, inputs)
+    replaced = [path for path in own_files(folder) if not is_among(path, inputs)]
+    require_replaceable(replaced)
+    earlier = json.dumps({"files": [path.relative_to(folder).as_posix() for path in replaced]}).encode()
     staging = partial_name(folder / "result")
     try:
-        write_files(staging, contents)
+        write_files(staging, {_EARLIER: earlier, **contents})
+        (folder / REPORT).unlink(missing_ok=True)
+    except BaseException:
+        shutil.rmtree(staging, ignore_errors=True)
+        raise
+    try:
         _fill_in_place(staging, folder)
     finally:
-        if (staging / _EARLIER).exists() and not (folder / REPORT).exists():
-            # Should this fail too, the staged files stay for the next command that opens the folder.
-            _finish_interrupted(folder)
-        else:
-            shutil.rmtree(staging, ignore_errors=True)
+        # Should this fail too, the staged files stay for the next command that opens the folder.
+        _finish_interrupted(folder)
 
 
-def _own_files(folder: Path, report: Path) -> list[Path]:
-    """The files that a report lists, in `folder`."""
-    listed = [folder / name for name in json.loads(report.read_bytes())["files"]] if report.exists() else []
+def own_files(folder: Path) -> list[Path]:
+    """The files that its report lists, and last the report."""
+    return [*_listed_in(folder / REPORT, folder), folder / REPORT] if (folder / REPORT).exists() else []
+
+
+def _listed_in(report: Path, folder: Path) -> list[Path]:
+    listed = [folder / name for name in json.loads(report.read_bytes())["files"]]
     return [path for path in listed if path.resolve().is_relative_to(folder.resolve()) and path.is_file()]
 
 
@@ -199,59 +229,36 @@ def _of_unfinished_run(folder: Path) -> list[Path]:
     for report in folder.glob(f"*/{REPORT}") if (folder / UNFINISHED).exists() else ():
         with suppress(InputError):
             if "fingerprint" in read_report(report.parent):
-                files += [report, *_own_files(report.parent, report)]
+                files += own_files(report.parent)
     return files
 
 
 def _fill_in_place(staging: Path, folder: Path) -> None:
     """Every step can be done again, should the process be killed among them."""
-    if (folder / REPORT).exists():
-        (folder / REPORT).replace(staging / _EARLIER)
     new = json.loads((staging / REPORT).read_bytes())["files"]
-    for path in set(_own_files(folder, staging / _EARLIER)) - {folder / name for name in new}:
+    for path in set(_listed_in(staging / _EARLIER, folder)) - {folder / name for name in new}:
         path.unlink()
     for name in (*new, REPORT):
         if (staging / name).exists():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (staging / name).replace(folder / name)
+            _patiently((staging / name).replace, folder / name)
+    (folder / UNFINISHED).unlink(missing_ok=True)
+    shutil.rmtree(staging, ignore_errors=True)
 
 
 def _finish_interrupted(folder: Path) -> None:
-    """A process that was killed between two renames has left a whole result under another name."""
-    with suppress(OSError, ValueError):
-        if not folder.exists():
-            for retired in folder.parent.glob(f".{glob.escape(folder.name[:100])}.replaced-*/{REPORT}"):
-                retired.parent.rename(folder)
+    """A process that was killed while it moved its files has left the rest of them under another name."""
+    with suppress(OSError, ValueError):  # an InputError is a ValueError, and means that the process lives
         for report in folder.glob(f".result.partial-*/{REPORT}"):
-            _fill_in_place(report.parent, folder)
-            shutil.rmtree(report.parent)
+            with sole_writer(folder):
+                if not (folder / REPORT).exists():
+                    _fill_in_place(report.parent, folder)
 
 
-def _rename_patiently(source: Path, target: Path) -> None:
+def _patiently(move: Callable[[Path], Path], target: Path) -> None:
     for pause in _RENAME_PAUSES:
         with suppress(PermissionError):
-            source.rename(target)
+            move(target)
             return
         time.sleep(pause)
-    source.rename(target)
-
-
-def _swap(staging: Path, folder: Path, own: set[Path]) -> None:
-    if not folder.exists():
-        _rename_patiently(staging, folder)
-        return
-    for path in folder.rglob("*"):
-        copy = staging / path.relative_to(folder)
-        if path.is_dir() and not path.is_symlink():
-            copy.mkdir(exist_ok=True)
-        elif path not in own:
-            shutil.copy2(path, copy, follow_symlinks=False)
-    retired = folder.with_name(partial_name(folder).name.replace(".partial-", ".replaced-"))
-    folder.rename(retired)
-    try:
-        _rename_patiently(staging, folder)
-    except BaseException:
-        retired.rename(folder)
-        raise
-    (retired / REPORT).unlink(missing_ok=True)  # first, so that what a kill leaves of it is not taken for a result
-    shutil.rmtree(retired, ignore_errors=True)
+    move(target)

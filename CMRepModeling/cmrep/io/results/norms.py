@@ -41,6 +41,8 @@ class Reference:
     measures: dict[str, NormativeModel]  # by some of the keys of MEASURES
     feature: str  # the point array that `thickness` is of
     rounds_off: bool  # whether its fits took the end of an image for a boundary, as those before 0.3 did
+    structure: str = ""  # a built-in template's name, if its subjects were known to be that
+    max_misfit: float | None = None  # of a fit to the template, beyond which it is of something else; since 0.3
 
 
 def reference_files(reference: Reference) -> dict[str, bytes]:
@@ -49,6 +51,8 @@ def reference_files(reference: Reference) -> dict[str, bytes]:
         "fit": reference.fit.recipe(),
         "feature": reference.feature,
         "rounds_off": reference.rounds_off,
+        "structure": reference.structure,
+        "max_misfit": reference.max_misfit,
         "smooth": reference.smooth,
         "sides": reference.sides,
         "covariates": [asdict(each) for each in reference.covariates],
@@ -87,6 +91,8 @@ def _reference_of(values: dict[str, Any], template: Model) -> Reference:
         measures={key: _model_of(values["measures"][key], columns) for key in MEASURES if key in values["measures"]},
         feature=values["feature"] if values["format_version"] > 1 else "Thickness",
         rounds_off=values["rounds_off"] if values["format_version"] > 1 else True,
+        structure=values.get("structure", ""),
+        max_misfit=values.get("max_misfit"),
     )
 
 

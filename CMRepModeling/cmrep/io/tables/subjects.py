@@ -24,7 +24,10 @@ from cmrep.stats.cells import is_missing
 from cmrep.words import fold, listed
 
 _REQUIRED_COLUMNS = ("id", "segmentation")
-_ALIASES = {"id": "participant_id"}  # as in BIDS
+_ALIASES = {
+    "id": ("participant_id", "name"),
+    "segmentation": ("segmentation_file", "shape_file", "shape_1"),
+}  # BIDS', and ShapeWorks'
 _OWN_COLUMNS = (*_REQUIRED_COLUMNS, "label", "segment", "image", "towards")
 _MAX_ID_BYTES = 80  # escaped, each takes up to three of the 255 that a file name may have
 _MAX_DUPLICATES_NAMED = 20
@@ -45,7 +48,7 @@ class Subject:
     choice: ObjectOptions = ObjectOptions()  # `towards` is a label, a segment, or the path of its landmarks
     image: Any = None  # as the segmentation
     side: str | None = None
-    covariates: dict[str, str] = field(default_factory=dict)  # as written; the side and the piece are among them
+    covariates: dict[str, str] = field(default_factory=dict)  # as written; the side, frame and piece are among them
     annotation: str | None = None  # the path of its cortical labels; the column is also a covariate
 
     def read(self) -> ShapeSource:
@@ -179,6 +182,7 @@ def _subject(row: Record, where: str, folder: Path) -> Subject:
     try:
         parse_label(given.get("label"))
         piece = parse_piece(given.get("piece"))
+        frame = _frame_of(given["frame"]) if "frame" in given else None
     except InputError as error:
         raise InputError(f"{where}: {error}") from error
     texts["side"] = side or ""
@@ -188,7 +192,9 @@ def _subject(row: Record, where: str, folder: Path) -> Subject:
     return Subject(
         id=unicodedata.normalize("NFC", texts["id"]),
         segmentation=objects.get("segmentation", _located(folder, texts.get("segmentation", ""))),
-        choice=ObjectOptions(label=given.get("label"), segment=given.get("segment"), piece=piece, towards=towards),
+        choice=ObjectOptions(
+            label=given.get("label"), segment=given.get("segment"), frame=frame, piece=piece, towards=towards
+        ),
         image=objects.get("image", _located(folder, given.get("image", "")) or None),
         side=side,
         annotation=_located(folder, given.get("annotation", "")) or None,
@@ -196,6 +202,11 @@ def _subject(row: Record, where: str, folder: Path) -> Subject:
             name: unicodedata.normalize("NFC", texts[fold(name)]) for name in row if fold(name) not in _OWN_COLUMNS
         },
     )
+
+
+def _frame_of(text: str) -> int | None:
+    """A column of that name with words, such as ED and ES, is only a covariate."""
+    return int(text) if re.fullmatch(r"0*[1-9]\d{0,4}", text) else None
 
 
 def _checked_object(given: Any, where: str) -> Any:

@@ -7,7 +7,9 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
@@ -34,6 +36,9 @@ _MAX_QUOTED_CELLS = 12
 _MAX_QUOTED_CHARACTERS = 30  # of each cell
 
 
+Aliases: TypeAlias = Mapping[str, Sequence[str]]
+
+
 @dataclass(frozen=True)
 class Table:
     header: list[str]  # as written, without padding
@@ -55,11 +60,11 @@ class _Layout:
 
 
 def read_table(
-    path: Path, required: Sequence[str], encoding: str | None = None, aliases: Mapping[str, str] | None = None
+    path: Path, required: Sequence[str], encoding: str | None = None, aliases: Aliases | None = None
 ) -> Table:
     """From delimited text or a workbook. The header is the first row that has the required columns.
 
-    They are named in lower case, and `aliases` gives the other name that one may have.
+    They are named in lower case, and `aliases` gives the other names that one may have.
     """
     if path.stat().st_size > _MAX_BYTES:
         raise InputError(f"{path} is over the limit of {_MAX_BYTES // 2**20} MiB for a table: check the path.")
@@ -85,10 +90,12 @@ def read_table(
     raise _no_header(path, required, first_rows)
 
 
-def with_standard_names(names: Sequence[str], aliases: Mapping[str, str]) -> list[str]:
+def with_standard_names(names: Sequence[str], aliases: Aliases) -> list[str]:
     """A column with the other name of a required one stands for it, unless that is there as well."""
     folded = [fold(name) for name in names]
-    standard = {alias: name for name, alias in aliases.items() if name not in folded}
+    standard = {
+        next(filter(folded.__contains__, others), name): name for name, others in aliases.items() if name not in folded
+    }
     return [standard.get(key, name) for key, name in zip(folded, names, strict=True)]
 
 
@@ -104,7 +111,7 @@ def _decoded(path: Path, content: bytes, encoding: str | None) -> tuple[str, str
     return text.lstrip(BYTE_ORDER_MARK).rstrip(_END_PADDING), encoding
 
 
-def _find_header(rows: list[Row], required: Sequence[str], aliases: Mapping[str, str]) -> _Layout | None:
+def _find_header(rows: list[Row], required: Sequence[str], aliases: Aliases) -> _Layout | None:
     for index, row in enumerate(rows[:_MAX_HEADER_ROW]):
         names = with_standard_names(row.cells, aliases)
         folded = [fold(name) for name in names]
@@ -131,7 +138,7 @@ def _unclosed_quote(path: Path, line: int) -> InputError:
     )
 
 
-def _table_of_workbook(path: Path, required: Sequence[str], aliases: Mapping[str, str]) -> Table:
+def _table_of_workbook(path: Path, required: Sequence[str], aliases: Aliases) -> Table:
     """From the first sheet that has the header. Hidden sheets come last."""
     sheets = sorted(read_sheets(path), key=lambda sheet: sheet.is_hidden)
     layouts = [(sheet, _find_header(_rows_of_sheet(sheet), required, aliases)) for sheet in sheets]
@@ -144,6 +151,7 @@ def _table_of_workbook(path: Path, required: Sequence[str], aliases: Mapping[str
             f"In {path} the formula of cell {sheet.uncalculated[0]} has no saved value: "
             "open the workbook in Excel or LibreOffice, and save it."
         )
+    layout = _with_tall_header(layout, sheet.merged_down.get(layout.header.number, 0))
     notes = [f"The sheet '{sheet.name}' was read."]
     if others := [f"'{other.name}'" for other, _ in candidates if other is not sheet]:
         notes.append(f"Other sheets have the same columns, and were not read: {listed(others)}. Join them to use all.")
@@ -154,6 +162,15 @@ def _table_of_workbook(path: Path, required: Sequence[str], aliases: Mapping[str
     if hidden := sorted({number for number, _ in rows} & set(sheet.hidden_rows)):
         notes.append(f"Hidden or filtered rows were read too: {_numbers('row', hidden)}. Delete any that are unwanted.")
     return Table(names, rows, _WORKBOOK_DELIMITER, "utf-8", (*notes, *more_notes), unit="row")
+
+
+def _with_tall_header(layout: _Layout, last_row: int) -> _Layout:
+    """A title that is merged downwards makes those rows the header's. Each column takes its lowest title."""
+    rows = [layout.header, *(row for row in layout.body if row.number <= last_row)]
+    titles = [next(filter(None, cells[::-1]), "") for cells in zip_longest(*(row.cells for row in rows))]
+    for column in layout.required:
+        titles[column] = layout.header.cells[column]
+    return replace(layout, header=replace(layout.header, cells=titles), body=layout.body[len(rows) - 1 :])
 
 
 def _rows_of_sheet(sheet: Worksheet) -> list[Row]:

@@ -27,6 +27,8 @@ _SIGNIFICANT_DIGITS = 15  # as Excel shows; more would show the error of the bin
 _DATE_FORMAT_IDS = {*range(14, 23), *range(27, 37), *range(45, 48), *range(50, 59)}
 _DATE_FORMAT = "yyyy-mm-dd"
 _LITERALS_IN_FORMAT = re.compile(r'"[^"]*"|\[[^]]*]|[\\_*].')
+_ELAPSED_FORMATS = {46: "[h]:mm:ss"}
+_ELAPSED = re.compile(r"\[(h+|m+|s+)]", re.IGNORECASE)  # in the format of a duration
 _EPOCH_1900 = datetime(1899, 12, 30)  # right from March 1900 on, as Excel counts a 29 February that never was
 _EPOCH_1904 = datetime(1904, 1, 1)
 _SECONDS_PER_DAY = 86400
@@ -38,6 +40,7 @@ class Worksheet:
     is_hidden: bool
     rows: dict[int, list[str]] = field(default_factory=dict)  # by their numbers, from 1
     hidden_rows: list[int] = field(default_factory=list)
+    merged_down: dict[int, int] = field(default_factory=dict)  # the last row of any cell that is merged, by its first
     uncalculated: list[str] = field(default_factory=list)  # cells, as "B2", whose formulas have no saved value
 
 
@@ -131,7 +134,7 @@ class _Workbook:
         formats = {}
         for part in self._targets(self._main, "styles").values():
             styles = self._root(part)
-            codes = dict.fromkeys(_DATE_FORMAT_IDS, _DATE_FORMAT)
+            codes = dict.fromkeys(_DATE_FORMAT_IDS, _DATE_FORMAT) | _ELAPSED_FORMATS
             for entry in styles.iterfind("{*}numFmts/{*}numFmt"):
                 codes[int(entry.attrib["numFmtId"])] = entry.get("formatCode", "")
             for index, style in enumerate(styles.iterfind("{*}cellXfs/{*}xf")):
@@ -208,13 +211,17 @@ def _rich_text(item: Element) -> str:
 
 
 def _unescaped(text: str) -> str:
-    """Control characters are saved as _x000D_, and an underscore that would look like one as _x005F_."""
-    return re.sub(r"_x(00[0-9A-Fa-f]{2})_", lambda found: chr(int(found[1], 16)), text)
+    """Any character may be saved as _x000D_, and an underscore that would look like one as _x005F_."""
+    units = re.sub(r"_x([0-9A-Fa-f]{4})_", lambda found: chr(int(found[1], 16)), text)
+    return units.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
 
 
 def _number_text(value: str, number_format: str, epoch: datetime) -> str:
     number = float(value)
     symbols = _LITERALS_IN_FORMAT.sub("", number_format).lower()
+    if _ELAPSED.search(number_format):
+        seconds = round(abs(number) * _SECONDS_PER_DAY)
+        return f"{'-' if number < 0 else ''}{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
     if re.search("[ymdhs]", symbols) and 0 <= number < (datetime.max - epoch).days:
         moment = epoch + timedelta(seconds=round(number * _SECONDS_PER_DAY))
         return moment.time().isoformat() if number < 1 else moment.isoformat(" ").removesuffix(" 00:00:00")
@@ -248,6 +255,7 @@ def _fill_down(sheet: Worksheet, merged: str) -> int:
     bottom = _position(last or first)[0]
     spanned = (bottom - top) * (column + 1)
     top_cells = sheet.rows.get(top, [])
+    sheet.merged_down[top] = max(bottom, sheet.merged_down.get(top, top))
     if column < len(top_cells) and spanned <= _MAX_CELLS:
         for number in range(top + 1, bottom + 1):
             if sheet.rows.get(number):

@@ -13,7 +13,7 @@ from cmrep.fitting.alignment import principal_frame
 from cmrep.fitting.target import samples_of
 from cmrep.io.files import describe_input, is_path, write_together
 from cmrep.io.meshes.own_meshes import read_own_mesh
-from cmrep.io.models import load_model, save_model, template_path
+from cmrep.io.models import load_model, mean_files, model_files, subjects_in_mean, template_path, writable_model_path
 from cmrep.io.results.folders import Contents
 from cmrep.io.results.harmonics import coefficients_csv, read_coefficients, read_harmonic_reference, reference_name
 from cmrep.io.sources import ModelSource, read_background, read_model
@@ -32,13 +32,14 @@ from cmrep.spharm.description import spharm_description
 from cmrep.spharm.from_mask import spherical_map
 from cmrep.stats.columns import Row
 from cmrep.study.executors import Runner
-from cmrep.study.passes import Scan
+from cmrep.study.passes import FIRST_FIT, Scan
 from cmrep.study.study import CORRESPONDING, THUMBNAIL
 from cmrep.study.subject_job import SubjectMethod, Task
 from cmrep.templating.fit_model import FittedModel
 from cmrep.templating.population import make_template
 from cmrep.templating.preparation import prepared_template
 from cmrep.voxels.mask import Mask
+from cmrep.words import counted
 from cmrep.workflows.descriptions import describe_source
 from cmrep.workflows.fit_source import PreparedFit, fit_contents
 from cmrep.workflows.sample import sample_input
@@ -111,6 +112,7 @@ class CmRepMethod(CohortMethod):
     passes: str = ""  # their fingerprint
     fitted: FittedModel | None = None
     failure: str = ""
+    first: Model | None = None
 
     command = "fit"
     layout = {
@@ -126,13 +128,16 @@ class CmRepMethod(CohortMethod):
         notes = []
         if settings.automatic:
             given = _mean_template(context, settings.method)
-            notes.append(f"{given.name} is the mean of up to {_TEMPLATE_SUBJECTS} subjects. Later runs keep it.")
+            of = counted(count, "subject") if (count := subjects_in_mean(given)) else "an earlier run"
+            notes.append(
+                f"{given.name} was made from {of}. Later runs keep it; delete it and its mesh to have another."
+            )
         source = read_model(template_path(given).absolute() if is_path(given) else given)
         start, _ = prepared_template(source.model, source.name, settings.method)  # a bad one is refused once
         return cls(Report(notes=notes, inputs=source.inputs), replace(settings, template=source.name), source, start)
 
     def after_passes(self, scan: Scan) -> "CmRepMethod":
-        return replace(self, passes=scan.fingerprint, fitted=scan.fit, failure=scan.failure)
+        return replace(self, passes=scan.fingerprint, fitted=scan.fit, failure=scan.failure, first=scan.first)
 
     def settings(self) -> dict[str, Any]:
         return self.options.settings(without=["template"]) | {"passes": self.passes}
@@ -150,7 +155,9 @@ class CmRepMethod(CohortMethod):
             )
             fitted = fitted.after(Attempt("Refinement", None, False, f"It failed: {self.failure}"))
         fit = task.assessed(fitted)
-        return with_thumbnail(fit_contents(f"Fit of {subject.id}", fit, compact=True), skeleton_layers(fit.meshes))
+        contents = fit_contents(f"Fit of {subject.id}", fit, compact=True)
+        contents += Contents(Report(), model_files(self.first, FIRST_FIT) if self.first else {})
+        return with_thumbnail(contents, skeleton_layers(fit.meshes))
 
     def cards(self, folder: Path, rows: list[Row]) -> list[str]:
         return fit_cards(folder, rows)
@@ -172,6 +179,7 @@ def _mean_template(context: CohortContext, method: str) -> Path:
     """Automatic fits would not correspond, so the cohort gets one template. Keeping it lets subjects be added."""
     path = context.folder / "template.cmrep"
     if not path.is_file():
+        writable_model_path(path)
         chosen, shapes = context.some_shapes(method)
         towards = [each.shape.towards for each in shapes]
         if len({0 if each is None else len(each) for each in towards}) > 1:
@@ -180,8 +188,8 @@ def _mean_template(context: CohortContext, method: str) -> Path:
         with unsolvable_as_input_error("The template"):
             model = make_template([each.mask for each in shapes], None, context.listener, sides, towards=towards)
         context.runner.begin()
-        path.with_suffix(".vtk").unlink(missing_ok=True)
-        save_model(model.transformed(MIRROR) if chosen[0].side == "right" else model, path)
+        files = mean_files(model.transformed(MIRROR) if chosen[0].side == "right" else model, path.stem, len(chosen))
+        write_together({path.with_name(name): content for name, content in files.items()})
     return path
 
 

@@ -51,7 +51,7 @@ class SulciMethod(CohortMethod):
     def run(self, subject: Subject) -> Contents:
         settings = SulciOptions(annotation=_annotation_of(subject))
         contents, sulci = sulci_contents(
-            f"Sulci of {subject.id}", subject.segmentation, subject.choice.space, settings, ignore_progress
+            f"Sulci of {subject.id}", subject.segmentation, subject.choice, settings, ignore_progress
         )
         ribbons, depth = ribbons_of(sulci)
         mirrored, warnings = _is_right(subject, ribbons)
