@@ -211,6 +211,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/reporting/cohort_report.py
   cmrep/reporting/description_reports.py
   cmrep/reporting/drawing/__init__.py
+  cmrep/reporting/drawing/bulls_eye.py
   cmrep/reporting/drawing/colours.py
   cmrep/reporting/drawing/figures.py
   cmrep/reporting/drawing/page.py
@@ -261,6 +262,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/study/corrections.py
   cmrep/study/deviation.py
   cmrep/study/executors.py
+  cmrep/study/hearts.py
   cmrep/study/labelling.py
   cmrep/study/likeness.py
   cmrep/study/measurement.py

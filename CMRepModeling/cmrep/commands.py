@@ -33,6 +33,13 @@ class Subcommand:
 
 
 COMMANDS: dict[str, Subcommand] = {}
+GROUPS = {  # for the help, the common ones first
+    "one structure": ("thickness", "fit", "change", "deviation", "demo"),
+    "a study": ("cohort", "stats", "extract", "norms", "exclude", "adopt"),
+    "more on a study": ("pca", "synthesize", "asymmetry", "carry", "sample"),
+    "templates and models": ("template", "remesh", "mesh", "export"),
+    "other methods": ("curve", "skeleton", "spharm", "mrep", "sulci", "sulcus"),
+}
 
 
 def options_of(command: str | None = None) -> dict[str, Option]:

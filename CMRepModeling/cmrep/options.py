@@ -570,6 +570,11 @@ class ComparisonOptions(Options):
         noun="cluster threshold",
     )
     tfce: bool = option("Also correct by TFCE", "Also correct by threshold-free cluster enhancement.", default=False)
+    mode_scores: bool = option(
+        "Also test mode scores",
+        "Also test the scores of up to five principal modes. They join the whole structure's correction.",
+        default=False,
+    )
 
 
 class ModeOptions(Options):

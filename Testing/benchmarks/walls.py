@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 import cmrep
 from benchmarks.harness import JOBS, RESULTS, fit_and_score, head, in_parallel, measure, run_parts, summarise
 from cmrep.io.sources import read_source
+from cmrep.medial.model import MIRROR
 from cmrep.numerics.vectors import norm, transform_points
 from cmrep.options import ObjectOptions
 from support import score_fit
@@ -84,6 +85,41 @@ def hearts():
     print(f"Thickening, mm: { {group: round(np.mean(each), 2) for group, each in thickening.items()} }; p {p:.1g}")
 
 
+def largest_circle(labels, spacing):
+    """By other means than the product's: from a fine grid to the midpoints of the outline's pixel edges."""
+    diameters = []
+    for wall, cavity in zip(np.moveaxis(labels == 2, 2, 0), np.moveaxis(labels == 3, 2, 0), strict=True):
+        if wall.any() and cavity.any():
+            outline = [np.argwhere(np.diff(wall, axis=axis)) + np.eye(2)[axis] / 2 for axis in (0, 1)]
+            inside = (np.argwhere(wall)[:, None] + np.mgrid[-2:3, -2:3].reshape(2, -1).T / 5).reshape(-1, 2)
+            diameters.append(2 * cKDTree(np.concatenate(outline) * spacing).query(inside * spacing)[0].max())
+    return max(diameters)
+
+
+def both_ways(path):
+    image = nibabel.load(path)
+    labels = np.asanyarray(image.dataobj)
+    options = {"label": 2, "towards": 1, "template": "myocardium", "preset": "fast"}
+    given, mirrored = (cmrep.fit((labels, each @ image.affine), **options).report for each in (np.eye(4), MIRROR))
+    is_named = len(given["segments"]) == len(mirrored["segments"]) == 16
+    apart = (
+        max(abs(each - mirrored["segments"][name]) for name, each in given["segments"].items()) if is_named else None
+    )
+    spacing = np.array(image.header.get_zooms(), float)
+    error = given["max_wall_thickness_mm"] - largest_circle(labels, spacing[:2])
+    mass = given["mass_g"] / (1.05e-3 * spacing.prod() * (labels == 2).sum()) - 1
+    return path.name, apart, error, mass, given["mirrored"], given["max_wall_thickness_segment"]
+
+
+def anatomy():
+    rows = in_parallel(both_ways, sorted(data("heart_acdc").glob("*ED.nii.gz")))
+    print(*rows, sep="\n")
+    _, apart, errors, masses, mirrored, _ = zip(*rows, strict=True)
+    named = [each for each in apart if each is not None]
+    print(f"Named both ways: {len(named)}; within 1 mm: {sum(each < 1 for each in named)}; mirrored: {sum(mirrored)}")
+    print(f"Largest thickness: at most {np.abs(errors).max():.2f} mm off; mass: {np.abs(masses).max():.2%}")
+
+
 def other_shape(case):
     """Scored on the piece that was fitted, or on the product's own rasterisation of a surface."""
     name, path, label, piece = case
@@ -116,4 +152,4 @@ def others():
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, exact, myocardia, hearts, others)
+    run_parts(__doc__, exact, myocardia, hearts, anatomy, others)

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import subprocess
 from dataclasses import replace
 
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 
 from cmrep import save_model
+from cmrep.commands import COMMANDS
 from support.process import command, environment, run_cmrep
 from support.shapes import ellipsoid_mask, ellipsoid_model, save_nifti
 
@@ -73,3 +75,8 @@ def test_a_terminal_gets_a_progress_bar(folder):
     line = command("mesh", "ellipsoid.cmrep", "-o", "out")
     assert subprocess.run(line, cwd=folder, env=environment(), stderr=writer, stdout=subprocess.DEVNULL).returncode == 0
     assert "Solving" in os.read(reader, 10_000).decode()
+
+
+def test_the_help_lists_every_command_once_and_thickness_first():
+    listed = re.findall(r"^  (\w+) ", run_cmrep("--help").stdout, re.MULTILINE)
+    assert sorted(listed) == sorted(COMMANDS) and listed[0] == "thickness"

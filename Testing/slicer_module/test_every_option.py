@@ -189,10 +189,11 @@ def analyses(host, record, folder, cohort):
     record.set(conditions, valueCombo="002", addButton=True)
     where = ["id!=001", "id!=002"]
     record.set(panel, designCombo="None", byCombo="age", personCombo="Rows that share", varianceCombo="Equal")
-    record.set(panel, smoothSpinBox="2.5", scaleBox=True, tfceBox=True)
+    record.set(panel, smoothSpinBox="2.5", scaleBox=True, tfceBox=True, modeScoresBox=True)
     user.tick(panel.ui.categoricalTable, "age")
     settings = {"test": "group:age", "covariates": None, "categorical": "age", "person": "segmentation", "where": where}
     record.press(panel.status, panel.ui.testButton, **settings, variance="equal", smooth=2.5, scale=True, tfce=True)
+    record.press(panel.status, panel.ui.testButton, mode_scores=True)
 
     panel = open_analysis(host, "ExtractPanel")
     record.press(panel.status, panel.ui.extractButton, feature="Radius", smooth=None, scale=None, where=where)

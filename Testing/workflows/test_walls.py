@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 import cmrep
 from cmrep.io.models import model_from_json, model_to_json
-from cmrep.medial.heart_segments import heart_segments
+from cmrep.medial.heart_segments import WallFrame
 from cmrep.medial.outputs import evaluate
 from cmrep.medial.uv_charts import corner_uv
 from cmrep.numerics.vectors import affine_matrix, transform_points
@@ -107,9 +107,9 @@ def test_an_automatic_model_has_the_volume_of_a_mask_in_thick_slices():
 def test_the_segments_lie_as_in_an_anatomical_heart():
     """With the apex down, the septum on the patient's right, and so the anterior wall to the front."""
     skeleton = evaluate(cmrep.mesh("myocardium").model).medial
-    apex, base = sorted(free_loops(skeleton.faces), key=len)
     pose = affine_matrix(TURNED, np.ones(3))
-    numbers = heart_segments(skeleton.transformed(pose), base, apex, transform_points(pose, np.array([33.0, 0, -12])))
+    frame = WallFrame.of(skeleton.transformed(pose), transform_points(pose, np.array([33.0, 0, -12])))
+    numbers = frame.segments(skeleton.transformed(pose).points)
     places = {
         1: (0, 30, 10),
         2: (26, 15, 10),

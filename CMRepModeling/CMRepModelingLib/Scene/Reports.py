@@ -65,6 +65,8 @@ def fillFigures(table: Any, report: dict[str, Any]) -> None:
     rows = [(*FIGURE_NAMES[key], report[key]) for key in FIGURE_NAMES if key in report]
     segments = report.get("segments", {})
     rows += [(_("Thickness, {name}").format(name=name), "mm", value) for name, value in segments.items()]
+    maxima = report.get("segment_maxima", {})
+    rows += [(_("Thickest, {name}").format(name=name), "mm", value) for name, value in maxima.items()]
     if report.get("valid") is not None:
         rows.append((_("Valid"), _("1 yes, 0 no"), report["valid"]))
         rows.append((_("Valid, finished and close enough"), _("1 yes, 0 no"), not report["problems"]))

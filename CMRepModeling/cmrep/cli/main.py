@@ -11,7 +11,7 @@ from typing import Any
 
 import cmrep
 from cmrep.cli.displays import JsonDisplay, TerminalDisplay
-from cmrep.commands import COMMANDS
+from cmrep.commands import COMMANDS, GROUPS
 from cmrep.declaration import REQUIRED, Option
 from cmrep.errors import InputError
 from cmrep.process_setup import ONE_THREAD, prepare_process
@@ -34,12 +34,20 @@ class _Joined(argparse.Action):
 
 def build_parser() -> argparse.ArgumentParser:
     shared: dict[str, Any] = {"epilog": _STATUS, "allow_abbrev": False}
-    parser = argparse.ArgumentParser(prog="cmrep", description="Medial shape models of segmented structures.", **shared)
+    parser = argparse.ArgumentParser(
+        prog="cmrep",
+        usage="cmrep COMMAND ...; cmrep COMMAND --help gives its options",
+        description=f"Medial shape models of segmented structures.\n{_commands_by_group()}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        **shared,
+    )
     parser.add_argument("--version", action="version", version=f"{PRODUCT} {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    commands = parser.add_subparsers(
+        dest="command", required=True, metavar="COMMAND", prog="cmrep", help=argparse.SUPPRESS
+    )
     shared["argument_default"] = argparse.SUPPRESS  # an option that is left out is not passed on
     for name, command in COMMANDS.items():
-        own = commands.add_parser(name, help=command.summary, description=command.summary, **shared)
+        own = commands.add_parser(name, description=command.summary, **shared)
         for each in command.arguments:
             own.add_argument(each.name, metavar=each.metavar, help=each.help, nargs=each.count)
         if command.output:
@@ -48,6 +56,13 @@ def build_parser() -> argparse.ArgumentParser:
             own.add_argument(declared.flag, dest=declared.name, **_grammar_of(declared))
         own.add_argument("--progress", choices=("bar", "none", "json", "live"), default="bar", help=_PROGRESS)
     return parser
+
+
+def _commands_by_group() -> str:
+    lines = []
+    for title, names in GROUPS.items():
+        lines += [f"\n{title}:", *(f"  {name:<12}{COMMANDS[name].summary}" for name in names)]
+    return "\n".join(lines)
 
 
 def _grammar_of(declared: Option) -> dict[str, Any]:

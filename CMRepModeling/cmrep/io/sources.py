@@ -185,15 +185,17 @@ def read_source(given: ShapeInput, choice: ObjectOptions = _WHOLE_INPUT) -> Shap
         source = source_in(volume, name, describe(given), choice)
     if choice.towards is None:
         return source
+    neighbour = None
     if names_points(choice.towards):
         landmarks = read_landmarks(choice.towards, None, "")
         points, notes = landmarks.points, landmarks.notes
         report = Report(inputs=landmarks.inputs, settings={"towards": landmarks.inputs[0]["path"]})
     else:
-        place = facing_place(source.shape.mask, _neighbour(volume, name, choice.towards).mask)
+        neighbour = _neighbour(volume, name, choice.towards).mask
+        place = facing_place(source.shape.mask, neighbour)
         points, notes = place[None], [f"Its neighbour faces it {at_place(place)}."]
         report = Report(settings={"towards": join_list(split_list(choice.towards))})
-    shape = replace(source.shape, towards=points, notes=(*source.shape.notes, *notes))
+    shape = replace(source.shape, towards=points, neighbour=neighbour, notes=(*source.shape.notes, *notes))
     return replace(source, shape=shape, report=source.report + report)
 
 

@@ -4,14 +4,12 @@ The wall is cut into thirds along its long axis, and round it from the middle of
 apex beyond the cavity, is no part of a tube.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from cmrep.arrays import Bools, Floats, Ints
-from cmrep.medial.boundary import Meshes
-from cmrep.medial.model import Model
 from cmrep.numerics.vectors import unit
 from cmrep.surfaces.surface import Surface
 from cmrep.surfaces.topology import free_loops
@@ -26,49 +24,68 @@ SEGMENT_NAMES = (
 # in degrees, anticlockwise as seen from the apex, with the middle of the septum at 180.
 RINGS = ((1, 6, 60), (7, 6, 60), (13, 4, 45))
 _CENTRING_WIDTH = 0.08  # of the length: the wall this near to a height sets the centre there
-
-
-def heart_segments(skeleton: Surface, base: Ints, apex: Ints, septum: Floats) -> Ints:
-    """(n,) from 1 to 16. `base` and `apex` are the two free edges' vertices, and `septum` is a point beside it."""
-    points = skeleton.points
-    areas = skeleton.vertex_areas()
-    from_base = points - points[base].mean(0)
-    to_apex = from_base[apex].mean(0)
-    heights = from_base @ to_apex / (to_apex @ to_apex)
-    # The centre follows the wall, as breathing shifts one slice against the next.
-    stations = np.linspace(0, 1, 21)
-    weights = areas * np.exp(-(((heights - stations[:, None]) / _CENTRING_WIDTH) ** 2) / 2)
-    centres = weights @ points / weights.sum(1, keepdims=True)
-
-    def from_centre(places: Floats) -> Floats:
-        along = (places - points[base].mean(0)) @ to_apex / (to_apex @ to_apex)
-        return places - np.stack([np.interp(along, stations, each) for each in centres.T], axis=-1)
-
-    axis = unit(to_apex)
-    up = unit(np.cross(axis, -from_centre(septum)))
-    offsets = from_centre(points)
-    angles = np.degrees(np.arctan2(offsets @ up, offsets @ np.cross(up, axis)))
-    first, count, start = np.array(RINGS)[np.clip(3 * heights, 0, 2).astype(int)].T
-    return first + ((angles - start) % 360 * count / 360).astype(int) % count
+_STATIONS = np.linspace(0, 1, 21)
+_WEIGHT_OF_OUTFLOW = 1.5  # gives a correlation of about 0.25 the say of a skewness of about 0.35
+_MIN_EVIDENCE = 0.2  # a usual heart has 0.7
+_MIN_VOXELS = 100
 
 
 @dataclass(frozen=True)
-class WallSegments:
-    numbers: Ints  # (skeleton's vertices,)
-    thickness: Floats  # (16,) mm
+class WallFrame:
+    """Where a place lies along the left ventricle, and round it."""
 
-    def by_name(self) -> dict[str, float]:
-        return dict(zip(SEGMENT_NAMES, self.thickness.tolist(), strict=True))
+    base: Floats  # (3,) the middle of the first slice
+    to_apex: Floats  # (3,)
+    centres: Floats  # (stations, 3) of the wall, from base to apex
+    septum: Floats  # (3,) a point beside it
+    mirrored: bool = False  # whether the image shows the heart's mirror image
+
+    @classmethod
+    def of(
+        cls, skeleton: Surface, septum: Floats, in_image: Bools | None = None, mirrored: bool = False
+    ) -> "WallFrame":
+        """Of the wall as far as the image shows it."""
+        points = skeleton.points
+        shown = points if in_image is None else points[in_image]
+        edges = sorted(free_loops(skeleton.faces), key=len)
+        apex, base = (shown[cKDTree(shown).query(points[edge])[1]].mean(0) for edge in edges)
+        frame = cls(base, apex - base, np.empty((0, 3)), septum, mirrored)
+        # The centre follows the wall, as breathing shifts one slice against the next.
+        offsets = (frame.heights(points) - _STATIONS[:, None]) / _CENTRING_WIDTH
+        weights = skeleton.vertex_areas() * np.exp(-(offsets**2) / 2)
+        return replace(frame, centres=weights @ points / weights.sum(1, keepdims=True))
+
+    def heights(self, places: Floats) -> Floats:
+        """From 0 at the base to 1 at the apex."""
+        return (places - self.base) @ self.to_apex / (self.to_apex @ self.to_apex)
+
+    def centre_at(self, places: Floats) -> Floats:
+        return np.stack([np.interp(self.heights(places), _STATIONS, each) for each in self.centres.T], axis=-1)
+
+    def angles(self, places: Floats) -> Floats:
+        """In degrees from 0 to 360, as for `RINGS`."""
+        axis = unit(self.to_apex)
+        up = unit(np.cross(axis, self.centre_at(self.septum) - self.septum))
+        offsets = places - self.centre_at(places)
+        return np.degrees(np.arctan2(offsets @ (-up if self.mirrored else up), offsets @ np.cross(up, axis))) % 360
+
+    def segments(self, places: Floats) -> Ints:
+        """From 1 to 16."""
+        first, count, start = np.array(RINGS)[np.clip(3 * self.heights(places), 0, 2).astype(int)].T
+        return first + ((self.angles(places) - start) % 360 * count / 360).astype(int) % count
 
 
-def wall_segments(model: Model, meshes: Meshes, in_image: Bools) -> WallSegments | None:
-    """Of the wall as far as the image shows it. None if the fit is so distorted that a segment is empty."""
-    assert model.towards is not None
-    points = meshes.medial.points
-    shown = np.flatnonzero(in_image)
-    edges = sorted(free_loops(meshes.medial.faces), key=len)
-    apex, base = (shown[cKDTree(points[shown]).query(points[edge])[1]] for edge in edges)
-    numbers = heart_segments(meshes.medial, base, apex, model.towards[0])
-    areas = meshes.medial.vertex_areas() * in_image
-    totals, volumes = (np.bincount(numbers - 1, each, len(SEGMENT_NAMES)) for each in (areas, areas * meshes.radius))
-    return WallSegments(numbers, 2 * volumes / totals) if totals.all() else None
+def is_mirror_image(frame: WallFrame, right_ventricle: Floats) -> bool | None:
+    """From its (n, 3) voxels; None if they do not tell.
+
+    The right ventricle ends bluntly on the diaphragm, and tapers forwards into its outflow, which lies at the base.
+    So its voxels have a tail of angles towards the anterior wall, and lie further that way nearer the base.
+    """
+    forwards, upwards = 180 - frame.angles(right_ventricle), -frame.heights(right_ventricle)
+    if len(forwards) < _MIN_VOXELS or not (forwards.std() and upwards.std()):
+        return None
+    if -upwards.mean() > 0.5:  # it lies mostly in the basal half, so the wall may be upside down
+        return None
+    forwards, upwards = ((each - each.mean()) / each.std() for each in (forwards, upwards))
+    evidence = (forwards**3).mean() + _WEIGHT_OF_OUTFLOW * (forwards * upwards).mean()
+    return bool(evidence < 0) if abs(evidence) > _MIN_EVIDENCE else None

@@ -45,11 +45,12 @@ def judge(boundary: Surface, prepared: PreparedShape, quality: QualityOptions, d
         problems.append(Problem(overlap, dice_remedy))
     if (extra := surface_topology(boundary)[0] - solid_topology(prepared.mask.voxels)[0]) > 0:
         warnings.append(f"The result has {counted(extra, 'hole')} that the shape lacks, so it is too thin there.")
-    gap = figures["max_distance_mm"]
-    if not findings and gap > _MIN_GAP_IN_VOXELS * max(
-        ObjectScale.of(prepared.mask).thickness, shape.mask.spacing.max()
-    ):
-        warnings.append(f"Result and input are up to {gap:.3g} mm apart: a speck or a thin tip is not covered.")
+    limit = _MIN_GAP_IN_VOXELS * max(ObjectScale.of(prepared.mask).thickness, shape.mask.spacing.max())
+    if not findings and figures["max_distance_mm"] > limit:
+        # Specks are listed under the clean-up, and are no cause for a warning.
+        gap = agreement_metrics(boundary, prepared.whole.surface(), prepared.whole)["max_distance_mm"]
+        if gap > limit:
+            warnings.append(f"Result and input are up to {gap:.3g} mm apart: a thin tip is not covered.")
     own = Report(problems=problems, model_warnings=warnings, values=figures)
     return own + report_of_findings(findings, quality.accept) + prepared.report
 

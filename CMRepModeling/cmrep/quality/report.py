@@ -18,6 +18,8 @@ FIGURE_NAMES = {
     **{key: (f"Its {percentile}th percentile", "mm") for key, percentile in PERCENTILES.items()},
     "thinnest_mm": ("Thinnest, away from rims", "mm"),
     "thickest_mm": ("Thickest", "mm"),
+    "mass_g": ("Mass", "g"),
+    "max_wall_thickness_mm": ("Thickest within a slice", "mm"),
     "dice": ("Dice overlap", ""),
     "mean_distance_mm": ("Mean distance", "mm"),
     "max_distance_mm": ("Largest distance", "mm"),

@@ -9,7 +9,6 @@ from cmrep.io.models import model_files
 from cmrep.io.results.folders import Contents
 from cmrep.io.tables.tables import csv_bytes
 from cmrep.medial.boundary import Meshes
-from cmrep.medial.heart_segments import RINGS, SEGMENT_NAMES, WallSegments
 from cmrep.medial.model import POISSON
 from cmrep.medial.poisson import ORDERS, cosine_basis
 from cmrep.medial.sampling import LATTICE_AFFINE, ImageSamples
@@ -17,6 +16,7 @@ from cmrep.medial.uv_charts import flat_map
 from cmrep.quality.assessment import Assessment
 from cmrep.quality.report import Report
 from cmrep.reporting.drawing import page
+from cmrep.reporting.drawing.bulls_eye import bulls_eye
 from cmrep.reporting.drawing.colours import CATEGORIES, DIVERGING, colours_of, rgb
 from cmrep.reporting.drawing.figures import (
     finding_sections,
@@ -28,45 +28,14 @@ from cmrep.reporting.drawing.figures import (
 from cmrep.reporting.drawing.pictures import Layer
 from cmrep.reporting.drawing.slices import slices_figure
 from cmrep.reporting.drawing.views import pictures
+from cmrep.study.hearts import Wall
 from cmrep.voxels.image import Image
 
-_RADII = (150, 112, 74, 30)  # pixels, from the base to the hole at the apex
-_CAPTION = (
-    "Mean wall thickness in mm, as seen from the apex: the base is outside, the septum left, and the anterior wall at "
-    "the top. Anterior and inferior are swapped if the image is mirrored."
-)
 _SMALL_PICTURE = 240  # pixels
 
 
-def bulls_eye(thickness: Floats) -> str:
-    """HTML, from the 16 segments' values."""
-    high = float(thickness.max())
-    colours = np.rint(255 * colours_of(thickness, 0, high)).astype(int)
-    parts = []
-    for (first, count, start), outer, inner in zip(RINGS, _RADII, _RADII[1:], strict=False):
-        for index in range(first - 1, first - 1 + count):
-            begin, middle, end = start + 360 / count * (index - first + 1 + np.array([0, 0.5, 1]))
-            outline = (
-                f"M{_at(outer, begin)}A{outer} {outer} 0 0 0 {_at(outer, end)}"
-                f"L{_at(inner, end)}A{inner} {inner} 0 0 1 {_at(inner, begin)}Z"
-            )
-            fill = "#{:02x}{:02x}{:02x}".format(*colours[index])
-            ink = "black" if colours[index] @ [0.3, 0.6, 0.1] > 128 else "white"
-            parts.append(
-                f'<path d="{outline}" fill="{fill}" stroke="white"><title>{SEGMENT_NAMES[index]}</title></path>'
-            )
-            place = _at((outer + inner) / 2, middle)
-            parts.append(f'<text transform="translate({place})" y="5" fill="{ink}">{thickness[index]:.1f}</text>')
-    drawing = f'<svg width="320" viewBox="-160 -160 320 320" text-anchor="middle" font-size="14">{"".join(parts)}</svg>'
-    return page.figure([drawing], _CAPTION, page.legend(0, high))
-
-
-def _at(radius: float, degrees: float) -> str:
-    return f"{radius * np.cos(np.radians(degrees)):.1f} {-radius * np.sin(np.radians(degrees)):.1f}"
-
-
 def model_contents(
-    title: str, assessment: Assessment, segments: WallSegments | None = None, compact: bool = False, **arrays: Floats
+    title: str, assessment: Assessment, wall: Wall | None = None, compact: bool = False, **arrays: Floats
 ) -> Contents:
     """`arrays` are further ones of the skeleton. `compact` is for the meshes' files."""
     model = assessment.model
@@ -77,11 +46,18 @@ def model_contents(
         finding_sections(assessment.report, assessment.shape, assessment.meshes.boundary) if assessment.shape else []
     )
     sections.append(page.table(assessment.report.figure_rows()))
-    if segments is not None:
-        parts["medial"].arrays["Segment"] = segments.numbers
-        by_number = [(number, *row) for number, row in enumerate(segments.by_name().items(), start=1)]
-        files["segments.csv"] = csv_bytes(["segment", "name", "mean_thickness_mm"], by_number)
-        sections.append(bulls_eye(segments.thickness))
+    if wall is not None:
+        parts["medial"].arrays["Segment"] = wall.numbers
+        names = wall.names()
+        largest = [each if each > 0 else None for each in wall.largest.tolist()]
+        by_number = list(zip(range(1, len(names) + 1), names, wall.mean.tolist(), largest, strict=True))
+        files["segments.csv"] = csv_bytes(["segment", "name", "mean_thickness_mm", "max_thickness_mm"], by_number)
+        high = float(np.nanmax([wall.mean, wall.largest]))
+        maps = (wall.mean, "Mean"), (wall.largest, "Largest within a slice")
+        eyes = [bulls_eye(values, title, 0, high, is_named=wall.is_named) for values, title in maps]
+        sections.append(
+            page.figure(eyes, "Wall thickness, seen from the apex, with the base outside:", page.legend(0, high))
+        )
     for name, part in parts.items():
         files[f"{name}.vtk"] = vtk_bytes(
             part.points, faces=part.faces, lines=part.lines, point_arrays=part.arrays, compact=compact

@@ -9,10 +9,12 @@ from cmrep.io.meshes.own_meshes import vtk_bytes
 from cmrep.io.results.folders import Contents
 from cmrep.io.results.norms import MEASURES, RESEARCH_USE, Reference, reference_files
 from cmrep.io.results.stored import PAGE
+from cmrep.medial.heart_segments import SEGMENT_NAMES
 from cmrep.medial.uv_charts import flat_map
 from cmrep.quality.assessment import Assessment, credits_of
 from cmrep.quality.report import FIGURE_NAMES, Report, rounded
 from cmrep.reporting.drawing import page
+from cmrep.reporting.drawing.bulls_eye import bulls_eye
 from cmrep.reporting.drawing.colours import DIVERGING, colours_of
 from cmrep.reporting.drawing.figures import MISSING_GREY, flat_map_picture, surface_figure, within_boundary
 from cmrep.reporting.drawing.pictures import Layer
@@ -21,7 +23,7 @@ from cmrep.reporting.drawing.slices import slices_figure
 from cmrep.reporting.drawing.views import letters_of, pictures
 from cmrep.stats.inference import ALPHA
 from cmrep.stats.norms import UNUSUAL_CENTILE
-from cmrep.study.change import MEASURED_CHANGE, PERCENT_CHANGE, SCANS, SHIFTS, THICKNESS_CHANGE
+from cmrep.study.change import MEASURED_CHANGE, PERCENT_CHANGE, SCANS, SHIFTS, THICKENING, THICKNESS_CHANGE
 from cmrep.study.deviation import USUAL_CENTILES, Deviation
 from cmrep.surfaces.mesh import Mesh
 from cmrep.surfaces.surface import Surface
@@ -228,6 +230,7 @@ def change_contents(change: Mesh, report: Report, fits: list[Contents]) -> Conte
     reach = max(np.abs(change.arrays[name]).max() for name, _, unit in maps if unit == "mm")
     sections = [
         page.table(rows, ("", *(name.capitalize() for name in SCANS))),
+        _thickening_figure(report.values[THICKENING]) if THICKENING in report.values else "",
         *(
             surface_figure(skeleton, change.arrays[name], caption, unit, True, reach if unit == "mm" else None)
             for name, caption, unit in maps
@@ -235,3 +238,11 @@ def change_contents(change: Mesh, report: Report, fits: list[Contents]) -> Conte
         f"<p>The fits of {links} have reports of their own.</p>",
     ]
     return page.with_page("Change over time", Contents(report, files), sections, judged=False)
+
+
+def _thickening_figure(by_name: dict[str, float]) -> str:
+    values = np.array([by_name.get(name, np.nan) for name in SEGMENT_NAMES])
+    reach = float(np.nanmax(np.abs(values)))
+    eye = bulls_eye(values, "Thickening, %", -reach, reach, DIVERGING, is_named=len(by_name) == len(values))
+    caption = "Each segment's change in mean thickness, against its baseline, seen from the apex:"
+    return page.figure([eye], caption, page.legend(-reach, reach, "%", DIVERGING))

@@ -65,14 +65,18 @@ def stats_contents(study: Study, comparison: Comparison, report: Report) -> Cont
 def _finding(comparison: Comparison, summary: dict[str, Any]) -> str:
     plan = comparison.plan
     share = summary["significant_share"]
-    where = f"on {share:.1%} of the surface" if share else "nowhere"
+    by_cluster = min((each["p_cluster"] for each in summary["clusters"]), default=1)
+    of_clusters = (
+        f" A cluster is significant as a whole (p {by_cluster:.3g})." if by_cluster < ALPHA and not share else ""
+    )
+    where = f"on {share:.1%} of the surface" if share else "at no single vertex" if of_clusters else "nowhere"
     sample = counted(len(plan.rows), "subject")
     if plan.question.person is not None:
         sample = f"{counted(len(plan.rows), 'row')} of {counted(len(set(plan.design.persons)), 'person', 'people')}"
     by_tfce = f" By TFCE the smallest is {summary['min_p_tfce']:.3g}." if "min_p_tfce" in summary else ""
     return (
         f"{comparison.feature.name}, {plan.contrast}, in {sample}: significant {where} (family-wise p < {ALPHA}; the "
-        f"smallest is {summary['min_p_fwe']:.3g}).{by_tfce} The overall p is {summary['p_overall']:.3g}."
+        f"smallest is {summary['min_p_fwe']:.3g}).{of_clusters}{by_tfce} The overall p is {summary['p_overall']:.3g}."
     )
 
 
@@ -119,10 +123,10 @@ def _cluster_values(comparison: Comparison, count: int) -> list[Measure]:
 
 
 def _plots(comparison: Comparison, clusters: list[Measure], figures: list[dict[str, Any]]) -> dict[str, str]:
-    """By name: of the first cluster, the others that are significant, and the chief measures."""
+    """By name: of the significant clusters, and of the chief measures."""
     plots: dict[str, str] = {}
     for cluster, own in zip(clusters, figures, strict=True):
-        if not plots or min(own["p_cluster"], own["peak_p_fwe"], own.get("peak_p_tfce", 1)) < ALPHA:
+        if min(own["p_cluster"], own["peak_p_fwe"], own.get("peak_p_tfce", 1)) < ALPHA:
             title = _with_unit(f"{comparison.feature.name} in {cluster.name.lower()}", cluster.unit)
             plots[cluster.name] = value_plot(comparison.plan, cluster.values, title)
     for each in comparison.measures:
@@ -184,7 +188,6 @@ def _sections(comparison: Comparison, values: dict[str, Any], plots: dict[str, s
     unit = comparison.feature.unit
     sections = [
         *map_figures(comparison.found, shape, values["contrast"], unit),
-        cdf_figure(comparison.found, shape),
         cluster_table(values["clusters"], values["statistic"]),
     ]
     if np.ptp(counts := np.isfinite(comparison.values).sum(0)):
@@ -207,4 +210,5 @@ def _sections(comparison: Comparison, values: dict[str, Any], plots: dict[str, s
             _measures_table(values["measures"], summary["contrast"]),
         ]
     design = design_section(comparison.plan, values["design"])
-    return [*sections, design, page.heading("Methods"), page.paragraph(values["methods"])]
+    diagnostics = page.folded("How the p-values are distributed", cdf_figure(comparison.found, shape))
+    return [*sections, design, page.heading("Methods"), page.paragraph(values["methods"]), diagnostics]

@@ -21,6 +21,7 @@ from cmrep.words import counted
 SCANS = ("baseline", "follow-up")  # also the folders of their fits
 THICKNESS_CHANGE = "ThicknessChange"
 PERCENT_CHANGE = "PercentChange"
+THICKENING = "thickening_percent"  # in the report: of each of a heart's segments, against its baseline
 MEASURED_CHANGE = "MeasuredThicknessChange"
 SHIFTS = ("InnerShift", "OuterShift")  # of the smaller side, which is the hollow one of a wall, and of the larger
 _ALIGNING_STEPS = 30
@@ -110,6 +111,9 @@ def measure_change(
             "scans": dict(zip(SCANS, figures, strict=True)),
         },
     )
+    at_first, at_last = (each.values.get("segments", {}) for each in reports)
+    if thickening := {name: 100 * (at_last[name] / each - 1) for name, each in at_first.items() if name in at_last}:
+        report += Report(values={THICKENING: thickening})
     arrays = {
         THICKNESS_CHANGE: change,
         PERCENT_CHANGE: 100 * change / thickness.mean(0),

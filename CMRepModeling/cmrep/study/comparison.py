@@ -18,7 +18,7 @@ from cmrep.stats.inference import Correction, Inference, permutation_tests
 from cmrep.stats.measures import Measure, measure_tests
 from cmrep.stats.plan import Plan, Question, make_plan
 from cmrep.stats.terms import columns_of_term
-from cmrep.study.measurement import measure, whole_structure_measures
+from cmrep.study.measurement import measure, mode_scores, whole_structure_measures
 from cmrep.study.study import Feature, Study, subject_files
 from cmrep.surfaces.seams import edges_across_seams
 from cmrep.surfaces.surface import Surface
@@ -73,6 +73,7 @@ def compare_rows(
 
     measurement = measure(study, feature, plan.rows, analysis.scale, analysis.smooth)
     measures = whole_structure_measures(study, feature, measurement)
+    measures += mode_scores(measurement) if test.mode_scores else []
     mean_shape = measurement.aligned.mean
     values = measurement.values
     del measurement  # its points are most of the memory

@@ -65,7 +65,7 @@ def whole_structure_measures(study: Study, feature: Feature, measurement: Measur
         measures.append(Measure(name, feature.unit, area_means(measurement.values, areas)))
         for region, inside in regions.items():
             measures.append(Measure(f"{name}, {region}", feature.unit, area_means(measurement.values, areas * inside)))
-    return [each for each in measures if np.isfinite(each.values).any()] + _mode_scores(measurement)
+    return [each for each in measures if np.isfinite(each.values).any()]
 
 
 def _figure(key: str, name: str, rows: list[dict]) -> Measure:
@@ -74,7 +74,7 @@ def _figure(key: str, name: str, rows: list[dict]) -> Measure:
     return Measure(name, FIGURE_NAMES[key][1], np.array(values, float))
 
 
-def _mode_scores(measurement: Measurement) -> list[Measure]:
+def mode_scores(measurement: Measurement) -> list[Measure]:
     """Of the tested mesh, whose position and radius count alike. They are blind to the design."""
     aligned = measurement.aligned
     blocks: list[Floats] = [aligned.points]

@@ -24,6 +24,7 @@ from cmrep.quality.prepared import PreparedShape, prepare
 from cmrep.quality.report import Attempt, Report
 from cmrep.stats.columns import Columns, Row
 from cmrep.study.executors import Runner
+from cmrep.study.hearts import with_handedness
 from cmrep.study.subject_job import Task, current_report, fingerprint_of
 from cmrep.study.summary import cause_of
 from cmrep.templating.fit_model import FittedModel, fit_model
@@ -50,7 +51,10 @@ class Scan:
     first: Model | None = None  # its fit alone
 
     def prepared(self) -> PreparedShape:
-        return prepare(self.task.subject.read().shape, self.settings.method, self.template)
+        subject = self.task.subject
+        return with_handedness(
+            prepare(subject.read().shape, self.settings.method, self.template), self.template, subject.side
+        )
 
 
 @dataclass(frozen=True)

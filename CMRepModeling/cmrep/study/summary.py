@@ -4,13 +4,24 @@ from collections import defaultdict
 
 from cmrep.errors import InputError
 from cmrep.io.tables.tables import csv_bytes
+from cmrep.medial.heart_segments import SEGMENT_NAMES
 from cmrep.quality.missing import MISSING_SHARE, PARTIAL
 from cmrep.quality.report import FIGURE_NAMES, Problem, Report, of_several
 from cmrep.stats.columns import Columns, Row
 from cmrep.study.study import CORRECTED, FAILED, GOOD, INVALID, POOR
 from cmrep.words import counted, fold, listed
 
-_IN_A_ROW = (*FIGURE_NAMES, "mirrored", "pose_doubtful", "segments", "regions", MISSING_SHARE, PARTIAL, CORRECTED)
+_IN_A_ROW = (
+    *FIGURE_NAMES,
+    "mirrored",
+    "pose_doubtful",
+    "segments",
+    "segment_maxima",
+    "regions",
+    MISSING_SHARE,
+    PARTIAL,
+    CORRECTED,
+)
 
 
 def worst_first(rows: list[Row]) -> list[Row]:
@@ -33,7 +44,12 @@ def summary_csv(rows: list[Row]) -> bytes:
     trailing = [key for key in ("warnings", "cleanup", "excluded") if any(row.get(key) for row in rows)]
     regional = _regional_columns(rows)
     agreement = [key for key in ("distance_from_mean_mm", MISSING_SHARE) if any(key in row for row in rows)]
-    segments = {f"mean_thickness_mm ({name})": name for row in rows for name in row.get("segments", ())}
+    segments = {
+        f"{figure} ({name})": (key, name)
+        for key, figure in (("segments", "mean_thickness_mm"), ("segment_maxima", "max_thickness_mm"))
+        for name in SEGMENT_NAMES
+        if any(name in row.get(key, ()) for row in rows)
+    }
     corrected = [CORRECTED] if any(row.get(CORRECTED) for row in rows) else []
     own_titles = {fold(title) for title in (*columns, *trailing, *regional, *agreement, *segments, *corrected)}
     titles = [f"{name} (input)" if fold(name) in own_titles else name for name in covariates]
@@ -44,7 +60,7 @@ def summary_csv(rows: list[Row]) -> bytes:
             *(row[key] if key == "excluded" else " ".join(row.get(key, ())) for key in trailing),
             *(row.get("regions", {}).get(name, {}).get(key) for name, key in regional.values()),
             *(row.get(key) for key in agreement),
-            *(row.get("segments", {}).get(name) for name in segments.values()),
+            *(row.get(key, {}).get(name) for key, name in segments.values()),
             *(row.get(key, {}).get("from") for key in corrected),
         ]
         for row in rows

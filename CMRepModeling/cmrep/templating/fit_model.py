@@ -82,7 +82,7 @@ def fit_model(
         model, attempts = _fit_automatically(prepared, settings, listener)
     else:
         target = replace(make_target(prepared.whole, towards), pinned=settings.pin)
-        start, doubts = _placed(template, target, settings, listener)
+        start, doubts = _placed(template, target, settings, prepared.shape.is_mirror_image, listener)
         model, attempts = _fit_template(start, target, settings, part_of(listener, _POSE_PROGRESS, 1.0))
     if towards is not None:
         model = replace(model, towards=towards)
@@ -113,11 +113,13 @@ def _fit_automatically(
     return fitted.model, list(fitted.attempts)
 
 
-def _placed(template: Model, target: Target, settings: FitOptions, listener: Listener) -> tuple[Model, PoseDoubts]:
+def _placed(
+    template: Model, target: Target, settings: FitOptions, mirror: bool | None, listener: Listener
+) -> tuple[Model, PoseDoubts]:
     if settings.keep_pose:
         return template.transformed(np.linalg.inv(target.to_world)), PoseDoubts()
     listener(Progress("Finding the pose", 0.02))
-    mirror = (settings.side == "right") if settings.side else None  # a template is taken to be of the left side
+    mirror = (settings.side == "right") if settings.side else mirror  # a template is taken to be of the left side
     return place_template(template, target, mirror)
 
 

@@ -23,6 +23,8 @@ class Shape:
     warnings: tuple[str, ...] = ()  # the reader's doubts
     labels: dict[str, Bools] = field(default_factory=dict)  # by name, on the mask's grid, if several were joined
     towards: Floats | None = None  # (k, 3) RAS millimetres: neighbours or landmarks, which settle the pose
+    neighbour: Mask | None = None  # that `towards` is the place of
+    is_mirror_image: bool | None = None  # of its template, if its surroundings have told
     image: Image | None = None  # that it was segmented on; only for pictures
     # Each is (2, 3) RAS millimetres: two opposite corner voxels.
     field_of_view: Floats | None = None  # of the image that it was segmented on

@@ -79,6 +79,7 @@ def change(
         PreparedFit.of(source, template, posing if count == min(holes) else holed)
         for source, count in zip(sources, holes, strict=True)
     ]
+    tasks = [_handed_as(task, other) for task, other in zip(tasks, tasks[::-1], strict=True)]
     fits = [task.run(part_of(listener, begun, begun + 0.2)) for task, begun in zip(tasks, (0.2, 0.4), strict=True)]
     with unsolvable_as_input_error("The model"):
         fits = fitted_together(fits, [task.prepared.whole for task in tasks], settings, part_of(listener, 0.6, 0.9))
@@ -101,6 +102,14 @@ def change(
         settings={**options, **sources[0].report.settings, **resolved},
     )
     return deliver(output, "change", change_contents(mesh, report, folders))
+
+
+def _handed_as(task: PreparedFit, other: PreparedFit) -> PreparedFit:
+    """A scan that does not show whether it is mirrored is taken to be as the other."""
+    if task.prepared.shape.is_mirror_image is not None:
+        return task
+    shape = replace(task.prepared.shape, is_mirror_image=other.prepared.shape.is_mirror_image)
+    return replace(task, prepared=replace(task.prepared, shape=shape))
 
 
 def _read(name: str, given: ShapeInput, choice: ObjectOptions) -> ShapeSource:

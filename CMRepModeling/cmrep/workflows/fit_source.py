@@ -13,7 +13,6 @@ from cmrep.io.meshes.own_meshes import vtk_bytes
 from cmrep.io.models import is_myocardium
 from cmrep.io.results.folders import Contents
 from cmrep.io.sources import ModelSource, ShapeSource, model_name
-from cmrep.medial.heart_segments import wall_segments
 from cmrep.medial.model import Model
 from cmrep.medial.outputs import evaluate, unsolvable_as_input_error
 from cmrep.medial.validity import find_violations
@@ -25,6 +24,7 @@ from cmrep.quality.fidelity import dice
 from cmrep.quality.prepared import PreparedShape, prepare
 from cmrep.quality.report import Report
 from cmrep.reporting.model_report import model_contents
+from cmrep.study.hearts import wall_of, with_handedness
 from cmrep.study.study import CORRESPONDING, SPAN
 from cmrep.templating.automatic.policy import require_simple_skeleton
 from cmrep.templating.fit_model import FittedModel, fit_model
@@ -70,7 +70,8 @@ class PreparedFit:
             report += changes + Report(inputs=stored.inputs)
         else:
             require_simple_skeleton(source.shape.mask)
-        return cls(prepare(source.shape, settings.method, template), template, settings, report)
+        prepared = with_handedness(prepare(source.shape, settings.method, template), template, settings.side)
+        return cls(prepared, template, settings, report)
 
     def run(self, listener: Listener = ignore_progress) -> FittedModel:
         with unsolvable_as_input_error("The model"):
@@ -99,11 +100,11 @@ def fit_contents(title: str, fit: Assessment, compact: bool = False) -> Contents
         mesh = mesh or boundary_as_corresponding(fit.meshes)
         files[CORRESPONDING] = vtk_bytes(mesh.points, faces=mesh.faces, point_arrays=mesh.arrays, compact=compact)
         on_skeleton[SPAN] = norm(np.subtract(*mesh.points[fit.meshes.tips]))
-    segments = None
+    wall = None
     if fit.shape and fit.shape.towards is not None and not fit.violations and is_myocardium(model):
-        segments = wall_segments(model, fit.meshes, fit.shape.depth_in_image(fit.meshes.medial.points) > 0)
-        fit += Report(values={"segments": segments.by_name()}) if segments else Report(model_warnings=[_NOT_DIVIDED])
-    return model_contents(title, fit, segments, compact, **on_skeleton) + Contents(Report(), files)
+        wall = wall_of(fit.meshes, fit.shape)
+        fit += wall.report if wall else Report(model_warnings=[_NOT_DIVIDED])
+    return model_contents(title, fit, wall, compact, **on_skeleton) + Contents(Report(), files)
 
 
 def _with_previews(listener: Listener, shape: Shape) -> Listener:

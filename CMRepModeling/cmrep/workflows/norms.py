@@ -90,6 +90,8 @@ def deviation(
     if reference.rounds_off and source.shape.is_cut_off():
         warnings.append("The image cuts the shape. It was rounded off there, as the reference's subjects were.")
         source = replace(source, shape=replace(source.shape, field_of_view=None))
+    if reference.rounds_off:  # nor were they mirrored by their surroundings
+        source = replace(source, shape=replace(source.shape, neighbour=None))
     task = PreparedFit.of(
         source, ModelSource(reference.template, name_of(stored), [describe_file(stored, NORMS)]), settings
     )

@@ -147,6 +147,7 @@ class StatisticsPanel(Analysis):
         self._permutations = Value(self, ui.permutationsSpinBox, "Permutations")
         self._clusterP = Value(self, ui.clusterSpinBox, "ClusterP")
         self._tfce = Value(self, ui.tfceBox, "Tfce")
+        self._modeScores = Value(self, ui.modeScoresBox, "ModeScores")
         self.status.serve(ui.testButton, self._onTest)
         self.status.serve(ui.personButton, self._onTestWithPerson)
 
@@ -159,6 +160,7 @@ class StatisticsPanel(Analysis):
             "permutations": self._permutations.value,
             "clusterP": self._clusterP.value,
             "tfce": self._tfce.value,
+            "modeScores": self._modeScores.value,
         }
 
     def refresh(self) -> None:

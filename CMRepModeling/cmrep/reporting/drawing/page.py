@@ -23,6 +23,7 @@ body{font:15px/1.45 system-ui,sans-serif;max-width:960px;margin:2em auto;padding
 .bad{background:#fdecea;border-color:#c62828}table{border-collapse:collapse}
 td,th{padding:.2em 1.2em .2em 0;text-align:left;border-bottom:1px solid #eee;overflow-wrap:anywhere}
 td:first-child{min-width:7.5em}
+summary{cursor:pointer;margin:.6em 0}
 figure{margin:1.2em 0}figcaption,footer{color:#555}img{max-width:100%;vertical-align:middle}
 .card{display:inline-block;vertical-align:top;width:170px;min-height:9em;margin:3px;padding:5px;font-size:13px;
 overflow-wrap:anywhere}.flagged{background:#fff4d6}.plain{outline:1px solid #ddd}
@@ -65,6 +66,11 @@ def link(address: str, text: str) -> Html:
 
 def bullet_section(title: str, items: Sequence[str]) -> str:
     return heading(title) + bullet_list(items) if items else ""
+
+
+def folded(title: str, html: str) -> str:
+    """For diagnostics. A printed page shows them."""
+    return f"<details><summary>{escape(title)}</summary>{html}</details>" if html else ""
 
 
 def bullet_list(items: Sequence[str]) -> str:
@@ -114,10 +120,10 @@ def with_page(title: str, contents: Contents, sections: Iterable[str], judged: b
         bullet_section("Warnings", report.all_warnings),
         *sections,
         bullet_section("Clean-up before the work", report.cleanup),
-        bullet_section("What was tried", list(map(str, report.attempts)) if len(report.attempts) > 1 else ()),
         bullet_section("Notes", report.notes),
-        heading("Settings") + table(settings) if settings else "",
-        heading("Inputs") + table(inputs, header=("File", "SHA-256 begins")) if inputs else "",
+        folded("What was tried", bullet_list(list(map(str, report.attempts)) if len(report.attempts) > 1 else ())),
+        folded("Settings", table(settings) if settings else ""),
+        folded("Inputs", table(inputs, header=("File", "SHA-256 begins")) if inputs else ""),
         f"<footer><p>{PRODUCT} {__version__}</p></footer></html>",
     ]
     return Contents(report, {**contents.files, PAGE: "\n".join(parts).encode(errors="replace")})

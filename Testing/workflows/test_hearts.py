@@ -1,0 +1,50 @@
+"""A synthetic heart, with its apex down and its septum to the right, whose anterior wall is the thickest."""
+
+import numpy as np
+import pytest
+
+import cmrep
+from cmrep.medial.model import MIRROR
+
+OPTIONS = {"label": 2, "towards": 1, "template": "myocardium", "preset": "fast"}
+AFFINE = np.diag([1.5, 1.5, 8, 1])
+
+
+def heart(outflow=1.0, wall=8.0):
+    """The wall is `wall` thick, and 6 mm more at the front. Without `outflow`, the right ventricle is symmetric."""
+    x, y, z = np.moveaxis(np.mgrid[-30:50, -42:43, -8:4].T * np.diag(AFFINE)[:3], -1, 0).transpose(0, 3, 2, 1)
+    radius, angle = np.hypot(x, y), np.degrees(np.arctan2(y, x))
+    cavity = 24 * np.sqrt(np.clip(1 - (z / 66) ** 2, 0, 1))
+    outer = cavity + wall + 6 * np.exp(-(((angle - 90) / 35) ** 2))
+    height = np.clip(1 + z / 56, 0, 1)
+    reach = 45 + 45 * outflow * height
+    depth = 24 * height * np.where(angle > 0, 1 - outflow * angle / reach, 1)
+    labels = np.where((radius > outer - 1) & (radius < outer + depth) & (angle > -45) & (angle < reach), 1, 0)
+    labels[(radius > cavity) & (radius < outer)] = 2
+    return np.where((z > -60) & (z < 20), labels, 0)
+
+
+@pytest.mark.parametrize("mirror", [np.eye(4), MIRROR], ids=["true", "mirrored"])
+def test_the_walls_are_named_by_the_anatomy_and_measured_in_the_slices(mirror):
+    report = cmrep.fit((heart(), mirror @ AFFINE), **OPTIONS).report
+    assert report["mirrored"] == (mirror[0, 0] < 0) and report["max_wall_thickness_segment"].endswith(" anterior")
+    assert report["segments"]["mid anterior"] > report["segments"]["mid inferior"] + 3
+    assert report["segment_maxima"]["mid inferior"] == pytest.approx(8, abs=1)
+    assert report["max_wall_thickness_mm"] == pytest.approx(14, abs=1)
+    assert report["max_wall_thickness_ras"][1] > 42 * 1.5 + 10
+    assert report["mass_g"] == pytest.approx(1.05e-3 * 18 * (heart() == 2).sum())
+
+
+def test_walls_that_cannot_be_told_apart_are_named_only_if_the_side_is_given():
+    report = cmrep.fit((heart(outflow=0), AFFINE), **OPTIONS).report
+    assert set(report["segments"]) == {"apical septal", "apical lateral"} and not report["max_wall_thickness_segment"]
+    assert "cannot be told from the inferior" in " ".join(report["warnings"])
+    report = cmrep.fit((heart(outflow=0), MIRROR @ AFFINE), side="right", **OPTIONS).report
+    assert report["max_wall_thickness_segment"].endswith(" anterior")
+
+
+def test_thickening_is_against_the_baseline_though_one_scan_does_not_tell_its_walls():
+    result = cmrep.change((heart(), MIRROR @ AFFINE), (heart(outflow=0, wall=12), MIRROR @ AFFINE), **OPTIONS)
+    thickening = result.report["thickening_percent"]
+    assert result.good and thickening["mid inferior"] == pytest.approx(50, abs=8)
+    assert thickening["mid anterior"] == pytest.approx(100 * 4 / 12.8, abs=8)
