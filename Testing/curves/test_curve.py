@@ -17,7 +17,7 @@ from support.shapes import TUBES, ellipsoid_mask, save_nifti, sphere_surface, sw
 
 def curve_of(surface, folder, scale=1.0):
     folder.with_suffix(".vtk").write_bytes(vtk_bytes(scale * surface.points, faces=surface.faces))
-    result = cmrep.medial_curve(folder.with_suffix(".vtk"), folder)
+    result = cmrep.medial_curve(folder.with_suffix(".vtk"), folder, unit="mm")
     assert result.good and not result.report["warnings"]
     return score_fit.read_mesh(folder / "curve.vtk")[0], *score_fit.read_mesh(folder / "surface.vtk")[::2]
 

@@ -1,7 +1,6 @@
 """A folder has one writer at a time."""
 
 import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -11,6 +10,7 @@ from cmrep.io.results.folders import Contents
 from cmrep.io.results.locks import LOCK, sole_writer
 from cmrep.quality.report import Report
 from cmrep.workflows.results import deliver
+from host.launcher import INTERPRETER
 from support.process import environment
 
 HOLDER = """
@@ -25,7 +25,7 @@ with sole_writer(pathlib.Path(sys.argv[1])):
 def test_a_second_writer_is_refused_until_the_first_is_killed(tmp_path):
     folder = deliver(tmp_path / "out", "fit", Contents(Report(), {"a": b"old"})).folder
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    with subprocess.Popen([sys.executable, "-c", HOLDER, folder], env=environment(), **pipes) as holder:
+    with subprocess.Popen([INTERPRETER, "-c", HOLDER, folder], env=environment(), **pipes) as holder:
         assert holder.stdout.readline().strip() == b"held"
         with pytest.raises(cmrep.InputError, match="Another run is writing"):
             deliver(folder, "fit", Contents(Report(), {"a": b"refused"}))

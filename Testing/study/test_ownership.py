@@ -46,7 +46,7 @@ LINES = {
     "norms": "cohort",
     "mrep": "spharm --jobs 1",
 }
-WOULD_OVERWRITE = {"carry": "points.csv", "extract": "subjects.csv", "norms": "template.vtk"}
+WOULD_OVERWRITE = {"carry": "points.csv", "stats": "subjects.csv", "extract": "subjects.csv", "norms": "template.vtk"}
 # Those that the product writes too, here or there.
 LIKELY_NAMES = (
     "refined_template.cmrep",

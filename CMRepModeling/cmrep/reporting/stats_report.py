@@ -4,22 +4,28 @@ from typing import Any
 
 import numpy as np
 
+from cmrep.arrays import Floats
 from cmrep.io.meshes.gifti import maps_gifti, surface_gifti
 from cmrep.io.meshes.own_meshes import vtk_bytes
 from cmrep.io.results.folders import Contents
 from cmrep.io.tables.tables import csv_bytes
+from cmrep.numerics.vectors import dot
 from cmrep.quality.report import Report
 from cmrep.reporting.drawing import page
 from cmrep.reporting.drawing.figures import surface_figure
+from cmrep.reporting.drawing.pictures import BONE, Layer
 from cmrep.reporting.drawing.statistics import cdf_figure, cluster_table, map_figures, value_plot
+from cmrep.reporting.drawing.views import broad_views, picture, scale_to_fit
 from cmrep.reporting.methods_report import design_section, design_summary, methods_paragraph
 from cmrep.stats.inference import ALPHA, cdf_table, map_summary
 from cmrep.stats.measures import Measure, area_means
 from cmrep.stats.plan import Plan
 from cmrep.study.comparison import Comparison
 from cmrep.study.study import Study
+from cmrep.surfaces.surface import Surface
 from cmrep.words import counted
 
+_GROUP_PICTURE = 260  # pixels
 _PLOTTED_MEASURES = ("Volume", "Mean thickness")
 
 
@@ -45,6 +51,7 @@ def stats_contents(study: Study, comparison: Comparison, report: Report) -> Cont
         **summary,
         "contrasts": contrasts,
         "measures": comparison.measure_tests,
+        "group_means": {group: f"group_{number}" for number, group in enumerate(comparison.group_means, 1)},
         "design": design_summary(plan),
         "methods": methods_paragraph(study, plan, found, settings),
     }
@@ -53,6 +60,7 @@ def stats_contents(study: Study, comparison: Comparison, report: Report) -> Cont
     plots = _plots(comparison, clusters, summary["clusters"])
     files = {
         **_map_files(comparison, contrasts),
+        **_group_files(comparison.group_means),
         "cdf.csv": csv_bytes(["p", "share_of_surface"], cdf_table(found, shape).tolist()),
         "measures.csv": _measures_csv(comparison.measure_tests, found.statistic_name),
         "subjects.csv": _subjects_csv(plan, [*comparison.measures, *clusters]),
@@ -110,6 +118,39 @@ def _map_files(comparison: Comparison, contrasts: list[dict[str, Any]]) -> dict[
         files[f"{name}.vtk"] = vtk_bytes(shape.points, faces=shape.faces, point_arrays=arrays)
         files[f"{name}.func.gii"] = maps_gifti(arrays)
     return files
+
+
+def _differences(means: dict[str, Surface]) -> dict[str, Floats]:
+    """Of each group: how far its vertices lie outside the first group's."""
+    first = next(iter(means.values()), None)
+    return {group: dot(mean.points - first.points, first.vertex_normals()) for group, mean in means.items() if first}
+
+
+def _group_files(means: dict[str, Surface]) -> dict[str, bytes]:
+    return {
+        f"group_{number}.vtk": vtk_bytes(mean.points, faces=mean.faces, point_arrays={"Difference": difference})
+        for number, (mean, difference) in enumerate(zip(means.values(), _differences(means).values(), strict=True), 1)
+    }
+
+
+def _group_sections(means: dict[str, Surface]) -> list[str]:
+    if len(means) < 2:
+        return []
+    first, *others = means
+    view = broad_views(means[first].points)[0]
+    scale = scale_to_fit([each.points for each in means.values()], [view], _GROUP_PICTURE)
+    shapes = [picture([Layer(mean, BONE)], view, scale, title=group) for group, mean in means.items()]
+    differences = _differences(means)
+    reach = max(float(np.abs(each).max()) for each in differences.values())
+    caption = "Where the mean of {} lies inside (blue) or outside (red) that of {}:"
+    return [
+        page.heading("Mean shapes"),
+        page.figure(shapes, f"{view.name}, after aligning all subjects. They are not adjusted for covariates."),
+        *(
+            surface_figure(means[each], differences[each], caption.format(each, first), "mm", True, reach)
+            for each in others
+        ),
+    ]
 
 
 def _cluster_values(comparison: Comparison, count: int) -> list[Measure]:
@@ -198,6 +239,7 @@ def _sections(comparison: Comparison, values: dict[str, Any], plots: dict[str, s
             "this overstates the effect, and is no further test."
         )
         sections.append(page.figure(of_clusters, caption))
+    sections += _group_sections(comparison.group_means)
     sections += [page.heading("The whole structure"), _measures_table(values["measures"], values["contrast"])]
     if of_measures := [plot for name, plot in plots.items() if name in _PLOTTED_MEASURES]:
         sections.append(page.figure(of_measures, "Each subject, not adjusted for covariates."))

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from cmrep.arrays import Floats
 from cmrep.options import AnalysisOptions, ComparisonOptions
 from cmrep.progress import Listener, Progress
+from cmrep.quality.missing import PARTIAL
 from cmrep.quality.report import Problem, Report
 from cmrep.stats.clusters import ClusterMesh
 from cmrep.stats.columns import Row
@@ -37,6 +39,7 @@ class Comparison:
     contrasts: dict[str, Inference]  # of a test of several degrees of freedom
     measures: list[Measure]
     measure_tests: list[dict[str, Any]]
+    group_means: dict[str, Surface]  # of the boundaries, the reference group first
 
 
 def compare_rows(
@@ -77,6 +80,7 @@ def compare_rows(
     mean_shape = measurement.aligned.mean
     values = measurement.values
     del measurement  # its points are most of the memory
+    group_means = _group_means(study, plan, analysis.scale)
     correction = Correction(test.permutations, test.cluster_p, test.tfce)
     found, contrasts = _test_maps(
         values, plan, mean_shape, correction, lambda done: listener(Progress("Permuting", 0.2 + 0.75 * done))
@@ -84,7 +88,20 @@ def compare_rows(
     warnings += _missing_value_warnings(values, plan.rows, found)
     tests = measure_tests(measures, {plan.contrast: plan.design}) + measure_tests(measures, plan.contrasts())
     report = Report(problems=problems, warnings=warnings, values={"dependent_column": dependence.column})
-    return Comparison(plan, feature, mean_shape, values, found, contrasts, measures, tests), report
+    return Comparison(plan, feature, mean_shape, values, found, contrasts, measures, tests, group_means), report
+
+
+def _group_means(study: Study, plan: Plan, scale: bool) -> dict[str, Surface]:
+    """If groups alone are tested. They are aligned together, and leave out the fits that are not whole."""
+    factor, *others = plan.tested.factors
+    is_whole = np.array([not row.get(PARTIAL) for row in plan.rows])
+    if others or not factor.levels or not study.report["boundary"] or not is_whole.any():
+        return {}
+    aligned = study.aligned(study.report["boundary"], list(compress(plan.rows, is_whole)), scale)
+    members = {level: factor.values[is_whole] == index for index, level in enumerate(factor.levels)}
+    if not all(each.any() for each in members.values()):
+        return {}
+    return {level: Surface(aligned.points[each].mean(0), aligned.mean.faces) for level, each in members.items()}
 
 
 def _test_maps(

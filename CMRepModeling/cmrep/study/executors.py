@@ -219,15 +219,14 @@ def _cluster(address: str) -> Iterator[Any]:
         raise InputError(
             f"No Dask scheduler answers at {address}: check the address, as in tcp://host:8786."
         ) from error
-    log = logging.getLogger("distributed")
-    before = log.handlers, log.propagate
-    log.handlers, log.propagate = [logging.NullHandler()], False  # it logs tracebacks when it loses its scheduler
+    log = logging.getLogger("distributed.client")
+    was_disabled, log.disabled = log.disabled, True  # it logs tracebacks when it loses its scheduler
     try:
         yield client
     finally:
         with suppress(Exception):  # Dask has no one error for a scheduler that is gone
             client.close(timeout=_CLOSE_SECONDS)
-        log.handlers, log.propagate = before
+        log.disabled = was_disabled
 
 
 def _watching_workers(client: Any, address: str, heartbeat: Callable[..., None]) -> Callable[[], None]:

@@ -13,7 +13,7 @@ from cmrep.errors import InputError
 from cmrep.io.files import PathLike, is_path, user_path
 from cmrep.io.images.labels import parse_label
 from cmrep.io.images.structures import Structure, Structures, structure_named, structures_in
-from cmrep.io.results.folders import Contents, check_destination, mark_unfinished, write_folder
+from cmrep.io.results.folders import OWN_FOLDER, Contents, check_destination, mark_unfinished, write_folder
 from cmrep.io.sources import (
     Background,
     ModelSource,
@@ -204,7 +204,9 @@ def _finished(
 
 def _run(task: _StructureTask) -> Contents:
     assert task.source is not None
-    return task.work.run(task.source) + Contents(Report(values={"fingerprint": task.fingerprint}))
+    return task.work.run(task.source) + Contents(
+        Report(values={"fingerprint": task.fingerprint, OWN_FOLDER: task.folder})
+    )
 
 
 def _report_of_all(done: list[_StructureTask], verb: str) -> Report:

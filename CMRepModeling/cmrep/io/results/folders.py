@@ -31,6 +31,7 @@ from cmrep.version import PRODUCT, __version__
 FORMAT_VERSION = 1
 REPORT = "report.json"
 UNFINISHED = "UNFINISHED.txt"  # marks a folder that a resumable command is filling; its first line is that command
+OWN_FOLDER = "folder"  # in the report of such a command's part: its name, which a user's copy of it does not have
 _EARLIER = ".earlier.json"
 _CLUTTER = (".DS_Store", "Thumbs.db", "desktop.ini", LOCK)
 _RENAME_PAUSES = (0.05, 0.2, 0.5)  # seconds; on Windows a virus scanner holds new files for a moment
@@ -196,7 +197,7 @@ def _written_by_renaming(folder: Path, contents: Mapping[str, bytes]) -> bool:
 def _write_in_place(folder: Path, contents: Mapping[str, bytes], inputs: Collection[PathLike]) -> None:
     """File by file, with the report last."""
     require_free(folder, contents, inputs)
-    replaced = [path for path in own_files(folder) if not is_among(path, inputs)]
+    replaced = [path for path in (*_of_unfinished_run(folder), *own_files(folder)) if not is_among(path, inputs)]
     require_replaceable(replaced)
     earlier = json.dumps({"files": [path.relative_to(folder).as_posix() for path in replaced]}).encode()
     staging = partial_name(folder / "result")
@@ -228,7 +229,7 @@ def _of_unfinished_run(folder: Path) -> list[Path]:
     files = []
     for report in folder.glob(f"*/{REPORT}") if (folder / UNFINISHED).exists() else ():
         with suppress(InputError):
-            if "fingerprint" in read_report(report.parent):
+            if read_report(report.parent).get(OWN_FOLDER) == report.parent.name:
                 files += own_files(report.parent)
     return files
 
