@@ -17,13 +17,14 @@ from CMRepModelingLib.Scene import Nodes
 from CMRepModelingLib.Scene.Storage import packed, stored
 
 _MAP_SIZE = 250  # pixels
-_LAYOUT_MS = 100  # until the layouts above have made room for it
+_LAYOUT_TURNS = 30  # of the event loop, in each of which one more layout above the map makes room for it
 
 
 class FlatMapPanel(Panel):
     def setup(self) -> None:
         self._version: object = None
         self._wanted = Value(self, self.ui.flatMapBox, "FlatMap")
+        self._turnsLeft = 0
         self._timer = qt.QTimer()
         self._timer.setSingleShot(True)
         self._timer.connect("timeout()", self._reveal)
@@ -42,11 +43,15 @@ class FlatMapPanel(Panel):
 
     def _onClick(self) -> None:
         self.update()
-        self._timer.start(_LAYOUT_MS)
+        self._turnsLeft = _LAYOUT_TURNS
+        self._timer.start(0)
 
     def _reveal(self) -> None:
         if self.ui.flatMapLabel.visible:
             scrollTo(self.ui.flatMapLabel)
+        self._turnsLeft -= 1
+        if self._turnsLeft > 0:
+            self._timer.start(0)
 
     def _draw(self, skeleton: Any) -> None:
         array, colours = Nodes.shownColours(skeleton, "Thickness")
