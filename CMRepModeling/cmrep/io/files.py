@@ -32,7 +32,7 @@ _MAX_STRAY_SHARE = 0.25  # of the letters beyond ASCII; text in a code page is U
 _FULL = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 _REPLACEMENT = "\ufffd"
 _NOT_ON_WINDOWS = re.compile(r'[<>:"|?*\x00-\x1f]')
-_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+DEVICE_NAME = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 _SUFFIXES = (".dcm", ".dicom", ".ima")
 _MAGIC = b"DICM"
 _MAGIC_OFFSET = 128
@@ -61,7 +61,7 @@ def require_nameable(path: PathLike) -> None:
         if found := _NOT_ON_WINDOWS.search(part):
             hint = ", and end no quoted path with a backslash" if found[0] == '"' else ""
             raise InputError(f"Windows allows no {found[0]!r} in a name, as in {path}: choose another name{hint}.")
-        if _DEVICES.fullmatch(part):
+        if DEVICE_NAME.fullmatch(part):
             raise InputError(f"Windows keeps the name {part} for a device: choose another name.")
 
 

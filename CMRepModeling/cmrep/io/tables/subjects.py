@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from cmrep.errors import InputError
-from cmrep.io.files import PathLike, dicom_refusal, existing_file, is_dicom_folder, is_path, user_path
+from cmrep.io.files import DEVICE_NAME, PathLike, dicom_refusal, existing_file, is_dicom_folder, is_path, user_path
 from cmrep.io.images.labels import parse_label
 from cmrep.io.images.reading import IMAGE_SUFFIXES
 from cmrep.io.in_memory import name_of_object
@@ -37,7 +37,6 @@ _VOXEL_SUFFIXES = (".img", ".img.gz", ".raw", ".raw.gz", ".raw.bz2", ".zraw")  #
 _SYSTEM_FILES = ("thumbs.db", "desktop.ini")
 _SIDES = {"left": "left", "l": "left", "lh": "left", "right": "right", "r": "right", "rh": "right"}
 _CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gbk", "cp949", "mac_roman", "cp850")
-_RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 Record: TypeAlias = dict[str, Any]
 
 
@@ -69,7 +68,7 @@ class Subject:
 def safe_folder_name(text: str) -> str:
     """With whatever could leave the folder, or that a file system refuses, as %XX."""
     name = re.sub(r'[\x00-\x1f\x7f%/\\:*?"<>|]|^\.|[. ]$', lambda found: f"%{ord(found[0]):02X}", text)
-    return f"%{ord(name[0]):02X}{name[1:]}" if _RESERVED.fullmatch(name) else name
+    return f"%{ord(name[0]):02X}{name[1:]}" if DEVICE_NAME.fullmatch(name) else name
 
 
 def side_of(word: str) -> str | None:
