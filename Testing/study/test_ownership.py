@@ -192,3 +192,10 @@ def test_one_subjects_shape_is_no_references_template(study, tmp_path):
     assert "made from 1 subject." in json.dumps(notes)
     with pytest.raises(cmrep.InputError, match="template is of only 1"):
         cmrep.norms(tmp_path / "p")
+
+
+def test_a_folder_of_subjects_may_hold_another_programs_report(study, tmp_path):
+    (masks := tmp_path / "masks").mkdir()
+    shutil.copy(study / "0.nii.gz", masks)
+    (masks / "report.json").write_text('{"model": "another"}')
+    assert cmrep.cohort(masks, tmp_path / "out", method="thickness", jobs=1).good

@@ -20,6 +20,7 @@ from cmrep.io.results.folders import (
     check_destination,
     mark_unfinished,
     own_files,
+    read_report,
     require_free,
     write_folder,
 )
@@ -163,7 +164,9 @@ def _paths_read(people: list[Subject], shared: list[Any]) -> list[PathLike]:
     named = [*shared, *(each for one in people for each in (one.segmentation, one.image, one.choice.towards))]
     paths = list(filter(is_path, named))
     for each in filter(is_path, shared):
-        paths += own_files(user_path(each))
+        with suppress(InputError):  # a folder of subjects may hold another program's report.json
+            read_report(each)
+            paths += own_files(user_path(each))
         with suppress(InputError):
             paths += model_paths(each) if str(each).lower().endswith(".cmrep") else []
     return paths
