@@ -5,6 +5,8 @@ import pytest
 
 import cmrep
 from cmrep.medial.model import MIRROR
+from cmrep.numerics.vectors import transform_points
+from support.shapes import random_pose
 
 OPTIONS = {"label": 2, "towards": 1, "template": "myocardium", "preset": "fast"}
 AFFINE = np.diag([1.5, 1.5, 8, 1])
@@ -48,3 +50,10 @@ def test_thickening_is_against_the_baseline_though_one_scan_does_not_tell_its_wa
     thickening = result.report["thickening_percent"]
     assert result.good and thickening["mid inferior"] == pytest.approx(50, abs=8)
     assert thickening["mid anterior"] == pytest.approx(100 * 4 / 12.8, abs=8)
+
+
+def test_no_header_changes_the_fit():
+    pose = random_pose(3, mirror=True)
+    given, other = (cmrep.fit((heart(), each @ AFFINE), **OPTIONS) for each in (np.eye(4), pose))
+    assert np.abs(transform_points(pose, given.medial.points) - other.medial.points).max() < 0.01
+    assert other.report["segment_maxima"] == pytest.approx(given.report["segment_maxima"], abs=0.01)

@@ -100,8 +100,12 @@ def find_pose_towards(template: Samples, target: Samples, landmarks: PairedLandm
     own, goal = (
         unit(points[0] - frame.centre) for points, frame in zip(landmarks, (template_frame, target_frame), strict=True)
     )
-    reflection = np.eye(3) - 2 * np.outer(*[null_space(own[None])[:, 0]] * 2)
+    across = null_space(own[None])[:, 0]
+    reflection = np.eye(3) - 2 * np.outer(across, across)
     aligned = Rotation.align_vectors(goal, own)[0]
+    if mirror is not None:  # the shape's own axis then sets the turns, so that no header changes the pose
+        axis = target_frame.axes[:, np.abs(goal @ target_frame.axes).argmin()]
+        aligned = Rotation.align_vectors([goal, axis], [own, across], [np.inf, 1])[0]
     turns = Rotation.from_rotvec(np.outer(np.arange(_TURNS) * 2 * np.pi / _TURNS, goal))
     rotations = list((turns * aligned).as_matrix())
     if len(landmarks[0]) < 3:

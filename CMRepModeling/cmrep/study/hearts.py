@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 from scipy import ndimage
-from scipy.linalg import null_space
+from scipy.spatial import cKDTree
 
 from cmrep.arrays import Floats, Ints
+from cmrep.fitting.alignment import principal_frame
 from cmrep.fitting.fit import place_template
 from cmrep.fitting.target import make_target
 from cmrep.io.models import is_myocardium
@@ -41,7 +42,9 @@ def with_handedness(prepared: PreparedShape, template: Model | None, side: str |
     mirrored = side == "right" if side else None
     if side is None and shape.neighbour is not None:
         target = make_target(prepared.whole, shape.towards)
-        placed = place_template(template, target, False)[0].transformed(target.to_world)
+        # Either hand finds the long axis. The shape's own gives a heart and its mirror image the same one.
+        hand = bool(np.linalg.det(principal_frame(target.samples).axes) < 0)
+        placed = place_template(template, target, hand)[0].transformed(target.to_world)
         mirrored = is_mirror_image(
             WallFrame.of(coarse_meshes(placed).medial, shape.towards[0]), shape.neighbour.centres()
         )
@@ -106,7 +109,8 @@ def _widths_in_slices(mask: Mask, frame: WallFrame) -> tuple[Floats, Floats]:
     normal = normals[axis] if is_short_axis else unit(frame.to_apex)
     gap = 1 / np.linalg.norm(to_indices[axis, :3]) if is_short_axis else mask.spacing.min()
     step = mask.spacing.min() / (_STEPS_PER_PIXEL if is_short_axis else 2)
-    axes = np.c_[null_space(normal[None]), normal]
+    across = unit(np.cross(normal, mask.affine[:3, axis - 1]))
+    axes = np.c_[across, np.cross(normal, across), normal]
     extent = mask.centres() @ axes
     low, high = extent.min(0), extent.max(0)
     margin = 2 * mask.spacing.min()
@@ -115,18 +119,31 @@ def _widths_in_slices(mask: Mask, frame: WallFrame) -> tuple[Floats, Floats]:
     )
     values = mask.voxels.astype(np.float32)
 
-    def is_inside(points: Floats) -> np.ndarray:
+    def excess_at(points: Floats) -> Floats:
+        """Positive inside the wall."""
         indices = transform_points(to_indices, points.reshape(-1, 3)).T
-        return ndimage.map_coordinates(values, indices, order=1, mode="grid-constant").reshape(points.shape[:-1]) > 0.5
+        return ndimage.map_coordinates(values, indices, order=1, mode="grid-constant").reshape(points.shape[:-1]) - 0.5
 
     places, widths = [np.empty((0, 3))], [np.empty(0)]
     for height in np.arange(low[2], high[2] + gap / 2, gap):
         plane = grid @ axes[:, :2].T + height * normal
-        inside = is_inside(plane)
-        if not inside.any() or is_inside(plane[inside].mean(0)):  # a slice beyond the cavity runs along the wall
+        excess = excess_at(plane)
+        inside = excess > 0
+        if not inside.any() or excess_at(plane[inside].mean(0)) > 0:  # a slice beyond the cavity runs along the wall
             continue
-        depth = ndimage.distance_transform_edt(inside, step) - step / 2
+        depth = np.zeros(inside.shape)
+        depth[inside] = cKDTree(_outline(plane, excess)).query(plane[inside])[0]
         on_ridge = inside & (depth > ndimage.maximum_filter(depth, 3) - step / 2)
         places.append(plane[on_ridge])
         widths.append(2 * depth[on_ridge])
     return np.concatenate(places), np.concatenate(widths)
+
+
+def _outline(plane: Floats, excess: Floats) -> Floats:
+    """(n, 3): where the excess changes its sign between neighbours of a (rows, columns, 3) grid."""
+    crossings = []
+    for points, values in ((plane, excess), (plane.swapaxes(0, 1), excess.T)):
+        crosses = (values[:-1] > 0) != (values[1:] > 0)
+        before, after = values[:-1][crosses, None], values[1:][crosses, None]
+        crossings.append((after * points[:-1][crosses] - before * points[1:][crosses]) / (after - before))
+    return np.concatenate(crossings)
