@@ -176,6 +176,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/medial/outputs.py
   cmrep/medial/poisson.py
   cmrep/medial/reference_schemes.py
+  cmrep/medial/regions.py
   cmrep/medial/rim.py
   cmrep/medial/sampling.py
   cmrep/medial/sheet.py
@@ -204,6 +205,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/quality/missing.py
   cmrep/quality/other_methods.py
   cmrep/quality/prepared.py
+  cmrep/quality/regions.py
   cmrep/quality/report.py
   cmrep/quality/thickness.py
   cmrep/reporting/__init__.py
@@ -212,11 +214,14 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/reporting/description_reports.py
   cmrep/reporting/drawing/__init__.py
   cmrep/reporting/drawing/bulls_eye.py
+  cmrep/reporting/drawing/canvas.py
+  cmrep/reporting/drawing/colour_scale.py
   cmrep/reporting/drawing/colours.py
   cmrep/reporting/drawing/figures.py
   cmrep/reporting/drawing/page.py
   cmrep/reporting/drawing/pictures.py
   cmrep/reporting/drawing/plots.py
+  cmrep/reporting/drawing/regions.py
   cmrep/reporting/drawing/slices.py
   cmrep/reporting/drawing/statistics.py
   cmrep/reporting/drawing/views.py
@@ -226,6 +231,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/reporting/mrep_report.py
   cmrep/reporting/patient_reports.py
   cmrep/reporting/pca_report.py
+  cmrep/reporting/print_figure.py
   cmrep/reporting/stats_report.py
   cmrep/reporting/structures_report.py
   cmrep/reporting/sulci_report.py
@@ -265,6 +271,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/study/hearts.py
   cmrep/study/labelling.py
   cmrep/study/likeness.py
+  cmrep/study/maps.py
   cmrep/study/measurement.py
   cmrep/study/modes.py
   cmrep/study/norms.py
@@ -287,6 +294,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/surfaces/geodesics.py
   cmrep/surfaces/isotropic.py
   cmrep/surfaces/laplacian.py
+  cmrep/surfaces/loops.py
   cmrep/surfaces/mean_value.py
   cmrep/surfaces/mesh.py
   cmrep/surfaces/parameterization/__init__.py
@@ -372,6 +380,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/workflows/descriptions.py
   cmrep/workflows/each.py
   cmrep/workflows/extract.py
+  cmrep/workflows/figure.py
   cmrep/workflows/fit.py
   cmrep/workflows/fit_source.py
   cmrep/workflows/job.py
@@ -379,6 +388,7 @@ set(MODULE_PYTHON_SCRIPTS
   cmrep/workflows/mrep.py
   cmrep/workflows/norms.py
   cmrep/workflows/pca.py
+  cmrep/workflows/regions.py
   cmrep/workflows/results.py
   cmrep/workflows/sample.py
   cmrep/workflows/stats.py

@@ -14,9 +14,13 @@ import nibabel
 import numpy as np
 from scipy import ndimage
 
+from cmrep.fitting.alignment import principal_frame
+from cmrep.fitting.target import samples_of
 from cmrep.io.models import MYOCARDIUM, TEMPLATE_FOLDER, save_model
 from cmrep.io.sources import read_shape
 from cmrep.medial.model import Model
+from cmrep.medial.outputs import evaluate
+from cmrep.medial.regions import with_regions
 from cmrep.numerics.vectors import affine_matrix
 from cmrep.quality.assessment import assess
 from cmrep.templating.population import make_template
@@ -42,6 +46,9 @@ LEFT_AND_RIGHT_LABELS = {
     "thalamus": (10, 49),
     "lateral-ventricle": (4, 43),
 }
+# Shares of the length. The first is about where the anterior label ends in the first 20 masks of the Decathlon.
+HEAD_END = 0.42
+TAIL_START = 0.8
 CALLOSA = {"brain_spl_atlas/hncma-atlas.nrrd": "3004", "atlases_mricron/JHU-WhiteMatter-labels-1mm.nii.gz": "3,4,5"}
 
 
@@ -85,11 +92,23 @@ def mean_of_real_shapes(data: Path, name: str) -> Model:
     return replace(make_template(masks, mirrored=[right for *_, right in sources]), credit=credit)
 
 
+def with_head_body_and_tail(model: Model) -> Model:
+    """By planes across the long axis."""
+    meshes = evaluate(model)
+    axis = principal_frame(samples_of(meshes.boundary)).axes[:, 0]
+    backwards = -np.sign(axis[1]) * axis
+    extent = meshes.boundary.points @ backwards
+    along = (meshes.medial.points @ backwards - extent.min()) / np.ptp(extent)
+    return with_regions(model, ("head", "body", "tail"), np.eye(3)[np.digitize(along, [HEAD_END, TAIL_START])])
+
+
 def build(data: Path, name: str) -> None:
     if name == MYOCARDIUM:
         model = myocardium()
     else:
         model = whole_ventricle(data) if name == WHOLE_VENTRICLE else mean_of_real_shapes(data, name)
+    if name == "hippocampus":
+        model = with_head_body_and_tail(model)
     report = assess(model).report
     if not report.valid:
         raise SystemExit(f"{name}: {report.verdict}")

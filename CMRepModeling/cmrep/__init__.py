@@ -4,9 +4,9 @@
     A cortex        sulcal_skeleton, sulcus
     Two scans       change
     One patient     norms, deviation
-    Templates       template, remesh, export, load_model, save_model
+    Templates       template, regions, remesh, export, load_model, save_model
     Many subjects   cohort, exclude, adopt, compare, pca, synthesize, asymmetry, fit_mreps, extract, carry
-    Results         load_result, Result, Mesh, Model, MedialCoordinates
+    Results         figure, load_result, Result, Mesh, Model, MedialCoordinates
 
 Inputs are files or objects in memory, and all coordinates are RAS millimetres. Bad input raises `InputError`. A poor
 or invalid result is returned, and is not `good`. The public API is what `__all__` names; the subpackages may change.
@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from cmrep.workflows.descriptions import medial_curve as medial_curve
     from cmrep.workflows.descriptions import skeleton as skeleton
     from cmrep.workflows.extract import extract as extract
+    from cmrep.workflows.figure import figure as figure
     from cmrep.workflows.fit import fit as fit
     from cmrep.workflows.mesh import export as export
     from cmrep.workflows.mesh import mesh as mesh
@@ -45,6 +46,7 @@ if TYPE_CHECKING:
     from cmrep.workflows.norms import norms as norms
     from cmrep.workflows.pca import pca as pca
     from cmrep.workflows.pca import synthesize as synthesize
+    from cmrep.workflows.regions import regions as regions
     from cmrep.workflows.results import Result as Result
     from cmrep.workflows.results import load_result as load_result
     from cmrep.workflows.sample import sample as sample

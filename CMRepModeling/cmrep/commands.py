@@ -34,10 +34,10 @@ class Subcommand:
 
 COMMANDS: dict[str, Subcommand] = {}
 GROUPS = {  # for the help, the common ones first
-    "one structure": ("thickness", "fit", "change", "deviation", "demo"),
+    "one structure": ("thickness", "fit", "change", "deviation", "figure", "demo"),
     "a study": ("cohort", "stats", "extract", "norms", "exclude", "adopt"),
     "more on a study": ("pca", "synthesize", "asymmetry", "carry", "sample"),
-    "templates and models": ("template", "remesh", "mesh", "export"),
+    "templates and models": ("template", "regions", "remesh", "mesh", "export"),
     "other methods": ("curve", "skeleton", "spharm", "mrep", "sulci", "sulcus"),
 }
 
@@ -102,6 +102,19 @@ _command("template", "template.template", "make a template from one shape, or th
     options.TemplateOptions.declared("vertices", "sheets"),
     _ACCEPT,
 )
+_command("regions", "regions.regions", "name regions on a template, by curves or by labels", "FILE.cmrep").takes(
+    _MODEL,
+    Argument(
+        "outlines",
+        "OUTLINE",
+        "Closed curves that were drawn on the model, as .mrk.json files; or the label map of one subject.",
+        "Curves may be a dictionary of (k, 3) arrays by name, and a label map is as for `fit`.",
+        count="+",
+    ),
+    options.RegionOptions,
+    ObjectOptions.declared("label", "names", "frame", "space", "piece", "towards"),
+    FitOptions.declared("side"),
+)
 _command("remesh", "template.remesh", "give a model a new or a finer control mesh", "FILE.cmrep").takes(
     _MODEL, options.TemplateOptions.declared("vertices", "refine")
 )
@@ -162,6 +175,11 @@ _command("norms", "norms.norms", "turn a cohort's controls into a reference that
 _command("extract", "extract.extract", "write a cohort's values as a table, and any result's meshes as GIfTI").takes(
     Argument("result", "RESULT_DIR", "Any result. The options are only for a cohort."),
     AnalysisOptions.declared(without=["covariates", "categorical", "person"]),
+)
+_command("figure", "figure.figure", "draw any map of any result for print", "FILE.png").takes(
+    Argument("results", "RESULT_DIR", "Any result. Several are drawn side by side.", count="+"),
+    options.FigureOptions,
+    AnalysisOptions.declared("where", "include_poor"),
 )
 _command("exclude", "cohort.exclude", "leave a subject out of every analysis, or take it back", output=None).takes(
     _COHORT, Argument("subject", "ID", "The subject's id."), options.ExclusionOptions

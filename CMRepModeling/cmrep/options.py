@@ -1,7 +1,9 @@
 """Every option of every job, each declared once. Nothing heavy is imported here."""
 
+import math
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 from cmrep.declaration import REQUIRED, Options, option, require_choice
@@ -12,6 +14,8 @@ AUTO = "auto"
 METHODS = BIHARMONIC, POISSON_METHOD = "biharmonic", "poisson"
 SIDES = ("left", "right")
 SPACES = ("LPS", "RAS")
+SIDES_OF_VIEW = ("left", "right", "front", "behind", "above", "below")
+FLAT = "flat"
 CONTINUING = ("keep_pose", "pin")  # the options of a fit that goes on from one model
 MIN_CONTRIBUTION = 0.01
 VERTEX_RANGE = (60, 1000)  # control vertices of a template that is made here
@@ -62,6 +66,24 @@ def conditions_of(where: Where | None) -> list[str]:
             for name, value in where.items()
         ]
     return [where] if isinstance(where, str) and where else list(where or ())
+
+
+def view_names(given: str | Sequence[str]) -> list[str]:
+    names = [name.lower() for name in split_list(given)]
+    for name in names:
+        require_choice("view", name, (*SIDES_OF_VIEW, FLAT))
+    return names
+
+
+def value_range(given: str | Sequence[float]) -> tuple[float, float] | None:
+    """One number is the reach on both sides of zero."""
+    if not (ends := split_list(given)):
+        return None
+    with suppress(ValueError):
+        low, high = map(float, ends) if ends[1:] else (-float(ends[0]), float(ends[0]))
+        if -math.inf < low < high < math.inf:
+            return low, high
+    raise InputError(f"The range {join_list(ends)} is not understood: give the low and the high end, as in 0,12.")
 
 
 def _names(title: str, help: str) -> Any:
@@ -295,6 +317,17 @@ class TemplateOptions(Options):
     )
     refine: bool = option(
         "Refine", "Split each triangle in four instead. The shape stays exactly as it is.", default=False
+    )
+
+
+class RegionOptions(Options):
+    region_names: Sequence[str] = option(
+        "Names",
+        "Of the regions, in the order of the curves or labels. One more than there are curves names the rest.",
+        default=(),
+        unset="Their own; or such as head,tail,body",
+        metavar="A,B",
+        parse=split_list,
     )
 
 
@@ -622,3 +655,35 @@ class CarryOptions(Options):
     space: str | None = option(
         "Coordinates", "Of points that do not say; by default RAS.", choices={each: each for each in SPACES}
     )
+
+
+class FigureOptions(Options):
+    map: str | None = option(
+        "Map",
+        "An array, as in Thickness, p_fwe or boundary:Distance; or for a bull's-eye, segments, segment_maxima or "
+        "thickening_percent. By default the result's own.",
+        metavar="NAME",
+    )
+    views: Sequence[str] = option(
+        "Views",
+        f"Any of {', '.join(SIDES_OF_VIEW)} and {FLAT}. By default the two in which the shape looks largest.",
+        default=(),
+        unset="The broadest; or such as left,above,flat",
+        metavar="A,B",
+        parse=view_names,
+    )
+    range: Any = option(
+        "Range",
+        "The ends of the colour bar. One number N is from -N to N.",
+        unset="Automatic; or such as 0,12",
+        metavar="LOW,HIGH",
+        parse=value_range,
+    )
+    only: str | None = option(
+        "Only where", "Leave the map grey elsewhere, as in p_fwe<0.05.", unset="Everywhere", metavar="ARRAY<VALUE"
+    )
+    by: str | None = _column("Side by side", "Of a cohort: a column whose groups are each drawn with their own mean.")
+    width: float = option(
+        "Width", "Of the whole figure. A journal's column is about 85.", default=85.0, limits=(30, 1000), unit="mm"
+    )
+    dpi: int = option("Dots per inch", "The resolution.", default=300, limits=(50, 2400), noun="resolution")

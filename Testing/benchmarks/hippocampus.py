@@ -36,7 +36,15 @@ def raw(path, options):
     head = vertices(row["name"])[anterior > np.quantile(anterior, 0.8)].mean(0)
     image = nibabel.load(path)
     voxel = np.rint(transform_points(np.linalg.inv(image.affine), head)).astype(int)
+    row["head_dice"] = head_dice(path, row["name"])
     return {**row, "head_in_label_1": float(image.dataobj[tuple(voxel)] == 1), "mirrored": float(row["mirrored"])}
+
+
+def head_dice(path, name):
+    given, found = (
+        np.asanyarray(nibabel.load(each).dataobj) == 1 for each in (path, RESULTS / name / "regions.nii.gz")
+    )
+    return 2 * (given & found).sum() / (given.sum() + found.sum())
 
 
 def smoothed(path, options):
@@ -80,7 +88,10 @@ def main():
     RESULTS.mkdir(exist_ok=True)
     masks, parts = hippocampi(), settings.parts.split(",")
     if "raw" in parts:
-        summarise("Masks as given", in_parallel(partial(raw, options=options), masks[:: settings.every]))
+        rows = in_parallel(partial(raw, options=options), masks[:: settings.every])
+        summarise("Masks as given", rows)
+        if settings.every == 1:
+            summarise("Without the 20 that set the head's length", rows[20:])
     if "smoothed" in parts:
         summarise("The paper's conditions", in_parallel(partial(smoothed, options=options), masks[:120:6]))
     if "turned" in parts:

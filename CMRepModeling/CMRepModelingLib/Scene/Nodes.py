@@ -10,8 +10,7 @@ import vtk
 from slicer.i18n import tr as _
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
-from cmrep.reporting.drawing.colours import CATEGORIES, DIVERGING, SEQUENTIAL, colours_of, rgb
-from cmrep.reporting.drawing.figures import MISSING_GREY
+from cmrep.reporting.drawing.colours import CATEGORIES, DIVERGING, MISSING_GREY, SEQUENTIAL, colours_of, rgb
 from cmrep.surfaces.polydata import point_arrays_of
 
 ROLE = "CMRepModeling.Role"

@@ -32,6 +32,7 @@ class TerminalDisplay:
             self._bar.set_description_str(step.stage)
 
     def finished(self, result: "Result") -> None:
+        from cmrep.quality.regions import TEMPLATE_REGIONS, in_brief
         from cmrep.quality.report import Report
 
         self._close_bar()
@@ -40,6 +41,8 @@ class TerminalDisplay:
         for line in report.further_problems():
             print(f"  - {line}", file=sys.stderr)
         rows: list[Sequence[str]] = [*report.figure_rows()]
+        for name, figures in report.values.get(TEMPLATE_REGIONS, {}).items():
+            rows.append((f"Region {name}", in_brief(figures)))
         if "structures" in report.values:
             from cmrep.reporting.structures_report import comparison_rows
 

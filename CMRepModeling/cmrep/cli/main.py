@@ -4,6 +4,7 @@ import argparse
 import gc
 import glob
 import os
+import re
 import signal
 import sys
 from collections.abc import Sequence
@@ -48,6 +49,7 @@ def build_parser() -> argparse.ArgumentParser:
     shared["argument_default"] = argparse.SUPPRESS  # an option that is left out is not passed on
     for name, command in COMMANDS.items():
         own = commands.add_parser(name, description=command.summary, **shared)
+        own._negative_number_matcher = re.compile(r"-\.?\d")  # so that -2,2 is a value, as from Python 3.14 on
         for each in command.arguments:
             own.add_argument(each.name, metavar=each.metavar, help=each.help, nargs=each.count)
         if command.output:

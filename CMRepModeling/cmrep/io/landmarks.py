@@ -4,7 +4,7 @@ import csv
 import json
 import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -49,7 +49,7 @@ def read_landmarks(given: Any, space: str | None, subject: str, subjects: Collec
     if is_path(given):
         path = existing_file(given)
         if path.suffix.lower() == ".json":
-            names, rows, declared = _of_markups(path, notes)
+            names, rows, declared = _of_markups(path, notes, _markups_in(path))
         elif path.suffix.lower() == ".fcsv":
             names, rows, declared = _of_fcsv(path, notes)
         else:
@@ -67,6 +67,23 @@ def read_landmarks(given: Any, space: str | None, subject: str, subjects: Collec
     names = [name or str(number) for number, name in enumerate(names or [""] * len(points), start=1)]
     inputs = [describe_input(path) if is_path(given) else describe_content("<points>", points.tobytes())]
     return Landmarks(names, points, inputs, notes)
+
+
+def read_curves(given: Any, space: str | None) -> list[tuple[str, Landmarks]]:
+    """Each one's name and control points: from a dictionary of them, or from a file, which then gives the name."""
+    if isinstance(given, Mapping):
+        return [(str(name), read_landmarks(points, space, "")) for name, points in given.items()]
+    path = existing_file(given)
+    whole = read_landmarks(path, space, "")
+    stem = re.sub(r"(\.m[rk][kp])?\.\w+$", "", path.name, flags=re.IGNORECASE)
+    if path.suffix.lower() != ".json":
+        return [(stem, whole)]
+    markups = _markups_in(path)
+    curves = []
+    for number, markup in enumerate(markups, 1):
+        name = str(markup.get("name") or (f"{stem} {number}" if markups[1:] else stem))
+        curves.append((name, replace(whole, points=np.reshape(_of_markups(path, [], [markup])[1], (-1, 3)))))
+    return curves
 
 
 def markups_points(names: Sequence[str], points: Floats) -> bytes:
@@ -104,12 +121,19 @@ def _checked(rows: Any) -> Floats:
     return points
 
 
-def _of_markups(path: Path, notes: list[str]) -> tuple[list[str], list[Floats], str]:
+def _markups_in(path: Path) -> Any:
+    try:
+        return json.loads(decode(path.read_bytes()))["markups"]
+    except (ValueError, KeyError, TypeError) as error:
+        raise damaged(path, "a markups file") from error
+
+
+def _of_markups(path: Path, notes: list[str], markups: Any) -> tuple[list[str], list[Floats], str]:
     names = []
     points = []
     unplaced = 0
     try:
-        for markup in json.loads(decode(path.read_bytes()))["markups"]:
+        for markup in markups:
             units = markup.get("coordinateUnits", "mm")
             in_mm = {"mm": 1.0, "um": 1e-3}[units if isinstance(units, str) else units[0]]
             for point in markup.get("controlPoints", ()):

@@ -1,7 +1,7 @@
 """Stored models: a .cmrep file with its control mesh beside it, or JSON values for previews and Slicer scenes."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -24,10 +24,11 @@ from cmrep.io.files import (
 )
 from cmrep.io.meshes.own_meshes import vtk_bytes
 from cmrep.io.meshes.reading import read_mesh
-from cmrep.medial.model import BRUTE_FORCE, COLLOCATION, MIXED_FEM, POISSON, Model
+from cmrep.medial.model import BRUTE_FORCE, COLLOCATION, MIXED_FEM, POISSON, Model, Regions
 from cmrep.medial.wellformed import model_defect
 from cmrep.surfaces.topology import find_edges, on_free_edge
 from cmrep.version import PRODUCT
+from cmrep.words import join_list, split_list
 
 FORMAT_VERSION = 2  # which adds screening; a model without it is still written as version 1
 MYOCARDIUM = "myocardium"
@@ -39,6 +40,7 @@ _SOLVER = "Grid.Model.SolverType"
 _COEFFICIENT = "Grid.Model.Coefficient"
 _WALL = f"{PRODUCT}.Wall"  # without it, a screened model is a wall
 _SUBJECTS = f"{PRODUCT}.Subjects"
+_REGIONS = f"{PRODUCT}.Regions"
 _TEMPLATE_MIRRORED = f"{PRODUCT}.TemplateMirrored"
 _TEMPLATE_ARRAYS = ("TemplateR", "TemplateA", "TemplateS", "TemplateRho", "TemplateRadius")
 _ARRAY_FIELDS = ("points", "faces", "rho", "tau")
@@ -84,8 +86,15 @@ def model_files(model: Model, stem: str) -> dict[str, bytes]:
     if template := model.own_template():
         entries[_TEMPLATE_MIRRORED] = int(template.mirrored)
         arrays |= dict(zip(_TEMPLATE_ARRAYS, (*template.points.T, template.rho, template.tau), strict=True))
+    if model.regions:
+        entries[_REGIONS] = join_list(model.regions.names)
+        arrays |= dict(zip(_region_arrays(model.regions.names), model.regions.weights.T, strict=True))
     mesh = vtk_bytes(model.points, faces=model.faces, point_arrays=arrays)
     return {f"{stem}.vtk": mesh, f"{stem}.cmrep": format_key_values(entries).encode()}
+
+
+def _region_arrays(names: Sequence[str]) -> list[str]:
+    return [f"RegionWeight{number}" for number in range(1, len(names) + 1)]
 
 
 def mean_files(model: Model, stem: str, subjects: int) -> dict[str, bytes]:
@@ -188,6 +197,9 @@ def load_model(path: PathLike) -> Model:
         towards=keys.points(f"{PRODUCT}.Towards"),
         wall=bool(keys.number(_WALL, keys.number(f"{PRODUCT}.Screening", 0))),
     )
+    if names := split_list(keys.text(_REGIONS, "")):
+        weights = [mesh.point_arrays.get(name, np.full(count, np.nan)) for name in _region_arrays(names)]
+        model = replace(model, regions=Regions(tuple(names), np.column_stack(weights).astype(float)))
     if all(name in mesh.point_arrays and mesh.point_arrays[name].ndim == 1 for name in _TEMPLATE_ARRAYS):
         *coordinates, rho, tau = (mesh.point_arrays[name].astype(float) for name in _TEMPLATE_ARRAYS)
         mirrored = keys.choice(_TEMPLATE_MIRRORED, ["0", "1"], "0") == "1"
@@ -267,8 +279,10 @@ def model_to_json(model: Model) -> dict[str, Any]:
         values["wall"] = model.wall
     if model.towards is not None:
         values["towards"] = model.towards.tolist()
+    if model.regions:
+        values["regions"] = dict(zip(model.regions.names, model.regions.weights.T.tolist(), strict=True))
     if template := model.own_template():
-        values["template"] = model_to_json(template)
+        values["template"] = model_to_json(replace(template, regions=None))
     return values
 
 
@@ -276,7 +290,9 @@ def model_from_json(values: dict[str, Any]) -> Model:
     if values["format_version"] > FORMAT_VERSION:
         raise InputError(f"The model was stored by a newer version of {PRODUCT}: upgrade to use it.")
     scalars = {name: values[name] for name in _SCALAR_FIELDS}
+    regions = values.get("regions")
     return Model(
+        regions=Regions(tuple(regions), np.array(list(regions.values())).T) if regions else None,
         points=np.array(values["points"], float),
         faces=np.array(values["faces"], np.int64),
         rho=np.array(values["rho"], float),

@@ -1,6 +1,6 @@
 """A job's inputs, from files or from memory, each with what its report says of it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,7 +11,7 @@ import numpy as np
 from cmrep.errors import InputError
 from cmrep.io.files import PathLike, describe_content, describe_input, existing_file, is_path, user_path
 from cmrep.io.images.label_names import bids_table_of, read_label_names
-from cmrep.io.images.labels import choose_object, frame_of, labels_of_object, own_name, resolved_label
+from cmrep.io.images.labels import choose_object, frame_of, labels_of_object, own_name, part_name, resolved_label
 from cmrep.io.images.reading import data_files, read_volume
 from cmrep.io.images.scalar_images import MAY_BE_INVERTED
 from cmrep.io.images.volume import Volume, field_of_view, with_warning
@@ -57,6 +57,7 @@ class ShapeSource:
     shape: Shape
     report: Report  # its inputs, and the options that chose the object
     own_name: str = ""  # what its file calls it
+    part_names: Sequence[str] = ()  # and each of the shape's labels
 
 
 @dataclass(frozen=True)
@@ -205,7 +206,8 @@ def source_in(volume: Volume, name: str, inputs: Described, choice: ObjectOption
     labels, _ = resolved_label(volume, name, choice.label)
     inputs = [*inputs, *([describe_input(existing_file(choice.names))] if choice.names else [])]
     source = _source_of(shape, inputs, replace(choice, label=labels))
-    return replace(source, own_name=own_name(volume, name, labels, choice.segment))
+    parts = [part_name(volume, part) for part in source.shape.labels]
+    return replace(source, own_name=own_name(volume, name, labels, choice.segment), part_names=parts)
 
 
 def _source_of(whole: Shape, inputs: Described, choice: ObjectOptions) -> ShapeSource:

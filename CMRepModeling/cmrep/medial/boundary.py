@@ -29,6 +29,7 @@ class Meshes:
     sheet: Ints  # (n,) the sheet that each vertex belongs to, from 0
     welded: Ints  # (n,): the first vertex at the same place. On a seam each sheet has its own.
     seam_gaps: Floats  # (n,): how far a vertex's own tips are from the boundary points that they were merged into
+    region: Ints  # (n,): the model's region at each vertex, from 1; 0 for none
 
     @property
     def seams(self) -> Ints:
@@ -74,7 +75,15 @@ def build_meshes(atoms: Atoms, rim: bool = True) -> Meshes:
         sheet=np.r_[sheet.sheet_index, rim_sheet_index],
         welded=np.r_[sheet.welded, rim_vertices],
         seam_gaps=norm(boundary.points[tips] - refined.tips).max(0),
+        region=_region_numbers(atoms, refined),
     )
+
+
+def _region_numbers(atoms: Atoms, refined: RefinedAtoms) -> Ints:
+    if atoms.model.regions is None:
+        return np.zeros(len(refined.points), int)
+    weights = refined.sheet.interpolation @ (atoms.sheet.subdivision @ atoms.model.regions.weights)
+    return np.c_[1 - weights.sum(1), weights].argmax(1)
 
 
 def _representative_tips(atoms: Atoms, on_edge: Bools) -> Ints:

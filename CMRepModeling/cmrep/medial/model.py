@@ -25,6 +25,14 @@ _Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True, eq=False)
+class Regions:
+    """A place belongs to the region with the greatest weight there. What the weights leave of 1 is that of none."""
+
+    names: tuple[str, ...]
+    weights: Floats  # (control vertices, regions)
+
+
+@dataclass(frozen=True, eq=False)
 class Model:
     """A control mesh, whose Loop subdivision is the skeleton."""
 
@@ -40,6 +48,7 @@ class Model:
     screening: float = 0.0  # the sheet's area over the square of the length that rho reaches; 0 for no limit
     towards: Floats | None = None  # (k, 3) RAS millimetres: neighbours or landmarks, which settle a round shape's pose
     wall: bool = False  # whether its sheet was made as a wall's, as that of a cup without a hole is
+    regions: Regions | None = None
 
     @property
     def is_wall(self) -> bool:
@@ -51,7 +60,7 @@ class Model:
         template = self.template
         if template is None or template.scheme != self.scheme or not np.array_equal(template.faces, self.faces):
             return None
-        return replace(template, level=self.level, template=None)
+        return replace(template, level=self.level, template=None, regions=self.regions)
 
     def fitted_from(self, start: "Model") -> "Model":
         """If the start is itself a fit, its template is passed on, so that a chain of fits keeps one correspondence."""

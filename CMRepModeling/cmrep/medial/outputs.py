@@ -13,6 +13,7 @@ from cmrep.medial.model import UNSOLVABLE, Model
 from cmrep.surfaces.mesh import Mesh
 
 MEASURED = "MeasuredThickness"
+TEMPLATE_REGION = "TemplateRegion"
 MISSING = "Missing"  # 0, or one of these reasons:
 AT_FAULT = 1  # the model departs from the input there
 BEYOND_IMAGE = 2  # nor is the input known
@@ -51,6 +52,8 @@ def output_meshes(
         medial_arrays[MEASURED] = measured
     if missing is not None and missing.any():
         medial_arrays[MISSING] = missing
+    if meshes.region.any():
+        medial_arrays[TEMPLATE_REGION] = meshes.region
     tip_arrays = {name: values[meshes.parent] for name, values in medial_arrays.items()}
     if distance is not None:
         tip_arrays["Distance"] = distance

@@ -3,12 +3,13 @@
 A flat map lays the whole skeleton out in a plane.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csgraph
 
 from cmrep.arrays import Floats, Ints
+from cmrep.errors import InputError
 from cmrep.medial.model import POISSON, Model
 from cmrep.medial.poisson import grid_uv
 from cmrep.medial.sheet import sheet_of
@@ -22,6 +23,7 @@ from cmrep.surfaces.seams import (
     has_hole,
     has_seams,
     sheet_numbers,
+    skeleton_defect,
     split_vertex_fans,
 )
 from cmrep.surfaces.subdivision import CHILD_CORNERS
@@ -146,3 +148,15 @@ def _side_by_side(corners: Floats, skeleton: Surface, sheets: Ints) -> Floats:
         laid_out[own] = (corners[own] * sides)[..., np.argsort(-sides)] + [left, 0]
         left += (1 + _GAP) * sides.max()
     return laid_out
+
+
+def flat_map_of_mesh(surface: Surface) -> FlatMap:
+    """Of a skeleton whose model is not at hand. Its sheets are joined again at their seams."""
+    vertices = np.unique(surface.faces)
+    _, first, joined = np.unique(surface.points[vertices], axis=0, return_index=True, return_inverse=True)
+    faces = joined.ravel()[np.searchsorted(vertices, surface.faces)]
+    if defect := skeleton_defect(faces, len(first)):
+        raise InputError(f"This mesh cannot be laid flat, as {defect}: choose other --views.")
+    ones = np.ones(len(first))
+    flat = flat_map(Model(surface.points[vertices[first]], faces, ones, ones, level=0))
+    return replace(flat, atoms=surface.faces.ravel())

@@ -21,6 +21,10 @@ def model_defect(model: Model) -> str | None:
     count = len(model.points)
     if model.rho.shape != (count,) or model.tau.shape != (count,):
         return "Rho and Radius must each hold one value per vertex"
+    if (regions := model.regions) and not (
+        regions.weights.shape == (count, len(regions.names)) and np.isfinite(regions.weights).all()
+    ):
+        return "each of its regions must hold one finite weight per vertex"
     for each in filter(None, (model, model.own_template())):
         if not all((np.abs(values) < _MAX_MAGNITUDE).all() for values in (each.points, each.rho, each.tau)):
             return "some of its coefficients are not finite"

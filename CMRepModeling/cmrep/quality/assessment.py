@@ -13,6 +13,7 @@ from cmrep.quality.fidelity import surface_topology
 from cmrep.quality.judgement import judge
 from cmrep.quality.missing import missing_vertices, report_of_missing
 from cmrep.quality.prepared import PreparedShape, prepare_for_comparison
+from cmrep.quality.regions import TEMPLATE_REGIONS, figures_of_fit, figures_of_model, regions_of_voxels
 from cmrep.quality.report import Problem, Report, ReportedViolation
 from cmrep.quality.thickness import report_of_misfits
 from cmrep.surfaces.mesh import Mesh
@@ -37,6 +38,7 @@ class Assessment:
     distance: Floats | None = None  # from each boundary point to the shape, positive outside it
     measured: Measured | None = None
     missing: Ints | None = None  # at each skeleton vertex
+    voxel_regions: Ints | None = None  # of the shape without its bridges, if the model has regions
 
     def parts(self) -> dict[str, Mesh]:
         measured = self.measured.thickness if self.measured else None
@@ -77,6 +79,8 @@ def assess(model: Model, prepared: PreparedShape | None = None, quality: Quality
     )
     credits = Report(notes=credits_of(model))
     if prepared is None:
+        if model.regions:
+            own += Report(values={TEMPLATE_REGIONS: figures_of_model(model.regions.names, meshes)})
         return Assessment(model, meshes, violations, Report(summary="The model is valid.") + own + credits)
     judged = judge(meshes.boundary, prepared, quality, "Check the segmentation, or try another template.")
     summary = Report(summary=f"The model is valid and overlaps the target with Dice {judged.values['dice']:.3f}.")
@@ -87,7 +91,12 @@ def assess(model: Model, prepared: PreparedShape | None = None, quality: Quality
     missing = missing_vertices(meshes, prepared, report)
     report += report_of_missing(meshes, missing, report, quality)
     measured = measured_thickness(meshes, prepared.thickness)
-    return Assessment(model, meshes, violations, report, prepared.shape, distance, measured, missing)
+    assessment = Assessment(model, meshes, violations, report, prepared.shape, distance, measured, missing)
+    if model.regions is None or violations:
+        return assessment
+    numbers = regions_of_voxels(meshes, prepared.thickness)
+    figures = figures_of_fit(model.regions.names, meshes, prepared.thickness, numbers, measured.thickness, missing)
+    return replace(assessment, voxel_regions=numbers) + Report(values={TEMPLATE_REGIONS: figures})
 
 
 def _reported(violation: Violation) -> ReportedViolation:

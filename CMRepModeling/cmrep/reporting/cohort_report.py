@@ -1,20 +1,21 @@
 """A cohort's page: a card for each subject, worst first and all drawn alike, and its regions."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from html import escape
 from pathlib import Path
 
 import numpy as np
 
-from cmrep.arrays import Ints
 from cmrep.errors import InputError
 from cmrep.io.meshes.own_meshes import vtk_bytes
+from cmrep.quality.regions import TEMPLATE_REGIONS
 from cmrep.reporting.drawing import page
-from cmrep.reporting.drawing.colours import CATEGORIES, rgb
 from cmrep.reporting.drawing.figures import surface_figure
 from cmrep.reporting.drawing.pictures import Layer
-from cmrep.reporting.drawing.views import broad_views, opposite_views, picture, pictures, scale_to_fit
+from cmrep.reporting.drawing.regions import regions_figure, regions_table
+from cmrep.reporting.drawing.views import broad_views, picture, scale_to_fit
 from cmrep.stats.columns import Row
 from cmrep.study.regions import AGREEMENT, CohortRegion, Parcellation
 from cmrep.study.study import CORRESPONDING, FAILED, GOOD, REGION, regions_file
@@ -80,6 +81,17 @@ def _excluded_section(rows: list[Row]) -> str:
     return f'<section id="excluded">{page.bullet_section("Excluded from analyses", excluded)}</section>'
 
 
+def template_regions_table(rows: Sequence[Row]) -> str:
+    """Of the good subjects."""
+    values: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+    for row in (each for each in rows if each["status"] == GOOD):
+        for name, figures in row.get(TEMPLATE_REGIONS, {}).items():
+            for key, value in figures.items():
+                values[name][key].append(value)
+    means = {name: {key: float(np.mean(each)) for key, each in own.items()} for name, own in values.items()}
+    return regions_table(means, "Region, on average")
+
+
 def regions_contents(
     parcellation: Parcellation, means: Mapping[str, Surface], rows: Sequence[Row]
 ) -> tuple[dict[str, bytes], list[str]]:
@@ -95,7 +107,8 @@ def regions_contents(
         if stem == "boundary" and CORRESPONDING in means:
             continue  # that shows the same, more sharply
         part = "skeleton" if stem == "medial" else "boundary"
-        sections.append(_figure(mean, indices, parcellation.regions, f"The regions on the mean {part}:"))
+        names = [region.name for region in parcellation.regions]
+        sections.append(regions_figure(mean, indices + 1, names, f"The regions on the mean {part}:"))
         sections.append(surface_figure(mean, 100 * agreement, "Subjects that agree with the majority:", "%"))
     return files, sections
 
@@ -110,9 +123,3 @@ def _table(regions: Sequence[CohortRegion], rows: Sequence[Row]) -> str:
         for region in regions
     ]
     return page.table(cells, ("Region", "Agreement", "Mean volume, mm³", "Mean thickness, mm"))
-
-
-def _figure(mean: Surface, indices: Ints, regions: Sequence[CohortRegion], caption: str) -> str:
-    colours = tuple(CATEGORIES[index % len(CATEGORIES)] for index in range(len(regions)))
-    views = pictures([Layer(mean, rgb(colours)[indices])], opposite_views(mean.points))
-    return page.figure(views, caption, page.colour_key(colours, [region.name for region in regions]))

@@ -1,30 +1,43 @@
 """The result of `extract`."""
 
+import codecs
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from cmrep.arrays import Bools, Floats
+from cmrep.arrays import Bools, Floats, Ints
 from cmrep.errors import InputError
 from cmrep.io.meshes.gifti import maps_gifti, surface_gifti
 from cmrep.io.meshes.own_meshes import vtk_bytes
 from cmrep.io.results.folders import Contents
 from cmrep.io.results.stored import StoredResult, describe_file, name_of
 from cmrep.io.tables.tables import csv_bytes, matrix_csv_bytes
+from cmrep.medial.outputs import TEMPLATE_REGION
 from cmrep.progress import Listener, Progress
-from cmrep.quality.report import Report
+from cmrep.quality.missing import PARTIAL
+from cmrep.quality.report import FIGURE_NAMES, OWN_FIGURES, Report
 from cmrep.reporting.drawing import page
 from cmrep.reporting.drawing.figures import surface_figure
 from cmrep.reporting.drawing.pictures import BONE, Layer
 from cmrep.reporting.drawing.views import broad_views, pictures
 from cmrep.stats.columns import Row
-from cmrep.study.study import DISPLACEMENT, REGION, Feature, Study
+from cmrep.stats.measures import area_means
+from cmrep.study.study import DISPLACEMENT, LENGTHS, REGION, SPAN, Feature, Study, regions_in
 from cmrep.surfaces.mesh import Mesh
 from cmrep.surfaces.surface import Surface
-from cmrep.words import counted, listed
+from cmrep.words import counted, fold, listed
 
 _SINGLE_PRECISION = "GIfTI holds single precision, in RAS millimetres."
+_LONG_TABLE = "regions.csv"
+_WHOLE = "whole"
+_OF_THE_WHOLE = {key: key for key in FIGURE_NAMES} | {
+    "target_volume_mm3": "volume_mm3",
+    "volume_mm3": "model_volume_mm3",
+}
 _MEANINGS = {
+    _LONG_TABLE: "a row for each subject, region and measure",
     "values.csv": "a row for each subject, and a column for each vertex; a missing value is empty",
     "subjects.csv": "the same subjects' covariates",
     "vertices.csv": "each vertex's place on the mean shape, its area and any region",
@@ -50,6 +63,9 @@ def values_contents(
     ids = [row["id"] for row in found.rows]
     mean = found.mean
     regions = study.regions(found.feature.mesh)
+    of_labels = study.label_regions(found.feature.mesh)
+    partitions = {REGION: of_labels, TEMPLATE_REGION: study.template_regions(found.feature.mesh)}
+    partitions = {array: each for array, each in partitions.items() if each}
     known = ~np.isnan(found.values)
     counts = known.sum(0)
     mean_values = found.values.sum(0, where=known) / np.where(counts, counts, np.nan)
@@ -59,24 +75,21 @@ def values_contents(
         summary=f"Extracted {found.feature.name} of {counted(len(ids), 'subject')} at {vertices}.",
         warnings=[f"Some vertices have no value in {listed(gaps)}."] if gaps else [],
         notes=_cohort_notes(study, found),
-        values={"subjects": ids, "vertices": len(mean.points), "regions": list(regions)},
+        values={"subjects": ids, "vertices": len(mean.points), "regions": list(of_labels)},
     )
 
     columns = [f"v{index}" for index in range(len(mean.points))]
-    covariates = list(found.rows[0]["covariates"])
     arrays = {found.feature.name: mean_values}
     files = {
-        "subjects.csv": csv_bytes(
-            ["id", *covariates], ([row["id"], *row["covariates"].values()] for row in found.rows)
-        ),
-        "vertices.csv": _vertices_csv(columns, mean, regions),
+        **_subject_tables(found.rows, _feature_means(found, regions)),
+        "vertices.csv": _vertices_csv(columns, mean, partitions),
         "values.func.gii": maps_gifti(dict(zip(ids, found.values, strict=True))),
         "values.csv": matrix_csv_bytes(
             ["id", *columns], ids, found.values, lambda done: listener(Progress("Writing the table", done))
         ),
     }
+    arrays |= {array: _numbers(each) for array, each in partitions.items()}
     if regions:
-        arrays[REGION] = np.argmax(list(regions.values()), axis=0) + 1
         files["regions.func.gii"] = maps_gifti(regions)
     files["mean.vtk"] = vtk_bytes(mean.points, faces=mean.faces, point_arrays=arrays)
     sections = []
@@ -90,6 +103,44 @@ def values_contents(
     return page.with_page("Extracted values", Contents(report, files | own_meshes), sections)
 
 
+def _subject_tables(rows: list[Row], further: Sequence[tuple[str, str, Floats]] = ()) -> dict[str, bytes]:
+    """`further` has a region, a measure, and each row's value of it."""
+    cells = []
+    for index, row in enumerate(rows):
+        own = [*_long_rows(row), *((region, key, float(values[index])) for region, key, values in further)]
+        cells += [(row["id"], *each) for each in own if np.isfinite(each[2])]
+    covariates = ([row["id"], *row["covariates"].values()] for row in rows)
+    return {
+        _LONG_TABLE: csv_bytes(["subject", "region", "measure", "value"], cells).removeprefix(codecs.BOM_UTF8),
+        "subjects.csv": csv_bytes(["id", *rows[0]["covariates"]], covariates),
+    }
+
+
+def _long_rows(row: Row) -> Iterator[tuple[str, str, float]]:
+    """A volume is the input's own, of the whole as of a region. A fit with a local fault gives only such figures."""
+    for key in OWN_FIGURES if row.get(PARTIAL) else _OF_THE_WHOLE:
+        if row.get(key) is not None:
+            yield _WHOLE, _OF_THE_WHOLE[key], row[key]
+    for name, figures in regions_in(row).items():
+        yield from ((name, key, value) for key, value in figures.items() if value is not None)
+    for key, measure in (("segments", "mean_thickness_mm"), ("segment_maxima", "max_wall_thickness_mm")):
+        yield from ((name, measure, value) for name, value in row.get(key, {}).items())
+
+
+def _feature_means(found: CohortValues, regions: dict[str, Bools]) -> list[tuple[str, str, Floats]]:
+    """Of a feature that is not among every subject's figures."""
+    if found.feature.name in LENGTHS and found.feature.name != SPAN:
+        return []
+    key = re.sub(r"\W+", "_", fold(f"mean {found.feature.name} {found.feature.unit}"))
+    areas = found.mean.vertex_areas()
+    return [(name, key, area_means(found.values, areas * inside)) for name, inside in {_WHOLE: 1, **regions}.items()]
+
+
+def _numbers(regions: dict[str, Bools]) -> Ints:
+    """From 1, and 0 for none."""
+    return np.arange(1, len(regions) + 1) @ np.array(list(regions.values()))
+
+
 def _cohort_notes(study: Study, found: CohortValues) -> list[str]:
     notes = [_SINGLE_PRECISION]
     if found.feature.name == DISPLACEMENT:
@@ -101,16 +152,21 @@ def _cohort_notes(study: Study, found: CohortValues) -> list[str]:
     return notes
 
 
-def _vertices_csv(columns: list[str], mean: Surface, regions: dict[str, Bools]) -> bytes:
-    header = ["vertex", "x", "y", "z", "area_mm2"]
-    numbers = np.c_[mean.points, mean.vertex_areas()].tolist()
-    rows = [[name, *values] for name, values in zip(columns, numbers, strict=True)]
-    if regions:
-        header.append("region")
-    for name, inside in regions.items():
-        for vertex in np.flatnonzero(inside):
-            rows[vertex].append(name)
-    return csv_bytes(header, rows)
+def _vertices_csv(columns: list[str], mean: Surface, partitions: dict[str, dict[str, Bools]]) -> bytes:
+    titles = {REGION: "region", TEMPLATE_REGION: "template_region"}
+    header = ["vertex", "x", "y", "z", "area_mm2", *(titles[array] for array in partitions)]
+    names = [np.array(["", *each])[_numbers(each)].tolist() for each in partitions.values()]
+    return csv_bytes(header, zip(columns, *mean.points.T.tolist(), mean.vertex_areas().tolist(), *names, strict=True))
+
+
+def figures_contents(rows: list[Row], report: Report) -> Contents:
+    """Of a cohort that was measured with no model."""
+    report += Report(
+        summary=f"Extracted the figures of {counted(len(rows), 'subject')}, which have no vertices in common."
+    )
+    files = _subject_tables(rows)
+    meanings = page.table([(name, _MEANINGS[name]) for name in files], ("File", "Holds"))
+    return page.with_page("Extracted values", Contents(report, files), [meanings])
 
 
 def converted_contents(source: StoredResult) -> Contents:

@@ -14,6 +14,7 @@ from cmrep.medial.poisson import ORDERS, cosine_basis
 from cmrep.medial.sampling import LATTICE_AFFINE, ImageSamples
 from cmrep.medial.uv_charts import flat_map
 from cmrep.quality.assessment import Assessment
+from cmrep.quality.regions import TEMPLATE_REGIONS
 from cmrep.quality.report import Report
 from cmrep.reporting.drawing import page
 from cmrep.reporting.drawing.bulls_eye import bulls_eye
@@ -26,6 +27,7 @@ from cmrep.reporting.drawing.figures import (
     surface_figure,
 )
 from cmrep.reporting.drawing.pictures import Layer
+from cmrep.reporting.drawing.regions import regions_figure, regions_table
 from cmrep.reporting.drawing.slices import slices_figure
 from cmrep.reporting.drawing.views import pictures
 from cmrep.study.hearts import Wall
@@ -46,6 +48,13 @@ def model_contents(
         finding_sections(assessment.report, assessment.shape, assessment.meshes.boundary) if assessment.shape else []
     )
     sections.append(page.table(assessment.report.figure_rows()))
+    if model.regions and TEMPLATE_REGIONS in assessment.report.values:
+        skeleton, numbers = assessment.meshes.medial, assessment.meshes.region
+        sections.append(regions_table(assessment.report.values[TEMPLATE_REGIONS]))
+        sections.append(regions_figure(skeleton, numbers, model.regions.names, "The regions on the skeleton:"))
+    if assessment.shape and assessment.voxel_regions is not None:
+        labels = assessment.voxel_regions.astype(np.min_scalar_type(assessment.voxel_regions.max()))
+        files["regions.nii.gz"] = nifti_bytes(*assessment.shape.without_bridges().on_own_grid(labels))
     if wall is not None:
         parts["medial"].arrays["Segment"] = wall.numbers
         names = wall.names()

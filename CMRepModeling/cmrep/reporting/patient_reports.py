@@ -15,15 +15,24 @@ from cmrep.quality.assessment import Assessment, credits_of
 from cmrep.quality.report import FIGURE_NAMES, Report, rounded
 from cmrep.reporting.drawing import page
 from cmrep.reporting.drawing.bulls_eye import bulls_eye
-from cmrep.reporting.drawing.colours import DIVERGING, colours_of
-from cmrep.reporting.drawing.figures import MISSING_GREY, flat_map_picture, surface_figure, within_boundary
+from cmrep.reporting.drawing.colours import DIVERGING, MISSING_GREY, colours_of
+from cmrep.reporting.drawing.figures import flat_map_picture, surface_figure, within_boundary
 from cmrep.reporting.drawing.pictures import Layer
 from cmrep.reporting.drawing.plots import Line, line_plot
+from cmrep.reporting.drawing.regions import regions_table
 from cmrep.reporting.drawing.slices import slices_figure
 from cmrep.reporting.drawing.views import letters_of, pictures
 from cmrep.stats.inference import ALPHA
 from cmrep.stats.norms import UNUSUAL_CENTILE
-from cmrep.study.change import MEASURED_CHANGE, PERCENT_CHANGE, SCANS, SHIFTS, THICKENING, THICKNESS_CHANGE
+from cmrep.study.change import (
+    MEASURED_CHANGE,
+    PERCENT_CHANGE,
+    REGIONAL_CHANGE,
+    SCANS,
+    SHIFTS,
+    THICKENING,
+    THICKNESS_CHANGE,
+)
 from cmrep.study.deviation import USUAL_CENTILES, Deviation
 from cmrep.surfaces.mesh import Mesh
 from cmrep.surfaces.surface import Surface
@@ -49,11 +58,8 @@ def norms_contents(reference: Reference, skeleton: Surface, report: Report) -> C
     average = np.eye(len(reference.thickness.covariance))[0]
     low, expected, high = (reference.thickness.at_centile(average, each) for each in USUAL_CENTILES.values())
     usual = [
-        (
-            f"{MEASURES[key]}, {FIGURE_NAMES[key][1]}",
-            *(rounded(model.at_centile(average, each).item()) for each in USUAL_CENTILES.values()),
-        )
-        for key, model in reference.measures.items()
+        (title, *(rounded(model.at_centile(average, each).item()) for each in USUAL_CENTILES.values()))
+        for title, model in _titled(reference.measures, reference.regions).items()
     ]
     sections = [
         page.table(covariates.items(), ("Covariate", "In the reference")) if names else "",
@@ -71,6 +77,11 @@ def norms_contents(reference: Reference, skeleton: Surface, report: Report) -> C
     return page.with_page("Normative reference", Contents(report, files), sections)
 
 
+def _titled(of_whole: dict[str, Any], of_regions: dict[str, Any]) -> dict[str, Any]:
+    titled = {f"{MEASURES[key]}, {FIGURE_NAMES[key][1]}": each for key, each in of_whole.items()}
+    return titled | {f"Thickness of {name}, mm": each for name, each in of_regions.items()}
+
+
 def _centile_charts(reference: Reference) -> list[str]:
     """For each covariate that is a number, with the others at their means."""
     columns = np.eye(len(reference.thickness.covariance))
@@ -82,12 +93,12 @@ def _centile_charts(reference: Reference) -> list[str]:
         x = np.linspace(covariate.range[0], covariate.range[1], _CURVE_POINTS)
         design = columns[0] + np.outer(x - covariate.centre, columns[column])
         plots = []
-        for key, model in reference.measures.items():
+        for title, model in _titled(reference.measures, reference.regions).items():
             lines = [
                 Line(x, np.ravel([model.at_centile(row, each) for row in design]), f"Centile {each:g}")
                 for each in USUAL_CENTILES.values()
             ]
-            plots.append(line_plot(lines, covariate.name, f"{MEASURES[key]}, {FIGURE_NAMES[key][1]}"))
+            plots.append(line_plot(lines, covariate.name, title))
         figures.append(page.figure(plots, f"The usual range, by {covariate.name}."))
     return figures
 
@@ -99,6 +110,7 @@ def deviation_contents(
     skeleton = fit.meshes.medial
     regions = [_region(skeleton, found.arrays, peak) for peak in found.peaks]
     values: dict[str, Any] = {"unusual": None, "min_p_fwe": None, "regions": regions, "centiles": found.centiles}
+    values["regional_centiles"] = found.regions
     sections = []
     if report.good:
         values["unusual"] = bool(regions) or any(each["unusual"] for each in found.centiles.values())
@@ -170,7 +182,7 @@ def _sections(fit: Assessment, found: Deviation, regions: list[dict[str, Any]]) 
         return page.figure(drawings, caption, page.legend(-Z_RANGE, Z_RANGE, "", DIVERGING))
 
     sections = [
-        _centiles_table(found.centiles),
+        _centiles_table(_titled(found.centiles, found.regions)),
         figure(colours, "z: standard deviations thinner (blue) or thicker (red) than expected."),
     ]
     if regions:
@@ -181,19 +193,21 @@ def _sections(fit: Assessment, found: Deviation, regions: list[dict[str, Any]]) 
         f"{ALPHA:.0%} of them deviate as far anywhere. A centile is unusual below {UNUSUAL_CENTILE:g} or above "
         f"{100 - UNUSUAL_CENTILE:g}. That nothing is unusual does not show that the structure is normal."
     )
+    if found.regions:
+        explanation += " The centiles of the named regions only describe: they are not corrected, and flag nothing."
     return [*sections, page.paragraph(explanation)]
 
 
 def _centiles_table(centiles: dict[str, dict[str, Any]]) -> str:
     rows = [
         (
-            f"{MEASURES[key]}, {FIGURE_NAMES[key][1]}",
+            title,
             rounded(each["value"]),
             rounded(each["expected"]),
             f"{rounded(each['low'])} to {rounded(each['high'])}",
             _centile_in_words(each["centile"]),
         )
-        for key, each in centiles.items()
+        for title, each in centiles.items()
     ]
     return page.table(rows, ("Measure", "Patient", "Expected", "95 % of people", "Centile"))
 
@@ -230,6 +244,7 @@ def change_contents(change: Mesh, report: Report, fits: list[Contents]) -> Conte
     reach = max(np.abs(change.arrays[name]).max() for name, _, unit in maps if unit == "mm")
     sections = [
         page.table(rows, ("", *(name.capitalize() for name in SCANS))),
+        regions_table(report.values.get(REGIONAL_CHANGE, {}), "Change in"),
         _thickening_figure(report.values[THICKENING]) if THICKENING in report.values else "",
         *(
             surface_figure(skeleton, change.arrays[name], caption, unit, True, reach if unit == "mm" else None)

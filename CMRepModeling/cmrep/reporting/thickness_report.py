@@ -7,7 +7,6 @@ from cmrep.io.images.nifti import nifti_bytes
 from cmrep.io.meshes.own_meshes import vtk_bytes
 from cmrep.io.results.folders import Contents
 from cmrep.io.tables.tables import csv_bytes
-from cmrep.numerics.vectors import affine_matrix
 from cmrep.quality.report import FIGURE_NAMES, Report
 from cmrep.reporting.drawing import page
 from cmrep.reporting.drawing.colours import colours_of
@@ -16,7 +15,6 @@ from cmrep.reporting.drawing.plots import Line, line_plot
 from cmrep.reporting.drawing.views import opposite_views, pictures
 from cmrep.surfaces.surface import Surface
 from cmrep.thickness.local import LocalThickness
-from cmrep.voxels.mask import box_slices
 from cmrep.words import at_place
 
 MAP = "thickness.nii.gz"
@@ -39,7 +37,7 @@ def thickness_contents(title: str, local: LocalThickness, report: Report) -> Con
     row = {key: values[key] for key in FIGURE_NAMES if key in values}
     row |= {f"{name}_{axis}": each for name, ras in places.items() for axis, each in zip("ras", ras, strict=True)}
     files = {
-        MAP: _map_bytes(local),
+        MAP: nifti_bytes(*local.boundary.shape.on_own_grid(local.values.astype(np.float32))),
         "surface.vtk": vtk_bytes(
             surface.points, faces=surface.faces, point_arrays={"Thickness": local.on_surface}, compact=True
         ),
@@ -60,16 +58,3 @@ def thickness_contents(title: str, local: LocalThickness, report: Report) -> Con
         page.figure([line_plot([steps], "Local thickness, mm", "Volume, %")], _DEFINITION),
     ]
     return page.with_page(title, Contents(report, files), sections)
-
-
-def _map_bytes(local: LocalThickness) -> bytes:
-    """On the input's grid, or for a surface on the one that it was measured on. It is 0 outside the shape."""
-    shape = local.boundary.shape
-    mask = shape.mask
-    first, last = (
-        (0, np.subtract(mask.voxels.shape, 1)) if shape.stored_box is None else shape.indices_of(shape.stored_box)
-    )
-    low, high = mask.bounds()
-    values = np.zeros(last - first + 1, np.float32, order="F")
-    values[box_slices(low - first, high - first)][mask.voxels[box_slices(low, high)]] = local.values
-    return nifti_bytes(values, mask.affine @ affine_matrix(np.eye(3), first + np.zeros(3)))

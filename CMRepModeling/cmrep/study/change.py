@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 from cmrep.arrays import Floats
 from cmrep.numerics.vectors import cross, dot, transform_points
 from cmrep.quality.assessment import Assessment
+from cmrep.quality.regions import TEMPLATE_REGIONS
 from cmrep.quality.report import FIGURE_NAMES, Problem, Report
 from cmrep.stats.procrustes import generalised_procrustes, procrustes
 from cmrep.study.likeness import MAX_MISFIT, are_mirror_images, misfit, names_disagree
@@ -22,6 +23,7 @@ SCANS = ("baseline", "follow-up")  # also the folders of their fits
 THICKNESS_CHANGE = "ThicknessChange"
 PERCENT_CHANGE = "PercentChange"
 THICKENING = "thickening_percent"  # in the report: of each of a heart's segments, against its baseline
+REGIONAL_CHANGE = "regional_change"  # in the report: of each figure in each of the template's regions
 MEASURED_CHANGE = "MeasuredThicknessChange"
 SHIFTS = ("InnerShift", "OuterShift")  # of the smaller side, which is the hollow one of a wall, and of the larger
 _ALIGNING_STEPS = 30
@@ -114,6 +116,13 @@ def measure_change(
     at_first, at_last = (each.values.get("segments", {}) for each in reports)
     if thickening := {name: 100 * (at_last[name] / each - 1) for name, each in at_first.items() if name in at_last}:
         report += Report(values={THICKENING: thickening})
+    at_first, at_last = (each.values.get(TEMPLATE_REGIONS, {}) for each in reports)
+    if at_first and at_last:
+        regional = {
+            name: {key: at_last[name][key] - value for key, value in own.items() if key in at_last[name]}
+            for name, own in at_first.items()
+        }
+        report += Report(values={REGIONAL_CHANGE: regional})
     arrays = {
         THICKNESS_CHANGE: change,
         PERCENT_CHANGE: 100 * change / thickness.mean(0),

@@ -9,8 +9,11 @@ from scipy import special
 
 from cmrep.arrays import Floats
 from cmrep.io.results.norms import Reference
+from cmrep.medial.boundary import Meshes
+from cmrep.medial.model import Model
 from cmrep.medial.outputs import AT_FAULT, MEASURED, evaluate
 from cmrep.quality.assessment import Assessment
+from cmrep.quality.regions import region_means
 from cmrep.quality.report import Problem, Report
 from cmrep.stats.norms import (
     UNUSUAL_CENTILE,
@@ -30,16 +33,19 @@ class Deviation:
     arrays: dict[str, np.ndarray]  # on the patient's skeleton
     peaks: Sequence[int] = ()  # a vertex in each unusual region
     centiles: dict[str, dict[str, Any]] = field(default_factory=dict)  # by the keys of MEASURES
+    regions: dict[str, dict[str, Any]] = field(default_factory=dict)  # likewise, by the names of the template's
 
 
 def deviation_from(reference: Reference, covariates: Floats, fit: Assessment) -> Deviation:
     """`covariates` are the patient's row of the reference's design. A fit that is not good gives no finding."""
     skeleton = fit.meshes.medial
-    thickness = smoothed(skeleton, fit.parts()["medial"].arrays[reference.feature], reference.smooth)
+    own = fit.parts()["medial"].arrays[reference.feature]
+    thickness = smoothed(skeleton, own, reference.smooth)
     expected = reference.thickness.at_centile(covariates, 50)
     z = p_fwe = difference = np.full(len(thickness), np.nan)
     found = UnusualRegions(np.zeros(len(z), int), np.zeros(0, int))
     centiles = {}
+    regions = {}
     if fit.report.good:
         assert fit.missing is not None
         is_known = fit.missing <= (AT_FAULT if reference.feature == MEASURED else 0)
@@ -49,8 +55,16 @@ def deviation_from(reference: Reference, covariates: Floats, fit: Assessment) ->
         difference = np.where(is_known, thickness - expected, np.nan)
         z = np.where(is_known, z, np.nan)
         centiles = {key: _centile(fit.report.values[key], each, covariates) for key, each in reference.measures.items()}
+        means = regional_thickness(fit.model, fit.meshes, np.where(is_known, own, np.nan))
+        models = reference.regions
+        regions = {name: _centile(mean, models[name], covariates) for name, mean in means.items() if name in models}
     arrays = {"z": z, "p_fwe": p_fwe, "Thickness": thickness, "Expected": expected, "Difference": difference}
-    return Deviation({**arrays, "Region": found.numbers}, found.peaks.tolist(), centiles)
+    return Deviation({**arrays, "Region": found.numbers}, found.peaks.tolist(), centiles, regions)
+
+
+def regional_thickness(model: Model, meshes: Meshes, thickness: Floats) -> dict[str, float]:
+    names = model.regions.names if model.regions else ()
+    return region_means(names, meshes.region, thickness, meshes.medial.vertex_areas())
 
 
 def _centile(value: float, model: NormativeModel, covariates: Floats) -> dict[str, Any]:

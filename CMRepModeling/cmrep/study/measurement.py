@@ -11,7 +11,7 @@ from cmrep.quality.report import FIGURE_NAMES, OWN_FIGURES
 from cmrep.stats.columns import Row
 from cmrep.stats.components import weighted_components
 from cmrep.stats.measures import Measure, area_means
-from cmrep.study.study import DISPLACEMENT, LENGTHS, RADIUS, AlignedMeshes, Feature, Study
+from cmrep.study.study import DISPLACEMENT, LENGTHS, RADIUS, AlignedMeshes, Feature, Study, regions_in
 from cmrep.surfaces.smoothing import HeatKernel
 from cmrep.surfaces.topology import is_closed
 
@@ -57,7 +57,7 @@ def whole_structure_measures(study: Study, feature: Feature, measurement: Measur
     measures = [_figure(key, name, rows) for key, name in _FIGURES.items()]
     regions = study.regions(feature.mesh)
     for region in regions:
-        figures = [row.get("regions", {}).get(region, {}) for row in rows]
+        figures = [regions_in(row).get(region, {}) for row in rows]
         measures += [_figure(key, f"{name}, {region}", figures) for key, name in _FIGURES.items()]
     if feature.name not in ("Radius", "Thickness"):
         areas = measurement.aligned.mean.vertex_areas()

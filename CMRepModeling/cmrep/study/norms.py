@@ -29,7 +29,7 @@ from cmrep.stats.norms import (
     leverages,
 )
 from cmrep.stats.procrustes import generalised_procrustes, procrustes, rms_radius
-from cmrep.study.deviation import smoothed
+from cmrep.study.deviation import regional_thickness, smoothed
 from cmrep.study.likeness import MAX_MISFIT, misfit
 from cmrep.study.passes import first_fit
 from cmrep.study.study import CORRECTED, Study, subject_files
@@ -64,9 +64,10 @@ def make_reference(study: Study, options: AnalysisOptions, listener: Listener) -
     _check_design(coded, design, persons, warnings)
 
     feature = options.feature or "Thickness"
-    skeleton, thickness, figures = _measured(study, rows, feature, options.smooth, listener)
+    skeleton, thickness, figures, regional = _measured(study, rows, feature, options.smooth, listener)
     structure = _structure_of(study)
-    misfits = _misfits_to_template(study, rows, warnings)
+    _require_nobodys_template(study, rows[0], warnings)
+    misfits = _misfits_to_template(study, rows)
     listener(Progress("Leaving each person out", 0.9))
     model, largest = fit_map(design, thickness, persons, skeleton.vertex_areas())
     reference = Reference(
@@ -82,6 +83,7 @@ def make_reference(study: Study, options: AnalysisOptions, listener: Listener) -
         rounds_off=study.report["version"].startswith(("0.1.", "0.2.")),
         structure=structure,
         max_misfit=round(max(MAX_MISFIT, _MISFIT_ALLOWANCE * float(np.quantile(misfits, 0.75))), 3),
+        regions={name: fit_measure(design, values, persons) for name, values in regional.items()},
     )
     if _is_in_passes(study):
         notes.append("The cohort's first fits were used, since a patient is fitted alone too.")
@@ -162,8 +164,8 @@ def _check_design(coded: list[tuple[Covariate, Floats]], design: Floats, persons
 
 def _measured(
     study: Study, rows: list[Row], feature: str, smooth: float, listener: Listener
-) -> tuple[Surface, Floats, dict[str, Floats]]:
-    """The mean skeleton, the (rows, vertices) thickness, and the figures; each as `deviation` measures a patient."""
+) -> tuple[Surface, Floats, dict[str, Floats], dict[str, Floats]]:
+    """The mean skeleton, the (rows, vertices) thickness, the figures, and the regions' means; each as for a patient."""
     if feature == MEASURED and _is_in_passes(study):
         raise InputError(
             f"A patient is fitted alone, so norms of {MEASURED} need a cohort whose subjects were too: run it without "
@@ -173,10 +175,12 @@ def _measured(
     skeletons: list[Surface] = []
     thickness: list[Floats] = []
     figures = []
+    regional = []
     for index, row in enumerate(rows):
         listener(Progress("Measuring the controls", 0.9 * index / len(rows)))
         was_refitted = _is_in_passes(study) and not row.get(CORRECTED)
-        meshes = evaluate(first_fit(study.folder, row) if was_refitted else study.models([row])[0])
+        model = first_fit(study.folder, row) if was_refitted else study.models([row])[0]
+        meshes = evaluate(model)
         if skeletons and len(meshes.radius) != len(thickness[0]):
             raise InputError(f"The fit of {row['id']} does not correspond to the others': run the cohort again.")
         skeletons.append(meshes.medial.transformed(MIRROR) if row["mirrored"] and not all_mirrored else meshes.medial)
@@ -187,8 +191,14 @@ def _measured(
             whole = {key: value for key, value in size_figures(meshes).items() if key in MEASURES}
         thickness.append(smoothed(meshes.medial, own, smooth))
         figures.append(whole)
+        regional.append(regional_thickness(model, meshes, own))
     mean = Surface(generalised_procrustes([each.points for each in skeletons])[0], skeletons[0].faces)
-    return mean, np.array(thickness), {key: np.array([each[key] for each in figures]) for key in figures[0]}
+    return mean, np.array(thickness), _columns(figures), _columns(regional)
+
+
+def _columns(rows: list[dict[str, float]]) -> dict[str, Floats]:
+    """Those that all rows have."""
+    return {key: np.array([each[key] for each in rows]) for key in rows[0] if all(key in each for each in rows)}
 
 
 def _stored_measurements(study: Study, row: Row) -> tuple[Floats, dict[str, float]]:
@@ -206,27 +216,34 @@ def _subjects_averaged(study: Study) -> int:
     return 0
 
 
-def _misfits_to_template(study: Study, rows: list[Row], warnings: list[str]) -> list[float]:
-    """Of some fits. An automatic template that gives a subject's shape away is refused, and a given one warned of.
+def _misfits_to_template(study: Study, rows: list[Row]) -> list[float]:
+    """Of some fits."""
+    if (template := study.models(rows[:1])[0].own_template()) is None:
+        return [0.0]
+    surface = evaluate(template).boundary
+    return [misfit(surface, _boundary_of(study, row)) for row in Study.some(rows, _MISFIT_SUBJECTS)]
+
+
+def _boundary_of(study: Study, row: Row) -> Surface:
+    return read_own_mesh(study.folder / row["folder"] / "boundary.vtk", ()).surface
+
+
+def _require_nobodys_template(study: Study, fitted: Row, warnings: list[str]) -> None:
+    """An automatic template that gives a subject's shape away is refused, and a given one warned of.
 
     The mean of the fits cannot take its place: a patient who is fitted from another template gets another thickness.
     """
     remedy = "run the cohort again with a built-in template, or with none and no template.cmrep in its folder"
     if 0 < (count := _subjects_averaged(study)) < _MIN_IN_GROUP:
         raise InputError(f"The cohort's template is of only {count}, whose shape the reference would hold: {remedy}.")
-    (first,) = study.models(rows[:1])
-    if (template := first.own_template()) is None:
-        return [0.0]
+    if (template := study.models([fitted])[0].own_template()) is None:
+        return
     surface = evaluate(template).boundary
     normals = surface.vertex_normals()
     distances = {}
     total = np.zeros(len(normals))
-    misfits = []
-    some = Study.some(rows, _MISFIT_SUBJECTS)
     for row in (each for each in study.report["subjects"] if each["valid"]):
-        own = read_own_mesh(study.folder / row["folder"] / "boundary.vtk", ()).surface
-        if row in some:
-            misfits.append(misfit(surface, own))
+        own = _boundary_of(study, row)
         pose = procrustes(own.points, surface.points, mirror=row["mirrored"])
         heights = dot(transform_points(pose, own.points) - surface.points, normals)
         distances[row["id"]] = np.sqrt((heights**2).mean())
@@ -239,7 +256,6 @@ def _misfits_to_template(study: Study, rows: list[Row], warnings: list[str]) -> 
                 f"The cohort's template is the shape of {nearest}, which a reference would hold: {remedy}."
             )
         warnings.append("Do not share this reference: the template that it holds is very like one subject's shape.")
-    return misfits
 
 
 def _structure_of(study: Study) -> str:
@@ -257,7 +273,8 @@ def _template_of(study: Study, row: Row, warnings: list[str]) -> Model:
     for candidate in (study.folder / "template.cmrep" if name.lower() == AUTO else name, *paths):
         with suppress(InputError):
             source = read_model(candidate)
-            if checksums.issuperset(each["sha256"] for each in source.inputs):
+            # A built-in one keeps its shape in every release, though its files may gain regions.
+            if name.lower() in built_in_templates() or checksums.issuperset(each["sha256"] for each in source.inputs):
                 return replace(source.model, template=None)
     (model,) = study.models([row])
     if (template := model.own_template()) is None:

@@ -22,10 +22,11 @@ from cmrep.io.results.exclusions import EXCLUSIONS, read_exclusions, with_exclus
 from cmrep.io.results.folders import REPORT, UNFINISHED, read_report
 from cmrep.io.results.stored import CHANGE_A_COHORT, ResultInput, StoredResult, require_same
 from cmrep.medial.model import MIRROR, Model
-from cmrep.medial.outputs import AT_FAULT, MEASURED, MISSING
+from cmrep.medial.outputs import AT_FAULT, MEASURED, MISSING, TEMPLATE_REGION
 from cmrep.numerics.vectors import dot, transform_points
 from cmrep.options import METHODS
 from cmrep.quality.missing import MISSING_SHARE, PARTIAL
+from cmrep.quality.regions import TEMPLATE_REGIONS, ByRegion
 from cmrep.quality.report import FIGURE_NAMES, Report
 from cmrep.stats.columns import Column, Columns, Row, leave_out
 from cmrep.stats.procrustes import generalised_procrustes
@@ -186,10 +187,16 @@ class Study:
         return True
 
     def usable(
-        self, include_poor: bool, sampled: bool = False, min_subjects: int = 3, partial: bool = False
+        self,
+        include_poor: bool,
+        sampled: bool = False,
+        min_subjects: int = 3,
+        partial: bool = False,
+        by_vertex: bool = True,
     ) -> tuple[list[Row], Report]:
         """The subjects fit for analysis, and the start of its report, which names the others."""
-        self._require_meshes()
+        if by_vertex:
+            self._require_meshes()
         warnings = []
         rows = [row for row in self.rows if not row["excluded"]]
         if self.outdated:
@@ -304,14 +311,24 @@ class Study:
 
     def blank_missing(self, feature: Feature, rows: list[Row], values: Floats) -> None:
         """Puts NaN at each subject's missing vertices. The input's own thickness holds wherever the image does."""
-        mesh = "medial.vtk" if Path(feature.mesh).stem == "medial" else "boundary.vtk"
+        mesh = _with_spokes(feature.mesh)
         for row, own in zip(rows, values, strict=True):
             if row.get(MISSING_SHARE):
                 reasons = read_own_mesh(self.folder / row["folder"] / mesh, [MISSING]).point_arrays[MISSING]
                 own[reasons > (AT_FAULT if feature.name == MEASURED else 0)] = np.nan
 
     def regions(self, mesh: str) -> dict[str, Bools]:
-        """The (vertices,) mask of each region that reaches this mesh, by name. Empty if the cohort has none."""
+        """The (vertices,) mask of each region that reaches this mesh, by name, as for `regions_in`."""
+        return _labels_first(self.label_regions(mesh), self.template_regions(mesh))
+
+    def template_regions(self, mesh: str) -> dict[str, Bools]:
+        row = next((each for each in self.report["subjects"] if each.get(TEMPLATE_REGIONS)), None)
+        if row is None:
+            return {}
+        numbers = read_own_mesh(self.folder / row["folder"] / _with_spokes(mesh), [TEMPLATE_REGION]).point_arrays
+        return {name: numbers[TEMPLATE_REGION] == number for number, name in enumerate(row[TEMPLATE_REGIONS], 1)}
+
+    def label_regions(self, mesh: str) -> dict[str, Bools]:
         if not self.report.get("regions"):
             return {}
         try:
@@ -334,6 +351,20 @@ class Study:
         """The sampled lattice, flat and standardised, as a scanner's units mean nothing. Unknown values become 0."""
         values = read_volume(self.folder / row["folder"] / SAMPLED / "lattice.nii.gz").layers.ravel().astype(float)
         return np.nan_to_num((values - np.nanmean(values)) / (np.nanstd(values) or 1))
+
+
+def regions_in(row: Row) -> ByRegion:
+    """The figures in the regions of the subjects' labels, and in those of the template that have other names."""
+    return _labels_first(row.get("regions", {}), row.get(TEMPLATE_REGIONS, {}))
+
+
+def _labels_first(of_labels: dict[str, Any], of_template: dict[str, Any]) -> dict[str, Any]:
+    return of_labels | {name: each for name, each in of_template.items() if name not in of_labels}
+
+
+def _with_spokes(mesh: str) -> str:
+    """The mesh of a cm-rep that has the same vertices, and all the model's arrays."""
+    return "medial.vtk" if Path(mesh).stem == "medial" else "boundary.vtk"
 
 
 def _origin_of(folder: Path, report: dict[str, Any]) -> Path:

@@ -6,9 +6,10 @@ from cmrep.errors import InputError
 from cmrep.io.tables.tables import csv_bytes
 from cmrep.medial.heart_segments import SEGMENT_NAMES
 from cmrep.quality.missing import MISSING_SHARE, PARTIAL
+from cmrep.quality.regions import TEMPLATE_REGIONS
 from cmrep.quality.report import FIGURE_NAMES, Problem, Report, of_several
 from cmrep.stats.columns import Columns, Row
-from cmrep.study.study import CORRECTED, FAILED, GOOD, INVALID, POOR
+from cmrep.study.study import CORRECTED, FAILED, GOOD, INVALID, POOR, regions_in
 from cmrep.words import counted, fold, listed
 
 _IN_A_ROW = (
@@ -18,6 +19,7 @@ _IN_A_ROW = (
     "segments",
     "segment_maxima",
     "regions",
+    TEMPLATE_REGIONS,
     MISSING_SHARE,
     PARTIAL,
     CORRECTED,
@@ -58,7 +60,7 @@ def summary_csv(rows: list[Row]) -> bytes:
             *("; ".join(row[key]) if key == "flags" else row.get(key) for key in columns),
             *row["covariates"].values(),
             *(row[key] if key == "excluded" else " ".join(row.get(key, ())) for key in trailing),
-            *(row.get("regions", {}).get(name, {}).get(key) for name, key in regional.values()),
+            *(regions_in(row).get(name, {}).get(key) for name, key in regional.values()),
             *(row.get(key) for key in agreement),
             *(row.get(key, {}).get(name) for key, name in segments.values()),
             *(row.get(key, {}).get("from") for key in corrected),
@@ -70,9 +72,7 @@ def summary_csv(rows: list[Row]) -> bytes:
 
 def _regional_columns(rows: list[Row]) -> dict[str, tuple[str, str]]:
     """The region and the figure, by the column's title."""
-    return {
-        f"{key} ({name})": (name, key) for row in rows for name, own in row.get("regions", {}).items() for key in own
-    }
+    return {f"{key} ({name})": (name, key) for row in rows for name, own in regions_in(row).items() for key in own}
 
 
 def status_in_words(row: Row) -> str:

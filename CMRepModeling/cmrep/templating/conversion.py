@@ -12,6 +12,7 @@ from cmrep.fitting.target import Target, make_target
 from cmrep.medial.atoms import Atoms
 from cmrep.medial.boundary import build_meshes
 from cmrep.medial.model import BRUTE_FORCE, COLLOCATION, MIXED_FEM, Model
+from cmrep.medial.regions import with_regions_of
 from cmrep.progress import Listener, ignore_progress, without_previews
 from cmrep.surfaces.seams import has_seams
 from cmrep.surfaces.subdivision import subdivide
@@ -34,8 +35,10 @@ def remeshed(model: Model, vertices: int, listener: Listener = ignore_progress) 
     """The same shape on an even mesh of about so many control vertices."""
     target = _target_of(model)
     if has_seams(model.faces):
-        return _fitted(remesh_branching(model, vertices, target), target, (MIDDLE, *CLOSE_FIT_STAGES), listener)
-    return _fitted(remesh(model, vertices), target, CLOSE_FIT_STAGES, listener)
+        new = _fitted(remesh_branching(model, vertices, target), target, (MIDDLE, *CLOSE_FIT_STAGES), listener)
+    else:
+        new = _fitted(remesh(model, vertices), target, CLOSE_FIT_STAGES, listener)
+    return with_regions_of(model, new)
 
 
 def _target_of(model: Model) -> Target:
@@ -59,6 +62,7 @@ def refined(model: Model) -> Model:
         rho=subdivision @ model.rho,
         tau=tau_subdivision @ model.tau,
         level=max(model.level - 1, 0),
+        regions=model.regions and replace(model.regions, weights=subdivision @ model.regions.weights),
     )
 
 
@@ -69,7 +73,7 @@ def as_template(model: Model) -> Model:
     """
     if model.scheme == MIXED_FEM:
         return replace(model, level=max(model.level, 1))
-    return remesh(model, _IMPORTED_VERTICES)
+    return with_regions_of(model, remesh(model, _IMPORTED_VERTICES))
 
 
 def under_collocation(model: Model, listener: Listener = ignore_progress) -> Model:
@@ -77,7 +81,7 @@ def under_collocation(model: Model, listener: Listener = ignore_progress) -> Mod
     if model.scheme == COLLOCATION:
         return model
     _require_exportable(model)
-    template = with_refined_inner_ring(as_template(model))
+    template = with_refined_inner_ring(replace(as_template(model), regions=None))
     atoms = Atoms(replace(template, level=1))
     start = least_squares_model(
         replace(atoms.model, scheme=COLLOCATION, screening=0.0, wall=False), atoms.points, atoms.radius

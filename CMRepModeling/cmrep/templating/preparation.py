@@ -10,6 +10,7 @@ from cmrep.medial.coordinates import MedialCoordinates
 from cmrep.medial.model import POISSON, Model, remembering_last
 from cmrep.medial.outputs import evaluate, unsolvable_as_input_error
 from cmrep.medial.poisson import cosine_basis, grid_faces, grid_uv
+from cmrep.medial.regions import with_regions_of
 from cmrep.quality.report import Report
 from cmrep.surfaces.seams import has_hole
 from cmrep.surfaces.surface import Surface
@@ -57,6 +58,7 @@ def as_poisson(template: Model) -> Model:
     faces = grid_faces()
     rho = np.full(len(uv), _INITIAL_RHO)
     model = replace(template, points=points, faces=faces, rho=rho, tau=np.ones(len(uv)), level=0, scheme=POISSON)
+    model = with_regions_of(template, model)
 
     areas = Surface(points, faces).vertex_areas()
     wanted_radius = Atoms(template).radius.mean()

@@ -8,7 +8,7 @@ from cmrep.arrays import Bools, Floats, Ints
 from cmrep.numerics.vectors import affine_matrix, transform_points
 from cmrep.surfaces.surface import Surface
 from cmrep.voxels.image import Image
-from cmrep.voxels.mask import Mask
+from cmrep.voxels.mask import Mask, box_slices
 from cmrep.voxels.rasterising import rasterise
 
 _VOXELS_PER_HALF_THICKNESS = 4  # of a rasterised surface; volume over area is half of a slab's thickness
@@ -38,6 +38,19 @@ class Shape:
     def indices_of(self, corners: Floats) -> Ints:
         """(2, 3): the first and the last voxel of a box, on the mask's grid."""
         return np.sort(np.rint(transform_points(np.linalg.inv(self.mask.affine), corners)).astype(int), axis=0)
+
+    def on_own_grid(self, values: np.ndarray) -> tuple[np.ndarray, Floats]:
+        """An image and its affine, from a value for each voxel of the mask. It is 0 elsewhere.
+
+        The grid is the input's, or for a surface the one that it was rasterised on.
+        """
+        mask = self.mask
+        whole = np.array([(0, 0, 0), np.subtract(mask.voxels.shape, 1)])
+        first, last = whole if self.stored_box is None else self.indices_of(self.stored_box)
+        low, high = mask.bounds()
+        image = np.zeros(last - first + 1, values.dtype, order="F")
+        image[box_slices(low - first, high - first)][mask.voxels[box_slices(low, high)]] = values
+        return image, mask.affine @ affine_matrix(np.eye(3), first.astype(float))
 
     def surface(self) -> Surface:
         return self.given_surface or self.mask.surface()

@@ -12,7 +12,7 @@ from cmrep.io.results.stored import COHORT_COMMANDS, ResultInput, StoredResult, 
 from cmrep.options import AnalysisOptions
 from cmrep.progress import Listener, Progress, ignore_progress, part_of
 from cmrep.quality.report import Report
-from cmrep.reporting.extract_report import CohortValues, converted_contents, values_contents
+from cmrep.reporting.extract_report import CohortValues, converted_contents, figures_contents, values_contents
 from cmrep.stats.columns import Row
 from cmrep.study.measurement import measure
 from cmrep.study.study import Study, is_sampled, open_study
@@ -29,8 +29,9 @@ def extract(
     Returns
     -------
     Result
-        For a cohort, values.csv has a row for each subject and a column for each vertex of `mesh("mean")`, and
-        subjects.csv has the covariates. Otherwise, each mesh is NAME.surf.gii, with its arrays in NAME.func.gii.
+        For a cohort, regions.csv is the long table of subject, region, measure and value; values.csv has a row for
+        each subject and a column for each vertex of `mesh("mean")`; and subjects.csv has the covariates.
+        Otherwise, each mesh is NAME.surf.gii, with its arrays in NAME.func.gii.
 
     Examples
     --------
@@ -55,6 +56,10 @@ def extract(
         return deliver(output, "extract", converted_contents(source))
 
     study = open_study(source).where(chosen.where)
+    if not study.report["meshes"] and not chosen.feature:
+        rows, report = study.usable(chosen.include_poor, min_subjects=1, by_vertex=False)
+        report += Report(notes=chosen.without_effect(["smooth", "scale", "meshes"], "without a model"))
+        return deliver(output, "extract", figures_contents(rows, report + Report(settings=options)))
     feature = study.feature(chosen.feature or study.report["feature"])
     rows, report = study.usable(chosen.include_poor, is_sampled(feature.mesh), min_subjects=1, partial=True)
     report += Report(

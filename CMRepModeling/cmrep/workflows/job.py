@@ -16,6 +16,7 @@ from cmrep.progress import ignore_progress
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _OUTPUTS = {"DIR": "The result folder.", "FILE.cmrep": "A .cmrep file, whose mesh is written beside it."}
+_OUTPUTS["FILE.png"] = "A file whose name ends in .png, .tif or .svg."
 
 
 def job(name: str) -> Callable[[_Function], _Function]:

@@ -97,6 +97,8 @@ def export(
         else:
             exported = under_collocation(original.model, progress)
     notes = [_BRUTE_FORCE_NOTE] if options["brute_force"] else [_NOTE, _SOLVER_NOTE]
+    if original.model.regions and not exported.regions:
+        notes.append("Its regions were left out, as that program has none.")
     assessment = assess_copy(exported, original.model, _MIN_DICE) + Report(
         notes=notes, inputs=original.inputs, settings=options
     )

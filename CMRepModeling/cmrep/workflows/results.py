@@ -14,7 +14,7 @@ from cmrep.medial.model import Model
 from cmrep.quality.report import Report
 from cmrep.study.study import Study, is_sampled, open_study
 
-_MODEL_COMMANDS = ("template", "remesh")  # their output is a .cmrep file, not a folder
+_MODEL_COMMANDS = ("template", "remesh", "regions")  # their output is a .cmrep file, not a folder
 
 
 class Result(StoredResult):
@@ -79,6 +79,8 @@ class Result(StoredResult):
         command = self.report["command"]
         if command in ("cohort", *CHANGE_A_COHORT):
             raise InputError(f"A cohort is always on disk: copy its folder, {self.folder}, whole.")
+        if command == "figure":
+            raise InputError(f"A figure is one file, in {self.folder}: copy it, or draw it again under another name.")
         if user_path(folder).suffix.lower() == ".cmrep":
             if command not in _MODEL_COMMANDS:
                 raise InputError(f"A result of '{command}' is a folder: name one, or write its model with save_model.")

@@ -182,6 +182,13 @@ def labels_of_object(
     return parts if len(parts) > 1 else {}
 
 
+def part_name(volume: Volume, part: str) -> str:
+    """What the file calls one of the `labels_of_object`, or else that key."""
+    if volume.names and part.startswith("label "):
+        return volume.names.names.get(int(part.removeprefix("label ")), part)
+    return re.sub(r"^segment '(.*)'", r"\1", part)
+
+
 def frame_of(volume: Volume, name: str, frame: int) -> Volume:
     """Counted from 1. A segmentation's frame has all its layers."""
     count = _frame_count(volume)

@@ -1,7 +1,7 @@
 """A normative reference, as its folder holds it."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,7 @@ class Reference:
     rounds_off: bool  # whether its fits took the end of an image for a boundary, as those before 0.3 did
     structure: str = ""  # a built-in template's name, if its subjects were known to be that
     max_misfit: float | None = None  # of a fit to the template, beyond which it is of something else; since 0.3
+    regions: dict[str, NormativeModel] = field(default_factory=dict)  # of the feature's mean in the template's
 
 
 def reference_files(reference: Reference) -> dict[str, bytes]:
@@ -59,6 +60,7 @@ def reference_files(reference: Reference) -> dict[str, bytes]:
         "thickness": asdict(reference.thickness),
         "largest": asdict(reference.largest),
         "measures": {key: asdict(model) for key, model in reference.measures.items()},
+        "regions": {name: asdict(model) for name, model in reference.regions.items()},
     }
     content = json.dumps(values, default=_rounded_list, separators=(",", ":"), allow_nan=False)
     return {NORMS: content.encode(), **model_files(reference.template, _TEMPLATE)}
@@ -93,6 +95,7 @@ def _reference_of(values: dict[str, Any], template: Model) -> Reference:
         rounds_off=values["rounds_off"] if values["format_version"] > 1 else True,
         structure=values.get("structure", ""),
         max_misfit=values.get("max_misfit"),
+        regions={name: _model_of(each, columns) for name, each in values.get("regions", {}).items()},
     )
 
 

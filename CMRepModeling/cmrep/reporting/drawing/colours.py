@@ -9,6 +9,7 @@ SEQUENTIAL = ("440154", "472d7b", "3b528b", "2c728e", "21918c", "28ae80", "5ec96
 DIVERGING = ("3b4cc0", "6282ea", "8db0fe", "b8d0f9", "dddddd", "f5c4ad", "f49a7b", "de604d", "b40426")
 CATEGORIES = ("0072b2", "e69f00", "009e73", "cc79a7", "56b4e9", "d55e00", "f0e442", "999999")  # Okabe and Ito
 GREYS = ("000000", "ffffff")
+MISSING_GREY = 0.8  # from 0, black, to 1, white
 
 
 def rgb(colours: tuple[str, ...]) -> Floats:

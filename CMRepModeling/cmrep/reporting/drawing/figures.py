@@ -7,7 +7,7 @@ from cmrep.medial.boundary import Meshes
 from cmrep.medial.uv_charts import FlatMap
 from cmrep.quality.report import Report
 from cmrep.reporting.drawing import page
-from cmrep.reporting.drawing.colours import DIVERGING, GREYS, SEQUENTIAL, colours_of
+from cmrep.reporting.drawing.colours import DIVERGING, GREYS, MISSING_GREY, SEQUENTIAL, colours_of
 from cmrep.reporting.drawing.pictures import BONE, Layer, png_bytes, render, render_transparent, size_for_scale
 from cmrep.reporting.drawing.views import broad_views, framed_pixels, opposite_views, pictures
 from cmrep.surfaces.sphere import icosphere
@@ -17,7 +17,6 @@ from cmrep.voxels.shape import Shape
 _BOUNDARY_OPACITY = 0.4
 _THUMBNAIL_SIZE = 170  # pixels
 _FLAT_MAP_SIZE = 340
-MISSING_GREY = 0.8  # from 0, black, to 1, white
 
 _LATTICE_PERCENTILES = (1, 99)  # the ends of the colour scale, so that outliers do not set it
 _LATTICE_PLANES = (2, 5, 8, 11, 14)  # of 17 along xi: those at -0.75, -0.375, 0, 0.375 and 0.75

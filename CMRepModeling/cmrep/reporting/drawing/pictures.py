@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cmrep.arrays import Bools, Floats
+from cmrep.arrays import Bools, Floats, Ints
 from cmrep.numerics.vectors import dot, rows_at
 from cmrep.surfaces.scan_conversion import scan_triangles
 from cmrep.surfaces.surface import Surface
@@ -112,10 +112,18 @@ def _rasterise(layer: Layer, view: Floats, screen_points: Floats, width: int, he
         faces = faces[is_front_facing]
     brightness = np.ones(len(screen_points))
     if layer.shaded:
-        brightness = _AMBIENT + _DIFFUSE * np.abs(layer.surface.vertex_normals() @ view @ _LIGHT_DIRECTION)
-    point_colours = layer.colours * brightness[:, None]
+        brightness = _AMBIENT + _DIFFUSE * facing_light(layer.surface, view)
+    return visible_values(screen_points, faces, layer.colours * brightness[:, None], width, height)
 
-    painted = np.zeros((height * width, 3))
+
+def facing_light(surface: Surface, view: Floats) -> Floats:
+    """(vertices,): from 0 where the light grazes the surface, to 1."""
+    return np.abs(surface.vertex_normals() @ view @ _LIGHT_DIRECTION)
+
+
+def visible_values(screen_points: Floats, faces: Ints, values: Floats, width: int, height: int) -> tuple[Floats, Bools]:
+    """The vertices' (n, k) values at each pixel, as (rows, columns, k); and the (rows, columns, 1) pixels with any."""
+    painted = np.zeros((height * width, values.shape[1]), values.dtype)
     depths = screen_points[:, 2].copy()  # they grow towards the viewer
     depth_buffer = np.full(height * width, -np.inf)
     for fragments in scan_triangles(rows_at(screen_points[:, :2], faces), width, height):
@@ -124,9 +132,9 @@ def _rasterise(layer: Layer, view: Floats, screen_points: Floats, width: int, he
         z = dot(depths.take(corners), fragments.weights)
         np.maximum.at(depth_buffer, pixels, z)
         front = np.flatnonzero(z == depth_buffer.take(pixels))
-        corner_colours = rows_at(point_colours, rows_at(corners, front))
-        painted[pixels.take(front)] = np.einsum("ij,ijk->ik", rows_at(fragments.weights, front), corner_colours)
-    return painted.reshape(height, width, 3), np.isfinite(depth_buffer).reshape(height, width, 1)
+        at_corners = rows_at(values, rows_at(corners, front))
+        painted[pixels.take(front)] = np.einsum("ij,ijk->ik", rows_at(fragments.weights, front), at_corners)
+    return painted.reshape(height, width, -1), np.isfinite(depth_buffer).reshape(height, width, 1)
 
 
 def png_bytes(image: np.ndarray) -> bytes:

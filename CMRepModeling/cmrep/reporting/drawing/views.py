@@ -7,6 +7,7 @@ from html import escape
 import numpy as np
 
 from cmrep.arrays import Floats
+from cmrep.options import SIDES_OF_VIEW
 from cmrep.reporting.drawing.page import data_address
 from cmrep.reporting.drawing.pictures import Layer, render, size_for_scale
 
@@ -34,6 +35,8 @@ _OPPOSITE_VIEWS = (  # along each axis of RAS
     (_view("From the front", (0, 0, 1), (0, 1, 0)), _view("From behind", (0, 0, 1), (0, -1, 0))),
     (_view("From above", (0, 1, 0), (0, 0, 1)), _view("From below", (0, 1, 0), (0, 0, -1))),
 )
+
+VIEWS = dict(zip(SIDES_OF_VIEW, (view for pair in _OPPOSITE_VIEWS for view in pair), strict=True))
 
 
 def _broadest_first(points: Floats) -> list[tuple[View, View]]:
@@ -111,10 +114,14 @@ def letters_of(direction: Floats) -> str:
     return "".join(_LETTERS[axis][int(direction[axis] > 0)] for axis in named)
 
 
-def _scale_bar(scale: float, width: float, y: float) -> str:
-    longest = _MAX_BAR_SHARE * width / scale
+def round_length(longest: float) -> float:
+    """The greatest of 1, 2 or 5 times a power of ten that is no longer."""
     power_of_ten = 10 ** np.floor(np.log10(longest))
-    length = max(step * power_of_ten for step in (1, 2, 5) if step * power_of_ten <= longest)
+    return float(max(step * power_of_ten for step in (1, 2, 5) if step * power_of_ten <= longest))
+
+
+def _scale_bar(scale: float, width: float, y: float) -> str:
+    length = round_length(_MAX_BAR_SHARE * width / scale)
     return (
         f'<path class="scale" d="M4 {y:g}h{length * scale:.2f}" stroke="#222" stroke-width="2"/>'
         f'<text x="4" y="{y - 4:g}">{length:g} mm</text>'

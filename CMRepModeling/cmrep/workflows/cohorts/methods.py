@@ -24,7 +24,7 @@ from cmrep.options import AUTO, FitOptions, SampleOptions, SpharmOptions
 from cmrep.progress import Listener, Progress, ignore_progress
 from cmrep.quality.prepared import PreparedShape, prepare
 from cmrep.quality.report import Attempt, Described, Report
-from cmrep.reporting.cohort_report import gallery, thickness_range
+from cmrep.reporting.cohort_report import gallery, template_regions_table, thickness_range
 from cmrep.reporting.drawing import page
 from cmrep.reporting.drawing.figures import layers_by_thickness, skeleton_layers, thumbnail
 from cmrep.reporting.drawing.pictures import BONE, Layer
@@ -172,7 +172,7 @@ def fit_cards(folder: Path, rows: list[Row]) -> list[str]:
         thickness = skeleton.point_arrays.get("Thickness", np.zeros(len(skeleton.surface.points)))
         return layers_by_thickness(boundary, skeleton.surface, thickness, limits)
 
-    return gallery(rows, layers_of, f"<p>Thickness:{page.legend(*limits)}</p>")
+    return [template_regions_table(rows), *gallery(rows, layers_of, f"<p>Thickness:{page.legend(*limits)}</p>")]
 
 
 def _mean_template(context: CohortContext, method: str) -> Path:
