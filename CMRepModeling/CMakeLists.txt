@@ -5,6 +5,7 @@ set(MODULE_PYTHON_SCRIPTS
   CMRepModelingLib/Command.py
   CMRepModelingLib/Compatibility.py
   CMRepModelingLib/Job.py
+  CMRepModelingLib/Logic/Figures.py
   CMRepModelingLib/Logic/Fitting.py
   CMRepModelingLib/Logic/Jobs.py
   CMRepModelingLib/Logic/Logic.py
@@ -18,6 +19,7 @@ set(MODULE_PYTHON_SCRIPTS
   CMRepModelingLib/Panels/Choices.py
   CMRepModelingLib/Panels/DeviationPanel.py
   CMRepModelingLib/Panels/EditingPanel.py
+  CMRepModelingLib/Panels/FigurePanel.py
   CMRepModelingLib/Panels/FitPanel.py
   CMRepModelingLib/Panels/FlatMapPanel.py
   CMRepModelingLib/Panels/InputPanel.py
@@ -33,6 +35,7 @@ set(MODULE_PYTHON_SCRIPTS
   CMRepModelingLib/Panels/Population/ExtractPanel.py
   CMRepModelingLib/Panels/Population/FitStep.py
   CMRepModelingLib/Panels/Population/MRepsPanel.py
+  CMRepModelingLib/Panels/Population/MeanMapsPanel.py
   CMRepModelingLib/Panels/Population/ModesPanel.py
   CMRepModelingLib/Panels/Population/NormsPanel.py
   CMRepModelingLib/Panels/Population/PopulationPanel.py
@@ -49,6 +52,7 @@ set(MODULE_PYTHON_SCRIPTS
   CMRepModelingLib/Panels/StatusPanel.py
   CMRepModelingLib/Panels/Tabs.py
   CMRepModelingLib/Panels/ThicknessPanel.py
+  CMRepModelingLib/Panels/Tools/RegionsPanel.py
   CMRepModelingLib/Panels/Tools/SkeletonsPanel.py
   CMRepModelingLib/Panels/Tools/SulciPanel.py
   CMRepModelingLib/Panels/Tools/TemplateTools.py
@@ -403,6 +407,7 @@ set(MODULE_PYTHON_RESOURCES
   Resources/UI/ChangePanel.ui
   Resources/UI/DeviationPanel.ui
   Resources/UI/EditingPanel.ui
+  Resources/UI/FigurePanel.ui
   Resources/UI/FitPanel.ui
   Resources/UI/FlatMapPanel.ui
   Resources/UI/InputPanel.ui
@@ -413,6 +418,7 @@ set(MODULE_PYTHON_RESOURCES
   Resources/UI/Population/ExtractPanel.ui
   Resources/UI/Population/FitStep.ui
   Resources/UI/Population/MRepsPanel.ui
+  Resources/UI/Population/MeanMapsPanel.ui
   Resources/UI/Population/ModesPanel.ui
   Resources/UI/Population/NormsPanel.ui
   Resources/UI/Population/PopulationPanel.ui
@@ -427,6 +433,7 @@ set(MODULE_PYTHON_RESOURCES
   Resources/UI/SamplingPanel.ui
   Resources/UI/StatusPanel.ui
   Resources/UI/ThicknessPanel.ui
+  Resources/UI/Tools/RegionsPanel.ui
   Resources/UI/Tools/SkeletonsPanel.ui
   Resources/UI/Tools/SulciPanel.ui
   Resources/UI/Tools/TemplateTools.ui

@@ -13,6 +13,7 @@ import cmrep
 from cmrep.commands import options_of
 from cmrep.declaration import Option
 from cmrep.io.files import user_path
+from cmrep.io.results.folders import Contents, write_folder
 from cmrep.process_setup import ONE_THREAD
 from cmrep.words import join_list
 from CMRepModelingLib.Scene.Inputs import InputFile, ModelFile
@@ -37,9 +38,21 @@ def _python() -> str:
 
 
 @dataclass(frozen=True)
+class ResultFolder:
+    """A result in the scene as the command line reads it."""
+
+    name: str
+    command: str
+    contents: Contents
+
+    def write(self, folder: Path, stem: str) -> Path:
+        return write_folder(folder / stem, self.contents.stamped(self.command), self.contents.files, inputs=())
+
+
+@dataclass(frozen=True)
 class Command:
     name: str
-    inputs: Sequence[Folder | InputFile | ModelFile]
+    inputs: Sequence[Folder | InputFile | ModelFile | ResultFolder]
     options: Mapping[str, Any] = field(default_factory=dict)  # the command's own, in camelCase
     output: Folder | None = None  # without one, what the command writes goes when the job ends
     temporaryOutput: str = "result"
@@ -49,7 +62,7 @@ class Command:
         names: dict[str, str] = {}
 
         def onDisk(value: Any) -> Any:
-            if not isinstance(value, InputFile | ModelFile):
+            if not isinstance(value, InputFile | ModelFile | ResultFolder):
                 return value
             (own := folder / f"input{len(names)}").mkdir()
             path = value.write(own, _stemOf(value.name))

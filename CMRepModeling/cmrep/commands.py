@@ -112,7 +112,7 @@ _command("regions", "regions.regions", "name regions on a template, by curves or
         count="+",
     ),
     options.RegionOptions,
-    ObjectOptions.declared("label", "names", "frame", "space", "piece", "towards"),
+    ObjectOptions.declared("label", "names", "frame", "space", "piece", "bridge", "towards"),
     FitOptions.declared("side"),
 )
 _command("remesh", "template.remesh", "give a model a new or a finer control mesh", "FILE.cmrep").takes(

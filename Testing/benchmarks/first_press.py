@@ -1,14 +1,13 @@
-"""What a first press gives on every kind of shape, and how long it takes beside release 0.2."""
+"""What a first press gives on every kind of shape."""
 
 import csv
-import json
 import shutil
 from functools import partial
 
 import numpy as np
 
 import cmrep
-from benchmarks.harness import JOBS, RESULTS, hippocampi, in_parallel, measure, oasis_table, run_parts, source_of, tool
+from benchmarks.harness import JOBS, RESULTS, hippocampi, in_parallel, measure, oasis_table, run_parts
 from support.data import data
 
 RELEASE = "d743176"
@@ -21,11 +20,11 @@ def brains():
     return sorted(data("brain_hoa").glob("*_dseg.nii.gz"))
 
 
-def fitted(case, *options, release=None):
+def fitted(case, *options):
     name, *arguments = case
-    folder = RESULTS / f"first_press_{release or 'now'}" / name
+    folder = RESULTS / "first_press" / name
     shutil.rmtree(folder, ignore_errors=True)
-    row = {"name": name, **measure("fit", *arguments, *options, "-o", folder, release=release)}
+    row = {"name": name, **measure("fit", *arguments, *options, "-o", folder)}
     report = cmrep.load_result(folder).report if row["status"] in (0, 3) else {"verdict": row["said"].strip()}
     return row | {key: report.get(key) for key in ("dice", "verdict", "volume_mm3", "target_volume_mm3", "partial")}
 
@@ -50,28 +49,15 @@ def labels():
     return cases + [(f"knee_{label}", data("knee_pymskt/knee.nrrd"), "--label", label) for label in range(1, 11)]
 
 
-def largest_piece(case, release=None):
-    return fitted(case, "--piece", "largest", release=release)
-
-
-def released_labels():
-    """They are kept, as they take long and do not change."""
-    if not (path := RESULTS / "first_press_release.json").exists():
-        source_of(RELEASE)
-        path.write_text(json.dumps(in_parallel(partial(largest_piece, release=RELEASE), labels())))
-    return json.loads(path.read_text())
+def largest_piece(case):
+    return fitted(case, "--piece", "largest")
 
 
 def automatic():
-    before = released_labels()
-    now = in_parallel(largest_piece, labels())
-    (RESULTS / "first_press_now.json").write_text(json.dumps(now))
-    tally("Release", before)
-    tally("Now", now)
-    seconds = np.array([[row["cpu_s"] for row in rows] for rows in (before, now)])
-    for name, figure in (("median", np.median), ("slowest", np.max), ("sum", np.sum)):
-        old, new = figure(seconds, axis=1)
-        print(f"The {name}: {old:.1f} and {new:.1f} CPU s, ratio {new / old:.2f}")
+    rows = in_parallel(largest_piece, labels())
+    tally("All labels", rows)
+    seconds = [row["cpu_s"] for row in rows]
+    print(f"CPU s: median {np.median(seconds):.1f}, slowest {max(seconds):.1f}, sum {sum(seconds):.0f}")
 
 
 def on_template(template, case):
@@ -103,20 +89,8 @@ def vertebrae():
 def white_matter():
     row = fitted(("white_matter", data("freesurfer_subject1/mri/aseg.mgz"), "--label", 2))
     options = "--label", "all", "--template", "hippocampus"
-    one = np.mean([fitted(("hippocampus", path, *options), release=RELEASE)["cpu_s"] for path in hippocampi()[:3]])
+    one = np.mean([fitted(("hippocampus", path, *options))["cpu_s"] for path in hippocampi()[:3]])
     print(f"White matter: status {row['status']} in the time of {row['cpu_s'] / one:.1f} hippocampi. {row['verdict']}")
-
-
-def cohort_time():
-    table = RESULTS / "forty.csv"
-    table.write_text("\n".join(["id,segmentation", *(f"{path.name[12:15]},{path}" for path in hippocampi()[:40])]))
-    for release in (RELEASE, None):
-        shutil.rmtree(folder := RESULTS / f"forty_{release or 'now'}", ignore_errors=True)
-        options = "--label", "all", "--template", "hippocampus", "--jobs", JOBS, "-o", folder
-        seconds = measure("cohort", table, *options, release=release)["cpu_s"]
-        dice = np.mean([row["dice"] for row in cmrep.load_result(folder).report["subjects"]])
-        error = tool("score_cohort").generalisation(folder)
-        print(f"{release or 'Now'}: {seconds:.1f} CPU s, Dice {dice:.4f}, generalisation {error:.3f} mm")
 
 
 def released_norms():
@@ -143,4 +117,4 @@ def released_norms():
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, automatic, ventricles, age, vertebrae, white_matter, cohort_time, released_norms)
+    run_parts(__doc__, automatic, ventricles, age, vertebrae, white_matter, released_norms)

@@ -143,7 +143,7 @@ def rescans():
             name: cohort.feature(name, include_poor=True) for name in ("Thickness", "MeasuredThickness", "Span")
         }
         mesh = cmrep.load_result(cohort.folder / cohort.report["subjects"][0]["folder"]).medial
-        width = features["Thickness"].mean()
+        width = np.nanmean(features["Thickness"])
         skeleton = Surface(mesh.points, mesh.faces)
         kernel = HeatKernel(skeleton, width)
         for name in ("Thickness", "MeasuredThickness"):
@@ -152,6 +152,9 @@ def rescans():
             features[key] = np.array([[row[key]] for row in cohort.report["subjects"]])
         for name, values in features.items():
             areas = skeleton.vertex_areas() if values.shape[1] > 1 else None
+            if areas is not None:  # only the vertices that no scan lacks
+                known = np.isfinite(values).all(0)
+                values, areas = values[:, known], areas[known]
             difference = np.average(np.abs(values[first] - values[second]).mean(0), weights=areas)
             agreement = np.average(intraclass(values[first], values[second]), weights=areas)
             print(f"{template}, {name}: {difference:.3f} mm; ICC {agreement:.3f}")

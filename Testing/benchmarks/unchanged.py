@@ -83,6 +83,7 @@ CASES = {
     "ring": ["template ring.nii.gz --sheets 3 --vertices 250 -o ring.cmrep", "sample ring.cmrep ring.nii.gz -o sample"],
     "template": ["template 0.nii.gz 1.nii.gz 3.nii.gz --vertices 80 -o mean.cmrep"],
     "remesh": ["remesh caudate --vertices 90 -o a.cmrep", "remesh a.cmrep --refine -o b.cmrep", "export a.cmrep -o c"],
+    "regions": [f"regions hippocampus {HEAD} --label 17,18 -o two.cmrep", "mesh two.cmrep -o m", "figure m -o m.svg"],
     "skeleton": [f"skeleton {HEAD} --label 4 -o skeleton"],
     "spharm": [f"spharm {HEAD} --label 53 --reference hippocampus -o spharm"],
     "curve": [f"curve {HEAD} --label 43 -o curve", "curve DATA/models_shanapy/example_caud.vtk -o surface"],

@@ -8,13 +8,15 @@ import sys
 import nibabel
 import numpy as np
 import pytest
+import SimpleITK
 
 import cmrep
 from cmrep.cli.main import build_parser
+from cmrep.io.landmarks import markups_curve
 from cmrep.voxels.synthetic import sample_mask
 from support.data import ROOT
 from support.process import environment, run_cmrep
-from support.shapes import folded_surface, mask_where, save_nifti, slab, slab_with_fin
+from support.shapes import HEART_AFFINE, folded_surface, heart, mask_where, save_nifti, slab, slab_with_fin
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SEQUELS = [ROOT / "docs/statistics.md", ROOT / "docs/correspondence.md"]  # their examples go on from study.md's
@@ -47,6 +49,21 @@ def users_files(tmp_path):
     nibabel.save(nibabel.MGHImage(17 * sample.voxels.astype(np.uint8), sample.affine), tmp_path / "aseg.mgz")
     finned = mask_where(slab_with_fin, (26, 18, 15))
     save_nifti(tmp_path / "finned.nii.gz", finned.voxels, finned.affine)
+    head = cmrep.mesh("hippocampus").boundary.points
+    uncus = head[np.argsort(-head[:, 0] - head[:, 1])[0]]
+    ring = head[np.abs(np.linalg.norm(head - uncus, axis=1) - 6) < 0.2]
+    across = (ring - ring.mean(0)) @ np.linalg.svd(ring - ring.mean(0))[2][:2].T
+    (tmp_path / "uncus.mrk.json").write_bytes(markups_curve(ring[np.argsort(np.arctan2(*across.T))][::5]))
+    is_back = np.indices(sample.voxels.shape)[1] < sample.voxels.shape[1] / 2
+    save_nifti(tmp_path / "parts.nii.gz", (sample.voxels * (1 + is_back)).astype(np.uint8), sample.affine)
+    for name, wall in (("diastole", 8), ("systole", 11)):
+        save_nifti(tmp_path / f"{name}.nii.gz", heart(wall=wall).astype(np.uint8), HEART_AFFINE)
+    cartilage = mask_where(
+        lambda x, y, z: (np.abs(np.hypot(y, z + 14) - 16) < 1.4) & (np.hypot(x, y) < 11) & (z > -8), (13, 13, 7), 0.6
+    )
+    image = SimpleITK.GetImageFromArray(cartilage.voxels.T.astype(np.uint8))
+    image.SetSpacing([0.6] * 3)
+    SimpleITK.WriteImage(image, tmp_path / "knee.nrrd")
     cortex = folded_surface()[0]
     nibabel.freesurfer.write_geometry(tmp_path / "lh.white", cortex.points, cortex.faces)
     nibabel.freesurfer.write_morph_data(tmp_path / "lh.sulc", -cortex.points[:, 2])

@@ -103,6 +103,17 @@ def templates_tab(host, record, folder):
     record.press(tools.remeshStatus, tools.ui.refineButton, refine=True)
     record.press(tools.checkStatus, tools.ui.checkButton, level=1, min_dice=0.6, output=folder)
     record.press(tools.exportStatus, tools.ui.exportButton, output=folder, brute_force=True)
+    regions = panel.regions
+    record.set(panel.input, labelCombo="Several", labelsEdit="1,2")
+    record.set(panel.input, **CHOICES, towardsCombo="3")
+    record.set(regions, regionNamesEdit="a,b", sideCombo="Right")
+    record.press(regions.status, regions.ui.labelsButton, region_names="a,b", side="right", label="1,2", towards="3")
+    record.set(panel.resultTools, figureButton=True)
+    figure = panel.resultTools.figure
+    record.set(figure, mapCombo="Thickness", viewsEdit="flat", rangeEdit="-1,2", onlyEdit="Radius>1", fileEdit=folder)
+    record.set(figure, widthSpinBox="180", dpiSpinBox="600")
+    settings = {"map": "Thickness", "views": "flat", "range": "-1.0,2.0", "only": "Radius>1", "width": 180, "dpi": 600}
+    record.press(figure.status, figure.ui.saveButton, **settings, output=folder + ".png")
 
 
 def skeletons_tab(host, record, folder):
@@ -201,6 +212,11 @@ def analyses(host, record, folder, cohort):
     settings = {"feature": "Displacement", "smooth": 4, "scale": True, "meshes": True, "output": folder}
     record.press(panel.status, panel.ui.extractButton, **settings)
 
+    panel = open_analysis(host, "MeanMapsPanel")
+    record.set(panel, byCombo="group")
+    record.set(panel.figure, fileEdit=folder)
+    record.press(panel.figure.status, panel.figure.ui.saveButton, by="group", where=where, include_poor=True)
+
     panel = open_analysis(host, "NormsPanel")
     record.set(panel, personCombo="Rows that share", smoothSpinBox="3", featureCombo="Measured", folderEdit=folder)
     user.tick(panel.ui.covariatesTable, "age")
@@ -250,7 +266,7 @@ def test_every_option_has_a_control(host, logic, cohort, fitted_study, tmp_path)
     for name, parser in build_parser()._subparsers._group_actions[0].choices.items():
         flags = {action.option_strings[-1] for action in parser._actions if action.option_strings}
         flags -= {"--help", "--progress"} | record.options.get(name, set())
-        if "--segment" in flags and name != "cohort" or name == "carry":
+        if "--segment" in flags and name != "cohort" or name in ("carry", "regions"):
             flags -= OF_THE_INPUT
         if flags and name not in WITHOUT_A_CHILD_PROCESS:
             lacking[name] = flags

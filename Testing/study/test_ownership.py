@@ -29,6 +29,8 @@ LINES = {
     "mesh": "template.cmrep",
     "template": "0.nii.gz --vertices 60",
     "remesh": "template.cmrep --refine",
+    "regions": "template.cmrep ring.csv",
+    "figure": "cohort --dpi 50",
     "export": "template.cmrep",
     "skeleton": "0.nii.gz",
     "spharm": "0.nii.gz --degree 4",
@@ -63,6 +65,7 @@ def study(tmp_path_factory):
     table, template = write_study(folder, 8)
     (folder / "three.csv").write_text("id,segmentation\n000,0.nii.gz\n001,2.nii.gz\n002,4.nii.gz\n")
     (folder / "points.csv").write_text("r,a,s\n1,1,1\n")
+    (folder / "ring.csv").write_text("r,a,s\n4,0,0\n0,4,0\n-4,0,0\n0,-4,0\n")
     (folder / "folds.vtk").write_bytes(vtk_bytes(folded_surface()[0].points, faces=folded_surface()[0].faces))
     cmrep.cohort(table, folder / "cohort", template=template, preset="fast", jobs=1)
     cmrep.cohort(folder / "three.csv", folder / "spharm", method="spharm", degree=6, jobs=1)
@@ -89,12 +92,12 @@ def test_a_command_leaves_its_inputs_and_strangers_files(study, tmp_path, monkey
     before = files_in(folder)
     del before[folder / "report.json"], before[folder / "outdated.txt"]
     monkeypatch.chdir(folder)
-    output = folder if COMMANDS[name].output == "DIR" else folder / "new.cmrep"
+    output = folder if COMMANDS[name].output == "DIR" else folder / COMMANDS[name].output
     status = run([name, *LINES[name].split(), "-o", str(output), "--progress", "none"])
     after = files_in(folder)
     assert [path for path, was in before.items() if after.get(path) != was] == []
     assert (status == 2) == (name in WOULD_OVERWRITE)
-    assert (folder / "outdated.txt").exists() == (name in (*WOULD_OVERWRITE, "template", "remesh"))
+    assert (folder / "outdated.txt").exists() == (name in WOULD_OVERWRITE or output != folder)
 
 
 def test_a_result_does_not_replace_what_it_was_made_from(study, tmp_path):

@@ -238,3 +238,20 @@ def save_hemisphere(folder, side, surface, labels, names=("unknown", "S_temporal
     colours = np.outer(np.arange(1, len(names) + 1), [20, 30, 40, 0])
     nibabel.freesurfer.write_annot(paths[1], labels, colours, list(names))
     return paths
+
+
+HEART_AFFINE = np.diag([1.5, 1.5, 8, 1])
+
+
+def heart(outflow=1.0, wall=8.0):
+    """The wall is `wall` thick, and 6 mm more at the front. Without `outflow`, the right ventricle is symmetric."""
+    x, y, z = np.moveaxis(np.mgrid[-30:50, -42:43, -8:4].T * np.diag(HEART_AFFINE)[:3], -1, 0).transpose(0, 3, 2, 1)
+    radius, angle = np.hypot(x, y), np.degrees(np.arctan2(y, x))
+    cavity = 24 * np.sqrt(np.clip(1 - (z / 66) ** 2, 0, 1))
+    outer = cavity + wall + 6 * np.exp(-(((angle - 90) / 35) ** 2))
+    height = np.clip(1 + z / 56, 0, 1)
+    reach = 45 + 45 * outflow * height
+    depth = 24 * height * np.where(angle > 0, 1 - outflow * angle / reach, 1)
+    labels = np.where((radius > outer - 1) & (radius < outer + depth) & (angle > -45) & (angle < reach), 1, 0)
+    labels[(radius > cavity) & (radius < outer)] = 2
+    return np.where((z > -60) & (z < 20), labels, 0)

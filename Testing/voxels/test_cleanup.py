@@ -78,3 +78,10 @@ def test_a_very_fine_mask_is_coarsened_in_place(monkeypatch):
     assert coarse.voxels.sum() < fine.voxels.sum() / 8 and "Worked on voxels" in changes[0]
     assert coarse.volume() == pytest.approx(fine.volume(), rel=0.01)
     assert coarse.centres().mean(0) == pytest.approx(fine.centres().mean(0), abs=0.05)
+
+
+def test_four_stray_voxels_are_listed_as_clean_up_and_draw_no_warning():
+    ball = mask_where(lambda x, y, z: x**2 + y**2 + z**2 < 36, (10, 10, 10))
+    ball.voxels[1, 1, 1:5] = True
+    cleaned = clean(ball)
+    assert cleaned.changes == ["Left out 1 speck (4 voxels)."] and not cleaned.warnings and not cleaned.findings

@@ -6,29 +6,14 @@ import pytest
 import cmrep
 from cmrep.medial.model import MIRROR
 from cmrep.numerics.vectors import transform_points
-from support.shapes import random_pose
+from support.shapes import HEART_AFFINE, heart, random_pose
 
 OPTIONS = {"label": 2, "towards": 1, "template": "myocardium", "preset": "fast"}
-AFFINE = np.diag([1.5, 1.5, 8, 1])
-
-
-def heart(outflow=1.0, wall=8.0):
-    """The wall is `wall` thick, and 6 mm more at the front. Without `outflow`, the right ventricle is symmetric."""
-    x, y, z = np.moveaxis(np.mgrid[-30:50, -42:43, -8:4].T * np.diag(AFFINE)[:3], -1, 0).transpose(0, 3, 2, 1)
-    radius, angle = np.hypot(x, y), np.degrees(np.arctan2(y, x))
-    cavity = 24 * np.sqrt(np.clip(1 - (z / 66) ** 2, 0, 1))
-    outer = cavity + wall + 6 * np.exp(-(((angle - 90) / 35) ** 2))
-    height = np.clip(1 + z / 56, 0, 1)
-    reach = 45 + 45 * outflow * height
-    depth = 24 * height * np.where(angle > 0, 1 - outflow * angle / reach, 1)
-    labels = np.where((radius > outer - 1) & (radius < outer + depth) & (angle > -45) & (angle < reach), 1, 0)
-    labels[(radius > cavity) & (radius < outer)] = 2
-    return np.where((z > -60) & (z < 20), labels, 0)
 
 
 @pytest.mark.parametrize("mirror", [np.eye(4), MIRROR], ids=["true", "mirrored"])
 def test_the_walls_are_named_by_the_anatomy_and_measured_in_the_slices(mirror):
-    report = cmrep.fit((heart(), mirror @ AFFINE), **OPTIONS).report
+    report = cmrep.fit((heart(), mirror @ HEART_AFFINE), **OPTIONS).report
     assert report["mirrored"] == (mirror[0, 0] < 0) and report["max_wall_thickness_segment"].endswith(" anterior")
     assert report["segments"]["mid anterior"] > report["segments"]["mid inferior"] + 3
     assert report["segment_maxima"]["mid inferior"] == pytest.approx(8, abs=1)
@@ -38,15 +23,17 @@ def test_the_walls_are_named_by_the_anatomy_and_measured_in_the_slices(mirror):
 
 
 def test_walls_that_cannot_be_told_apart_are_named_only_if_the_side_is_given():
-    report = cmrep.fit((heart(outflow=0), AFFINE), **OPTIONS).report
+    report = cmrep.fit((heart(outflow=0), HEART_AFFINE), **OPTIONS).report
     assert set(report["segments"]) == {"apical septal", "apical lateral"} and not report["max_wall_thickness_segment"]
     assert "cannot be told from the inferior" in " ".join(report["warnings"])
-    report = cmrep.fit((heart(outflow=0), MIRROR @ AFFINE), side="right", **OPTIONS).report
+    report = cmrep.fit((heart(outflow=0), MIRROR @ HEART_AFFINE), side="right", **OPTIONS).report
     assert report["max_wall_thickness_segment"].endswith(" anterior")
 
 
 def test_thickening_is_against_the_baseline_though_one_scan_does_not_tell_its_walls():
-    result = cmrep.change((heart(), MIRROR @ AFFINE), (heart(outflow=0, wall=12), MIRROR @ AFFINE), **OPTIONS)
+    result = cmrep.change(
+        (heart(), MIRROR @ HEART_AFFINE), (heart(outflow=0, wall=12), MIRROR @ HEART_AFFINE), **OPTIONS
+    )
     thickening = result.report["thickening_percent"]
     assert result.good and thickening["mid inferior"] == pytest.approx(50, abs=8)
     assert thickening["mid anterior"] == pytest.approx(100 * 4 / 12.8, abs=8)
@@ -54,6 +41,6 @@ def test_thickening_is_against_the_baseline_though_one_scan_does_not_tell_its_wa
 
 def test_no_header_changes_the_fit():
     pose = random_pose(3, mirror=True)
-    given, other = (cmrep.fit((heart(), each @ AFFINE), **OPTIONS) for each in (np.eye(4), pose))
+    given, other = (cmrep.fit((heart(), each @ HEART_AFFINE), **OPTIONS) for each in (np.eye(4), pose))
     assert np.abs(transform_points(pose, given.medial.points) - other.medial.points).max() < 0.01
     assert other.report["segment_maxima"] == pytest.approx(given.report["segment_maxima"], abs=0.01)

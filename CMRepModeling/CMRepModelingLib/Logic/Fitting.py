@@ -150,7 +150,7 @@ class FitLogic(JobLogic):
     def setDisplay(
         self, medialModel: Any, *, colorBy: str | None = None, spokeDensity: float | None = None, **visible: bool
     ) -> None:
-        """`colorBy` is "Radius", "Thickness", "MeasuredThickness", "Rho", "Distance" or "Sheet".
+        """`colorBy` is "Radius", "Thickness", "MeasuredThickness", "Rho", "Distance", "Sheet" or "TemplateRegion".
 
         `spokeDensity` is in per cent. Parts are shown or hidden by name: `skeleton`, `mesh`, `boundary`, `spokes`,
         `violations`.

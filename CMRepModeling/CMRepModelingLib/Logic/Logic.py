@@ -2,6 +2,7 @@
 
 from slicer.ScriptedLoadableModule import ScriptedLoadableModuleLogic
 
+from CMRepModelingLib.Logic.Figures import FigureLogic
 from CMRepModelingLib.Logic.Fitting import FitLogic
 from CMRepModelingLib.Logic.Patient import PatientLogic
 from CMRepModelingLib.Logic.Population import PopulationLogic
@@ -10,7 +11,7 @@ from CMRepModelingLib.Logic.Templates import TemplateLogic
 
 
 class CMRepModelingLogic(
-    ScriptedLoadableModuleLogic, FitLogic, PatientLogic, TemplateLogic, PopulationLogic, SkeletonLogic
+    ScriptedLoadableModuleLogic, FitLogic, PatientLogic, TemplateLogic, PopulationLogic, SkeletonLogic, FigureLogic
 ):
     """Everything that the panels do, without them.
 

@@ -1,18 +1,32 @@
 """Making, remeshing and saving templates. Each job gives a MedialModel."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from slicer.i18n import tr as _
 
+from cmrep.io.images.labels import ALL, part_name
 from cmrep.io.models import load_model, save_model
 from cmrep.io.results.folders import check_destination
+from cmrep.io.sources import shape_of_volume
+from cmrep.medial.outputs import TEMPLATE_REGION
+from cmrep.options import Label
 from cmrep.workflows.results import Result
 from CMRepModelingLib.Command import Command, Folder
 from CMRepModelingLib.Job import Job
 from CMRepModelingLib.Logic.Jobs import JobLogic, calls
-from CMRepModelingLib.Scene.Inputs import InputFile, inputFile, neighbourOrLandmarks, popObjectChoice
+from CMRepModelingLib.Scene.Inputs import (
+    InputFile,
+    findSegment,
+    inputFile,
+    neighbourOrLandmarks,
+    pointsFile,
+    popObjectChoice,
+    wholeInput,
+)
 from CMRepModelingLib.Scene.MedialModel import MedialModel
+from CMRepModelingLib.Scene.Names import namesInColourTable
 
 _MADE = "made.cmrep"
 
@@ -39,6 +53,32 @@ class TemplateLogic(JobLogic):
         command = Command("remesh", [medial.asFile()], options, temporaryOutput=_MADE)
         return Job(command, partial(_showMade, name, medial.target))
 
+    def _regions(self, medialModel: Any, outlines: Any, **options: Any) -> Job:
+        """A copy with named regions, from a list of closed curves on the model, or from one subject's node.
+
+        That is a label map, of which `label` chooses some; or a segmentation, of which `segmentIds` may.
+        """
+        medial = self._idle(medialModel)
+        nodes = outlines if isinstance(outlines, list) else [outlines]
+        if all(each is not None and each.IsA("vtkMRMLMarkupsNode") for each in nodes):
+            files = [pointsFile(each, medial.node) for each in nodes]
+            names = [each.GetName() for each in nodes]
+        else:
+            files = [wholeInput(outlines)[1]]
+            neighbour, landmarks = neighbourOrLandmarks(options.get("towards"))
+            options["towards"] = landmarks or neighbour
+            numbers, names = _partsOf(outlines, options.pop("segmentIds", None), options.get("label"))
+            options["label"] = numbers
+        options["regionNames"] = options.get("regionNames") or names
+        command = Command("regions", [medial.asFile(), *files], options, temporaryOutput=_MADE)
+
+        def load(result: Result) -> MedialModel:
+            named = _showMade(_("{name} with regions").format(name=medial.name), None, result)
+            named.display.setColouring(TEMPLATE_REGION)
+            return named
+
+        return Job(command, load, nodes)
+
     def _mesh(self, medialModel: Any, *, target: Any = None, segmentId: str | None = None, **options: Any) -> Job:
         """A checked copy at another subdivision `level`, or measured against a `target`: an input as for `fit`."""
         medial = self._idle(medialModel)
@@ -56,6 +96,7 @@ class TemplateLogic(JobLogic):
         return Job(command, partial(_showMade, name, medial.target, fileName="model.cmrep"))
 
     makeTemplate, startMakeTemplate = calls(_makeTemplate)
+    regions, startRegions = calls(_regions)
     remesh, startRemesh = calls(_remesh)
     mesh, startMesh = calls(_mesh)
     exportForReference, startExportForReference = calls(_exportForReference)
@@ -70,6 +111,17 @@ def _showMade(name: str, target: InputFile | None, result: Result, fileName: str
     medial = MedialModel.create(name, target)
     medial.show(model, result.report)
     return medial
+
+
+def _partsOf(node: Any, segmentIds: list[str] | None, label: Label) -> tuple[Label, list[str]]:
+    """Their labels in the node's file, and their names where that file has none."""
+    if node.IsA("vtkMRMLSegmentationNode"):
+        ids = list(node.GetSegmentation().GetSegmentIDs())
+        return [ids.index(findSegment(node, each)) + 1 for each in segmentIds or ids], []
+    table = namesInColourTable(node)
+    volume = replace(wholeInput(node)[0], names=table)
+    shape = shape_of_volume(volume, f"'{node.GetName()}'", label or ALL, None)
+    return [int(part.split()[1]) for part in shape.labels] or label, [part_name(volume, part) for part in shape.labels]
 
 
 def _whole(count: float | None) -> int | None:

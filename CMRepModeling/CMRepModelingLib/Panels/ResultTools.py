@@ -1,4 +1,4 @@
-"""Under every result's verdict: the value under the pointer, and the ways to its table, plot and report."""
+"""Under every result's verdict: the value under the pointer, and the ways to its table, plot, report and figure."""
 
 import math
 from typing import Any
@@ -8,15 +8,20 @@ import qt
 import slicer
 from slicer.i18n import tr as _
 
-from cmrep.medial.outputs import MEASURED
+from cmrep.medial.outputs import MEASURED, TEMPLATE_REGION
+from cmrep.study.maps import BULLS_EYES
+from CMRepModelingLib.Logic.Figures import mapsOf
+from CMRepModelingLib.Panels.Choices import UNSET
+from CMRepModelingLib.Panels.FigurePanel import FigurePanel
 from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.StatusPanel import StatusPanel
 from CMRepModelingLib.Panels.Widgets import asRichText, showValue
 from CMRepModelingLib.Scene import Focus, Nodes, Reports, Views
-from CMRepModelingLib.Scene.MedialDisplay import SKELETON
+from CMRepModelingLib.Scene.MedialDisplay import SKELETON, colouringTitles
 from CMRepModelingLib.Scene.Probe import Reading, SpokeMarker, readShown
 from CMRepModelingLib.Scene.ResultModel import arrayTitles
 from CMRepModelingLib.Scene.StatisticMap import STATISTIC, StatisticMap
+from CMRepModelingLib.Scene.Storage import stored
 
 _CHART = "CMRepModelingChart"
 
@@ -25,6 +30,8 @@ class ResultTools(Panel):
     def setup(self) -> None:
         self.marker = SpokeMarker()
         self.status = self.embed(StatusPanel, self.ui.statusSlot)
+        self.figure = self.embed(FigurePanel, self.ui.figureSlot)
+        self.onUser(self.ui.figureButton, "toggled(bool)", self.update)
         self._node: Any = None
         self._observed: tuple[Any, int] | None = None
         self.status.serve(self.ui.tableButton, lambda: Views.showTable(Reports.tableOf(self._node)))
@@ -34,7 +41,11 @@ class ResultTools(Panel):
     def show(self, node: Any) -> None:
         """`node` is a result's main one, or None."""
         ui = self.ui
-        self._node = node
+        if node is not self._node:
+            self._node = node
+            self.figure.status.say("")
+            self.figure.load()
+        self.figure.slot.visible = ui.figureButton.checked or self.figure.running
         self.slot.visible = node is not None
         crosshair = slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLCrosshairNode")
         if self._observed is None and crosshair is not None:
@@ -46,6 +57,14 @@ class ResultTools(Panel):
         self.allowWhenIdle(
             ui.reportButton, "" if hasReport else _("The scene does not hold its report: compute it again.")
         )
+
+    def figureMaps(self) -> dict[str, str]:
+        names = mapsOf(self._node) if self._node is not None and self.ui.figureButton.checked else []
+        titles = arrayTitles() | colouringTitles() | BULLS_EYES
+        return {UNSET: _("As shown"), **{name: titles.get(name, name.rpartition(":")[2]) for name in names}}
+
+    def figureSource(self) -> tuple[Any, dict[str, Any]]:
+        return self._node, {}
 
     def reset(self) -> None:
         if self._observed is not None:
@@ -71,6 +90,8 @@ class ResultTools(Panel):
         else:
             self.marker.show(reading)
             text = _inWords(reading)
+            if number := int(reading.values.get(TEMPLATE_REGION, 0)):
+                text += f"; {stored(reading.node, 'RegionNames')[number - 1]}"
             if len(Focus.shownMaps()) > 1:
                 text += f" ({reading.node.GetName()})"
         showValue(self.ui.readingLabel, "text", asRichText(text))

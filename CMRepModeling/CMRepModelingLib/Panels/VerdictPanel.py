@@ -8,6 +8,7 @@ from typing import Any
 from slicer.i18n import tr as _
 
 from cmrep.quality.assessment import NOT_VALID
+from cmrep.quality.regions import TEMPLATE_REGIONS, in_brief
 from cmrep.quality.report import FIGURE_NAMES, Problem, Report
 from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.Widgets import BAD, CAUTION, GOOD, NEUTRAL, showMessage, showValue
@@ -59,7 +60,8 @@ class VerdictPanel(Panel):
         _showFigures(self.ui.figuresLabel, [row for key in headline for row in report.figure_rows([key])])
 
         details = [*report.further_problems(), *report.notes]
-        furtherFigures = report.figure_rows(FIGURE_NAMES.keys() - headline)
+        furtherFigures = [(name, in_brief(own)) for name, own in report.values.get(TEMPLATE_REGIONS, {}).items()]
+        furtherFigures += report.figure_rows(FIGURE_NAMES.keys() - headline)
         opened = self.ui.detailsButton.checked
         self.ui.detailsButton.visible = bool(details or furtherFigures)
         self.ui.detailsButton.text = _("Hide details") if opened else _("Show details")

@@ -11,11 +11,11 @@ from CMRepModelingLib.Scene.MedialDisplay import PARTS, SKELETON, MedialDisplay
 from CMRepModelingLib.Scene.Reports import STRUCTURES
 from CMRepModelingLib.Scene.ResultModel import ChangeMap, ResultModel
 from CMRepModelingLib.Scene.Results import SAMPLED, THICKNESS, DeviationMap, FittedStructures, ThicknessMap
-from CMRepModelingLib.Scene.StatisticMap import STATISTIC
+from CMRepModelingLib.Scene.StatisticMap import GROUP_MEAN, STATISTIC
 from CMRepModelingLib.Scene.SulcalSkeleton import SulcalSkeleton
 
 KINDS = {kind.role: kind for kind in (ResultModel, ChangeMap, DeviationMap, ThicknessMap, SulcalSkeleton)}
-_MAPS = (SKELETON, STATISTIC, SAMPLED, *KINDS)
+_MAPS = (SKELETON, STATISTIC, GROUP_MEAN, SAMPLED, *KINDS)
 _DISPLACED = "CMRepModeling.Displaced"
 
 

@@ -111,13 +111,17 @@ def _objectFile(node: Any, segmentId: str | None, label: Label) -> InputFile:
     return InputFile.ofMask(name, mask)
 
 
-def pointsFile(node: Any) -> InputFile:
-    """The placed points of a markups node, in world coordinates."""
+def pointsFile(node: Any, frame: Any = None) -> InputFile:
+    """The placed points of a markups node, in world coordinates or in those of the node `frame`."""
     if node is None or not node.IsA("vtkMRMLMarkupsNode"):
         raise InputError(_("No points were given: choose a point list."))
     indices = range(node.GetNumberOfControlPoints())
     placed = [index for index in indices if node.GetNthControlPointPositionStatus(index) == node.PositionDefined]
     points = np.array([tuple(node.GetNthControlPointPositionWorld(index)) for index in placed])
+    if frame is not None:
+        fromWorld = vtk.vtkGeneralTransform()
+        slicer.vtkMRMLTransformNode.GetTransformBetweenNodes(None, frame.GetParentTransformNode(), fromWorld)
+        points = np.array([fromWorld.TransformPoint(each) for each in points.tolist()])
     names = [node.GetNthControlPointLabel(index) for index in placed]
     return InputFile(node.GetName(), ".mrk.json", markups_points(names, points))
 

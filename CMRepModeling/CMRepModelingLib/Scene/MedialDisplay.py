@@ -6,7 +6,7 @@ import numpy as np
 from slicer.i18n import tr as _
 
 from cmrep.declaration import require_choice, require_range
-from cmrep.medial.outputs import MEASURED
+from cmrep.medial.outputs import MEASURED, TEMPLATE_REGION
 from cmrep.surfaces.mesh import Mesh
 from cmrep.surfaces.polydata import point_arrays_of, surface_of, to_polydata
 from CMRepModelingLib.Scene import Legends, Nodes
@@ -14,13 +14,13 @@ from CMRepModelingLib.Scene.Storage import store, stored
 
 SKELETON = "skeleton"
 PARTS = (SKELETON, "mesh", "boundary", "spokes")
-COLOURINGS = ("Radius", "Thickness", MEASURED, "Rho", "Distance", "Sheet")
+COLOURINGS = ("Radius", "Thickness", MEASURED, "Rho", "Distance", "Sheet", TEMPLATE_REGION)
 _BOUNDARY_OPACITY = 0.4
 
 
 def colouringTitles() -> dict[str, str]:
     lengths = _("Radius (mm)"), _("Thickness (mm)"), _("Measured thickness (mm)")
-    titles = *lengths, _("Rho"), _("Distance to target (mm)"), _("Sheet")
+    titles = *lengths, _("Rho"), _("Distance to target (mm)"), _("Sheet"), _("Region")
     return dict(zip(COLOURINGS, titles, strict=True))
 
 
@@ -164,6 +164,8 @@ class MedialDisplay:
             return
         if array == "Sheet":
             Nodes.colourBy(coloured, array, (0, 255), "categories")
+        elif array == TEMPLATE_REGION:
+            Nodes.colourBy(coloured, array, (0, 255), "regions")
         elif array in ("Rho", "Distance"):
             reach = float(np.abs(values).max()) or 1.0
             Nodes.colourBy(coloured, array, (-reach, reach), "diverging")
@@ -171,4 +173,4 @@ class MedialDisplay:
             Nodes.colourBy(coloured, array, (0, shared / 2 if array == "Radius" else shared))
         else:
             Nodes.colourBy(coloured, array, (float(values.min()), float(values.max())))
-        Legends.setTitle(coloured, None if array == "Sheet" else colouringTitles()[array])
+        Legends.setTitle(coloured, None if array in ("Sheet", TEMPLATE_REGION) else colouringTitles()[array])

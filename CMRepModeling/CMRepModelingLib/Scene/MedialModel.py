@@ -143,6 +143,8 @@ class MedialModel(Handle):
         with slicer.util.NodeModify(self.node):
             store(self.node, "Model", model_to_json(model))
             store(self.node, "Report", report)
+            if model.regions:  # apart from the model, which takes too long to unpack under a moving pointer
+                store(self.node, "RegionNames", model.regions.names)
 
     def showFolder(self, result: Result) -> "MedialModel":
         model = load_model(result.folder / "model.cmrep")

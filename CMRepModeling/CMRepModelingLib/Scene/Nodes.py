@@ -205,6 +205,8 @@ def colourTable(kind: str) -> Any:
         steps = np.arange(256)
         ramp = _COLOUR_MAPS.get(kind)
         colours = colours_of(steps, 0, 255, ramp) if ramp else rgb(CATEGORIES)[steps % len(CATEGORIES)]
+        if kind == "regions":  # 0 is none
+            colours = np.r_[np.full((1, 3), MISSING_GREY), colours[:-1]]
         for index, colour in enumerate(colours.tolist()):
             node.SetColor(index, str(index), *colour, 1.0)
         slicer.mrmlScene.AddNode(node)

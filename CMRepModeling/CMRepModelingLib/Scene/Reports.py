@@ -8,6 +8,7 @@ from slicer.i18n import tr as _
 
 from cmrep.errors import InputError
 from cmrep.io.results.stored import PAGE
+from cmrep.quality.regions import REGION_FIGURES, TEMPLATE_REGIONS
 from cmrep.quality.report import FIGURE_NAMES
 from CMRepModelingLib.Scene import Nodes
 from CMRepModelingLib.Scene.Storage import packed, store, stored
@@ -63,6 +64,8 @@ def tableOf(node: Any) -> Any:
 
 def fillFigures(table: Any, report: dict[str, Any]) -> None:
     rows = [(*FIGURE_NAMES[key], report[key]) for key in FIGURE_NAMES if key in report]
+    for name, figures in report.get(TEMPLATE_REGIONS, {}).items():
+        rows += [(f"{REGION_FIGURES[key][0]}, {name}", REGION_FIGURES[key][1], each) for key, each in figures.items()]
     segments = report.get("segments", {})
     rows += [(_("Thickness, {name}").format(name=name), "mm", value) for name, value in segments.items()]
     maxima = report.get("segment_maxima", {})

@@ -1,6 +1,7 @@
 """A statistic on a cohort's mean shape."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,19 +11,22 @@ from slicer.i18n import tr as _
 from cmrep.declaration import require_choice, require_range
 from cmrep.errors import InputError
 from cmrep.io.meshes.reading import read_mesh
+from cmrep.surfaces.mesh import Mesh, mesh_of
 from cmrep.surfaces.polydata import point_arrays_of, surface_of, to_polydata
 from CMRepModelingLib.Scene import Legends, Nodes
 from CMRepModelingLib.Scene.Reports import keepPages
 from CMRepModelingLib.Scene.Storage import Handle, store, stored
 
 STATISTIC = "statistic"
+GROUP_MEAN = "groupMean"
+_GROUPS = "CMRepModelingGroupMean"  # the references to those
 _SIGNED = ("t", "effect", "d", "r")
 _UNSIGNED = ("F", "eta_squared")
 _P_VALUES = ("p_fwe", "p_tfce", "p_cluster", "q", "p", "p_permuted")
 
 
 class StatisticMap(Handle):
-    """Public: `node`, `report`, `good`, `contrasts` and `show`.
+    """Public: `node`, `report`, `good`, `contrasts`, `show`, `groups` and `groupMean`.
 
     The node also holds each pairwise contrast's arrays, as in "contrast_1_t", so that a saved scene needs no folder.
     """
@@ -40,8 +44,43 @@ class StatisticMap(Handle):
         node.SetAndObservePolyData(to_polydata(mesh.surface.points, mesh.surface.faces, arrays))
         store(node, "Report", report)
         keepPages(node, folder)
+        _addGroupMeans(node, folder, report.get("group_means", {}))
         cls(node).show()
         return cls(node)
+
+    @property
+    def groups(self) -> list[str]:
+        """Those whose mean shapes are in the scene, the reference first."""
+        return list(self._groupMeans)
+
+    def groupMean(self, group: str) -> Any:
+        """The model node of its mean boundary. "Difference" is how far that lies outside the reference's, in mm."""
+        require_choice("group", group, self.groups)
+        return self._groupMeans[group]
+
+    @property
+    def group(self) -> str | None:
+        """The one whose mean is on show."""
+        return next((group for group, node in self._groupMeans.items() if Nodes.isShown(node)), None)
+
+    @property
+    def meshOnShow(self) -> str:
+        """The stem of its file."""
+        return self._prefixOf(self.contrast).removesuffix("_") or "stats"
+
+    def meshes(self) -> dict[str, Mesh]:
+        """As its result folder had them, by their files' stems."""
+        whole = mesh_of(self.node.GetPolyData())
+        meshes = {"stats": whole}
+        for prefix in self._prefixes.values():
+            own = {name.removeprefix(prefix): each for name, each in whole.arrays.items() if name.startswith(prefix)}
+            meshes[prefix.removesuffix("_")] = replace(whole, arrays=own)
+        stems = self.report.get("group_means", {})
+        return meshes | {stems[group]: mesh_of(node.GetPolyData()) for group, node in self._groupMeans.items()}
+
+    @property
+    def _groupMeans(self) -> dict[str, Any]:
+        return {stored(node, "Group"): node for node in Nodes.referencesOf(self.node, _GROUPS)}
 
     @property
     def contrasts(self) -> list[str]:
@@ -129,3 +168,19 @@ class StatisticMap(Handle):
             lines.append(self.contrast)
         lines.append(statistic if threshold >= 1 else f"{statistic} where\n{by} <= {threshold:g}")
         return "\n".join(lines)
+
+
+def _addGroupMeans(statistic: Any, folder: Path, stems: dict[str, str]) -> None:
+    """Hidden, and on one scale."""
+    meshes = {group: read_mesh(folder / f"{stem}.vtk") for group, stem in stems.items()}
+    reach = max((float(np.abs(mesh.point_arrays["Difference"]).max()) for mesh in meshes.values()), default=0.0)
+    for index, (group, mesh) in enumerate(meshes.items()):
+        name = _("Mean of {group} in {test}").format(group=group, test=statistic.GetName())
+        node = Nodes.addModel(name, Nodes.folderOf(statistic), GROUP_MEAN, (0.91, 0.83, 0.72))
+        node.SetAndObservePolyData(to_polydata(mesh.surface.points, mesh.surface.faces, mesh.point_arrays, True))
+        node.SetDisplayVisibility(False)
+        store(node, "Group", group)
+        statistic.AddNodeReferenceID(_GROUPS, node.GetID())
+        if index:
+            Nodes.colourBy(node, "Difference", (-reach, reach), "diverging")
+            Legends.setTitle(node, _("Outside {group} (mm)").format(group=next(iter(meshes))))

@@ -82,11 +82,11 @@ class Model:
 
 
 def remembering_last(work: Callable[[Model], _Result]) -> Callable[[Model], _Result]:
-    """For a template's own work, which a cohort's worker then does once. The result must not be changed."""
+    """For work that is asked for again, as a template's is by each subject. The result must not be changed."""
     last: dict[bytes, _Result] = {}
 
     def remembered(model: Model) -> _Result:
-        arrays = (model.points, model.faces, model.rho, model.tau)
+        arrays = (model.points, model.faces, model.rho, model.tau, *([model.regions.weights] if model.regions else []))
         key = b"".join(each.tobytes() for each in arrays)
         key += repr((model.level, model.mirrored, model.scheme, model.screening)).encode()
         if (result := last.get(key)) is None:

@@ -1,14 +1,13 @@
 """Whether the delivered meshes are a shape and its skeleton."""
 
-from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cmrep.arrays import Floats, Ints
 from cmrep.medial.atoms import Atoms
 from cmrep.medial.boundary import Meshes, build_meshes
-from cmrep.medial.model import UNSOLVABLE, Model
+from cmrep.medial.model import UNSOLVABLE, Model, remembering_last
 from cmrep.medial.sheet import sheet_of
 from cmrep.numerics.vectors import dot, rows_at
 from cmrep.surfaces.proximity import is_height_field, nearest_distances, self_intersecting_faces
@@ -94,24 +93,9 @@ def is_valid(model: Model, locally: bool = False) -> bool:
     return locally or not any(map(len, _global_faults(meshes).values()))
 
 
-@dataclass(frozen=True)
-class _ModelCacheKey:
-    """Compares models by value, where Model itself compares by identity."""
-
-    values: tuple[object, ...]
-    model: Model = field(compare=False)
-
-
+@remembering_last
 def meshes_and_violations(model: Model) -> tuple[Meshes, list[Violation]]:
-    """The meshes and their violations. The last result is cached, since a fit and then its report both need it."""
-    arrays = [array.tobytes() for array in (model.points, model.faces, model.rho, model.tau)]
-    values = (*arrays, model.level, model.mirrored, model.scheme, model.screening)
-    return _cached_meshes_and_violations(_ModelCacheKey(values, model))
-
-
-@lru_cache(maxsize=1)
-def _cached_meshes_and_violations(key: _ModelCacheKey) -> tuple[Meshes, list[Violation]]:
-    meshes = build_meshes(Atoms(key.model))
+    meshes = build_meshes(Atoms(model))
     return meshes, find_violations(meshes)
 
 

@@ -15,7 +15,7 @@ from cmrep.reporting.drawing.colour_scale import ColourScale
 from cmrep.reporting.drawing.colours import MISSING_GREY
 from cmrep.reporting.drawing.pictures import facing_light, visible_values
 from cmrep.reporting.drawing.views import VIEWS, letters_of, opposite_views, round_length
-from cmrep.study.maps import Map, MapSet
+from cmrep.study.maps import MapSet, ScalarMap
 from cmrep.surfaces.surface import Surface
 
 FONT_SIZE = 8.0  # at any width
@@ -31,9 +31,9 @@ _WARNING_COLOUR = "#c62828"
 
 
 @dataclass(frozen=True)
-class _Panel:
+class _Subfigure:
     title: str
-    map: Map
+    map: ScalarMap
     surface: Surface  # in the view's axes
     vertices: np.ndarray | slice  # of the map, for each of the surface's
     directions: Floats  # (2, 3) RAS, of its right and up
@@ -85,7 +85,7 @@ def _columns(count: int, most: float) -> int:
     return int(np.ceil(count / np.ceil(count / max(int(most), 1))))
 
 
-def _bulls_eyes(maps: Sequence[Map], scale: ColourScale, width: float, top: float) -> tuple[list[Mark], float]:
+def _bulls_eyes(maps: Sequence[ScalarMap], scale: ColourScale, width: float, top: float) -> tuple[list[Mark], float]:
     if width < _MIN_BULLS_EYE:
         raise InputError("The numbers of a bull's-eye would not be legible: give a --width of at least 50 mm.")
     columns = _columns(len(maps), width / _MIN_BULLS_EYE)
@@ -105,7 +105,7 @@ def _bulls_eyes(maps: Sequence[Map], scale: ColourScale, width: float, top: floa
 
 
 def _surfaces(
-    maps: Sequence[Map], views: Sequence[str], scale: ColourScale, width: float, top: float, dpi: int
+    maps: Sequence[ScalarMap], views: Sequence[str], scale: ColourScale, width: float, top: float, dpi: int
 ) -> tuple[list[Mark], float]:
     """Several maps stand side by side, with their views one below the other."""
     assert maps[0].surface is not None
@@ -142,23 +142,23 @@ def _surfaces(
     return marks, top
 
 
-def _panel(map: Map, view: str) -> _Panel:
+def _panel(map: ScalarMap, view: str) -> _Subfigure:
     assert map.surface is not None
     if view == FLAT:
         flat = flat_map_of_mesh(map.surface)
         words = "Laid flat" if flat.is_to_scale else "Cut open; not to scale"
         panel = flat.surface, flat.atoms, flat.directions, flat.is_to_scale
-        return _Panel(_titled(map.name, words), map, *panel)
+        return _Subfigure(_titled(map.name, words), map, *panel)
     axes = VIEWS[view].axes
     surface = Surface(map.surface.points @ axes, map.surface.faces)
-    return _Panel(_titled(map.name, VIEWS[view].name), map, surface, slice(None), axes[:, :2].T)
+    return _Subfigure(_titled(map.name, VIEWS[view].name), map, surface, slice(None), axes[:, :2].T)
 
 
 def _titled(name: str, view: str) -> str:
     return f"{name}, {view.lower()}" if name else view
 
 
-def _framed(panel: _Panel, scale: ColourScale, centre: Floats, size: Floats, dpi: int) -> list[Mark]:
+def _framed(panel: _Subfigure, scale: ColourScale, centre: Floats, size: Floats, dpi: int) -> list[Mark]:
     left, top = centre - size / 2
     marks: list[Mark] = [Picture(left, top, size[0], size[1], _pixels(panel, scale, size * dpi / POINTS_PER_INCH))]
     reach = (size + _BORDER) / 2 * [1, -1]
@@ -169,7 +169,7 @@ def _framed(panel: _Panel, scale: ColourScale, centre: Floats, size: Floats, dpi
     return marks
 
 
-def _pixels(panel: _Panel, scale: ColourScale, size: Floats) -> np.ndarray:
+def _pixels(panel: _Subfigure, scale: ColourScale, size: Floats) -> np.ndarray:
     """Values are interpolated before they are coloured, so that thresholds and borders are sharp."""
     width, height = np.maximum(np.rint(size), 1).astype(int) * (2 if size.prod() < _SMOOTHED_PIXELS else 1)
     points = panel.surface.points - panel.surface.points.min(0)

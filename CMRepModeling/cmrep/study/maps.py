@@ -10,7 +10,7 @@ import numpy as np
 
 from cmrep.arrays import Bools, Floats
 from cmrep.errors import InputError
-from cmrep.io.results.stored import COHORT_COMMANDS, StoredResult, name_of
+from cmrep.io.results.stored import CHANGE_A_COHORT, StoredResult, name_of
 from cmrep.medial.heart_segments import SEGMENT_NAMES
 from cmrep.medial.outputs import MEASURED, TEMPLATE_REGION
 from cmrep.options import AnalysisOptions, FigureOptions
@@ -60,14 +60,15 @@ _TITLES |= {"Low": "Centile 2.5 of thickness (mm)", "High": "Centile 97.5 of thi
 # A result's own map is the first of these that it has, on the first of those meshes.
 _USUAL_MAPS = ("t", "F", "z", MEASURED_CHANGE, THICKNESS_CHANGE, "Intensity", "Diameter", "Thickness", "Difference")
 _USUAL_MESHES = ("stats", "deviation", "change", "norms", "difference", "medial", "skeleton", "surface")
-_CATEGORIES = ("Region", "Sheet", "Segment", "Side", "Seam", "Missing", "cluster")
+CATEGORIES = ("Region", "Sheet", "Segment", "Side", "Seam", "Missing", "cluster")
 _CONDITION = re.compile(r"\s*(\w+)\s*(<=|>=|<|>)\s*(-?(?:\d+\.?\d*|\.\d+)(?:e-?\d+)?)\s*")
 _COMPARISONS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
+_OPPOSITES = {"<": "of {} or more", "<=": "above {}", ">": "of {} or less", ">=": "below {}"}
 _MAX_GROUPS = 12
 
 
 @dataclass(frozen=True)
-class Map:
+class ScalarMap:
     name: str  # of its result or its group; empty if it stands alone
     values: Floats  # at the surface's vertices, or without one, in a heart's segments
     surface: Surface | None = None
@@ -82,7 +83,7 @@ class Map:
 class MapSet:
     array: str
     title: str
-    maps: list[Map]
+    maps: list[ScalarMap]
     grey: str = "No value"  # what that colour means
     categories: Sequence[str] = ()  # the names of the values 0, 1, ..., if they are no measure
     warning: str = ""  # that the figure must bear
@@ -90,13 +91,13 @@ class MapSet:
 
 
 def maps_of(result: StoredResult, options: FigureOptions, analysis: AnalysisOptions) -> MapSet:
-    if result.report["command"] in ("cohort", *COHORT_COMMANDS[2:]) or (options.by and "subjects" in result.report):
+    if result.report["command"] in ("cohort", *CHANGE_A_COHORT) or (options.by and result.report["command"] == "mrep"):
         return _of_cohort(result, options, analysis)
     if options.by or analysis.where:
         raise InputError(f"{name_of(result)} is no cohort: leave out --by and --where, or give its cohort's folder.")
     stem, _, wanted = (options.map or "").rpartition(":")
     if (key := _spelled(wanted, [each for each in BULLS_EYES if each in result.report])) is not None:
-        return MapSet(key, _TITLES[key], [Map("", _by_segment(result.report[key]))])
+        return MapSet(key, _TITLES[key], [ScalarMap("", _by_segment(result.report[key]))])
     meshes = _meshes_of(result)
     arrays = [
         (own, name)
@@ -119,8 +120,10 @@ def maps_of(result: StoredResult, options: FigureOptions, analysis: AnalysisOpti
     found = MapSet(name, _title(name, holders[0], result.report), maps)
     if only:
         array, relation, limit = _parsed(only)
-        title = _TITLES.get(array, array) if array in P_VALUES else array
-        found = replace(found, grey=f"Where not {title} {relation} {limit:g}")
+        grey = f"{P_VALUES.get(array, array)} {_OPPOSITES[relation].format(f'{limit:g}')}"
+        found = replace(
+            found, grey=grey + (", or no value" if any(np.isnan(each.values).any() for each in maps) else "")
+        )
     return _as_categories(found, result.report)
 
 
@@ -144,7 +147,7 @@ def _parsed(condition: str) -> tuple[str, str, float]:
     return found[1], found[2], float(found[3])
 
 
-def _on_mesh(title: str, mesh: Mesh, name: str, only: str) -> Map:
+def _on_mesh(title: str, mesh: Mesh, name: str, only: str) -> ScalarMap:
     is_shown: Any = True
     if only:
         wanted, relation, limit = _parsed(only)
@@ -152,10 +155,12 @@ def _on_mesh(title: str, mesh: Mesh, name: str, only: str) -> Map:
             raise InputError(f"The mesh has no array {wanted} for --only: choose from {listed(list(mesh.arrays))}.")
         is_shown = _COMPARISONS[relation](mesh.arrays[array], limit)
     if name in mesh.arrays:
-        return Map(title, mesh.arrays[name].astype(float), Surface(mesh.points, mesh.faces), is_shown)
+        return ScalarMap(title, mesh.arrays[name].astype(float), Surface(mesh.points, mesh.faces), is_shown)
     corners = mesh.faces.ravel()
     surface = Surface(mesh.points[corners], np.arange(len(corners)).reshape(-1, 3))
-    return Map(title, np.repeat(mesh.cell_arrays[name], 3).astype(float), surface, only == "" or is_shown[corners])
+    return ScalarMap(
+        title, np.repeat(mesh.cell_arrays[name], 3).astype(float), surface, only == "" or is_shown[corners]
+    )
 
 
 def _title(name: str, mesh: str, report: Mapping[str, Any]) -> str:
@@ -175,7 +180,7 @@ def _as_categories(found: MapSet, report: Mapping[str, Any]) -> MapSet:
     if found.array == TEMPLATE_REGION and TEMPLATE_REGIONS in report:
         maps = [replace(each, values=np.where(each.values, each.values - 1, np.nan)) for each in found.maps]
         return replace(found, maps=maps, categories=list(report[TEMPLATE_REGIONS]), grey="None")
-    if found.array not in (*_CATEGORIES, TEMPLATE_REGION):
+    if found.array not in (*CATEGORIES, TEMPLATE_REGION):
         return found
     numbers = np.unique(np.concatenate([each.values for each in found.maps]))
     maps = [replace(each, values=np.searchsorted(numbers, each.values).astype(float)) for each in found.maps]
@@ -200,7 +205,7 @@ def _of_cohort(result: StoredResult, options: FigureOptions, analysis: AnalysisO
             report += Report(warnings=[f"Left out {len(rows) - len(named)} whose walls are not all named."])
         values = np.array([_by_segment(row[key]) for row in named])
         groups, of_groups = _groups(study, named, options.by)
-        maps = [Map(name, values[members].mean(0)) for name, members in groups.items()]
+        maps = [ScalarMap(name, values[members].mean(0)) for name, members in groups.items()]
         return MapSet(key, _TITLES[key], maps, report=report + of_groups)
     usual = "Thickness" if study.report["feature"] == "Radius" and study.method != "mrep" else study.report["feature"]
     feature = study.feature(options.map or usual)
@@ -215,7 +220,7 @@ def _of_cohort(result: StoredResult, options: FigureOptions, analysis: AnalysisO
     for name, members in groups.items():
         known = np.isfinite(values[members])
         means = values[members].sum(0, where=known) / np.where(known.any(0), known.sum(0), np.nan)
-        maps.append(Map(name, means, Surface(aligned.points[members].mean(0), aligned.mean.faces)))
+        maps.append(ScalarMap(name, means, Surface(aligned.points[members].mean(0), aligned.mean.faces)))
     title = _TITLES.get(feature.name, feature.name)
     return MapSet(feature.name, f"Mean {title[0].lower()}{title[1:]}", maps, report=report + of_groups)
 

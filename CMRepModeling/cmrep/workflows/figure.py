@@ -82,7 +82,7 @@ def figure(
 
     values = {"map": maps.array, "range": [scale.low, scale.high], "width_mm": float(chosen.width)}
     report = maps.report + Report(
-        summary=f"Drew {maps.title[0].lower()}{maps.title[1:]}, {chosen.width:g} by {height / POINTS_PER_MM:.0f} mm.",
+        summary=f"A figure of {chosen.width:g} by {height / POINTS_PER_MM:.0f} mm. {maps.title}.",
         notes=chosen.without_effect(["views"], "on a bull's-eye") if maps.maps[0].surface is None else [],
         values=values | {"height_mm": height / POINTS_PER_MM},
         settings=options,

@@ -13,6 +13,7 @@ from CMRepModelingLib.Panels.Population.CarryPanel import CarryPanel
 from CMRepModelingLib.Panels.Population.ConditionsPanel import ConditionsPanel
 from CMRepModelingLib.Panels.Population.DifferencesPanel import DifferencesPanel
 from CMRepModelingLib.Panels.Population.ExtractPanel import ExtractPanel
+from CMRepModelingLib.Panels.Population.MeanMapsPanel import MeanMapsPanel
 from CMRepModelingLib.Panels.Population.ModesPanel import ModesPanel
 from CMRepModelingLib.Panels.Population.MRepsPanel import MRepsPanel
 from CMRepModelingLib.Panels.Population.NormsPanel import NormsPanel
@@ -28,6 +29,7 @@ ANALYSES: tuple[type[Analysis], ...] = (
     MRepsPanel,
     ProfilesPanel,
     ExtractPanel,
+    MeanMapsPanel,
     CarryPanel,
     NormsPanel,
 )
@@ -69,9 +71,7 @@ class AnalyseStep(Panel):
         self.ui.includePoorBox.visible = self._hasPoorFits()
         analysis = self.analyses.get(self._choice.value)
         self.conditions.slot.visible = study is not None and analysis is not None and analysis.obeysConditions
-        if study is not None and analysis is None:
-            showMessage(self.ui.summaryLabel, _("With no model, the results are those in the folder's summary.csv."))
-        elif analysis is None or study is None:
+        if analysis is None or study is None:
             showMessage(self.ui.summaryLabel, self.task.whyNoStudy)
         elif analysis.selection.fault:
             showMessage(self.ui.summaryLabel, analysis.selection.fault, BAD)

@@ -140,13 +140,29 @@ class Analysis(Panel):
         return {"input": self.task.studyFingerprint, "settings": self.options()}
 
 
+class FeatureNames:
+    """The choices among the features of the panel's cohort, which are read once."""
+
+    def __init__(self, panel: Panel) -> None:
+        self._panel = panel
+        self._cache: tuple[Study | None, list[str]] = (None, [])
+
+    def __call__(self) -> dict[str, str]:
+        study = self._panel.task.study
+        if study is not self._cache[0]:
+            try:
+                names = [each.name for each in study.features()] if study else []
+            except InputError:  # a subject's folder has gone; the job says which
+                names = [study.report["feature"]]
+            self._cache = study, names
+        return asChoices(self._cache[1])
+
+
 class FeatureControls:
     """Binds a panel's featureCombo, smoothSpinBox and scaleBox. `prefix` keeps its settings apart from another's."""
 
     def __init__(self, panel: Panel, prefix: str = "") -> None:
-        self._panel = panel
-        self._cache: tuple[Study | None, list[str]] = (None, [])
-        self._feature = Choice(panel, panel.ui.featureCombo, f"{prefix}Feature", self._features)
+        self._feature = Choice(panel, panel.ui.featureCombo, f"{prefix}Feature", FeatureNames(panel))
         self._smooth = Value(panel, panel.ui.smoothSpinBox, f"{prefix}FeatureSmooth")
         self._scale = Value(panel, panel.ui.scaleBox, f"{prefix}FeatureScale")
 
@@ -163,13 +179,3 @@ class FeatureControls:
     @property
     def _isLength(self) -> bool:
         return self._feature.value in (DISPLACEMENT, *LENGTHS)
-
-    def _features(self) -> dict[str, str]:
-        study = self._panel.task.study
-        if study is not self._cache[0]:
-            try:
-                names = [each.name for each in study.features()] if study else []
-            except InputError:  # a subject's folder has gone; the job says which
-                names = [study.report["feature"]]
-            self._cache = study, names
-        return asChoices(self._cache[1])

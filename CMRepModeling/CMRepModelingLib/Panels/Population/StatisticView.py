@@ -8,6 +8,7 @@ from slicer.i18n import tr as _
 from CMRepModelingLib.Panels.Choices import UNSET, asChoices, orNone
 from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.Widgets import asRichText, setVisible, showChoices, showMessage, showNumber, showValue
+from CMRepModelingLib.Scene import Focus
 from CMRepModelingLib.Scene.StatisticMap import StatisticMap
 
 
@@ -17,6 +18,7 @@ class StatisticView(Panel):
         self._map: StatisticMap | None = None
         for combo in (ui.contrastCombo, ui.statisticCombo, ui.correctionCombo):
             self.onUser(combo, "currentIndexChanged(int)", self._onDisplay)
+        self.onUser(ui.shapeCombo, "currentIndexChanged(int)", self._onShape)
         self.onUser(ui.thresholdSlider, "valueChanged(double)", self._onDisplay)
 
     def reset(self) -> None:
@@ -37,6 +39,9 @@ class StatisticView(Panel):
         showChoices(ui.statisticCombo, _titled(statisticMap.statistics(contrast)), statistic)
         showChoices(ui.correctionCombo, _titled(statisticMap.pValues(contrast)), by)
         showNumber(ui.thresholdSlider, threshold)
+        setVisible(bool(statisticMap.groups), ui.shapeLabel, ui.shapeCombo)
+        shapes = {UNSET: _("All, with the statistic"), **asChoices(statisticMap.groups)}
+        showChoices(ui.shapeCombo, shapes, statisticMap.group or UNSET)
         showMessage(ui.meaningLabel, _meaningOfD(report) if statistic == "d" else "")
         measures = statisticMap.measures(contrast)
         setVisible(bool(measures), ui.measuresSection, ui.measuresLabel)
@@ -51,6 +56,13 @@ class StatisticView(Panel):
         statistic = _chosenOrFirst(ui.statisticCombo, self._map.statistics(contrast))
         by = _chosenOrFirst(ui.correctionCombo, self._map.pValues(contrast))
         self._map.show(statistic, by, ui.thresholdSlider.value, contrast)
+        if self._map.group is not None:
+            Focus.showAlone(self._map.node)
+
+    def _onShape(self) -> None:
+        if self._map is not None:
+            group = orNone(self.ui.shapeCombo.currentData)
+            Focus.showAlone(self._map.node if group is None else self._map.groupMean(group))
 
 
 def _chosenOrFirst(combo: Any, available: Sequence[str]) -> str:

@@ -12,6 +12,7 @@ from CMRepModelingLib.Panels.OptionControls import OptionControls
 from CMRepModelingLib.Panels.Panel import Panel
 from CMRepModelingLib.Panels.ResultTools import ResultTools
 from CMRepModelingLib.Panels.StatusPanel import Request, StatusPanel, remember, staleness
+from CMRepModelingLib.Panels.Tools.RegionsPanel import RegionsPanel
 from CMRepModelingLib.Panels.Tools.TemplateTools import TemplateTools
 from CMRepModelingLib.Panels.VerdictPanel import VerdictPanel
 from CMRepModelingLib.Scene import Fingerprints, Focus
@@ -32,6 +33,7 @@ class TemplatesPanel(Panel):
         self.openStatus = self.embed(StatusPanel, ui.openStatusSlot)
         self.verdict = self.embed(VerdictPanel, ui.verdictSlot)
         self.resultTools = self.embed(ResultTools, ui.resultToolsSlot)
+        self.regions = self.embed(RegionsPanel, ui.regionsSlot)
         self.tools = self.embed(TemplateTools, ui.toolsSlot)
         self._template = NodeChoice(self, ui.templateSelector, "Template", SKELETON, self._onChoice)
         self.controls = OptionControls(
@@ -58,7 +60,7 @@ class TemplatesPanel(Panel):
     def refresh(self) -> None:
         medial = self.current()
         self.ui.allSegmentsBox.visible = self.input.choice()[1] is not None
-        self.ui.templateGroup.visible = bool(medialModels()) or self.tools.running
+        self.ui.templateGroup.visible = bool(medialModels()) or self.tools.running or self.regions.running
         self.allow(self.ui.openButton, self._file.obstacle(_("Choose a .cmrep file first.")))
         self.status.offer(self.ui.makeButton, self.input.obstacle())
         stale = staleness(self._template.value, self.status, self._request)
