@@ -149,6 +149,10 @@ def test_groups_stand_side_by_side(tmp_path):
     assert drawn.texts["control (n = 3), from above"][0] < drawn.texts["patient (n = 3), from above"][0]
     means = [study.feature("Thickness")[start::2].mean(0) for start in (0, 1)]
     assert drawn.result.report["range"] == pytest.approx([np.min(means), np.max(means)])
+    with pytest.raises(cmrep.InputError, match="its own mean is zero"):
+        cmrep.figure(study, tmp_path / "zero.png", map="Displacement")
+    low, high = cmrep.figure(cmrep.pca(study, modes=1), tmp_path / "mode.png").report["range"]
+    assert 0.2 < high == -low < 1
     test = cmrep.compare(study, test="group", permutations=100)
     assert {"control, from above", "patient, from below"} <= Drawn(test, tmp_path, map="Difference").texts.keys()
     assert "t: Radius, patient minus control" in Drawn(test, tmp_path).texts

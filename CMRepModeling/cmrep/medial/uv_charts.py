@@ -155,7 +155,14 @@ def flat_map_of_mesh(surface: Surface) -> FlatMap:
     vertices = np.unique(surface.faces)
     _, first, joined = np.unique(surface.points[vertices], axis=0, return_index=True, return_inverse=True)
     faces = joined.ravel()[np.searchsorted(vertices, surface.faces)]
-    if defect := skeleton_defect(faces, len(first)):
+    defect = skeleton_defect(faces, len(first))
+    if defect is None:
+        cut = cut_along_seams(faces, len(first), find_edges(faces)).faces
+        sheets = sheet_numbers(cut)[cut[:, 0]]
+        defect = (
+            "a sheet branches from itself" if any(has_seams(faces[sheets == each]) for each in set(sheets)) else None
+        )
+    if defect:
         raise InputError(f"This mesh cannot be laid flat, as {defect}: choose other --views.")
     ones = np.ones(len(first))
     flat = flat_map(Model(surface.points[vertices[first]], faces, ones, ones, level=0))

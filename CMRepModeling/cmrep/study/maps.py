@@ -13,6 +13,7 @@ from cmrep.errors import InputError
 from cmrep.io.results.stored import CHANGE_A_COHORT, StoredResult, name_of
 from cmrep.medial.heart_segments import SEGMENT_NAMES
 from cmrep.medial.outputs import MEASURED, TEMPLATE_REGION
+from cmrep.numerics.vectors import dot
 from cmrep.options import AnalysisOptions, FigureOptions
 from cmrep.quality.regions import TEMPLATE_REGIONS
 from cmrep.quality.report import Report
@@ -138,7 +139,20 @@ def _meshes_of(result: StoredResult) -> dict[str, Mesh]:
     stems = [each.stem for each in files if each.suffix == ".vtk" and each.stem not in models]
     stems = stems or (["medial", "boundary"] if models else [])
     meshes = {stem: result.mesh(stem) for stem in dict.fromkeys([*_USUAL_MESHES, *stems]) if stem in stems}
-    return {stem: mesh for stem, mesh in meshes.items() if len(mesh.faces)}
+    return {stem: _with_modes_outwards(mesh) for stem, mesh in meshes.items() if len(mesh.faces)}
+
+
+def _with_modes_outwards(mesh: Mesh) -> Mesh:
+    """A mode is stored as vectors, and drawn as their part along the normals."""
+    modes = {name: values for name, values in mesh.arrays.items() if is_mode(name) and values.ndim == 2}
+    if not modes:
+        return mesh
+    normals = Surface(mesh.points, mesh.faces).vertex_normals()
+    return replace(mesh, arrays=mesh.arrays | {name: dot(values, normals) for name, values in modes.items()})
+
+
+def is_mode(array: str) -> bool:
+    return bool(re.fullmatch(r"Mode\d+", array))
 
 
 def _parsed(condition: str) -> tuple[str, str, float]:
@@ -164,7 +178,7 @@ def _on_mesh(title: str, mesh: Mesh, name: str, only: str) -> ScalarMap:
 
 
 def _title(name: str, mesh: str, report: Mapping[str, Any]) -> str:
-    title = _TITLES.get(name, name)
+    title = f"{name}: outwards for one standard deviation (mm)" if is_mode(name) else _TITLES.get(name, name)
     if report["command"] != "stats":
         return title
     feature = _TITLES.get(report["settings"]["feature"], report["settings"]["feature"])
@@ -209,6 +223,8 @@ def _of_cohort(result: StoredResult, options: FigureOptions, analysis: AnalysisO
         return MapSet(key, _TITLES[key], maps, report=report + of_groups)
     usual = "Thickness" if study.report["feature"] == "Radius" and study.method != "mrep" else study.report["feature"]
     feature = study.feature(options.map or usual)
+    if feature.name == DISPLACEMENT and options.by is None:
+        raise InputError("Displacement is from the subjects' mean, so its own mean is zero: give groups with --by.")
     rows, report = study.usable(analysis.include_poor, is_sampled(feature.mesh), min_subjects=1, partial=True)
     aligned = study.aligned(feature.mesh, rows, arrays=[feature.name])
     values = aligned.values(feature.name)

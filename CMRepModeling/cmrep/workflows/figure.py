@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cmrep.errors import InputError
-from cmrep.io.files import PathLike, is_path, require_nameable, require_not_inputs, user_path, write_together
+from cmrep.io.files import PathLike, require_nameable, require_not_inputs, user_path, write_together
 from cmrep.io.results.folders import REPORT, UNFINISHED, Contents, own_files
 from cmrep.io.results.stored import COHORT_COMMANDS, ResultInput, StoredResult, name_of
 from cmrep.medial.outputs import unsolvable_as_input_error
@@ -19,8 +19,8 @@ from cmrep.reporting.drawing.canvas import POINTS_PER_INCH, POINTS_PER_MM, raste
 from cmrep.reporting.drawing.colour_scale import ColourScale
 from cmrep.reporting.print_figure import figure_marks
 from cmrep.stats.inference import ALPHA
-from cmrep.study.maps import P_VALUES, SIGNED, MapSet, maps_of
-from cmrep.study.study import open_study
+from cmrep.study.maps import P_VALUES, SIGNED, MapSet, is_mode, maps_of
+from cmrep.study.study import FAILED, open_study
 from cmrep.words import listed
 from cmrep.workflows.job import job
 from cmrep.workflows.results import Result, load_result
@@ -64,8 +64,8 @@ def figure(
     if width * chosen.dpi / POINTS_PER_INCH > _MAX_PIXELS:
         raise InputError(f"The figure would be over {_MAX_PIXELS:,} pixels wide: lower --width or --dpi.")
     progress(Progress("Reading", 0.0))
-    given = [results] if is_path(results) or isinstance(results, StoredResult) else list(results)  # type: ignore[arg-type]
-    sources = list(map(_opened, given))
+    given = list(results) if isinstance(results, Iterable) and not isinstance(results, str) else [results]
+    sources = [part for each in given for part in _structures_of(_opened(each))]
     for folder in (each.folder for each in sources if each._files is None):
         require_not_inputs([path], own_files(folder))
     maps = _side_by_side(sources, [maps_of(each, chosen, AnalysisOptions.among(options)) for each in sources])
@@ -97,6 +97,14 @@ def _opened(given: ResultInput) -> StoredResult:
     if (user_path(given) / UNFINISHED).exists():
         open_study(given)  # says how to resume it
     return load_result(user_path(given).parent if user_path(given).name == REPORT else given)
+
+
+def _structures_of(result: StoredResult) -> list[StoredResult]:
+    """Those of a run with --each, or else the result itself."""
+    if "structures" not in result.report or result.folder is None:
+        return [result]
+    rows = [row for row in result.report["structures"] if row["status"] != FAILED]
+    return [load_result(result.folder / row["folder"]) for row in rows]
 
 
 def _side_by_side(sources: list[StoredResult], sets: list[MapSet]) -> MapSet:
@@ -133,7 +141,7 @@ def _scale_of(maps: MapSet, fixed: tuple[float, float] | None) -> ColourScale:
         return ColourScale(low if low > 0 else 10 ** np.floor(np.log10(least)), high, is_logarithmic=True)
     if fixed:
         return ColourScale(*fixed, is_signed=fixed[0] == -fixed[1])
-    if maps.array in SIGNED and (values.min() < 0 or maps.array != "Distance"):
+    if (maps.array in SIGNED or is_mode(maps.array)) and (values.min() < 0 or maps.array != "Distance"):
         reach = float(np.abs(values).max()) or 1.0
         return ColourScale(-reach, reach, is_signed=True)
     low, high = float(values.min()), float(values.max())
