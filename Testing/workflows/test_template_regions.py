@@ -93,10 +93,18 @@ def test_the_labels_of_a_subject_come_back_in_its_fit(tmp_path):
     labels = mask.voxels * np.where(mask_where(lambda x, y, z: x + 0 * (y + z) > CUT, (17, 11, 6), 0.5).voxels, 3, 7)
     (tmp_path / "names.tsv").write_text("index\tname\n3\tfront\n7\tback\n")
     named = cmrep.regions(TEMPLATE, (labels, mask.affine), names=tmp_path / "names.tsv")
+    assert named.good
     fit = cmrep.fit((mask.voxels, mask.affine), tmp_path / "fit", template=named, preset="fast")
     found = np.asanyarray(nibabel.load(fit.folder / "regions.nii.gz").dataobj)
     assert ((found > 0) == mask.voxels).all() and ((found == 1) != (labels == 3)).sum() < 0.03 * mask.voxels.sum()
     assert fit.report["template_regions"]["front"]["volume_mm3"] == pytest.approx((found == 1).sum() / 8)
+
+
+def test_labels_that_lie_in_layers_are_not_passed_off_as_regions():
+    mask = ellipsoid()
+    is_above = mask_where(lambda x, y, z: z + 0 * y > 0.05 * x, (17, 11, 6), 0.5).voxels
+    result = cmrep.regions(TEMPLATE, (mask.voxels * (1 + is_above), mask.affine))
+    assert not result.good and "unlike their labels" in result.report["verdict"]
 
 
 def test_a_fit_has_the_exact_figures_of_each_region(named):

@@ -15,12 +15,12 @@ from cmrep.io.models import writable_model_path
 from cmrep.io.sources import ModelInput, ModelSource, input_name, listed_inputs, names_points, read_model, read_source
 from cmrep.medial.model import POISSON, Model
 from cmrep.medial.outputs import evaluate
-from cmrep.medial.regions import distances_from_model, with_regions, with_regions_of, within_curve
+from cmrep.medial.regions import distances_from_model, vertices_holding, with_regions, with_regions_of, within_curve
 from cmrep.numerics.vectors import norm
 from cmrep.options import BIHARMONIC, POISSON_METHOD, FitOptions, ObjectOptions
 from cmrep.progress import Listener, Progress, ignore_progress, without_previews
 from cmrep.quality.assessment import assess
-from cmrep.quality.report import Report
+from cmrep.quality.report import Problem, Report
 from cmrep.study.labelling import cell_centres
 from cmrep.voxels.rasterising import nearest_labels
 from cmrep.words import fold, listed
@@ -28,6 +28,7 @@ from cmrep.workflows.fit_source import PreparedFit
 from cmrep.workflows.job import job
 from cmrep.workflows.results import Result, deliver_model
 
+_MIN_DICE = 0.7  # of a region with the label that it was taken from
 _FAR = 2.0  # from the model, in its volume over its area: a curve's point beyond this was drawn on something else
 
 
@@ -132,9 +133,20 @@ def _from_labels(stored: ModelSource, given: Any, options: dict[str, Any], liste
     found = nearest_labels(list(labels.values()), source.shape.mask.affine, sites).reshape(-1, len(meshes.parent))
     shares: Floats = np.eye(len(names))[found].mean(0)[meshes.tips].mean(0)
     assert task.template is not None
-    named = with_regions_of(with_regions(task.template, names, shares), stored.model)
-    return named, Report(
-        problems=[each.of("The fit to the labels is not good") for each in fit.report.problems],
+    as_fitted = with_regions(task.template, names, shares)
+    mask = source.shape.mask
+    numbers = evaluate(as_fitted).region[vertices_holding(meshes, mask.centres())]
+    overlaps = {}
+    for number, (name, label) in enumerate(zip(names, labels.values(), strict=True), 1):
+        own, region = label[mask.voxels], numbers == number
+        overlaps[name] = float(2 * (own & region).sum() / max(own.sum() + region.sum(), 1))
+    problems = [each.of("The fit to the labels is not good") for each in fit.report.problems]
+    if unlike := [f"{name} (Dice {each:.2f})" for name, each in overlaps.items() if each < _MIN_DICE]:
+        remedy = "A region goes right through the shape, so leave out or join labels that lie in layers."
+        problems.append(Problem(f"These regions are unlike their labels: {listed(unlike)}.", remedy))
+    return with_regions_of(as_fitted, stored.model), Report(
+        problems=problems,
+        values={"label_dice": overlaps},
         warnings=fit.report.all_warnings,
         notes=[f"The template was fitted to the labels with Dice {fit.report.values['dice']:.3f}."],
         inputs=source.report.inputs,
