@@ -137,3 +137,9 @@ def test_a_stored_wall_is_still_fitted_as_one(release):
 @since_version_2
 def test_a_stored_poor_fit_stays_poor(release):
     assert not cmrep.load_result(release / "results/fit_poor").good
+
+
+@pytest.mark.parametrize("name", ["fit", "cohort", "stats", "pca", "curve", "skeleton", "spharm", "mrep", "asymmetry"])
+def test_a_stored_result_can_be_drawn(release, name, tmp_path):
+    report = cmrep.figure(release / "results" / name, tmp_path / "figure.png", dpi=72).report
+    assert report["range"][0] < report["range"][1]

@@ -77,7 +77,7 @@ def test_typing_and_open_lists_survive_a_running_job(host, panel):
     combo.hidePopup()
 
 
-def test_only_the_field_that_saves_opens_a_save_dialog(host, monkeypatch):
+def test_only_the_fields_that_save_open_a_save_dialog(host, monkeypatch):
     dialogs = []
     for kind in ("getOpenFileName", "getSaveFileName", "getExistingDirectory"):
         answer = "" if kind == "getExistingDirectory" else ("", "")
@@ -88,7 +88,7 @@ def test_only_the_field_that_saves_opens_a_save_dialog(host, monkeypatch):
         if type(field).__name__ == "ctkPathLineEdit":
             field.browse()
     assert ("openEdit", "getOpenFileName") in dialogs
-    assert [name for name, kind in dialogs if kind == "getSaveFileName"] == ["saveEdit"]
+    assert {name for name, kind in dialogs if kind == "getSaveFileName"} == {"saveEdit", "fileEdit"}
 
 
 def test_deleting_the_input_selects_no_other(host, panel, logic):

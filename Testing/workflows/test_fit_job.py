@@ -17,7 +17,7 @@ def test_the_demo_is_good_and_says_that_it_is_synthetic(demo_result):
     assert json.loads((demo_result.folder / "report.json").read_text()) == demo_result.report
     page = (demo_result.folder / "report.html").read_text()
     assert "synthetic" in page
-    assert page.count("data:image/png") == 12
+    assert page.count("data:image/png") == 14
     assert "http" not in page.split("base64")[0]
 
 

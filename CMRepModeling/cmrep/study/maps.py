@@ -186,7 +186,7 @@ def _title(name: str, mesh: str, report: Mapping[str, Any]) -> str:
         return f"Distance outside the mean of {next(iter(report['group_means']))} (mm)"
     if name in ("mean", "n") or mesh.startswith("group_"):
         return {"mean": f"Mean {feature[0].lower()}{feature[1:]}", "n": "Subjects"}.get(name, title)
-    contrast = next((each["contrast"] for each in report["contrasts"] if each["mesh"] == mesh), report["contrast"])
+    contrast = {each["mesh"]: each["contrast"] for each in report.get("contrasts", ())}.get(mesh, report["contrast"])
     return f"{title}: {feature if name == 'effect' else feature.removesuffix(' (mm)')}, {contrast}"
 
 

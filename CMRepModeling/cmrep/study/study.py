@@ -322,7 +322,8 @@ class Study:
         return _labels_first(self.label_regions(mesh), self.template_regions(mesh))
 
     def template_regions(self, mesh: str) -> dict[str, Bools]:
-        row = next((each for each in self.report["subjects"] if each.get(TEMPLATE_REGIONS)), None)
+        own_fits = (each for each in self.report["subjects"] if not each.get(CORRECTED))
+        row = next((each for each in own_fits if each.get(TEMPLATE_REGIONS)), None)
         if row is None:
             return {}
         numbers = read_own_mesh(self.folder / row["folder"] / _with_spokes(mesh), [TEMPLATE_REGION]).point_arrays
