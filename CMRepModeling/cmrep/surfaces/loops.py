@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.interpolate import CubicSpline
 from scipy.spatial import cKDTree
 
 from cmrep.arrays import Bools, Floats, Ints
@@ -29,6 +28,8 @@ def enclosed(surface: Surface, control_points: Floats) -> Bools:
 
 def _traced(points: Floats, ends: Ints, loop: Floats) -> Bools:
     """The vertices of the way along the edges that keeps nearest to the spline, which may leave a curved surface."""
+    from scipy.interpolate import CubicSpline  # a fit starts sooner without it
+
     knots = arc_lengths(loop)
     spline = CubicSpline(knots, loop, bc_type="periodic")
     used = np.unique(ends)
