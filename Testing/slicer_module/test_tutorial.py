@@ -33,6 +33,8 @@ def test_the_tutorial_leads_from_a_segment_to_the_known_thinning(host, tmp_path)
     groups = steps.compare_the_groups()
     (cluster, *_) = groups.report["clusters"]
     assert cluster["peak_t"] < 0 and cluster["peak_p_fwe"] < 0.01 and np.linalg.norm(cluster["peak_ras"] - place) < 4
+    steps.show_the_patients_mean()
+    assert groups.group == "patient"
 
     assert steps.make_norms().report["people"] == 10
     deviation = steps.compare_the_patient()

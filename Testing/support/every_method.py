@@ -29,7 +29,7 @@ def run_all():
         yield cmrep.compare(method, f"{method}/stats", test="age")
         yield cmrep.pca(method, f"{method}/pca", modes=1)
     yield cmrep.carry("biharmonic", [[0, 0, 0]], source="0")
-    yield cmrep.regions("fin.cmrep", {"patch": [[-12, 4, 0], [-18, 0, 0], [-12, -4, 0], [-7, 0, 0]]})
+    yield cmrep.regions("fin.cmrep", {"patch": [[-8, 5, 0], [8, 5, 0], [5, 11, 0], [-5, 11, 0]]})
     yield cmrep.figure("biharmonic/stats", "map.tif", views="above,flat")
     yield cmrep.change("0.nii.gz", "1.nii.gz", template="caudate", preset="fast")
     yield cmrep.fit("0.nii.gz", each=True, template="caudate", preset="fast", image="1.nii.gz")

@@ -53,6 +53,10 @@ class Steps:
         self.choose("Measure", "Thickness")
         return self.run("Run test", self._analysis("StatisticsPanel").status)
 
+    def show_the_patients_mean(self):
+        self.choose("Mean shape", "patient")
+        self.press("Figure…")
+
     def make_norms(self):
         self.choose("Analysis", "Norms")
         self.press("Only some subjects")
